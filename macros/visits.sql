@@ -3,7 +3,7 @@
 {% if target.type == 'bigquery' -%}
 regexp_replace(to_hex(md5({{ text }})), '^(.{8})(.{4})(.{4})(.{4})', '\\1-\\2-\\3-\\4-')
 {%- else -%}
-cast(cast(md5({{ text }}) as uuid) as varchar)
+cast(cast(unhex(md5({{ text }})) as uuid) as varchar)
 {%- endif %}
 {%- endmacro %}
 
@@ -13,7 +13,8 @@ cast({{ value }} as {{ type('string') }})
 
 {#
   The raw visits, each with its visit_id. Sessions are reused, so the id stands on session, user and start. The few
-  visits that share all three are numbered, and only those are sorted.
+  visits that share all three are numbered, and only those are sorted. For EXISTS in place of IN, DuckDB would first
+  copy every visit aside.
 #}
 {% macro identified_visits(raw) -%}
 {%- set micros = 'unix_micros' if target.type == 'bigquery' else 'epoch_us' -%}
@@ -33,11 +34,11 @@ concat(coalesce(session_id, ''), '|', coalesce(user_id, ''), '|', coalesce({{ as
   from (
     select v.*, 1 as occurrence
     from (select *, {{ key }} as visit_key from {{ raw }}) as v
-    where not exists (select 1 from {{ repeated }} as r where r.visit_key = v.visit_key)
+    where visit_key not in {{ repeated }}
     union all
     select v.*, row_number() over (partition by visit_key order by {{ tie_breakers | join(' nulls last, ') }}) as occurrence
     from (select *, {{ key }} as visit_key from {{ raw }}) as v
-    where exists (select 1 from {{ repeated }} as r where r.visit_key = v.visit_key)
+    where visit_key in {{ repeated }}
   ) as numbered
 )
 {%- endmacro %}
@@ -102,19 +103,29 @@ case when {{ cast_or_null(text, 'float64') }} = floor({{ cast_or_null(text, 'flo
   then {{ cast_or_null(cast_or_null(text, 'float64'), 'int64') }} end
 {%- endmacro %}
 
-{# Lists the values that the columns of these names do not hold as they were delivered, in <name>_text. #}
+{# Whether the column holds the value that was delivered in <name>_text. #}
+{% macro holds_delivered(name, is_instant) -%}
+case
+  when {{ name }}_text is null then true
+  {% if is_instant -%}
+  else {{ name }} is not null
+  {%- else -%}
+  when {{ name }} is null then false
+  else coalesce(abs(cast({{ name }} as {{ type('float64') }}) - {{ cast_or_null(name ~ '_text', 'float64') }}) < 0.000001, false)
+  {%- endif %}
+end
+{%- endmacro %}
+
+{# Lists the delivered values that the columns of these names do not hold. Most rows have none, and build no text. #}
 {% macro unreadable_values(numbers, instants=[]) -%}
-nullif(rtrim(concat(
-  {%- for name in numbers + instants %}
-  case
-    when {{ name }}_text is null then ''
-    {% if name in instants -%}
-    when {{ name }} is not null then ''
-    {%- else -%}
-    when abs(cast({{ name }} as {{ type('float64') }}) - {{ cast_or_null(name ~ '_text', 'float64') }}) < 0.000001 then ''
-    {%- endif %}
-    else concat('{{ name }}=', {{ name }}_text, ' ')
-  end{{ ',' if not loop.last else '' }}
-  {%- endfor %}
-)), '')
+case
+  when {% for name in numbers + instants %}{{ holds_delivered(name, name in instants) }}{{ ' and ' if not loop.last else '' }}{% endfor %}
+  then null
+  else rtrim(concat(
+    {%- for name in numbers + instants %}
+    case when {{ holds_delivered(name, name in instants) }} then '' else concat('{{ name }}=', {{ name }}_text, ' ') end
+    {{- ',' if not loop.last else '' }}
+    {%- endfor %}
+  ))
+end
 {%- endmacro %}

@@ -1,6 +1,7 @@
 import { type Place, UsageError } from "../../engine/errors.ts";
 import type { Dependency } from "../../engine/project/asset.ts";
-import { parseTemplate, refMarker, type SqlTemplate } from "../../engine/sql/template.ts";
+import { refMarker } from "../../engine/sql/markers.ts";
+import { SqlTemplate } from "../../engine/sql/template.ts";
 import type { Dbt } from "./dbt.ts";
 import { isEphemeral, type Node } from "./node.ts";
 import { Rendering } from "./rendering.ts";
@@ -50,7 +51,7 @@ export class Compiler {
   }
 
   parse(text: string): SqlTemplate {
-    return parseTemplate(text, this.#refs, this.dbt.context.target.dialect);
+    return new SqlTemplate(text, this.#refs, this.dbt.context.target.dialect);
   }
 
   mark(node: Node, line?: number): string {
@@ -78,12 +79,8 @@ export class Compiler {
   /** Puts ephemeral models in place, and lets each table go by the name that it has in dbt. */
   #spellOut(text: string, owner: Node, incremental: boolean): string {
     const { dialect } = this.dbt.context.target;
-    const { parts, tokens } = parseTemplate(text, this.#mentions, dialect);
-    if (tokens.length === 0 || tokens.some((token) => token.text === ";")) {
-      throw new UsageError(`${owner.name} holds ${tokens.length === 0 ? "no SQL" : "more than one statement"}`, {
-        fix: "write one SELECT",
-      });
-    }
+    const { parts, fault } = new SqlTemplate(text, this.#mentions, dialect);
+    if (fault) throw new UsageError(`${owner.name} holds ${fault}`, { fix: "write one SELECT" });
     return parts.map((part) => {
       if (typeof part === "string") return part;
       const { node, marker } = part.ref as Mention;

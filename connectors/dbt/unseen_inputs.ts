@@ -1,6 +1,5 @@
 import type { AssetDraft } from "../../engine/project/asset.ts";
 import { placeOfLine } from "../../engine/lineage/sql_text.ts";
-import { plainTables } from "../../engine/sql/hazards.ts";
 import { keywordOf, lineAt } from "../../engine/sql/tokens.ts";
 import type { Findings } from "./findings.ts";
 
@@ -16,7 +15,7 @@ export function warnOfUnseenInputs(findings: Findings, draft: AssetDraft): void 
     return ["from", "join"].includes(previous) && before !== "distinct" && /\.\w+'$/.test(token.text);
   });
   const inputs = [
-    ...plainTables(sql).map(({ parts, line }) => ({ what: `"${parts.join(".")}"`, line })),
+    ...sql.plainTables.map(({ parts, line }) => ({ what: `"${parts.join(".")}"`, line })),
     ...files.map(({ at }) => ({ what: "files", line: lineAt(sql.text, at) })),
   ];
   for (const { what, line } of inputs) {

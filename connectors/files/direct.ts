@@ -168,7 +168,7 @@ export class DirectReader {
       }
       case "json": {
         // So few brackets cannot nest too deep.
-        const openers = `2 * strlen(${text}) - strlen(replace(${text}, '{', '')) - strlen(replace(${text}, '[', ''))`;
+        const openers = `len(string_split(${text}, '{')) + len(string_split(${text}, '[')) - 2`;
         if (format !== "json") return inferred ? [] : [[`${openers} < ${DEEPEST_JSON}`, cast]];
         return [[`strlen(${text}) < ${2 * DEEPEST_JSON}`, text], [`${openers} < ${DEEPEST_JSON}`, text]];
       }

@@ -93,7 +93,7 @@ export class Fields {
     dialect: Dialect,
     wanted: (field: Field) => boolean,
     withExtra: boolean,
-  ): { signature: string; from(chunks: Chunk[]): string } {
+  ): { signature: string; from(chunks: readonly Chunk[]): string } {
     const names = this.#columns();
     const columns = this.memo.fields.flatMap((field, place) => {
       const type = this.typeOf(field);

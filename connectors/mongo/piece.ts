@@ -47,7 +47,7 @@ export class PieceBuilder implements AsyncDisposable {
     if (this.#changed) {
       await this.#loader[Symbol.asyncDispose]();
       this.#loader = new TableLoader(this.context.workbench);
-      this.#loader.add(this.select().from(this.#chunks), this.#chunks);
+      this.#loader.add(this.#chunks, { select: this.select().from });
     }
     const data = await this.#loader.finish();
     removeChunks(this.#chunks);
@@ -66,7 +66,7 @@ export class PieceBuilder implements AsyncDisposable {
     this.#chunks.push(chunk);
     const { signature, from } = this.select();
     this.#changed ||= (this.#signature ??= signature) !== signature;
-    if (!this.#changed) this.#loader.add(from([chunk]), [chunk]);
+    if (!this.#changed) this.#loader.add([chunk], { select: from });
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -86,16 +86,18 @@ export class Connection implements AsyncDisposable {
 
   /**
    * Hands `take` the rows of a SELECT in COPY's text format, in blocks of whole lines that are valid until it returns.
+   * A block ends at every multiple of `cutEvery` rows.
    * This uses the driver's own hooks: pg-copy-streams never wakes a Deno socket that has been idle.
    */
-  copy(select: string, take: (lines: Uint8Array) => void): Promise<void> {
+  copy(select: string, cutEvery: number, take: (lines: Uint8Array, count: number) => void): Promise<void> {
     const block = new Uint8Array(BLOCK_BYTES);
-    let [filled, failed] = [0, false];
+    let [filled, seen, taken, failed] = [0, 0, 0, false];
     return new Promise((resolve, reject) => {
       const flush = (lines: Uint8Array = block.subarray(0, filled)): void => {
-        filled = 0;
+        const count = seen - taken;
+        [filled, taken] = [0, seen];
         try {
-          if (!failed) take(lines);
+          if (!failed) take(lines, count);
         } catch (error) {
           failed = true;
           reject(error);
@@ -105,9 +107,11 @@ export class Connection implements AsyncDisposable {
         submit: (connection: pg.Connection) => connection.query(`copy (${select}) to stdout`),
         handleCopyData({ chunk: row }: { chunk: Uint8Array }): void {
           if (filled + row.length > block.length) flush();
+          seen++;
           if (row.length > block.length) return flush(row);
           block.set(row, filled);
           filled += row.length;
+          if (seen % cutEvery === 0) flush();
         },
         handleCommandComplete: () => flush(),
         handleReadyForQuery: () => resolve(),

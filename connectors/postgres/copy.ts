@@ -1,6 +1,14 @@
 import type { LoadContext } from "../../engine/load/connector.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import { type Chunk, ChunkWriter, raise, removeChunks, TableLoader } from "../sync/loader.ts";
+import {
+  type Chunk,
+  type ChunkReading,
+  ChunkWriter,
+  raise,
+  removeChunks,
+  ROW_GROUP,
+  TableLoader,
+} from "../sync/loader.ts";
 import type { Piece, ReadSettings } from "../sync/source.ts";
 import type { Connection } from "./connection.ts";
 import type { Transfer } from "./types.ts";
@@ -28,24 +36,23 @@ export async function copyRows(connection: Connection, request: CopyRequest, con
   using files = new ChunkWriter(await workbench.folder(), "\t".repeat(padded ? 1 : transfers.length - 1) + "\n");
   await using loader = new TableLoader(workbench, FIX);
   const nulled = new Map<string, number>();
-  const load = (chunk: Chunk): void => {
-    const file = readChunk(workbench.dialect, chunk, [
-      ...transfers.map(({ readAs }) => readAs),
-      ...padded ? ["INT"] : [],
-    ]);
-    loader.add(`select ${selectList(workbench.dialect, request)} from ${file}`, [chunk], async () => {
-      if (request.invalid === "null") await countInvalid(context, transfers, file, nulled);
-      removeChunks([chunk]);
-    });
+  const types = [...transfers.map(({ readAs }) => readAs), ...padded ? ["INT"] : []];
+  const scan = (chunks: readonly Chunk[]): string => readChunks(workbench.dialect, chunks, types);
+  const reading: ChunkReading = {
+    select: (chunks) => `select ${selectList(workbench.dialect, request)} from ${scan(chunks)}`,
+    async afterwards(chunks) {
+      if (request.invalid === "null") await countInvalid(context, transfers, scan(chunks), nulled);
+      removeChunks(chunks);
+    },
   };
   let read = 0;
-  await connection.copy(select, (lines) => {
-    const full = files.write(lines);
+  await connection.copy(select, ROW_GROUP, (lines, count) => {
+    const full = files.write(lines, count);
     read += lines.length;
     context.progress(read, undefined, "bytes");
-    if (full) load(full);
+    if (full) loader.add([full], reading);
   });
-  load(files.end());
+  loader.add([files.end()], reading);
   const data = await loader.finish();
   for (const [name, count] of nulled) {
     context.warn(`${count} ${count === 1 ? "value" : "values"} that "${name}" cannot hold became NULL`);
@@ -53,12 +60,11 @@ export async function copyRows(connection: Connection, request: CopyRequest, con
   return { data, large: loader.large };
 }
 
-function readChunk({ literal }: Dialect, { path, longestLine }: Chunk, types: string[]): string {
-  const line = Math.max(LEAST_LINE, longestLine + 1);
-  return `read_csv(${literal(path)}, auto_detect = false, header = true, delim = '\t', quote = '', escape = '', ` +
-    String.raw`nullstr = '\N', new_line = '\n', max_line_size = ${line}, buffer_size = ${
-      Math.max(LEAST_BUFFER, 4 * line)
-    }, ` +
+function readChunks({ literal }: Dialect, chunks: readonly Chunk[], types: string[]): string {
+  const line = Math.max(LEAST_LINE, ...chunks.map(({ longestLine }) => longestLine + 1));
+  const sizes = `max_line_size = ${line}, buffer_size = ${Math.max(LEAST_BUFFER, 4 * line)}`;
+  return `read_csv([${chunks.map(({ path }) => literal(path)).join(", ")}], auto_detect = false, header = true, ` +
+    `delim = '\t', quote = '', escape = '', nullstr = '\\N', new_line = '\\n', ${sizes}, ` +
     `hive_partitioning = false, columns = {${types.map((type, index) => `f${index}: '${type}'`).join(", ")}})`;
 }
 

@@ -7,27 +7,32 @@ import type { LocalTable, Workbench } from "../../engine/warehouse/workbench.ts"
 export interface Chunk {
   path: string;
   bytes: number;
+  /** Zero if they were not counted. */
+  rows: number;
   /** No line has more bytes. */
   longestLine: number;
 }
 
 const LARGE_BYTES = 64 << 20;
 
+/** DuckDB stores rows in groups of this many. Adding to a group that is not full compresses all of it anew. */
+export const ROW_GROUP = 122_880;
+
 /** Puts lines into files, each of which starts with `header`. */
 export class ChunkWriter implements Disposable {
-  /** Filling a table on disk in much smaller steps takes twice the work, since its last row group is compressed anew. */
   static fullBytes = 256 << 20;
   #open?: Chunk & { file: number };
 
   constructor(private readonly folder: string, private readonly header = "") {}
 
-  /** Takes whole lines, and gives a file when one is full. */
-  write(lines: Uint8Array): Chunk | undefined {
+  /** Takes whole lines, and gives a file when one is full: by its size or, if they are counted, at a row group's end. */
+  write(lines: Uint8Array, count = 0): Chunk | undefined {
     const chunk = this.#open ?? this.#start();
     writeFileSync(chunk.file, lines);
     chunk.longestLine = Math.max(chunk.longestLine, lines.length);
     chunk.bytes += lines.length;
-    return chunk.bytes < ChunkWriter.fullBytes ? undefined : this.end();
+    chunk.rows += count;
+    return chunk.bytes < ChunkWriter.fullBytes && chunk.rows < ROW_GROUP ? undefined : this.end();
   }
 
   /** The last file, which may be empty. */
@@ -39,7 +44,7 @@ export class ChunkWriter implements Disposable {
 
   #start(): Chunk & { file: number } {
     const path = join(this.folder, crypto.randomUUID());
-    this.#open = { path, file: openSync(path, "w"), bytes: 0, longestLine: 0 };
+    this.#open = { path, file: openSync(path, "w"), bytes: 0, rows: 0, longestLine: 0 };
     writeFileSync(this.#open.file, this.header);
     return this.#open;
   }
@@ -61,21 +66,34 @@ export function raise(message: string): string {
   return `error('${RAISED}' || ${message})`;
 }
 
-/** Fills one workbench table from SELECTs, each of which runs while the caller goes on reading its source. */
+/** How files become rows. */
+export interface ChunkReading {
+  select(chunks: readonly Chunk[]): string;
+  afterwards?(chunks: readonly Chunk[]): Promise<void>;
+}
+
+/** Fills one workbench table from files, while the caller goes on reading its source. */
 export class TableLoader implements AsyncDisposable {
   #table?: LocalTable;
   #running: Promise<void> = Promise.resolve();
+  readonly #waiting: Chunk[] = [];
   readonly #stop = new AbortController();
   large = false;
 
   /** `fix` goes with an error that a SELECT raises. */
   constructor(private readonly workbench: Workbench, private readonly fix?: string) {}
 
-  /** Queues a SELECT that reads `chunks`, or throws if one before it has failed. */
-  add(select: string, chunks: readonly Chunk[], afterwards?: () => Promise<void>): void {
+  /** Queues files, or throws if earlier ones have failed. Those that wait are read together, on every core. */
+  add(chunks: readonly Chunk[], { select, afterwards }: ChunkReading): void {
     this.#stop.signal.throwIfAborted();
-    this.large ||= chunks.some(({ bytes }) => bytes > LARGE_BYTES);
-    this.#running = this.#running.then(() => this.#run(select)).then(afterwards);
+    this.large ||= chunks.some(({ bytes, rows }) => bytes > LARGE_BYTES || rows >= ROW_GROUP);
+    this.#waiting.push(...chunks);
+    this.#running = this.#running.then(async () => {
+      const taken = this.#waiting.splice(0);
+      if (taken.length === 0) return;
+      await this.#run(select(taken));
+      await afterwards?.(taken);
+    });
     this.#running.catch((error) => this.#stop.abort(error));
   }
 

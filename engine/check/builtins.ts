@@ -82,19 +82,23 @@ export function unique(...args: ColumnsAndOptions): CheckDefinition {
     name: `unique(${columns.join(", ")})`,
     columns,
     incremental: true,
-    suspects: (context) => `select 1 as repeated ${repeatedKeys(context, columns, where)}`,
+    suspects(context) {
+      const { values, rows } = rivalKeys(context, columns, where);
+      return context.dialect.anyRepeat(values, rows);
+    },
     badRows(context) {
       const { dialect, changed } = context;
       const key = columns.map(context.column);
-      const values = key.map(({ name }) => `any_value(${field(context, name)}) as ${dialect.quote(name)}`);
-      const repeated = `(select ${values.join(", ")} ${repeatedKeys(context, columns, where)})`;
+      const { values, rows } = rivalKeys(context, columns, where);
+      const list = key.map(({ name }) => `any_value(${field(context, name)}) as ${dialect.quote(name)}`);
+      const repeated = `(select ${list.join(", ")} ${rows} group by ${values.join(", ")} having count(*) > 1)`;
       return `select * from ${changed} as t where ${allOf(where, dialect.keyIn("t", key, repeated))}`;
     },
   }));
 }
 
-/** From FROM on, a query with a group for each key that a changed row may share with another row. */
-function repeatedKeys(context: CheckContext, columns: string[], where: string | undefined): string {
+/** The key's `values`, and a FROM and a WHERE clause for the `rows` with which a changed row may share them. */
+function rivalKeys(context: CheckContext, columns: string[], where?: string): { values: string[]; rows: string } {
   const { dialect, changed, partitioning } = context;
   const key = columns.map(context.column);
   const table = partitioning && key.includes(context.column(partitioning.field)) ? context.touched : context.table;
@@ -102,7 +106,7 @@ function repeatedKeys(context: CheckContext, columns: string[], where: string | 
   // Column by column, since engines can skip most of a table by such a test.
   const near = table === changed ? [] : values.map((value) => `${value} in (select ${value} from ${changed} as t)`);
   const counted = allOf(where, ...columns.map((name) => `${field(context, name)} is not null`), ...near);
-  return `from ${table} as t where ${counted} group by ${values.join(", ")} having count(*) > 1`;
+  return { values, rows: `from ${table} as t where ${counted}` };
 }
 
 const acceptedSchema = z.strictObject({

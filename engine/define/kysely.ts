@@ -14,7 +14,8 @@ import { messageOf, UsageError } from "../errors.ts";
 import type { Dependency } from "../project/asset.ts";
 import type { CompileContext } from "../project/definition.ts";
 import { placeInProject } from "../project/modules.ts";
-import { parseTemplate, refMarker, type SqlTemplate } from "../sql/template.ts";
+import { refMarker } from "../sql/markers.ts";
+import { SqlTemplate } from "../sql/template.ts";
 import type { Dialect, Literal } from "../warehouse/dialect.ts";
 import type { QueryFunction } from "./model.ts";
 
@@ -99,7 +100,7 @@ export function compileQuery(
     const built = query(db, { vars }) as { compile?(): { sql: string; query: OperationNode } } | undefined;
     const compiled = built?.compile?.();
     if (compiled?.query.kind !== "SelectQueryNode") throw new Error("it must return a SELECT builder, not run it");
-    return parseTemplate(compiled.sql, deps, dialect);
+    return new SqlTemplate(compiled.sql, deps, dialect);
   } catch (error) {
     throw new UsageError(`the query of ${name} could not be built: ${messageOf(error)}`, {
       at: placeInProject(root, error) ?? place,

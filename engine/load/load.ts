@@ -41,7 +41,7 @@ export async function load(step: Step, connector: Connector): Promise<void> {
   const probe = await connector.probe?.(probeContext(session, asset, run, call.signal));
   if (probe?.warning) step.warn(probe.warning);
   const signature = holdSignature(asset, session.ledger, probe);
-  if (holdStands(step.entry, signature, demand)) return;
+  if (holdStands(asset, session.ledger, demand, probe)) return;
   const retry: Cause | undefined = step.entry?.state.hold && { kind: "check changed" };
   const cause = known ?? sourceCause(probe) ?? retry;
   const writer = new Writer(step);

@@ -17,7 +17,6 @@ import {
   causeText,
   computedStaleness,
   type Demand,
-  holdSignature,
   holdStands,
   isDue,
   isPolled,
@@ -160,7 +159,7 @@ class Planner {
   #load(asset: Asset, demand: Demand, probe: Probe | undefined): Work {
     const { ledger } = this.snapshot;
     const entry = ledger.get(asset.name);
-    if (holdStands(entry, holdSignature(asset, ledger, probe), demand)) return IDLE;
+    if (holdStands(asset, ledger, demand, probe)) return IDLE;
     const known = this.#explained(asset, loadCause(asset, entry, demand));
     if (known) return { action: "load", cause: known, partitions: null };
     const cause = sourceCause(probe) ?? (entry?.state.hold && { kind: "check changed" } as const);
@@ -172,7 +171,7 @@ class Planner {
     const { ledger } = this.snapshot;
     const entry = ledger.get(asset.name);
     const own = computedStaleness(asset, entry, inputs, demand);
-    const stands = holdStands(entry, holdSignature(asset, ledger), demand);
+    const stands = holdStands(asset, ledger, demand);
     const pending = asset.deps.map((dep) => this.#planned.get(dep.asset))
       .filter((parent) => parent?.action === "build" || parent?.action === "load") as PlannedAsset[];
     const ahead: Cause | undefined = pending[0] &&

@@ -141,6 +141,8 @@ export function holdSignature(asset: Asset, ledger: LedgerView, probe?: Probe): 
 }
 
 /** Whether trying again is needless. */
-export function holdStands(entry: Entry | undefined, signature: string, demand: Demand): boolean {
-  return signature !== "" && entry?.state.hold?.signature === signature && !demand.force && !demand.fullRefresh;
+export function holdStands(asset: Asset, ledger: LedgerView, demand: Demand, probe?: Probe): boolean {
+  const signature = ledger.get(asset.name)?.state.hold?.signature;
+  if (!signature || demand.force || demand.fullRefresh) return false;
+  return signature === holdSignature(asset, ledger, probe);
 }

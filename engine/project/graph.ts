@@ -4,7 +4,8 @@ type Edges = (name: string) => readonly string[];
 
 /** What must be built before an asset: its parents, and what its checks read. */
 export function prerequisitesOf(asset: Asset): string[] {
-  return [...asset.deps.map((dep) => dep.asset), ...asset.checkInputs];
+  const parents = asset.deps.map((dep) => dep.asset);
+  return asset.checkInputs.length > 0 ? parents.concat(asset.checkInputs) : parents;
 }
 
 /** `from` and everything within `depth` edges of it. */

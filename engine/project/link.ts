@@ -40,9 +40,10 @@ export function link(drafts: Drafts, faults: Faults): Assets {
 
   const sorted = inBuildOrder(assets, faults);
   for (const asset of sorted.values()) {
-    asset.missingEnv = [
-      ...new Set([asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].flatMap((a) => a.missingEnv)),
-    ];
+    for (const dep of asset.deps) {
+      const { missingEnv } = assets.get(dep.asset)!;
+      if (missingEnv.length > 0) asset.missingEnv = [...new Set([...asset.missingEnv, ...missingEnv])];
+    }
   }
   const position = new Map([...sorted.keys()].map((name, index) => [name, index]));
   const checks = [
@@ -55,7 +56,8 @@ export function link(drafts: Drafts, faults: Faults): Assets {
     const lastBuilt = rule.refs.toSorted((a, b) => position.get(a)! - position.get(b)!).at(-1)!;
     attach(assets, { rule, place, subject: subject ?? lastBuilt });
   }
-  return sorted.size < assets.size ? assets : inBuildOrder(assets, faults);
+  if (sorted.size < assets.size) return assets;
+  return assets.values().some(({ checkInputs }) => checkInputs.length > 0) ? inBuildOrder(assets, faults) : sorted;
 }
 
 export function placeOfRef(asset: Asset, dep: Dependency): Place {
@@ -90,7 +92,7 @@ function toAsset({ options, place, producer, deps, code, missingEnv = [] }: Asse
     selfDependency,
     checks: [],
     checkInputs: [],
-    missingEnv,
+    missingEnv: missingEnv.length > 1 ? [...new Set(missingEnv)] : missingEnv,
   };
 }
 

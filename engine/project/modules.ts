@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { stripVTControlCharacters } from "node:util";
@@ -7,26 +7,31 @@ import { HeadraceError, messageOf, type Place, UsageError } from "../errors.ts";
 /** The project-relative paths under `folder` with this ending, in order. Hidden entries are passed over. */
 export function listFiles(root: string, folder: string, ending: string): string[] {
   if (!statSync(join(root, folder), { throwIfNoEntry: false })?.isDirectory()) return [];
-  return readdirSync(join(root, folder), { withFileTypes: true }).flatMap((entry) => {
-    const path = `${folder}/${entry.name}`;
-    if (entry.name.startsWith(".") || entry.name === "node_modules") return [];
-    if (!entry.isDirectory() && entry.name.endsWith(ending)) return [path];
-    return entry.isFile() ? [] : listFiles(root, path, ending);
-  }).sort();
+  const files: string[] = [];
+  for (const { name, isDirectory, isFile } of Deno.readDirSync(join(root, folder))) {
+    if (name.startsWith(".") || name === "node_modules") continue;
+    if (!isDirectory && name.endsWith(ending)) files.push(`${folder}/${name}`);
+    else if (!isFile) { for (const file of listFiles(root, `${folder}/${name}`, ending)) files.push(file); }
+  }
+  return files.sort();
 }
 
 /** A source file's text, whichever editor saved it. */
 export function readSource(root: string, file: string): string {
+  const text = Deno.readTextFileSync(`${root}/${file}`);
+  // Bytes that are not UTF-8 have become replacement characters.
+  return (/^\ufeff|\ufffd/.test(text) ? decodeStrictly(root, file) : text).replaceAll("\r\n", "\n");
+}
+
+function decodeStrictly(root: string, file: string): string {
   const bytes = Deno.readFileSync(join(root, file));
   const encoding = bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8";
   try {
-    return (encoding === "utf-8" ? UTF8 : new TextDecoder(encoding)).decode(bytes).replaceAll("\r\n", "\n");
+    return new TextDecoder(encoding, { fatal: encoding === "utf-8" }).decode(bytes);
   } catch {
     throw new UsageError("the file is not valid UTF-8", { at: { file }, fix: "save it as UTF-8" });
   }
 }
-
-const UTF8 = new TextDecoder("utf-8", { fatal: true });
 
 export async function importModule(root: string, file: string): Promise<Record<string, unknown>> {
   try {

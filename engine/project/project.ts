@@ -84,7 +84,7 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   }
   const context = { root, vars, environment, target };
   const declared = await readDefinitions(context, options.definitions ?? [], faults);
-  const drafts = foreign ? foreign.read(context, targetName, faults, declared) : readSqlFiles(context, faults);
+  const drafts = foreign ? foreign.read(context, targetName, faults, declared) : await readSqlFiles(context, faults);
   const assets = link({ assets: [...declared, ...drafts.assets], checks: drafts.checks }, faults);
   const warnings = [...drafts.warnings ?? [], ...inspectGraph(assets, target.schema, faults)];
   faults.throwIfAny();

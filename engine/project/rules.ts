@@ -1,5 +1,4 @@
 import { HeadraceError, placeText, UsageError } from "../errors.ts";
-import { plainTables, unstableValues } from "../sql/hazards.ts";
 import { partitionColumn } from "../sql/predicates.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import type { TableName } from "../warehouse/warehouse.ts";
@@ -19,7 +18,7 @@ export function inspectGraph(assets: ReadonlyMap<string, Asset>, ownSchema: stri
       faults.add(error, asset.place);
     }
     if (asset.producer.kind !== "sql") continue;
-    for (const { parts, line } of plainTables(asset.producer.sql)) {
+    for (const { parts, line } of asset.producer.sql.plainTables) {
       const name = parts.at(-1)!;
       const owner = owners.get(keyOf({ schema: parts.at(-2), name })) ?? (parts.length === 1 && assets.get(name));
       if (!owner) continue;
@@ -31,7 +30,8 @@ export function inspectGraph(assets: ReadonlyMap<string, Asset>, ownSchema: stri
       );
     }
     if (accumulates(asset)) continue;
-    for (const { text, line } of unstableValues(asset.producer.sql, asset)) {
+    for (const { text, line, column } of asset.producer.sql.unstableValues) {
+      if (asset.options.volatile?.some((name) => name.toLowerCase() === column)) continue;
       warnings.push(
         new HeadraceError(`${asset.name} uses ${text}, so a rebuild would not give the same rows`, {
           at: { file: asset.place.file, line: asset.producer.source ? line : asset.place.line },
@@ -57,9 +57,10 @@ function tableOwners(assets: Asset[], keyOf: (table: TableName) => string, fault
   for (const asset of assets.filter((one) => !isSource(one))) {
     const rejects = asset.producer.kind === "connector" ? [rejectsTable(asset.table)] : [];
     const tables = [asset.table, rejectedTable(asset.table), ...rejects];
-    const taken = tables.find((table) => owners.has(keyOf(table)));
-    if (taken) clash(asset, owners.get(keyOf(taken))!, taken);
-    else for (const table of tables) owners.set(keyOf(table), asset);
+    const keys = tables.map(keyOf);
+    const taken = keys.findIndex((key) => owners.has(key));
+    if (taken >= 0) clash(asset, owners.get(keys[taken])!, tables[taken]);
+    else for (const key of keys) owners.set(key, asset);
   }
   for (const source of assets.filter(isSource)) {
     const owner = owners.get(keyOf(source.table));

@@ -1,15 +1,16 @@
-import { basename } from "node:path";
 import { z } from "zod";
 import type { Severity } from "../check/definition.ts";
 import { type HeadraceError, type Place, UsageError } from "../errors.ts";
-import { refsOf, renderSql, type SqlTemplate } from "../sql/template.ts";
+import { refsOf, renderSql, SqlTemplate } from "../sql/template.ts";
+import { lineAt } from "../sql/tokens.ts";
 import { columnsSchema, toColumns } from "../table/columns.ts";
 import type { AssetDraft, CheckDraft } from "./asset.ts";
 import { type CompileContext, withColumnDescriptions } from "./definition.ts";
 import type { Faults } from "./faults.ts";
 import { listFiles, readSource } from "./modules.ts";
 import { assetNameSchema, computedOptions } from "./options.ts";
-import { type RenderedFile, snakeCase, SqlRenderer } from "./sql_renderer.ts";
+import { type Rendering, renderPlainRefs, snakeCase } from "./rendering.ts";
+import type { SqlRenderer } from "./sql_renderer.ts";
 import { parseOptions } from "./validate.ts";
 
 const { name: _fromFileName, ...configOptions } = computedOptions;
@@ -30,42 +31,67 @@ export interface Drafts {
   warnings?: HeadraceError[];
 }
 
-/** Reads `sql/` and `checks/`, with the macros in `macros/`. */
-export function readSqlFiles(context: Omit<CompileContext, "place">, faults: Faults): Drafts {
-  const { root } = context;
-  const renderer = new SqlRenderer(context);
-  try {
-    renderer.setMacros(listFiles(root, "macros", ".sql").map((file) => ({ file, text: readSource(root, file) })));
-  } catch (error) {
-    faults.add(error);
-  }
-  const read = <T>(folder: string, draft: (name: string, place: Place, file: RenderedFile, source: string) => T): T[] =>
-    listFiles(root, folder, ".sql").flatMap((file) => {
-      const name = basename(file, ".sql");
-      try {
-        const source = readSource(root, file);
-        return [draft(name, { file, line: 1 }, renderer.render(file, name, source), source)];
-      } catch (error) {
-        faults.add(error, { file, line: 1 });
-        faults.broken.add(name);
-        return [];
-      }
-    });
-  return {
-    assets: read("sql", modelDraft),
-    checks: read("checks", (name, place, { sql, config, configAt }) => {
-      const { severity } = parseOptions(checkConfig, config, name, { at: configAt, spell: snakeCase });
-      return sqlCheck(name, sql, severity, place);
-    }),
-  };
+interface SqlFile extends Pick<Rendering, "config" | "configAt"> {
+  name: string;
+  place: Place;
+  source: string;
+  sql: SqlTemplate;
 }
 
-function modelDraft(name: string, place: Place, { sql, config, configAt }: RenderedFile, source: string): AssetDraft {
+/** Reads `sql/` and `checks/`, with the macros in `macros/`. The template engine loads when a file needs it. */
+export async function readSqlFiles(context: Omit<CompileContext, "place">, faults: Faults): Promise<Drafts> {
+  const { root, target: { dialect } } = context;
+  const macros = listFiles(root, "macros", ".sql");
+  const newRenderer = async (): Promise<SqlRenderer> => {
+    const renderer = new (await import("./sql_renderer.ts")).SqlRenderer(context);
+    try {
+      renderer.setMacros(macros.map((file) => ({ file, text: readSource(root, file) })));
+    } catch (error) {
+      faults.add(error);
+    }
+    return renderer;
+  };
+  let renderer = macros.length > 0 ? await newRenderer() : undefined;
+  const read = async <T>(folder: string, draft: (file: SqlFile) => T): Promise<T[]> => {
+    const drafts: T[] = [];
+    for (const file of listFiles(root, folder, ".sql")) {
+      const name = file.slice(file.lastIndexOf("/") + 1, -".sql".length);
+      const place = { file, line: 1 };
+      try {
+        const source = readSource(root, file);
+        const { text, refs, config, configAt } = renderPlainRefs(source) ??
+          (renderer ??= await newRenderer()).render(file, name, source);
+        const sql = oneStatement(new SqlTemplate(text, refs, dialect), name, file);
+        drafts.push(draft({ name, place, source, sql, config, configAt }));
+      } catch (error) {
+        faults.add(error, place);
+        faults.broken.add(name);
+      }
+    }
+    return drafts;
+  };
+  return { assets: await read("sql", modelDraft), checks: await read("checks", checkDraft) };
+}
+
+function oneStatement(sql: SqlTemplate, name: string, file: string): SqlTemplate {
+  if (!sql.fault) return sql;
+  throw new UsageError(`${name} holds ${sql.fault}`, {
+    at: { file, line: lineAt(sql.text, sql.secondStatement ?? 0) },
+    fix: "write one SELECT a file",
+  });
+}
+
+function checkDraft({ name, place, sql, config = {}, configAt }: SqlFile): CheckDraft {
+  const { severity } = parseOptions(checkConfig, config, name, { at: configAt, spell: snakeCase });
+  return sqlCheck(name, sql, severity, place);
+}
+
+function modelDraft({ name, place, source, sql, config, configAt }: SqlFile): AssetDraft {
   const named = assetNameSchema.safeParse(name);
   if (!named.success) {
     throw new UsageError(`a model is named after its file, and ${named.error.issues[0].message}`, { at: place });
   }
-  const { materialized, ...options } = Object.keys(config).length === 0
+  const { materialized, ...options } = !config
     ? DEFAULT_CONFIG
     : parseOptions(modelConfig, config, name, { at: configAt, spell: snakeCase });
   const columns = options.columns && toColumns(options.columns);

@@ -4,7 +4,7 @@ import type { CheckDefinition } from "../check/definition.ts";
 import { volume } from "../check/volume.ts";
 import { isPlainObject } from "../digest.ts";
 import { type Place, UsageError } from "../errors.ts";
-import { parseTemplate, refMarker, type SqlTemplate } from "../sql/template.ts";
+import { refMarker } from "../sql/markers.ts";
 import { lineAt } from "../sql/tokens.ts";
 import { columnTypeSchema } from "../table/columns.ts";
 import type { Literal } from "../warehouse/dialect.ts";
@@ -13,18 +13,10 @@ import { type CompileContext, unknownVar } from "./definition.ts";
 import { mapLeaves } from "./env.ts";
 import { Jinja, type MacroFile } from "./jinja.ts";
 import { refOptions } from "./options.ts";
+import type { Rendering } from "./rendering.ts";
 import { parseOptions } from "./validate.ts";
 
 const refSchema = z.strictObject({ asset: z.string().min(1), ...refOptions });
-
-const PLAIN_REF = /\{\{ *ref\((['"])(\w+)\1\) *\}\}/g;
-
-export interface RenderedFile {
-  sql: SqlTemplate;
-  /** What `config()` was given, with the keys that TypeScript uses. */
-  config: Record<string, unknown>;
-  configAt: Place;
-}
 
 type CheckMaker = (args: unknown[], options: never) => CheckDefinition;
 
@@ -87,31 +79,14 @@ export class SqlRenderer {
     this.#jinja.setMacros(files);
   }
 
-  render(path: string, name: string, source: string): RenderedFile {
+  render(path: string, name: string, source: string): Rendering {
     this.#file = { path, name, source };
     this.#refs = [];
     this.#checks = new Map();
     this.#config = {};
-    const text = this.#withPlainRefs(source) ?? this.#jinja.render(path, source);
-    const sql = parseTemplate(text, this.#refs, this.context.target.dialect);
-    const semicolon = sql.tokens.find((token) => token.text === ";");
-    if (sql.tokens.length === 0 || semicolon) {
-      throw new UsageError(`${name} holds ${semicolon ? "more than one statement" : "no SQL"}`, {
-        at: { file: path, line: semicolon ? lineAt(text, semicolon.at) : 1 },
-        fix: "write one SELECT a file",
-      });
-    }
+    const text = this.#jinja.render(path, source);
     const config = mapLeaves(this.#config, (leaf) => this.#checks.get(leaf as string) ?? leaf);
-    return { sql, config: config as Record<string, unknown>, configAt: this.#placeOf("config") };
-  }
-
-  /** Many models hold no Jinja but plain refs, and these render several times faster without the template engine. */
-  #withPlainRefs(source: string): string | undefined {
-    if (/\{[{%#]/.test(source.replace(PLAIN_REF, ""))) return undefined;
-    return source.replace(PLAIN_REF, (_tag, _quote, asset: string, offset: number) => {
-      this.#refs.push({ asset, lookback: 0, lookahead: 0, all: false, line: lineAt(source, offset) });
-      return refMarker(this.#refs.length - 1);
-    });
+    return { text, refs: this.#refs, config: config as Record<string, unknown>, configAt: this.#placeOf("config") };
   }
 
   #ref(asset: unknown, rest: unknown[], options: Record<string, unknown>): string {
@@ -145,8 +120,4 @@ function camelKeys(options: Record<string, unknown>): Record<string, unknown> {
       return [name, isPlainObject(value) && !KEYED_BY_COLUMN.has(name) ? camelKeys(value) : value];
     }),
   );
-}
-
-export function snakeCase(key: string): string {
-  return key.replace(/(?<=[a-z])[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 }

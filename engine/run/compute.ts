@@ -23,12 +23,12 @@ export async function compute(step: Step, block: Block | undefined): Promise<voi
   const staleness = computedStaleness(asset, step.entry, inputs, demand);
   if (staleness.deferredUntil) return;
   const writer = new Writer(step);
-  const signature = holdSignature(asset, ledger);
-  const stands = holdStands(step.entry, signature, demand);
+  const stands = holdStands(asset, ledger, demand);
   if (stands) writer.keepHold();
 
   if (!staleness.cause) return await recordUpToDate(step, inputs, writer, !block);
   if (stands && (!staleness.partitions || writer.hold!.partitions.length === 0)) return;
+  const signature = holdSignature(asset, ledger);
   if (!staleness.partitions || (demand.whole && !asset.selfDependency)) {
     step.begin(staleness.cause);
     return await computeWhole(step, inputs, writer, signature);

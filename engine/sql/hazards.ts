@@ -1,9 +1,16 @@
-import type { Asset } from "../project/asset.ts";
-import { isRefToken, type SqlTemplate } from "./template.ts";
+import { refIndexOf } from "./markers.ts";
 import { identifierOf, keywordOf, lineAt, type Token } from "./tokens.ts";
 
-export interface Finding {
+export interface UnstableValue {
   text: string;
+  line: number;
+  /** The column that it fills, in lower case, or empty. */
+  column: string;
+}
+
+export interface PlainTable {
+  /** Its name, split at the dots. */
+  parts: string[];
   line: number;
 }
 
@@ -13,15 +20,15 @@ const UNSTABLE_CALLS = new Set(
     "random rand uuid uuidv4 uuidv7 gen_random_uuid generate_uuid nextval").split(" "),
 );
 
-/** Uses of the clock and of random values, except those that only fill a volatile column. */
-export function unstableValues({ tokens, text }: SqlTemplate, asset: Asset): Finding[] {
-  const volatile = asset.options.volatile?.map((name) => name.toLowerCase()) ?? [];
-  return tokens.flatMap((token, index) => {
-    const word = keywordOf(token);
-    const unstable = CLOCK_WORDS.has(word) || (UNSTABLE_CALLS.has(word) && tokens[index + 1]?.text === "(");
-    if (!unstable || volatile.includes(aliasOfItem(tokens, index))) return [];
-    return { text: word, line: lineAt(text, token.at) };
+/** Uses of the clock and of random values. */
+export function unstableValues(tokens: readonly Token[], text: string): UnstableValue[] {
+  const found: UnstableValue[] = [];
+  tokens.forEach(({ kind, keyword, at }, index) => {
+    if (kind !== "word") return;
+    const unstable = CLOCK_WORDS.has(keyword) || (tokens[index + 1]?.text === "(" && UNSTABLE_CALLS.has(keyword));
+    if (unstable) found.push({ text: keyword, line: lineAt(text, at), column: aliasOfItem(tokens, index) });
   });
+  return found;
 }
 
 /** The name given to the select item that holds the token at `index`. */
@@ -41,9 +48,9 @@ function aliasOfItem(tokens: readonly Token[], index: number): string {
 
 const ENDS_FROM = new Set("where group having order limit qualify window union intersect except select".split(" "));
 
-/** The tables that are named in FROM clauses without a ref, as their dotted parts. CTEs are left out. */
-export function plainTables({ tokens, text }: SqlTemplate): { parts: string[]; line: number }[] {
-  const tables: { parts: string[]; line: number }[] = [];
+/** The tables that are named in FROM clauses without a ref. CTEs are left out. */
+export function plainTables(tokens: readonly Token[], text: string): PlainTable[] {
+  const tables: PlainTable[] = [];
   const ctes = new Set<string>();
   // One scope a parenthesis. FROM starts a clause only in a query, and not in extract(x from y).
   const scopes = [{ query: true, inFrom: false }];
@@ -58,7 +65,8 @@ export function plainTables({ tokens, text }: SqlTemplate): { parts: string[]; l
     else if (ENDS_FROM.has(word)) Object.assign(scope, { query: scope.query || word === "select", inFrom: false });
     const startsFrom = word === "from" && scope.query && keywordOf(tokens[index - 1]) !== "distinct";
     if (startsFrom) scope.inFrom = true;
-    if (!(startsFrom || word === "join" || (word === "," && scope.inFrom)) || isRefToken(tokens[index + 1])) return;
+    if (!(startsFrom || word === "join" || (word === "," && scope.inFrom))) return;
+    if (refIndexOf(tokens[index + 1]) !== undefined) return;
     const parts: string[] = [];
     let next = index;
     do parts.push(...identifierOf(tokens[++next]).split(".")); while (tokens[++next]?.text === ".");

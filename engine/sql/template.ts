@@ -1,5 +1,7 @@
 import type { Dependency } from "../project/asset.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
+import { type PlainTable, plainTables, type UnstableValue, unstableValues } from "./hazards.ts";
+import { refIndexOf, withRefNames } from "./markers.ts";
 import { identifierOf, keywordOf, type Token, tokenize } from "./tokens.ts";
 
 export interface RefPart {
@@ -8,51 +10,54 @@ export interface RefPart {
   use: "bare" | "aliased" | "qualifier";
 }
 
-/** Rendered SQL whose refs are still open, since what they read depends on the partitions being built. */
-export interface SqlTemplate {
-  parts: (string | RefPart)[];
-  /** The text without comments or layout: what the code version covers. */
-  normalized: string;
-  /** The rendered text and its tokens. In both, a ref is its `refMarker`. */
-  text: string;
-  tokens: Token[];
-}
-
-/** What `ref()` number `index` renders as, until `parseTemplate` opens it. */
-export function refMarker(index: number): string {
-  return `__headrace_ref_${index}__`;
-}
-
-const MARKER = /^__headrace_ref_(\d+)__$/;
-const ANY_MARKER = /__headrace_ref_(\d+)__/g;
-
-export function isRefToken(token: Token | undefined): boolean {
-  return MARKER.test(identifierOf(token));
-}
-
 const AFTER_TABLE = new Set(
   ("where group having order limit offset fetch qualify window union intersect except join inner left right full " +
     "cross natural asof positional semi anti on using tablesample pivot unpivot select for").split(" "),
 );
 
-/** Finds the markers of `refs` in rendered SQL. One inside a comment or a string makes no ref. */
-export function parseTemplate(text: string, refs: readonly Dependency[], dialect: Dialect): SqlTemplate {
-  const tokens = tokenize(text, dialect);
-  while (tokens.at(-1)?.text === ";") tokens.pop();
-  const named = (sql: string): string => sql.replace(ANY_MARKER, (marker, index) => refs[index]?.asset ?? marker);
-  const parts: SqlTemplate["parts"] = [];
-  let copied = 0;
-  const words = tokens.map((token, index) => {
-    if (!token.text.includes("__headrace_ref_")) return token.text;
-    const ref = refs[Number(MARKER.exec(identifierOf(token))?.[1])];
-    if (!ref) return named(token.text);
-    parts.push(named(text.slice(copied, token.at)), { ref, use: useOf(tokens[index + 1]) });
-    copied = token.at + token.text.length;
-    return `ref(${ref.asset},${ref.lookback},${ref.lookahead},${ref.all})`;
-  });
-  const last = tokens.at(-1);
-  parts.push(named(text.slice(copied, last ? last.at + last.text.length : 0)));
-  return { parts, normalized: words.join(" "), text, tokens };
+/** Rendered SQL whose refs are still open, since what they read depends on the partitions being built. */
+export class SqlTemplate {
+  readonly parts: (string | RefPart)[] = [];
+  /** The text without comments or layout: what the code version covers. */
+  readonly normalized: string;
+  /** The offset of a semicolon after which the SQL goes on. */
+  readonly secondStatement?: number;
+  readonly plainTables: PlainTable[];
+  readonly unstableValues: UnstableValue[];
+
+  /** In `text`, each of `refs` is its `refMarker`. One inside a comment or a string makes no ref. */
+  constructor(readonly text: string, refs: readonly Dependency[], private readonly dialect: Dialect) {
+    const { tokens, parts } = this;
+    const nameOf = (index: number): string | undefined => refs[index]?.asset;
+    let copied = 0;
+    const words = tokens.map((token, index) => {
+      const number = refIndexOf(token);
+      const ref = number === undefined ? undefined : refs[number];
+      if (!ref) return withRefNames(token.text, nameOf);
+      parts.push(withRefNames(text.slice(copied, token.at), nameOf), { ref, use: useOf(tokens[index + 1]) });
+      copied = token.at + token.text.length;
+      return `ref(${ref.asset},${ref.lookback},${ref.lookahead},${ref.all})`;
+    });
+    const last = tokens.at(-1);
+    parts.push(withRefNames(text.slice(copied, last ? last.at + last.text.length : 0), nameOf));
+    this.normalized = words.join(" ");
+    this.secondStatement = tokens.find((token) => token.text === ";")?.at;
+    this.plainTables = plainTables(tokens, text);
+    this.unstableValues = unstableValues(tokens, text);
+  }
+
+  /** Split anew each time: kept for thousands of models, they would cost more in garbage collection. */
+  get tokens(): Token[] {
+    const tokens = tokenize(this.text, this.dialect);
+    while (tokens.at(-1)?.text === ";") tokens.pop();
+    return tokens;
+  }
+
+  /** Why it is not one statement, if it is not. */
+  get fault(): string | undefined {
+    if (this.normalized === "") return "no SQL";
+    return this.secondStatement === undefined ? undefined : "more than one statement";
+  }
 }
 
 function useOf(next: Token | undefined): RefPart["use"] {
@@ -61,7 +66,7 @@ function useOf(next: Token | undefined): RefPart["use"] {
 }
 
 export function refsOf(template: SqlTemplate): Dependency[] {
-  return template.parts.flatMap((part) => typeof part === "string" ? [] : [part.ref]);
+  return template.parts.filter((part) => typeof part !== "string").map(({ ref }) => ref);
 }
 
 /** The SQL with each ref as `relationOf` gives it: a table's name or a subquery. Lines stay where they were. */

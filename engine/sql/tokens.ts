@@ -4,6 +4,8 @@ export interface Token {
   /** `name` is a quoted identifier, and `word` a bare one, a keyword or a number. */
   kind: "word" | "name" | "string" | "symbol";
   text: string;
+  /** A word or symbol in lower case; empty for strings and quoted names. */
+  keyword: string;
   /** The offset in the SQL. */
   at: number;
 }
@@ -28,26 +30,46 @@ function lexer(skipped: string, string: string, name: string): RegExp {
   return new RegExp(`(${skipped})|(${name})|(${string})|(${WORD})|${SYMBOL}`, "uy");
 }
 
+const isPlainWord = asciiSet(/\w/);
+const isBlank = asciiSet(/\s/);
+/** Symbols that start no longer token. */
+const isLoneSymbol = asciiSet(/[(),.+%;[\]]/);
+
+function asciiSet(members: RegExp): Uint8Array {
+  return Uint8Array.from({ length: 128 }, (_, code) => Number(members.test(String.fromCharCode(code))));
+}
+
 /** Splits SQL into tokens, without its comments and layout. */
 export function tokenize(sql: string, dialect: Pick<Dialect, "doubleQuotedStrings">): Token[] {
   const pattern = dialect.doubleQuotedStrings ? BACKSLASHED : STANDARD;
   const tokens: Token[] = [];
-  for (let at = 0; at < sql.length;) {
-    if (sql[at] === " ") {
-      at++;
-      continue;
+  for (let at = 0, end = 0; at < sql.length; at = end) {
+    // Every model is split on every command, and most of its tokens can be told without the pattern.
+    const first = sql.charCodeAt(at);
+    end = at + 1;
+    if (first < 128 && isBlank[first]) continue;
+    let kind: Token["kind"] | undefined = first < 128 && isLoneSymbol[first] ? "symbol" : undefined;
+    if (!kind && (end = endOfPlainWord(sql, at)) > at) kind = "word";
+    if (!kind) {
+      pattern.lastIndex = at;
+      const match = pattern.exec(sql)!;
+      end = match[0] === "/*" ? endOfComment(sql, at, !dialect.doubleQuotedStrings) : pattern.lastIndex;
+      if (match[0] === "/*" || match[1] !== undefined) continue;
+      kind = kindOf(match);
     }
-    pattern.lastIndex = at;
-    const match = pattern.exec(sql)!;
-    const text = match[0];
-    if (text === "/*") {
-      at = endOfComment(sql, at, !dialect.doubleQuotedStrings);
-      continue;
-    }
-    if (match[1] === undefined) tokens.push({ kind: kindOf(match), text, at });
-    at += text.length;
+    const text = sql.slice(at, end);
+    tokens.push({ kind, text, keyword: kind === "word" ? text.toLowerCase() : kind === "symbol" ? text : "", at });
   }
   return tokens;
+}
+
+/** Gives `start` unless an ASCII word starts there and is followed by nothing that could be part of its token. */
+function endOfPlainWord(sql: string, start: number): number {
+  for (let end = start; end < sql.length; end++) {
+    const code = sql.charCodeAt(end);
+    if (code >= 128 || !isPlainWord[code]) return code < 128 && (isBlank[code] || isLoneSymbol[code]) ? end : start;
+  }
+  return sql.length;
 }
 
 function kindOf(match: RegExpExecArray): Token["kind"] {
@@ -68,13 +90,12 @@ function endOfComment(sql: string, start: number, nests: boolean): number {
 
 /** A bare or quoted identifier as engines compare it; empty for other tokens. */
 export function identifierOf(token: Token | undefined): string {
-  if (token?.kind === "word") return token.text.toLowerCase();
+  if (token?.kind === "word") return token.keyword;
   return token?.kind === "name" ? token.text.slice(1, -1).toLowerCase() : "";
 }
 
-/** A keyword or symbol in lower case; empty for strings and quoted names. */
 export function keywordOf(token: Token | undefined): string {
-  return token?.kind === "word" || token?.kind === "symbol" ? token.text.toLowerCase() : "";
+  return token?.keyword ?? "";
 }
 
 export function lineAt(text: string, offset: number): number {

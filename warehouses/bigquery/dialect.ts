@@ -86,4 +86,6 @@ export const bigqueryDialect: Dialect = {
 
   // Not a correlated EXISTS: BigQuery cannot plan one on "equal, or both NULL", nor one under NOT or OR.
   keyIn: (alias, key, relation) => `(${rowText(alias, key)} in (select ${rowText("k", key)} from ${relation} as k))`,
+
+  anyRepeat: (values, rows) => `select 1 as repeated ${rows} group by ${values.join(", ")} having count(*) > 1`,
 };

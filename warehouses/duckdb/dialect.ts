@@ -71,4 +71,11 @@ export const duckdbDialect: Dialect = {
     const struct = (of: string): string => `{${key.map(({ name }, i) => `k${i}: ${of}.${quote(name)}`).join(", ")}}`;
     return `(${struct(alias)} in (select ${struct("k")} from ${relation} as k))`;
   },
+
+  // Sorting millions of short keys takes half as long as grouping them.
+  anyRepeat(values, rows) {
+    const likeLast = values.map((value) => `${value} is not distinct from lag(${value}) over sorted`);
+    return `select 1 as repeated ${rows} window sorted as (order by ${values.join(", ")}) ` +
+      `qualify ${likeLast.join(" and ")}`;
+  },
 };

@@ -1,0 +1,32 @@
+import type { Place } from "../errors.ts";
+import { refMarker } from "../sql/markers.ts";
+import { lineAt } from "../sql/tokens.ts";
+import type { Dependency } from "./asset.ts";
+
+/** A SQL file with its Jinja carried out. */
+export interface Rendering {
+  /** Each ref in it is its `refMarker`. */
+  text: string;
+  refs: Dependency[];
+  /** What `config()` was given, with the keys that TypeScript uses. */
+  config?: Record<string, unknown>;
+  configAt?: Place;
+}
+
+const PLAIN_REF = /\{\{ *ref\((['"])(\w+)\1\) *\}\}/g;
+
+/** Many files hold no Jinja but plain refs, and need no template engine. Undefined for any other. */
+export function renderPlainRefs(source: string): Rendering | undefined {
+  if (/\{[{%#]/.test(source.replace(PLAIN_REF, ""))) return undefined;
+  const refs: Dependency[] = [];
+  const text = source.replace(PLAIN_REF, (_tag, _quote, asset: string, offset: number) => {
+    refs.push({ asset, lookback: 0, lookahead: 0, all: false, line: lineAt(source, offset) });
+    return refMarker(refs.length - 1);
+  });
+  return { text, refs };
+}
+
+/** A TypeScript option as SQL files spell it. */
+export function snakeCase(key: string): string {
+  return key.replace(/(?<=[a-z])[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+}
