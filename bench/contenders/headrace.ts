@@ -1,4 +1,4 @@
-import { cpSync, existsSync } from "node:fs";
+import { cpSync, existsSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { inRepository, remove } from "../files.ts";
 import { type Compared, fingerprintTables } from "../fingerprint.ts";
@@ -27,4 +27,10 @@ export function copyBundledProject(folder: string): void {
   for (const name of ["headrace.config.ts", "assets", "sql", "checks", "macros"]) {
     if (existsSync(inRepository(name))) cpSync(inRepository(name), join(folder, name), { recursive: true });
   }
+}
+
+/** Shows inputs inside a project, where users keep them: every row stores its file's path. Gives the relative path. */
+export function linkInputs(data: string, project: string): string {
+  if (!existsSync(join(project, "inputs"))) symlinkSync(data, join(project, "inputs"), "dir");
+  return "inputs";
 }

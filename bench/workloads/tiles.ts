@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { generateTiles } from "../../samples/generate/tiles.ts";
 import { dbtBuild } from "../contenders/dbt.ts";
 import { floorBuild, readCsv } from "../contenders/floor.ts";
-import { copyBundledProject, headraceBuild } from "../contenders/headrace.ts";
+import { copyBundledProject, headraceBuild, linkInputs } from "../contenders/headrace.ts";
 import { readModels } from "../contenders/models.ts";
 import { sparkBuild, type SparkSource } from "../contenders/spark.ts";
 import { remove, writeFiles } from "../files.ts";
@@ -90,7 +90,7 @@ export const tiles: Workload = {
       sparkSources[name] = { path: join(data, path), schema, options: { header: "true" } };
     }
     return {
-      headrace: (folder) => headraceTiles(folder, data),
+      headrace: (folder) => headraceTiles(folder, linkInputs(data, folder)),
       floor: (folder) => floorBuild(folder, { ...loads, ...queries }, COMPARED),
       dbt: (folder) => dbtBuild(folder, { ...loads, ...queries }, COMPARED),
       spark: (folder) => sparkBuild(folder, sparkSources, queries, COMPARED),

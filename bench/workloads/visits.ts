@@ -1,7 +1,7 @@
 import { generateVisits } from "../../samples/generate/visits.ts";
 import { dbtBuild } from "../contenders/dbt.ts";
 import { floorBuild } from "../contenders/floor.ts";
-import { copyBundledProject, headraceBuild } from "../contenders/headrace.ts";
+import { copyBundledProject, headraceBuild, linkInputs } from "../contenders/headrace.ts";
 import { readModels } from "../contenders/models.ts";
 import type { Workload } from "../workload.ts";
 
@@ -78,7 +78,8 @@ export const visits: Workload = {
     return {
       headrace(folder) {
         copyBundledProject(folder);
-        return headraceBuild(folder, COMPARED, { args: [...Object.keys(COMPARED), "--var", `visits_dir=${data}`] });
+        const args = [...Object.keys(COMPARED), "--var", `visits_dir=${linkInputs(data, folder)}`];
+        return headraceBuild(folder, COMPARED, { args });
       },
       floor: (folder) => floorBuild(folder, models, COMPARED),
       dbt: (folder) => dbtBuild(folder, models, COMPARED),

@@ -4,10 +4,13 @@ import { join } from "node:path";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import { type RowFormat, RowScanner } from "./scanner.ts";
 
+/** A first line for the reader to skip, since DuckDB would drop a byte order mark from the first value. */
+export const SKIPPED_LINE = "-\n";
+
 /** Checked rows on disk, as `RowScanner` writes them. */
-export interface CleanFile extends Pick<RowScanner, "rows" | "widest" | "longest" | "escaped" | "filled"> {
+export interface CleanFile extends Pick<RowScanner, "rows" | "widest" | "escaped"> {
   path: string;
-  bytes: number;
+  longestLine: number;
 }
 
 /** Scans rows into a new file in `folder`, and leaves none behind if they are bad. `hash` is fed what is written. */
@@ -15,23 +18,20 @@ export async function writeCleanFile(
   source: AsyncIterable<Uint8Array>,
   format: RowFormat,
   folder: string,
-  hash?: Hash,
+  hash: Hash,
 ): Promise<CleanFile> {
   const path = join(folder, `${crypto.randomUUID()}.tsv`);
   const file = openSync(path, "w");
-  let bytes = 0;
   try {
-    // A line to skip, since DuckDB would drop a byte order mark from the first value.
-    writeFileSync(file, "-\n");
+    writeFileSync(file, SKIPPED_LINE);
     const scanner = new RowScanner(format, (rows) => {
       writeFileSync(file, rows);
-      hash?.update(rows);
-      bytes += rows.length;
+      hash.update(rows);
     });
     for await (const chunk of source) scanner.push(chunk);
     scanner.end();
-    const { rows, widest, longest, escaped, filled } = scanner;
-    return { path, bytes, rows, widest, longest, escaped, filled };
+    const { rows, widest, longest, escaped } = scanner;
+    return { path, rows, widest, longestLine: longest, escaped };
   } catch (error) {
     rmSync(path);
     throw error;
@@ -40,19 +40,18 @@ export async function writeCleanFile(
   }
 }
 
-export function removeCleanFiles(files: readonly CleanFile[]): void {
-  for (const { path } of files) rmSync(path, { force: true });
-}
-
 const BUFFER = 8 << 20;
 
-/** DuckDB's reader for clean files, with a column `c0`, `c1` and so on for each of `types`, and then `tag`. */
-export function readCleanFiles(dialect: Dialect, files: readonly CleanFile[], types: string[], ragged = false): string {
+/** DuckDB's reader for a clean file, on one thread, with a column `c0`, `c1` and so on for `types`, and then `tag`. */
+export function readCleanFile(
+  dialect: Dialect,
+  { path, longestLine }: Pick<CleanFile, "path" | "longestLine">,
+  types: string[],
+  ragged = false,
+): string {
   const columns = [...types.map((type, index) => `c${index}: '${type}'`), "tag: 'VARCHAR'"];
-  const line = Math.max(...files.map(({ longest }) => longest)) + 1024;
-  return `read_csv([${files.map(({ path }) => dialect.literal(path)).join(", ")}], columns = {${
-    columns.join(", ")
-  }}, ` +
+  const line = longestLine + 1024;
+  return `read_csv(${dialect.literal(path)}, columns = {${columns.join(", ")}}, parallel = false, ` +
     "auto_detect = false, hive_partitioning = false, header = false, skip = 1, delim = '\t', new_line = '\\n', " +
     `quote = '', escape = '', null_padding = ${ragged}, max_line_size = ${line}, ` +
     `buffer_size = ${Math.max(BUFFER, 4 * line)})`;

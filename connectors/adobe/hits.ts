@@ -1,19 +1,17 @@
 import { digest } from "../../engine/digest.ts";
 import { HeadraceError } from "../../engine/errors.ts";
 import type { LoadContext, Probe, ProbeContext } from "../../engine/load/connector.ts";
-import { removeCleanFiles } from "./clean_file.ts";
-import { columnsAskedFor, DELIVERY_COLUMN } from "./columns.ts";
+import { columnsAskedFor, DELIVERY_COLUMN, type Field } from "./columns.ts";
 import { type Delivery, missingDays, noDeliveries, periodOf } from "./deliveries.ts";
 import { endsLoad, type Feed, type Survey } from "./feed.ts";
-import { selectHits } from "./hits_sql.ts";
-import type { Hits, Intake } from "./intake.ts";
+import { HitBatch } from "./hit_batch.ts";
+import type { Intake } from "./intake.ts";
 import { originOf } from "./options.ts";
 
 // Deliveries share a commit, which costs the same for one hour as for a month of them. And the first batch of a table is
 // written once, while each later one is staged and then copied.
-const BATCH_BYTES = 1 << 30;
+const BATCH_BYTES = 8 * 2 ** 30;
 const BATCH_DELIVERIES = 200;
-const LARGE_CELLS = 5_000_000;
 
 export async function probeHits(intake: Intake, context: ProbeContext): Promise<Probe> {
   const { probe, waiting } = await surveyHits(intake, context);
@@ -29,19 +27,46 @@ export async function loadHits(intake: Intake, context: LoadContext): Promise<vo
   for (const warning of [waitingText(survey.waiting), overlapText(feed.deliveries, survey)]) {
     if (warning) context.warn(warning);
   }
+  const due = feed.due(survey, context);
+  const folder = await context.workbench.folder();
+  let batch = new HitBatch(folder, feed.options, context);
   let publishing = Promise.resolve();
+  // The next batch is read while the last is hashed, checked and committed.
+  const startNext = async (): Promise<void> => {
+    await publishing;
+    if (batch.sound.length > 0) publishing = publish(batch, survey, feed, context);
+    else await batch[Symbol.asyncDispose]();
+    publishing.catch(() => {});
+    batch = new HitBatch(folder, feed.options, context);
+  };
+  const batchFor = async (fields: Field[]): Promise<HitBatch> => {
+    if (batch.fields && digest(batch.fields) !== digest(fields)) await startNext();
+    batch.fields = fields;
+    return batch;
+  };
   try {
-    // The next batch is read while the engine loads the last.
-    for await (const batch of inBatches(soundHits(intake, feed.due(survey, context), context))) {
-      await publishing;
-      publishing = publish(batch, survey, feed, context);
-      publishing.catch(() => {});
+    for (const [delivery, onBytes] of withProgress(due, context)) {
+      try {
+        const hits = await intake.readHits(delivery, context, batchFor, onBytes);
+        batch.sound.push(hits);
+      } catch (error) {
+        // These throw what went wrong on this side, for which the delivery must not be blamed.
+        await Promise.all([publishing, batch.caughtUp()]);
+        if (endsLoad(error, context.signal)) throw error;
+        context.reportFailure(error);
+        batch.refused.push(delivery);
+      }
+      if (batch.bytes >= BATCH_BYTES || batch.sound.length >= BATCH_DELIVERIES) await startNext();
     }
+    await startNext();
   } finally {
+    await batch[Symbol.asyncDispose]();
     await publishing;
   }
   // With no delivery yet, models still need a table to read.
-  if (!context.columns && !context.fullRefresh) await publish([], survey, feed, context);
+  if (!context.columns && !context.fullRefresh) {
+    await publish(new HitBatch(folder, feed.options, context), survey, feed, context);
+  }
 }
 
 async function surveyHits(intake: Intake, { checkpoint }: ProbeContext): Promise<Survey> {
@@ -80,55 +105,31 @@ function overlapText(deliveries: Delivery[], { marks }: Survey): string | undefi
   return twice && `${twice.day} has a daily delivery and hourly ones, so its hits may be there twice`;
 }
 
-async function* soundHits(intake: Intake, deliveries: Delivery[], context: LoadContext): AsyncIterable<Hits> {
+/** Each delivery, with what to tell as its bytes are read. */
+function* withProgress(deliveries: Delivery[], context: LoadContext): Iterable<[Delivery, (count: number) => void]> {
   const sizeOf = ({ files }: Delivery): number => files.reduce((sum, { size }) => sum + size, 0);
   const total = deliveries.reduce((sum, delivery) => sum + sizeOf(delivery), 0);
   let before = 0;
   for (const delivery of deliveries) {
     const end = before + sizeOf(delivery);
     let done = before;
-    const onBytes = (count: number): void => context.progress(Math.min(Math.round(done += count), end), total, "bytes");
-    try {
-      yield await intake.readHits(delivery, context, onBytes);
-    } catch (error) {
-      if (endsLoad(error, context.signal)) throw error;
-      context.reportFailure(error);
-    }
+    yield [delivery, (count) => context.progress(Math.min(Math.round(done += count), end), total, "bytes")];
     context.progress(before = end, total, "bytes");
   }
 }
 
-/** The deliveries of a batch have the same columns in the same order. */
-async function* inBatches(deliveries: AsyncIterable<Hits>): AsyncIterable<Hits[]> {
-  let batch: Hits[] = [];
-  for await (const hits of deliveries) {
-    const fields = batch.find((one) => one.fields)?.fields;
-    if (fields && hits.fields && digest(fields) !== digest(hits.fields)) yield batch.splice(0);
-    batch.push(hits);
-    const bytes = batch.flatMap(({ files }) => files).reduce((sum, file) => sum + file.bytes, 0);
-    if (bytes < BATCH_BYTES && batch.length < BATCH_DELIVERIES) continue;
-    yield batch;
-    batch = [];
-  }
-  if (batch.length > 0) yield batch;
-}
-
-async function publish(batch: Hits[], { marks }: Survey, { options }: Feed, context: LoadContext): Promise<void> {
-  const files = batch.flatMap((hits) => hits.files);
-  const { fields = [], delivery } = batch.find((hits) => hits.fields) ?? {};
+async function publish(batch: HitBatch, { marks }: Survey, { options }: Feed, context: LoadContext): Promise<void> {
+  await using _staging = batch;
+  const { sound } = batch;
+  const { fields = [], delivery } = sound.find((hits) => hits.fields) ?? {};
   const sent = new Set(fields.map(({ name }) => name.toLowerCase()));
   const expected = columnsAskedFor({ ...options, ensureColumns: [] }).filter((name) => !sent.has(name.toLowerCase()));
   if (delivery && expected.length > 0) context.warn(`${delivery.name} lacks ${expected.join(", ")}, which read NULL`);
 
-  const rows = files.reduce((sum, file) => sum + file.rows, 0);
-  const large = rows * fields.filter(({ kept }) => kept).length > LARGE_CELLS;
-  if (large) context.log(`${rows} hits up to ${batch.at(-1)!.delivery.name} are valid; writing them`);
-  const data = await context.workbench.stage(selectHits(files, fields, options, context), { large });
-  removeCleanFiles(files);
-  const units = batch.map((hits) => hits.delivery.name);
-  const headers = batch.findLast((hits) => hits.headers)?.headers;
+  const units = sound.map((hits) => hits.delivery.name);
+  const headers = sound.findLast((hits) => hits.headers)?.headers;
   await context.write({
-    data,
+    data: await batch.finish(),
     apply: { mode: "units", column: DELIVERY_COLUMN, units },
     checkpoint: { ...Object.fromEntries(units.map((name) => [name, marks[name]])), ...headers && { headers } },
   });

@@ -1,23 +1,29 @@
+import type { Chunk } from "../../engine/load/chunks.ts";
 import type { LoadContext } from "../../engine/load/connector.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import { type CleanFile, readCleanFiles, unescaped } from "./clean_file.ts";
+import { readCleanFile, unescaped } from "./clean_file.ts";
 import { columnsAskedFor, DELIVERY_COLUMN, distinctNames, type Field, typeOf } from "./columns.ts";
 import type { FeedOptions } from "./options.ts";
+import type { FieldUse } from "./scanner.ts";
 
-/** The workbench's query for the hits in `files`, whose rows have these fields. */
-export function selectHits(files: CleanFile[], fields: Field[], options: FeedOptions, context: LoadContext): string {
+/** The workbench's query for the hits in `file`, whose rows have these fields. With no file it gives no rows. */
+export function selectHits(
+  file: (Chunk & FieldUse) | undefined,
+  fields: Field[],
+  options: FeedOptions,
+  context: LoadContext,
+): string {
   const { dialect } = context.workbench;
   const nothing = ({ type }: Pick<Column, "type">): string => `cast(null as ${dialect.typeName({ type })})`;
-  if (files.length === 0 && context.columns) {
+  if (!file && context.columns) {
     const columns = context.columns.map((column) => `${nothing(column)} as ${dialect.quote(column.name)}`);
     return `select ${columns.join(", ")} where false`;
   }
   const kept = fields.map((field, position) => ({ ...field, position })).filter((field) => field.kept);
   const sent = kept.map(({ name, type, position }, index) => {
     // Most of a feed's columns are never used, and a constant is cheaper than reading them.
-    if (!files.some((file) => file.filled[position])) return { name, value: nothing({ type }) };
-    const escaped = files.some((file) => file.escaped[position]);
-    return { name, value: escaped ? unescaped(`c${index}`) : `c${index}` };
+    if (!file?.filled[position]) return { name, value: nothing({ type }) };
+    return { name, value: file.escaped[position] ? unescaped(`c${index}`) : `c${index}` };
   });
   const names = new Set(kept.map(({ name }) => name.toLowerCase()));
   const absent = columnsAskedFor(options).filter((name) => !names.has(name.toLowerCase()))
@@ -27,10 +33,8 @@ export function selectHits(files: CleanFile[], fields: Field[], options: FeedOpt
   const plain = (name: string): string => context.warehouse.dialect === "duckdb" ? name : name.replace(/\W/g, "_");
   const items = [...sent, ...absent].map(({ name, value }) => `${value} as ${dialect.quote(distinct(plain(name)))}`);
   items.push(`${dialect.literal(`${options.feedName}_`)} || tag as ${DELIVERY_COLUMN}`);
-  const source = files.length > 0
-    ? readCleanFiles(dialect, files, kept.map(({ type }) => dialect.typeName({ type })))
+  const source = file
+    ? readCleanFile(dialect, file, kept.map(({ type }) => dialect.typeName({ type })))
     : "(select '' as tag where false)";
-  // The join matches nothing. It frees DuckDB from keeping the file's order, for which it would buffer every column of
-  // every few megabytes apart: with hundreds of columns, that is most of the time and memory.
-  return `select ${items.join(", ")} from ${source} left join (values ('')) as unordered(no_tag) on no_tag = tag`;
+  return `select ${items.join(", ")} from ${source}`;
 }

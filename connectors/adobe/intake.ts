@@ -1,6 +1,6 @@
 import { HeadraceError, messageOf } from "../../engine/errors.ts";
 import type { Checkpoint, LoadContext } from "../../engine/load/connector.ts";
-import { type CleanFile, removeCleanFiles } from "./clean_file.ts";
+import type { CleanFile } from "./clean_file.ts";
 import type { Field } from "./columns.ts";
 import { type Delivery, periodOf } from "./deliveries.ts";
 import { endsLoad, type Feed } from "./feed.ts";
@@ -13,7 +13,6 @@ export interface Hits {
   delivery: Delivery;
   /** Undefined for an empty period. */
   fields?: Field[];
-  files: CleanFile[];
   headers?: KnownHeaders;
 }
 
@@ -30,12 +29,17 @@ export class Intake {
   constructor(readonly feed: Feed) {}
 
   /** Throws an error that names the delivery if anything in it is wrong. */
-  async readHits(delivery: Delivery, context: LoadContext, onBytes: Reading["onBytes"]): Promise<Hits> {
+  async readHits(
+    delivery: Delivery,
+    context: LoadContext,
+    sink: Reading["hits"],
+    onBytes: Reading["onBytes"],
+  ): Promise<Hits> {
     this.#sound.set(delivery, Promise.resolve(false));
-    const { fields, hits, lookups: { headers: names } } = await this.#read(delivery, "keep", context, onBytes);
+    const { fields, lookups: { headers: names } } = await this.#read(delivery, sink, context, onBytes);
     this.#sound.set(delivery, Promise.resolve(true));
     const md5 = await this.feed.lookupDigestOf(delivery) ?? null;
-    return { delivery, fields, files: hits, headers: names && { delivery: delivery.name, md5, names } };
+    return { delivery, fields, headers: names && { delivery: delivery.name, md5, names } };
   }
 
   /** A bad delivery's labels are not published either. `mark` is the delivery's, from a survey. */
@@ -84,7 +88,6 @@ export class Intake {
       await this.#readFiles(delivery, reader, hits !== "skip");
       return reader;
     } catch (cause) {
-      removeCleanFiles(reader.hits);
       if (endsLoad(cause, context.signal)) throw cause;
       const fix = (cause as HeadraceError).fix ?? "copy its files again, or have Adobe resend it";
       throw new HeadraceError(`the delivery ${delivery.name} is refused: ${messageOf(cause)}`, { cause, fix });

@@ -1,6 +1,6 @@
 import type { LoadContext } from "../../engine/load/connector.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import { type CleanFile, readCleanFiles, unescaped } from "./clean_file.ts";
+import { type CleanFile, readCleanFile, unescaped } from "./clean_file.ts";
 import type { Delivery } from "./deliveries.ts";
 import { endsLoad } from "./feed.ts";
 import type { Intake } from "./intake.ts";
@@ -71,7 +71,7 @@ function selectLabels(dialect: Dialect, files: CleanFile[]): string {
     const values = names.map((name, index) =>
       `${file.escaped[index] ? unescaped(`c${index}`) : `c${index}`} as ${name}`
     );
-    const source = readCleanFiles(dialect, [file], names.map(() => "VARCHAR"), true);
+    const source = readCleanFile(dialect, file, names.map(() => "VARCHAR"), true);
     return `select ${values.join(", ")}, ${age} as file, row_number() over () as line from ${source}`;
   });
   return `select ${names.join(", ")} from (${rows.join(" union all ")}) where lookup_key is not null ` +

@@ -3,13 +3,15 @@ import { createHash } from "node:crypto";
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { HeadraceError } from "../../engine/errors.ts";
+import { removeChunks } from "../../engine/load/chunks.ts";
 import { disk } from "../storage/disk.ts";
 import type { StoredFile } from "../storage/mod.ts";
 import { Archive, isArchive, type Member, type Unpacking } from "./archive.ts";
-import { type CleanFile, removeCleanFiles, writeCleanFile } from "./clean_file.ts";
+import { type CleanFile, writeCleanFile } from "./clean_file.ts";
 import { type Field, fieldsOf } from "./columns.ts";
 import type { Listed } from "./manifest.ts";
 import type { FeedOptions } from "./options.ts";
+import { type FieldUse, RowScanner } from "./scanner.ts";
 import { decodeField } from "./values.ts";
 
 /** What a delivery holds beside its hits. */
@@ -19,12 +21,20 @@ export interface Lookups {
   files: Map<string, CleanFile>;
 }
 
+/** Where checked hits go, as `RowScanner` writes them. */
+export interface RowSink {
+  /** It must be done with the bytes when it returns. */
+  write(rows: Uint8Array, count: number, use: FieldUse): void;
+  /** Resolves when it is ready for more. */
+  caughtUp(): Promise<void>;
+}
+
 export interface Reading extends Unpacking {
   options: FeedOptions;
   /** The delivery's stamp, with which its hits are tagged. */
   stamp: string;
-  /** Whether hits are written to `folder`, only checked, or passed over. */
-  hits: "keep" | "check" | "skip";
+  /** Whether hits are only checked, are passed over, or go to the sink for rows with their fields. */
+  hits: "check" | "skip" | ((fields: Field[]) => Promise<RowSink>);
   /** Where lookups go, to outlive the asset that unpacks them. */
   sharedFolder(): Promise<string>;
   /** The lookup files of this run by their content, so that one that seldom changes is stored once. */
@@ -40,14 +50,11 @@ const LOOKUP_FIELDS: Field[] = Array(256).fill({ name: "", type: "string", kept:
 /** Reads the files of one delivery, each in one pass that also validates it. */
 export class DeliveryReader {
   readonly lookups: Lookups = { files: new Map() };
-  readonly hits: CleanFile[] = [];
+  records = 0;
   fields?: Field[];
+  #hitFiles = 0;
 
   constructor(private readonly how: Reading) {}
-
-  get records(): number {
-    return this.hits.reduce((sum, { rows }) => sum + rows, 0);
-  }
 
   /** Checks an archive whose contents are known already, without unpacking it. */
   async verify(file: StoredFile, listed: Listed): Promise<void> {
@@ -56,7 +63,7 @@ export class DeliveryReader {
 
   async read(file: StoredFile, listed: Listed): Promise<void> {
     const archive = new Archive(file, this.how);
-    const [before, filesBefore] = [this.records, this.hits.length];
+    const [before, filesBefore] = [this.records, this.#hitFiles];
     try {
       await this.#unpack(archive, file.name, listed.role === "data");
     } catch (error) {
@@ -66,7 +73,7 @@ export class DeliveryReader {
     }
     await requireDigest(archive, listed);
     if (listed.role === "lookup" || this.how.hits === "skip") return;
-    if (this.hits.length === filesBefore && listed.records !== 0) {
+    if (this.#hitFiles === filesBefore && listed.records !== 0) {
       throw new HeadraceError(`${file.name}: expected hit_data.tsv in it, found none`);
     }
     const found = this.records - before;
@@ -107,13 +114,20 @@ export class DeliveryReader {
   }
 
   async #readHits(bytes: AsyncIterable<Uint8Array>, label: string): Promise<void> {
-    const { options, stamp, hits, folder, earlierHeaders } = this.how;
+    const { options, stamp, hits, earlierHeaders } = this.how;
     const headers = this.lookups.headers ?? await earlierHeaders();
     if (!headers) throw new HeadraceError(`${label}: expected ${HEADERS} among the lookups, found none`);
     this.fields ??= fieldsOf(headers, options);
-    const file = await writeCleanFile(bytes, { label, fields: this.fields, tag: stamp }, await folder());
-    this.hits.push(file);
-    if (hits === "check") removeCleanFiles([file]);
+    const sink = typeof hits === "string" ? undefined : await hits(this.fields);
+    const format = { label, fields: this.fields, tag: stamp };
+    const scanner: RowScanner = new RowScanner(format, (rows, count) => sink?.write(rows, count, scanner));
+    for await (const chunk of bytes) {
+      scanner.push(chunk);
+      await sink?.caughtUp();
+    }
+    scanner.end();
+    this.records += scanner.rows;
+    this.#hitFiles++;
   }
 
   async #readLookup({ name, bytes }: Member, label: string): Promise<void> {
@@ -125,7 +139,7 @@ export class DeliveryReader {
     const format = { label, fields: LOOKUP_FIELDS, lenient: true };
     const file = await writeCleanFile(bytes, format, await sharedFolder(), hash);
     const digest = hash.digest("hex");
-    if (lookupsByDigest.has(digest)) removeCleanFiles([file]);
+    if (lookupsByDigest.has(digest)) removeChunks([file]);
     else lookupsByDigest.set(digest, file);
     this.lookups.files.set(lookup, lookupsByDigest.get(digest)!);
   }

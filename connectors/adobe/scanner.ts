@@ -43,6 +43,8 @@ export interface RowFormat {
   tag?: string;
 }
 
+export type FieldUse = Pick<RowScanner, "filled" | "escaped">;
+
 /**
  * Checks a feed's rows and rewrites them so that a strict reader needs neither quotes nor escapes: the kept fields in
  * UTF-8, each followed by a tab, then the tag and LF. In a field, tab, LF, CR and backslash are `\t`, `\n`, `\r`, `\b`.
@@ -61,6 +63,7 @@ export class RowScanner {
   readonly #rowEnd: Uint8Array;
   #out = new Uint8Array(0);
   #length = 0;
+  #emitted = 0;
   #rowStart = 0;
   #fieldStart = 0;
   #column = 0;
@@ -72,7 +75,7 @@ export class RowScanner {
   #badValue?: HeadraceError;
 
   /** `emit` must be done with the bytes when it returns. */
-  constructor(private readonly format: RowFormat, private readonly emit: (bytes: Uint8Array) => void) {
+  constructor(private readonly format: RowFormat, private readonly emit: (rows: Uint8Array, count: number) => void) {
     this.#kinds = Uint8Array.from(
       format.fields,
       ({ kept, type }) => !kept ? DROPPED : type === "string" ? TEXT : TYPED,
@@ -232,7 +235,8 @@ export class RowScanner {
 
   #flush(): void {
     const whole = this.#rowStart;
-    this.emit(this.#out.subarray(0, whole));
+    this.emit(this.#out.subarray(0, whole), this.rows - this.#emitted);
+    this.#emitted = this.rows;
     this.#out.copyWithin(0, whole, this.#length);
     this.#length -= whole;
     this.#fieldStart -= whole;

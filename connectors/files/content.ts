@@ -71,10 +71,16 @@ export async function inspectContent(path: string, signal: AbortSignal): Promise
     if (end >= 0) content.last = String.fromCharCode(chunk[end]);
     const parts = [chunk, Buffer.concat([seam, chunk.subarray(0, 64)])];
     if (isJson) content.hasLongFraction ||= parts.some(hasLongFraction);
-    else content.hasSpacedQuotes ||= parts.some((part) => /" +"/.test(part.toString("latin1")));
+    else content.hasSpacedQuotes ||= parts.some(hasSpacedQuotes);
     seam = Buffer.from(chunk.subarray(-64));
   }
   return { ...content, digest: hash.digest("base64url").slice(0, 22) };
+}
+
+function hasSpacedQuotes(bytes: Buffer): boolean {
+  const text = bytes.toString("latin1");
+  // Looking for one character is many times faster, and many files have no quotes.
+  return text.includes('"') && /" +"/.test(text);
 }
 
 /** A number with 18 significant digits or more, and a point among them. */

@@ -2,8 +2,8 @@ import type { Buffer } from "node:buffer";
 import { digest } from "../../engine/digest.ts";
 import { HeadraceError } from "../../engine/errors.ts";
 import type { ColumnType } from "../../engine/table/columns.ts";
+import type { Chunk } from "../../engine/load/chunks.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import type { Chunk } from "../sync/loader.ts";
 import { freeName } from "../sync/names.ts";
 import { type Decoder, decoderFor, KIND, type Seen, typeFor } from "./kinds.ts";
 
@@ -93,7 +93,7 @@ export class Fields {
     dialect: Dialect,
     wanted: (field: Field) => boolean,
     withExtra: boolean,
-  ): { signature: string; from(chunks: readonly Chunk[]): string } {
+  ): { signature: string; from(chunks: Chunk[]): string } {
     const names = this.#columns();
     const columns = this.memo.fields.flatMap((field, place) => {
       const type = this.typeOf(field);

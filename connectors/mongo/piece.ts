@@ -1,5 +1,6 @@
+import { type Chunk, ChunkWriter, removeChunks } from "../../engine/load/chunks.ts";
 import type { LoadContext } from "../../engine/load/connector.ts";
-import { type Chunk, ChunkWriter, removeChunks, TableLoader } from "../sync/loader.ts";
+import { TableLoader } from "../../engine/load/table_loader.ts";
 import type { Piece } from "../sync/source.ts";
 import type { Field, Fields } from "./fields.ts";
 
@@ -36,9 +37,8 @@ export class PieceBuilder implements AsyncDisposable {
     return new PieceBuilder(files, fields, () => fields.selection(workbench.dialect, wanted, withExtra), context);
   }
 
-  add(lines: Uint8Array): void {
-    const full = this.files.write(lines);
-    if (full) this.#load(full);
+  add(lines: Uint8Array, count: number): void {
+    for (const chunk of this.files.write(lines, count)) this.#load(chunk);
   }
 
   async finish(): Promise<Piece> {
@@ -47,7 +47,7 @@ export class PieceBuilder implements AsyncDisposable {
     if (this.#changed) {
       await this.#loader[Symbol.asyncDispose]();
       this.#loader = new TableLoader(this.context.workbench);
-      this.#loader.add(this.#chunks, { select: this.select().from });
+      this.#loader.add(this.select().from(this.#chunks), this.#chunks);
     }
     const data = await this.#loader.finish();
     removeChunks(this.#chunks);
@@ -66,7 +66,7 @@ export class PieceBuilder implements AsyncDisposable {
     this.#chunks.push(chunk);
     const { signature, from } = this.select();
     this.#changed ||= (this.#signature ??= signature) !== signature;
-    if (!this.#changed) this.#loader.add([chunk], { select: from });
+    if (!this.#changed) this.#loader.add(from([chunk]), [chunk]);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -71,23 +71,27 @@ class MongoReader implements Reader {
     const start = async (): Promise<PieceBuilder> => await PieceBuilder.start(fields, wanted, !only, context);
     let builder = await start();
     try {
-      let [read, limit] = [0, pieces?.size(0) ?? Infinity];
+      let [read, flushed, limit] = [0, 0, pieces?.size(0) ?? Infinity];
+      const flush = (): void => {
+        builder.add(lines.json.take(), read - flushed);
+        flushed = read;
+      };
       let last: Buffer | undefined;
       for await (const documents of this.#batches(request)) {
         for (const document of documents) {
           if (read === limit) {
-            builder.add(lines.json.take());
+            flush();
             const next = toText(BSON.deserialize(last!, { promoteValues: false, bsonRegExp: true })._id);
             yield { ...await this.#finish(builder, lines), next };
             [builder, limit] = [await start(), read + pieces!.size(read)];
           }
           lines.write(last = document);
           read++;
-          if (lines.json.length > 1 << 19) builder.add(lines.json.take());
+          if (lines.json.length > 1 << 19) flush();
         }
         context.progress(read, undefined, "rows");
       }
-      builder.add(lines.json.take());
+      flush();
       if (read > 0 && this.cursor?.isAbsent) {
         context.warn(`no document has a date, number, string or ObjectId in the cursor "${settings.cursor}"`);
       }

@@ -86,32 +86,29 @@ export class Connection implements AsyncDisposable {
 
   /**
    * Hands `take` the rows of a SELECT in COPY's text format, in blocks of whole lines that are valid until it returns.
-   * A block ends at every multiple of `cutEvery` rows.
    * This uses the driver's own hooks: pg-copy-streams never wakes a Deno socket that has been idle.
    */
-  copy(select: string, cutEvery: number, take: (lines: Uint8Array, count: number) => void): Promise<void> {
+  copy(select: string, take: (lines: Uint8Array, count: number) => void): Promise<void> {
     const block = new Uint8Array(BLOCK_BYTES);
-    let [filled, seen, taken, failed] = [0, 0, 0, false];
+    let [filled, count, failed] = [0, 0, false];
     return new Promise((resolve, reject) => {
       const flush = (lines: Uint8Array = block.subarray(0, filled)): void => {
-        const count = seen - taken;
-        [filled, taken] = [0, seen];
         try {
           if (!failed) take(lines, count);
         } catch (error) {
           failed = true;
           reject(error);
         }
+        filled = count = 0;
       };
       this.client.query({
         submit: (connection: pg.Connection) => connection.query(`copy (${select}) to stdout`),
         handleCopyData({ chunk: row }: { chunk: Uint8Array }): void {
           if (filled + row.length > block.length) flush();
-          seen++;
+          count++;
           if (row.length > block.length) return flush(row);
           block.set(row, filled);
           filled += row.length;
-          if (seen % cutEvery === 0) flush();
         },
         handleCommandComplete: () => flush(),
         handleReadyForQuery: () => resolve(),

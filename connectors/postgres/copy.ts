@@ -1,14 +1,7 @@
+import { type Chunk, ChunkWriter, removeChunks } from "../../engine/load/chunks.ts";
 import type { LoadContext } from "../../engine/load/connector.ts";
+import { raise, TableLoader } from "../../engine/load/table_loader.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import {
-  type Chunk,
-  type ChunkReading,
-  ChunkWriter,
-  raise,
-  removeChunks,
-  ROW_GROUP,
-  TableLoader,
-} from "../sync/loader.ts";
 import type { Piece, ReadSettings } from "../sync/source.ts";
 import type { Connection } from "./connection.ts";
 import type { Transfer } from "./types.ts";
@@ -36,23 +29,23 @@ export async function copyRows(connection: Connection, request: CopyRequest, con
   using files = new ChunkWriter(await workbench.folder(), "\t".repeat(padded ? 1 : transfers.length - 1) + "\n");
   await using loader = new TableLoader(workbench, FIX);
   const nulled = new Map<string, number>();
-  const types = [...transfers.map(({ readAs }) => readAs), ...padded ? ["INT"] : []];
-  const scan = (chunks: readonly Chunk[]): string => readChunks(workbench.dialect, chunks, types);
-  const reading: ChunkReading = {
-    select: (chunks) => `select ${selectList(workbench.dialect, request)} from ${scan(chunks)}`,
-    async afterwards(chunks) {
-      if (request.invalid === "null") await countInvalid(context, transfers, scan(chunks), nulled);
-      removeChunks(chunks);
-    },
+  const load = (chunk: Chunk): void => {
+    const file = readChunk(workbench.dialect, chunk, [
+      ...transfers.map(({ readAs }) => readAs),
+      ...padded ? ["INT"] : [],
+    ]);
+    loader.add(`select ${selectList(workbench.dialect, request)} from ${file}`, [chunk], async () => {
+      if (request.invalid === "null") await countInvalid(context, transfers, file, nulled);
+      removeChunks([chunk]);
+    });
   };
   let read = 0;
-  await connection.copy(select, ROW_GROUP, (lines, count) => {
-    const full = files.write(lines, count);
+  await connection.copy(select, (lines, count) => {
+    files.write(lines, count).forEach(load);
     read += lines.length;
     context.progress(read, undefined, "bytes");
-    if (full) loader.add([full], reading);
   });
-  loader.add([files.end()], reading);
+  load(files.end());
   const data = await loader.finish();
   for (const [name, count] of nulled) {
     context.warn(`${count} ${count === 1 ? "value" : "values"} that "${name}" cannot hold became NULL`);
@@ -60,12 +53,16 @@ export async function copyRows(connection: Connection, request: CopyRequest, con
   return { data, large: loader.large };
 }
 
-function readChunks({ literal }: Dialect, chunks: readonly Chunk[], types: string[]): string {
-  const line = Math.max(LEAST_LINE, ...chunks.map(({ longestLine }) => longestLine + 1));
-  const sizes = `max_line_size = ${line}, buffer_size = ${Math.max(LEAST_BUFFER, 4 * line)}`;
-  return `read_csv([${chunks.map(({ path }) => literal(path)).join(", ")}], auto_detect = false, header = true, ` +
-    `delim = '\t', quote = '', escape = '', nullstr = '\\N', new_line = '\\n', ${sizes}, ` +
-    `hive_partitioning = false, columns = {${types.map((type, index) => `f${index}: '${type}'`).join(", ")}})`;
+/** On one thread, the file becomes a row group with no copying. */
+function readChunk({ literal }: Dialect, { path, longestLine }: Chunk, types: string[]): string {
+  const line = Math.max(LEAST_LINE, longestLine + 1);
+  return `read_csv(${literal(path)}, auto_detect = false, header = true, delim = '\t', quote = '', escape = '', ` +
+    String.raw`nullstr = '\N', new_line = '\n', max_line_size = ${line}, buffer_size = ${
+      Math.max(LEAST_BUFFER, 4 * line)
+    }, ` +
+    `parallel = false, hive_partitioning = false, columns = {${
+      types.map((type, index) => `f${index}: '${type}'`).join(", ")
+    }})`;
 }
 
 function selectList({ literal, quote }: Dialect, { transfers, naming, invalid: policy }: CopyRequest): string {

@@ -52,7 +52,6 @@ Deno.test("no driver is loaded before an asset needs it", () => {
   assert.deepEqual([...packages].filter((name) => !name.startsWith("node:")).sort(), [
     "commander",
     "croner",
-    "minijinja-js",
     "zod",
   ]);
 });

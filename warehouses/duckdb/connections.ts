@@ -104,9 +104,14 @@ export class Engine {
   readonly #idle: DuckDBConnection[] = [];
   readonly #open = new Set<DuckDBConnection>();
 
-  private constructor(private readonly instance: DuckDBInstance, readonly settings: EngineSettings) {}
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    readonly settings: EngineSettings,
+    readonly threads: number,
+  ) {}
 
   static async start(settings: EngineSettings): Promise<Engine> {
+    const threads = settings.threads ?? threadsWithin(settings.memoryLimit);
     const instance = await DuckDBInstance.create(settings.path, {
       access_mode: settings.readOnly ? "READ_ONLY" : "READ_WRITE",
       autoinstall_known_extensions: "false",
@@ -116,9 +121,9 @@ export class Engine {
       // By default five row groups wait in memory, which for a wide table means spilling them first.
       write_buffer_row_group_count: "1",
       temp_directory: settings.spillFolder,
-      threads: String(settings.threads ?? threadsWithin(settings.memoryLimit)),
+      threads: String(threads),
     });
-    const engine = new Engine(instance, settings);
+    const engine = new Engine(instance, settings, threads);
     await engine.use(undefined, (connection) =>
       connection.run(
         `set global TimeZone = 'UTC'; set global Calendar = 'gregorian'; ` +

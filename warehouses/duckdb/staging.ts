@@ -13,9 +13,12 @@ export class Staging {
   readonly #small = new Limiter(SMALL_AT_ONCE);
   // One large statement uses every core, and two would halve each other's memory.
   readonly #large = new Limiter(1);
+  readonly #appends: Limiter;
   #count = 0;
 
-  constructor(private readonly engine: Engine) {}
+  constructor(private readonly engine: Engine) {
+    this.#appends = new Limiter(engine.threads);
+  }
 
   stage(connection: Connection, select: string, large = false): Promise<LocalTable> {
     const onDisk = large && !this.engine.settings.readOnly;
@@ -26,6 +29,12 @@ export class Staging {
       const { columns } = await connection.query(`create table ${name} as ${select}\n; select * from ${name} limit 0`);
       return { kind: "local", relation: name, columns };
     });
+  }
+
+  append(table: Staged, select: string, signal: AbortSignal): Promise<void> {
+    return this.#appends.run(() =>
+      this.engine.use(signal, (connection) => connection.run(`insert into ${table.relation} ${select}`))
+    );
   }
 
   isOnDisk(staged: Staged): boolean {

@@ -37,6 +37,10 @@ export class DuckDBWorkbench implements Workbench {
     return this.engine.use(this.signal, (connection) => this.#stageOn(connection, select, options?.large));
   }
 
+  append(table: LocalTable, select: string, stop: AbortSignal): Promise<void> {
+    return this.staging.append(table, select, this.signal ? AbortSignal.any([this.signal, stop]) : stop);
+  }
+
   async withConnection<T>(use: (connection: WorkbenchConnection) => Promise<T>): Promise<T> {
     using connection = await this.engine.lend(this.signal, "private");
     return await use({

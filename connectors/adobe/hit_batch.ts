@@ -1,0 +1,81 @@
+import { type Chunk, ChunkWriter, removeChunks } from "../../engine/load/chunks.ts";
+import type { LoadContext } from "../../engine/load/connector.ts";
+import { TableLoader } from "../../engine/load/table_loader.ts";
+import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import { SKIPPED_LINE } from "./clean_file.ts";
+import { DELIVERY_COLUMN, type Field } from "./columns.ts";
+import type { Delivery } from "./deliveries.ts";
+import { selectHits } from "./hits_sql.ts";
+import type { Hits } from "./intake.ts";
+import type { FeedOptions } from "./options.ts";
+import type { RowSink } from "./reader.ts";
+import type { FieldUse } from "./scanner.ts";
+
+/**
+ * Deliveries that have the same fields and share a commit. The engine stages their rows while later ones are checked,
+ * so those of a delivery that turns out bad are taken out again.
+ */
+export class HitBatch implements RowSink, AsyncDisposable {
+  readonly sound: Hits[] = [];
+  readonly refused: Delivery[] = [];
+  bytes = 0;
+  /** Undefined until a delivery has hits. */
+  fields?: Field[];
+  #use: FieldUse = { filled: new Uint8Array(), escaped: new Uint8Array() };
+  readonly #files: ChunkWriter;
+  readonly #loader: TableLoader;
+  #failure?: { error: unknown };
+
+  constructor(folder: string, private readonly options: FeedOptions, private readonly context: LoadContext) {
+    this.#files = new ChunkWriter(folder, SKIPPED_LINE);
+    this.#loader = new TableLoader(context.workbench);
+  }
+
+  write(rows: Uint8Array, count: number, { filled, escaped }: FieldUse): void {
+    this.#use = {
+      filled: filled.map((is, position) => is | this.#use.filled[position]),
+      escaped: escaped.map((is, position) => is | this.#use.escaped[position]),
+    };
+    this.bytes += rows.length;
+    try {
+      for (const chunk of this.#files.write(rows, count)) this.#load(chunk);
+    } catch (error) {
+      this.#failure ??= { error };
+      throw error;
+    }
+  }
+
+  /** Throws if staging has failed, which is no fault of the delivery at hand. */
+  async caughtUp(): Promise<void> {
+    if (this.#failure) throw this.#failure.error;
+    await this.#loader.caughtUp();
+  }
+
+  /** The rows of the sound deliveries. */
+  async finish(): Promise<LocalTable> {
+    const { options, context } = this;
+    const { workbench } = context;
+    // The fields of a refused delivery must not reach the table.
+    const fields = this.sound.find((hits) => hits.fields)?.fields;
+    if (!fields || this.bytes === 0) {
+      return await workbench.stage(selectHits(undefined, fields ?? [], options, context));
+    }
+    this.#load(this.#files.end());
+    const table = await this.#loader.finish();
+    const names = this.refused.map(({ name }) => workbench.dialect.literal(name));
+    if (names.length > 0) {
+      await workbench.query(`delete from ${table.relation} where ${DELIVERY_COLUMN} in (${names.join(", ")})`);
+    }
+    return table;
+  }
+
+  #load(chunk: Chunk): void {
+    const select = selectHits({ ...chunk, ...this.#use }, this.fields!, this.options, this.context);
+    this.#loader.add(select, [chunk], () => removeChunks([chunk]));
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#files[Symbol.dispose]();
+    await this.#loader[Symbol.asyncDispose]();
+  }
+}
