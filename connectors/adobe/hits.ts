@@ -52,9 +52,11 @@ export async function loadHits(intake: Intake, context: LoadContext): Promise<vo
       } catch (error) {
         // These throw what went wrong on this side, for which the delivery must not be blamed.
         await Promise.all([publishing, batch.caughtUp()]);
-        if (endsLoad(error, context.signal)) throw error;
-        context.reportFailure(error);
+        context.signal.throwIfAborted();
         batch.refused.push(delivery);
+        // A retry need not read the sound deliveries again.
+        if (endsLoad(error, context.signal)) await startNext().then(() => Promise.reject(error));
+        context.reportFailure(error);
       }
       if (batch.bytes >= BATCH_BYTES || batch.sound.length >= BATCH_DELIVERIES) await startNext();
     }

@@ -82,31 +82,33 @@ export function unique(...args: ColumnsAndOptions): CheckDefinition {
     name: `unique(${columns.join(", ")})`,
     columns,
     incremental: true,
-    suspects(context) {
-      const { values, rows } = rivalKeys(context, columns, where);
-      return context.dialect.anyRepeat(values, rows);
-    },
+    suspects: (context) => context.dialect.mayRepeat(columns.map(context.column), rivalRows(context, columns, where)),
     badRows(context) {
       const { dialect, changed } = context;
       const key = columns.map(context.column);
-      const { values, rows } = rivalKeys(context, columns, where);
-      const list = key.map(({ name }) => `any_value(${field(context, name)}) as ${dialect.quote(name)}`);
-      const repeated = `(select ${list.join(", ")} ${rows} group by ${values.join(", ")} having count(*) > 1)`;
+      const values = key.map(({ name }) => `any_value(${field(context, name)}) as ${dialect.quote(name)}`);
+      const repeated = `(select ${values.join(", ")} ${rivalRows(context, columns, where)} ` +
+        `group by ${comparables(context, columns).join(", ")} having count(*) > 1)`;
       return `select * from ${changed} as t where ${allOf(where, dialect.keyIn("t", key, repeated))}`;
     },
   }));
 }
 
-/** The key's `values`, and a FROM and a WHERE clause for the `rows` with which a changed row may share them. */
-function rivalKeys(context: CheckContext, columns: string[], where?: string): { values: string[]; rows: string } {
-  const { dialect, changed, partitioning } = context;
+function comparables(context: CheckContext, columns: string[]): string[] {
+  return columns.map((name) => context.dialect.comparable(field(context, name), context.column(name)));
+}
+
+/** A FROM and a WHERE clause for the rows with which a changed row may share its key. */
+function rivalRows(context: CheckContext, columns: string[], where: string | undefined): string {
+  const { changed, partitioning } = context;
   const key = columns.map(context.column);
   const table = partitioning && key.includes(context.column(partitioning.field)) ? context.touched : context.table;
-  const values = key.map((column) => dialect.comparable(field(context, column.name), column));
   // Column by column, since engines can skip most of a table by such a test.
-  const near = table === changed ? [] : values.map((value) => `${value} in (select ${value} from ${changed} as t)`);
+  const near = table === changed
+    ? []
+    : comparables(context, columns).map((value) => `${value} in (select ${value} from ${changed} as t)`);
   const counted = allOf(where, ...columns.map((name) => `${field(context, name)} is not null`), ...near);
-  return { values, rows: `from ${table} as t where ${counted}` };
+  return `from ${table} as t where ${counted}`;
 }
 
 const acceptedSchema = z.strictObject({

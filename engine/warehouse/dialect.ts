@@ -31,7 +31,7 @@ export interface Dialect {
   comparable(expression: string, column: Column): string;
   /** A condition, fit for DELETE: `relation` has a row whose `key` equals that of row `alias`. NULL equals NULL. */
   keyIn(alias: string, key: readonly Column[], relation: string): string;
-  /** A query that has rows if two of `rows`, a FROM and a WHERE clause, agree in all of `values`, which are not NULL. */
-  anyRepeat(values: readonly string[], rows: string): string;
+  /** A query that has rows if two of `rows`, a FROM and a WHERE clause on `t`, agree in `key`. Seldom, it has anyway. */
+  mayRepeat(key: readonly Column[], rows: string): string;
   readonly macros: Readonly<Record<string, Macro>>;
 }

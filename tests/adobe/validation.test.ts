@@ -5,6 +5,9 @@ import { existsSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import tar from "tar-stream";
+import { disk } from "../../connectors/storage/disk.ts";
+import { HeadraceError } from "../../engine/errors.ts";
+import { ChunkWriter } from "../../engine/load/chunks.ts";
 import { tarGz } from "../../samples/generate/adobe_delivery.ts";
 import { bytes, FeedProject, zip } from "./support.ts";
 
@@ -183,4 +186,36 @@ Deno.test("validate: false ignores the manifest's figures, but not broken rows o
   const [, part] = await project.deliver(BAD, { packing: "zip" });
   edit(project, part.name, (content) => (content[Buffer.from(content).indexOf("PK\x01\x02") + 16] ^= 1, content));
   assert.match(await project.failure(), /the checksum of 01-shop_2025-01-02.tsv is wrong/);
+});
+
+Deno.test("a delivery that turns out bad leaves none of the rows that were staged with its neighbours'", async () => {
+  using project = new FeedProject();
+  using restore = new DisposableStack();
+  restore.adopt(ChunkWriter.fullRows, (rows) => ChunkWriter.fullRows = rows);
+  ChunkWriter.fullRows = 4;
+  const rows = (...pages) => pages.map(row);
+  await project.deliver("2025-01-01", { rows: rows("", "", "", "", "a\tb") });
+  await project.deliver(BAD, { parts: [rows(..."badbadbad"), [["short"]]] });
+  await project.deliver("2025-01-03", { rows: rows(..."cdefg") });
+  await project.deliver("2025-01-04", { columns: ["date_time", "other"], parts: [rows(..."badbad"), [["short"]]] });
+  assert.equal((await project.failure()).match(/is refused/g).length, 2);
+  assert.deepEqual(await project.pages(), ["a\tb", ..."cdefg", null, null, null, null]);
+  assert.deepEqual(Object.keys((await project.query("from hits"))[0]), ["date_time", "page", "_delivery"]);
+});
+
+Deno.test("when storage fails midway, the deliveries before it are kept and not read again", async () => {
+  using project = new FeedProject({ retryDelay: "1ms" });
+  for (const stamp of ["2025-01-01", BAD]) await project.deliver(stamp);
+  const parts = [];
+  using restore = new DisposableStack();
+  const read = restore.adopt(disk.read, (original) => disk.read = original);
+  disk.read = (file, limit) => {
+    if (file.name.startsWith("01-")) parts.push(file.name);
+    // A part that fails is read once more, for its digest.
+    if (file.name === PART && parts.length <= 3) throw new HeadraceError("the network is down", { retryable: true });
+    return read(file, limit);
+  };
+  await project.build();
+  assert.deepEqual(await project.pages(), ["2025-01-01", BAD]);
+  assert.deepEqual(parts, ["01-shop_2025-01-01.tsv.gz", PART, PART, PART]);
 });

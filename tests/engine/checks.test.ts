@@ -180,3 +180,27 @@ Deno.test("a check that cannot run publishes nothing and says why", async () => 
   );
   await assert.rejects(p.query("from a"));
 });
+
+Deno.test("unique takes values as equal wherever SQL does", async () => {
+  const pairs = {
+    "'a' collate nocase, 'A'": "failed",
+    "'e' collate noaccent, 'é'": "failed",
+    "chr(233) collate de, 'e' || chr(769)": "failed",
+    "'a' collate nocase, 'b'": "built",
+    "'a', 'A'": "built",
+    "0.0::double, -0.0::double": "failed",
+    "interval 1 month, interval 30 day": "failed",
+    "['a', null], ['a', null]": "failed",
+    "['a'], ['b']": "built",
+    // These two have one hash.
+    "0::hugeint, -1::hugeint": "built",
+  };
+  const model = (pair) => {
+    const [first, second] = pair.split(/, (?!null)/);
+    return `{{ config(checks=[unique('id')]) }} select if(range = 0, ${first}, ${second}) as id from range(2)`;
+  };
+  using p = new TestProject(Object.fromEntries(Object.keys(pairs).map((pair, i) => [`sql/m${i}.sql`, model(pair)])));
+  const { of } = await p.materialize();
+  assert.deepEqual(Object.fromEntries(Object.keys(pairs).map((pair, i) => [pair, of[`m${i}`].status])), pairs);
+  for (const { error } of Object.values(of)) assert.match(error ?? "found", /found/);
+});

@@ -24,6 +24,10 @@ function isComposite(column: Column): boolean {
   return /^(JSON|ARRAY|STRUCT|GEOGRAPHY)/.test(typeName(column));
 }
 
+function comparable(expression: string, column: Column): string {
+  return isComposite(column) ? `to_json_string(${expression})` : expression;
+}
+
 function itemOf(array: Column): Column {
   return { name: array.name, type: elementOf(array.type)!, native: typeName(array).slice("ARRAY<".length, -1) };
 }
@@ -82,10 +86,13 @@ export const bigqueryDialect: Dialect = {
   hashSum: (columns) =>
     columns.length === 0 ? "sum(0)" : asInt64(`sum(cast(farm_fingerprint(${rowText("t", columns)}) as numeric))`),
 
-  comparable: (expression, column) => isComposite(column) ? `to_json_string(${expression})` : expression,
+  comparable,
 
   // Not a correlated EXISTS: BigQuery cannot plan one on "equal, or both NULL", nor one under NOT or OR.
   keyIn: (alias, key, relation) => `(${rowText(alias, key)} in (select ${rowText("k", key)} from ${relation} as k))`,
 
-  anyRepeat: (values, rows) => `select 1 as repeated ${rows} group by ${values.join(", ")} having count(*) > 1`,
+  mayRepeat(key, rows) {
+    const values = key.map((column) => comparable(`t.${quote(column.name)}`, column));
+    return `select 1 as repeated ${rows} group by ${values.join(", ")} having count(*) > 1`;
+  },
 };

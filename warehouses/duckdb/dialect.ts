@@ -39,6 +39,16 @@ function hashInputs(column: Column): string {
   return `${text}, '....' || ${text}`;
 }
 
+/** What to hash so that equal values agree. `hash` knows no collation, so text that may have one is left out. */
+function equalWhenEqual(column: Column): string {
+  const field = `t.${quote(column.name)}`;
+  const native = typeName(column);
+  if (native !== "VARCHAR") return native.includes("VARCHAR") ? "0" : field;
+  // Constants that take on the column's collation. Every collation equates one of these pairs.
+  const same = (a: string, b: string): string => `(case when false then ${field} else ${a} end) = ${b}`;
+  return `case when ${same("'a'", "'A'")} or ${same("chr(233)", "'e' || chr(769)")} then null else ${field} end`;
+}
+
 export const duckdbDialect: Dialect = {
   name: "duckdb",
   doubleQuotedStrings: false,
@@ -72,10 +82,8 @@ export const duckdbDialect: Dialect = {
     return `(${struct(alias)} in (select ${struct("k")} from ${relation} as k))`;
   },
 
-  // Sorting millions of short keys takes half as long as grouping them.
-  anyRepeat(values, rows) {
-    const likeLast = values.map((value) => `${value} is not distinct from lag(${value}) over sorted`);
-    return `select 1 as repeated ${rows} window sorted as (order by ${values.join(", ")}) ` +
-      `qualify ${likeLast.join(" and ")}`;
-  },
+  // Sorting the keys' hashes takes under half as long as grouping the keys.
+  mayRepeat: (key, rows) =>
+    `select 1 as repeated from (select hash(${key.map(equalWhenEqual).join(", ")}) as key_hash ${rows}) ` +
+    "qualify key_hash = lag(key_hash) over (order by key_hash)",
 };
