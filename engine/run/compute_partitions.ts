@@ -101,12 +101,14 @@ function requireNoRange({ asset, demand }: Step, why: string): void {
 }
 
 function inBatches({ asset, demand, session }: Step, inputs: Inputs, keys: PartitionKey[]): PartitionKey[][] {
-  const size = asset.options.batchSize ?? (demand.range ? BACKFILL_BATCH : BATCH)[asset.partitioning!.granularity];
-  const most = Math.min(size, session.warehouse.capabilities.partitionsPerCommit);
+  const { partitionsPerCommit, prefersBatches } = session.warehouse.capabilities;
+  const sizes = demand.range ? BACKFILL_BATCH : prefersBatches ? BATCH : undefined;
+  const size = asset.options.batchSize ?? sizes?.[asset.partitioning!.granularity] ?? Infinity;
+  const [most, mostRows] = [Math.min(size, partitionsPerCommit), prefersBatches ? BATCH_ROWS : Infinity];
   const batches: PartitionKey[][] = [[]];
   let rows = 0;
   for (const key of keys) {
-    if (batches.at(-1)!.length >= most || rows >= BATCH_ROWS) {
+    if (batches.at(-1)!.length >= most || rows >= mostRows) {
       batches.push([]);
       rows = 0;
     }

@@ -116,6 +116,8 @@ export interface Capabilities {
   loadsFrom: readonly string[];
   /** The most partitions that one commit may touch. */
   partitionsPerCommit: number;
+  /** Whether a long build is cut into batches unasked. Where every statement is a job, it is not. */
+  prefersBatches: boolean;
   /** How many assets to build at once unless told otherwise. */
   concurrency: number;
 }

@@ -60,3 +60,23 @@ test("maxBytesBilled stops a model, and says which option to change", async (dat
   assert.match((await project.materialize()).of.copied.error, /bytes billed.*\n.*\n.*raise maxBytesBilled/);
   assert.equal((await dataset.tables()).length, 1);
 });
+
+test("a model of 500 days takes as many jobs as one of 5", async (dataset) => {
+  const days = (count) =>
+    `{{ config(partition_by={'field': 'day'}) }} select date_add(date '2024-01-01', interval n day) as day
+     from unnest(generate_array(1, ${count})) as n`;
+  const copy = (parent) => `{{ config(partition_by={'field': 'day'}) }} select day from {{ ref('${parent}') }}`;
+  using project = dataset.project({
+    "sql/few.sql": days(5),
+    "sql/many.sql": days(500),
+    "sql/of_few.sql": copy("few"),
+    "sql/of_many.sql": copy("many"),
+  });
+  await project.build({ select: ["few", "many"] });
+  const jobsFor = async (name, rows) => {
+    dataset.proxy.calls.length = 0;
+    assert.equal((await project.build({ select: [name] })).of[name].rows, rows);
+    return dataset.proxy.statements().length;
+  };
+  assert.equal(await jobsFor("of_many", 500), await jobsFor("of_few", 5));
+});

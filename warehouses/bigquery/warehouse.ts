@@ -27,7 +27,12 @@ import { isScratch, SCRATCH_MS, type Service } from "./service.ts";
 import { Staging } from "./staging.ts";
 
 // A local day overlaps two stored partitions, and a job may touch 4,000.
-const CAPABILITIES: Capabilities = { loadsFrom: ["gs"], partitionsPerCommit: 1990, concurrency: 8 };
+const CAPABILITIES: Capabilities = {
+  loadsFrom: ["gs"],
+  partitionsPerCommit: 1990,
+  prefersBatches: false,
+  concurrency: 8,
+};
 
 export class BigQueryWarehouse implements Warehouse {
   readonly dialect = bigqueryDialect;

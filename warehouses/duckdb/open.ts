@@ -8,7 +8,12 @@ import { stampOf } from "./stamp.ts";
 
 export type FileSettings = Omit<EngineSettings, "readOnly" | "spillFolder">;
 
-export const CAPABILITIES: Capabilities = { loadsFrom: [], partitionsPerCommit: Infinity, concurrency: 16 };
+export const CAPABILITIES: Capabilities = {
+  loadsFrom: [],
+  partitionsPerCommit: Infinity,
+  prefersBatches: true,
+  concurrency: 16,
+};
 
 /** Takes the lock at once, and starts the engine when it is first needed: a command with nothing to do never does. */
 export async function openWarehouse(settings: FileSettings, options: OpenOptions): Promise<Warehouse> {
