@@ -1,12 +1,11 @@
 import { z } from "zod";
-import { UsageError } from "../../engine/errors.ts";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
 import { stringOrEnv } from "../../engine/project/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
 import { serviceOptions } from "../../warehouses/bigquery/options.ts";
-import { eachTable, entriesSchema } from "../sync/many.ts";
-import { syncedAsset } from "../sync/mod.ts";
+import { entriesSchema } from "../sync/many.ts";
 import { syncedTableOptions } from "../sync/options.ts";
+import { relationOptions, syncedRelations } from "../sync/relations.ts";
 import type { Source } from "../sync/source.ts";
 
 const tableOptions = {
@@ -14,9 +13,7 @@ const tableOptions = {
   ...serviceOptions,
   project: stringOrEnv.optional(),
   table: z.string().regex(/^([^`]+\.)?\w+\.[^.`]+$/, 'expected "dataset.table" or "project.dataset.table"').optional(),
-  query: z.string().min(1).optional(),
-  select: z.array(z.string().min(1)).min(1).optional(),
-  where: z.string().min(1).optional(),
+  ...relationOptions,
 };
 
 const schema = z.strictObject({ ...tableOptions, tables: entriesSchema(tableOptions) });
@@ -32,18 +29,7 @@ export type BigQueryTableOptions<Name, Columns> = Omit<z.input<typeof schema>, "
 export function bigqueryTable<const Name extends string, const Columns extends Record<string, ColumnSpec>>(
   input: BigQueryTableOptions<Name, Columns>,
 ): AssetDefinition<Name, Columns> {
-  return defineAssets(
-    "bigqueryTable",
-    schema,
-    input,
-    ({ tables, ...shared }, context) =>
-      eachTable(shared, tables, "table", context).map((options) => {
-        if (!options.table === !options.query) {
-          throw new UsageError(`${options.name} needs one of the options "table" and "query"`, { at: context.place });
-        }
-        return syncedAsset("bigqueryTable", options, bigquerySource(options), context);
-      }),
-  );
+  return defineAssets("bigqueryTable", schema, input, syncedRelations("bigqueryTable", bigquerySource));
 }
 
 function bigquerySource(options: BigQuerySourceOptions): Source {

@@ -1,12 +1,11 @@
 import { z } from "zod";
-import { UsageError } from "../../engine/errors.ts";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
 import { timeZoneSchema } from "../../engine/project/duration.ts";
 import { stringOrEnv } from "../../engine/project/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
-import { eachTable, entriesSchema } from "../sync/many.ts";
-import { syncedAsset } from "../sync/mod.ts";
+import { entriesSchema } from "../sync/many.ts";
 import { syncedTableOptions } from "../sync/options.ts";
+import { relationOptions, syncedRelations } from "../sync/relations.ts";
 import type { Source } from "../sync/source.ts";
 import { withoutPassword } from "../sync/url.ts";
 
@@ -14,9 +13,7 @@ const tableOptions = {
   ...syncedTableOptions,
   url: stringOrEnv,
   table: z.string().min(1).optional(),
-  query: z.string().min(1).optional(),
-  select: z.array(z.string().min(1)).min(1).optional(),
-  where: z.string().min(1).optional(),
+  ...relationOptions,
   timeZone: timeZoneSchema.optional(),
 };
 
@@ -33,18 +30,7 @@ export type PostgresTableOptions<Name, Columns> = Omit<z.input<typeof schema>, "
 export function postgresTable<const Name extends string, const Columns extends Record<string, ColumnSpec>>(
   input: PostgresTableOptions<Name, Columns>,
 ): AssetDefinition<Name, Columns> {
-  return defineAssets(
-    "postgresTable",
-    schema,
-    input,
-    ({ tables, ...shared }, context) =>
-      eachTable(shared, tables, "table", context).map((options) => {
-        if (!options.table === !options.query) {
-          throw new UsageError(`${options.name} needs one of the options "table" and "query"`, { at: context.place });
-        }
-        return syncedAsset("postgresTable", options, postgresSource(options), context);
-      }),
-  );
+  return defineAssets("postgresTable", schema, input, syncedRelations("postgresTable", postgresSource));
 }
 
 function postgresSource(options: PostgresOptions): Source {

@@ -3,6 +3,7 @@ import { UsageError } from "../../engine/errors.ts";
 import type { CompileContext } from "../../engine/project/definition.ts";
 
 type Entry = { name?: string } & Record<string, unknown>;
+export type Entries = (string | Entry)[];
 
 /** The schema of `tables`: each entry is a table's name, or options that override the call's own. */
 export function entriesSchema<Shape extends z.ZodRawShape>(
@@ -17,7 +18,7 @@ export function entriesSchema<Shape extends z.ZodRawShape>(
  */
 export function eachTable<Options extends { name: string }>(
   shared: Options,
-  entries: (string | Entry)[] | undefined,
+  entries: Entries | undefined,
   field: string,
   { place }: CompileContext,
 ): Options[] {

@@ -1,0 +1,29 @@
+import { z } from "zod";
+import { UsageError } from "../../engine/errors.ts";
+import type { AssetDraft } from "../../engine/project/asset.ts";
+import type { CompileContext } from "../../engine/project/definition.ts";
+import { eachTable, type Entries } from "./many.ts";
+import { syncedAsset } from "./mod.ts";
+import type { SyncedTableOptions } from "./options.ts";
+import type { Source } from "./source.ts";
+
+/** What to read of a source that speaks SQL, beside its own way of naming a `table`. */
+export const relationOptions = {
+  query: z.string().min(1).optional(),
+  select: z.array(z.string().min(1)).min(1).optional(),
+  where: z.string().min(1).optional(),
+};
+
+/** Compiles a call that names a `table`, a `query` or several `tables`. `kind` is the public function's name. */
+export function syncedRelations<Options extends SyncedTableOptions & { table?: string; query?: string }>(
+  kind: string,
+  sourceOf: (options: Options) => Source,
+): (given: Options & { tables?: Entries }, context: CompileContext) => AssetDraft[] {
+  return ({ tables, ...shared }, context) =>
+    eachTable(shared as Options, tables, "table", context).map((options) => {
+      if (!options.table === !options.query) {
+        throw new UsageError(`${options.name} needs one of the options "table" and "query"`, { at: context.place });
+      }
+      return syncedAsset(kind, options, sourceOf(options), context);
+    });
+}
