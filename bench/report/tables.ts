@@ -52,14 +52,16 @@ export function timesTable(groups: readonly { title: string; results: Result[] }
   return table(["workload", "contender", "median", "spread", "runs", "peak memory", "time ÷ Headrace's"], rows);
 }
 
-/** Headrace alone, as the data grows. */
+/** Headrace as the data grows. The floor of the same run shows what is owed to the machine's speed at the time. */
 export function growthTable(workloads: readonly Workload[], results: readonly Result[]): string {
   const rows = workloads.map((workload) => [
     describe(workload),
     ...[0.1, 1, 10].map((scale) => {
-      const result = resultsOf(results, workload, Math.round(workload.fullSize * scale))
-        .find(({ contender }) => contender === "headrace");
-      return result ? `${formatSeconds(medianSeconds(result))}, ${formatPeak(result)}` : "not measured";
+      const sized = resultsOf(results, workload, Math.round(workload.fullSize * scale));
+      const [headrace, floor] = ["headrace", "floor"].map((name) => sized.find(({ contender }) => contender === name));
+      if (!headrace) return "";
+      const ratio = floor ? ` (${(medianSeconds(headrace) / medianSeconds(floor)).toFixed(2)}× floor)` : "";
+      return `${formatSeconds(medianSeconds(headrace))}${ratio}, ${formatPeak(headrace)}`;
     }),
   ]);
   return table(["workload at full size", "a tenth", "full size", "ten times"], rows);
