@@ -51,8 +51,8 @@ export default { ...bundled, targets: { emulator: bigquery(${target}) } };
       calls.length = 0;
       await measure(headraceCommand(folder, args, { METADATA_SERVER_DETECTION: "none" }));
       const jobs = calls.filter((call) => /^POST .*\/(jobs|queries)$/.test(call));
-      // How often a running job is asked about follows its duration alone.
-      const polls = calls.filter((call, index) => /^GET .*\/jobs\//.test(call) && calls.indexOf(call) < index);
+      // Whether and how often a running job is asked about follows its duration alone.
+      const polls = calls.filter((call) => /^GET .*\/jobs\//.test(call));
       return `${jobs.length} ${jobs.length === 1 ? "job" : "jobs"}, ${calls.length - polls.length} calls`;
     };
     const [first, unchanged] = [await run(), await run()];
