@@ -11,7 +11,7 @@ export function listFiles(root: string, folder: string, ending: string): string[
   for (const { name, isDirectory, isFile } of Deno.readDirSync(join(root, folder))) {
     if (name.startsWith(".") || name === "node_modules") continue;
     if (!isDirectory && name.endsWith(ending)) files.push(`${folder}/${name}`);
-    else if (!isFile) { for (const file of listFiles(root, `${folder}/${name}`, ending)) files.push(file); }
+    else if (!isFile) listFiles(root, `${folder}/${name}`, ending).forEach((file) => files.push(file));
   }
   return files.sort();
 }
