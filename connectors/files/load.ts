@@ -13,8 +13,9 @@ import { counted, type Inventory, isPending, type ListedFile, markOf, takeInvent
 import { FILE_COLUMN, type Options } from "./options.ts";
 import { FileStager, type StagedFiles } from "./stage.ts";
 
-// Shared by all assets, so that the engine can load the first one's files while the others' are inspected.
-const opening = new Limiter(8);
+const FILES_AT_ONCE = 8;
+// Shared by all assets on disk, so that the engine can load the first one's files while the others' are inspected.
+const localSlots = new Limiter(FILES_AT_ONCE);
 
 interface Read extends StagedFiles {
   marks: Record<string, Json>;
@@ -161,7 +162,9 @@ class FileLoad {
 
   async #read(files: ListedFile[]): Promise<Read> {
     const { options, context } = this;
-    const opened = await allEnded(files.map((file) => opening.run(() => this.#open(file))));
+    // A slow bucket must not hold up other assets.
+    const slots = isCloud(options.path) ? new Limiter(FILES_AT_ONCE) : localSlots;
+    const opened = await allEnded(files.map((file) => slots.run(() => this.#open(file))));
     const marks = Object.fromEntries(files.map((file, i) => [file.unit, markOf(file, opened[i].digest, options)]));
     const empty = files.filter((_, index) => !opened[index].source).map(({ unit }) => unit);
     if (empty.length > 0) context.warn(`${listKeys(empty)} ${empty.length === 1 ? "is" : "are"} empty`);

@@ -4,8 +4,7 @@ type Edges = (name: string) => readonly string[];
 
 /** What must be built before an asset: its parents, and what its checks read. */
 export function prerequisitesOf(asset: Asset): string[] {
-  const parents = asset.deps.map((dep) => dep.asset);
-  return asset.checkInputs.length > 0 ? parents.concat(asset.checkInputs) : parents;
+  return asset.deps.map((dep) => dep.asset).concat(asset.checkInputs);
 }
 
 /** `from` and everything within `depth` edges of it. */
