@@ -1,6 +1,6 @@
 import { describeError, ProjectError, UsageError } from "../engine/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
-import { definitionsVersion } from "../engine/schedule/watch.ts";
+import { awaitedFiles, definitionsVersion } from "../engine/schedule/watch.ts";
 import { openProject } from "../open.ts";
 import { Answers } from "./answers.ts";
 import type { Question, Reply } from "./reader.ts";
@@ -42,7 +42,8 @@ async function load(options: ProjectOptions): Promise<Loaded> {
     }),
     (error) => ({
       error,
-      folders: faultsOf(error).flatMap((fault) => /^[^/]+(?=\/)/.exec((fault as UsageError).at?.file ?? "") ?? []),
+      folders: faultsOf(error).flatMap((fault) => /^[^/]+(?=\/)/.exec((fault as UsageError).at?.file ?? "") ?? [])
+        .concat(awaitedFiles(error)),
     }),
   );
   const version = versionOf([]) === before ? versionOf(loaded.folders) : "edited while it was loading";

@@ -54,6 +54,9 @@ export interface FunctionProducer {
   kind: "function";
   columns: Column[];
   vars: Record<string, Json>;
+  reads?: "partition" | "all";
+  /** Whether its rows may depend on the host's time zone without its code version saying so. */
+  mayUseHostZone?(): boolean;
   run(context: RunContext): Rows | Promise<Rows>;
 }
 

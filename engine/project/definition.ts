@@ -19,6 +19,8 @@ export interface CompileContext {
   vars: Readonly<Record<string, Json>>;
   environment: Environment;
   target: Target;
+  /** Names a file on which the definition depends, so that a change to it reloads the project. */
+  watch?(file: string): void;
 }
 
 /**

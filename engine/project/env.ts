@@ -41,6 +41,14 @@ export function mapLeaves(value: unknown, change: (leaf: unknown) => unknown): u
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, mapLeaves(item, change)]));
 }
 
+/** What `expose` put in the process's environment, and what was there before. A later project must see the latter. */
+const exposed = new Map<string, { value: string; before?: string }>();
+
+function processVariable(name: string): string | undefined {
+  const [value, ours] = [Deno.env.get(name), exposed.get(name)];
+  return ours && ours.value === value ? ours.before : value;
+}
+
 /** The process's variables over those of the project's `.env`. An empty one counts as unset. */
 export class Environment {
   readonly #file: Record<string, string | undefined>;
@@ -50,7 +58,16 @@ export class Environment {
   }
 
   get(name: string): string | undefined {
-    return (this.overrides[name] ?? Deno.env.get(name)) || this.#file[name] || undefined;
+    return (this.overrides[name] ?? processVariable(name)) || this.#file[name] || undefined;
+  }
+
+  /** Lets the project's own code read these variables from `Deno.env`, wherever they are set, and masks their values. */
+  expose(names: readonly string[]): void {
+    for (const name of names) {
+      const value = this.resolve(env(name));
+      exposed.set(name, { value, before: processVariable(name) });
+      Deno.env.set(name, value);
+    }
   }
 
   /** The variables that `value` names through `env()` and that are unset. */
@@ -79,4 +96,10 @@ function readOptional(path: string): string {
     if ((error as { code?: string }).code === "ENOENT") return "";
     throw error;
   }
+}
+
+/** The zone of JavaScript's local times. An empty TZ gives UTC, but under another name. */
+export function hostTimeZone(): string {
+  const zone = Temporal.Now.timeZoneId();
+  return zone === "Etc/Unknown" ? "UTC" : zone;
 }

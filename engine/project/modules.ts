@@ -59,15 +59,15 @@ export function placeInProject(root: string, error: unknown): Place | undefined 
   return undefined;
 }
 
-function insideProject(root: string, path: string): string | undefined {
+export function insideProject(root: string, path: string): string | undefined {
   const file = relative(root, path).replaceAll(sep, "/");
   return file.startsWith("../") || isAbsolute(file) || file.includes("node_modules/") ? undefined : file;
 }
 
 const RELATIVE_IMPORT = /\b(?:from|import)\s*\(?\s*["'](\.{1,2}\/[^"']+)["']/g;
 
-/** The text of `file` and of the files that it imports by relative path, directly or not. */
-export function sourcesReachedFrom(root: string, file: string): string[] {
+/** The text of `file` and of the files that it imports by relative path, directly or not, by their absolute paths. */
+export function filesReachedFrom(root: string, file: string): Map<string, string> {
   const texts = new Map<string, string>();
   const visit = (path: string): void => {
     if (texts.has(path) || !statSync(path, { throwIfNoEntry: false })?.isFile()) return;
@@ -76,5 +76,5 @@ export function sourcesReachedFrom(root: string, file: string): string[] {
     for (const [, specifier] of text.matchAll(RELATIVE_IMPORT)) visit(resolve(dirname(path), specifier));
   };
   visit(join(root, file));
-  return [...texts.values()];
+  return texts;
 }

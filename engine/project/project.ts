@@ -25,7 +25,7 @@ export interface Project {
   /** In the order in which they are built. */
   assets: ReadonlyMap<string, Asset>;
   children: ReadonlyMap<string, string[]>;
-  /** The folders, besides the conventional ones, that hold its definitions. */
+  /** The folders, besides the conventional ones, that hold its definitions, and the files that they declare. */
   folders: string[];
   /** What may break a promise, but does not stop a run. */
   warnings: HeadraceError[];
@@ -82,7 +82,8 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     faults.add(error, { file: CONFIG_FILE });
     target = options.defaultTarget.bind({ root, resolve: environment.resolve });
   }
-  const context = { root, vars, environment, target };
+  const watched = new Set(foreign?.folders);
+  const context = { root, vars, environment, target, watch: (file: string) => void watched.add(file) };
   const declared = await readDefinitions(context, options.definitions ?? [], faults);
   const drafts = foreign ? foreign.read(context, targetName, faults, declared) : await readSqlFiles(context, faults);
   const assets = link({ assets: [...declared, ...drafts.assets], checks: drafts.checks }, faults);
@@ -94,7 +95,7 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     if (memory.dialect === target.dialect) return { ...project, target: memory };
     return await loadProject({ ...options, target: options.memoryTarget });
   };
-  const folders = foreign?.folders ?? [];
+  const folders = [...watched];
   const project = {
     root,
     config,

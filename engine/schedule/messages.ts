@@ -4,7 +4,7 @@ import type { Crash, PassReport } from "./scheduler.ts";
 /** What a worker tells its supervisor. */
 export type WorkerMessage =
   | { kind: "loaded"; assets: number; interval: number; folders: string[] }
-  | { kind: "broken"; faults: string[] }
+  | { kind: "broken"; faults: string[]; awaited?: string[] }
   | { kind: "log"; entry: LogEntry }
   /** Its loop still turns. */
   | { kind: "tick" }

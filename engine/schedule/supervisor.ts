@@ -84,6 +84,7 @@ export class Supervisor {
     void next.ended.then(() => this.#alive.delete(next));
     const loaded = await abortable(next.loaded, signal);
     if (loaded.kind === "broken") {
+      this.#watch([...new Set([...this.#folders, ...loaded.awaited ?? []])]);
       await next.stop();
       return loaded;
     }

@@ -3,6 +3,7 @@ import type { Project } from "../project/project.ts";
 import { sleep } from "../waiting.ts";
 import type { Order, WorkerMessage } from "./messages.ts";
 import { Scheduler, type SchedulerOptions } from "./scheduler.ts";
+import { awaitedFiles } from "./watch.ts";
 
 export interface WorkerOptions extends Pick<SchedulerOptions, "select" | "exclude"> {
   load(): Promise<Project>;
@@ -34,6 +35,7 @@ export async function work({ load, orders, tell, select, exclude, signal: outer 
     return tell({
       kind: "broken",
       faults: (error instanceof ProjectError ? error.faults : [error]).map(describeError),
+      awaited: awaitedFiles(error),
     });
   }
 

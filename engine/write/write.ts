@@ -11,6 +11,7 @@ import type { TableChange } from "../warehouse/warehouse.ts";
 import { commentsVersion, rejectedChange, tableChanges } from "./changes.ts";
 import { Draft, type Write } from "./draft.ts";
 import { guardWrite, type Verdict } from "./guard.ts";
+import { keepOneTimeZone } from "./time_zone.ts";
 
 /** What a write came to, for its caller to record in the same commit. */
 export interface Outcome {
@@ -65,6 +66,7 @@ export class Writer {
     const changes = proposal ? tableChanges(step, draft, proposal, write.staged, write.view) : [];
     const alters = changes.length > 0 || (proposal?.changed.length ?? 0) > 0;
     if (proposal) {
+      keepOneTimeZone(step, draft, proposal, detail);
       const { partitioning, table, options: { volatile, clusterBy } } = asset;
       if (before && !isCutAs(before, asset)) detail.partitions = {};
       const stored = write.view === undefined ? "table" : "view";

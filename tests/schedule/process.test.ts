@@ -164,6 +164,29 @@ Deno.test("--once exits 0, then 1 on a failure, and a project that is wrong from
   assert.deepEqual(hook.bodies("/").map(({ kind }) => kind), ["failure"]);
 });
 
+Deno.test("a change to a function's file or variable is picked up, as is a file that comes late", async () => {
+  await using hook = webhook();
+  const answer = (files) =>
+    `import { asset } from "headrace";
+    export const answer = asset({ name: "answer", columns: { n: "int64" }, env: ["FX"], files: ${JSON.stringify(files)},
+      run({ log }) {
+        const n = Deno.env.get("FX") * Deno.readTextFileSync(new URL("../rate.txt", import.meta.url));
+        log("computed " + n + " from ${files.length}");
+        return [{ n }];
+      } });`;
+  using p = project(hook, { "assets/answer.ts": answer(["rate.txt"]), "rate.txt": "10", ".env": "FX=2" });
+  await using run = start(p);
+  await run.logged(/computed 20/);
+  drop(p, "rate.txt", "11");
+  await run.logged(/computed 22/);
+  drop(p, ".env", "FX=3");
+  await run.logged(/computed 33/);
+  drop(p, "assets/answer.ts", answer(["rate.txt", "late.txt"]));
+  await run.logged(/lists "late.txt" in files, but it does not exist/);
+  drop(p, "late.txt", "");
+  await run.logged(/computed 33 from 2/);
+});
+
 Deno.test("an edit waits for a slow asset, while the old graph goes on with the others", async () => {
   await using hook = webhook();
   using p = project(hook, {
