@@ -88,6 +88,8 @@ export interface FunctionCall extends Node {
   name: string;
   /** In the order in which they are written. `count(*)` has none. A named one is the operator `:=` around its value. */
   args: Expression[];
+  /** The words among its arguments, such as `distinct`, `ignore nulls` and `limit 1`. */
+  modifiers?: string[];
   filter?: Expression;
   /** The ORDER BY among an aggregate's arguments, or in WITHIN GROUP. */
   orderBy: Ordering[];
@@ -209,6 +211,8 @@ export interface SetOperation extends QueryClauses {
 export interface UnknownQuery extends QueryClauses {
   kind: "unknown";
   what: string;
+  /** The query without the clause that is not understood. It tells where columns come from, and nothing about rows. */
+  query?: Query;
 }
 
 export type Table = NamedTable | DerivedTable | TableFunction | Values | Join | Pivot | UnknownTable;
@@ -277,6 +281,8 @@ export interface Pivot extends Aliased {
 export interface UnknownTable extends Aliased {
   kind: "unknown";
   what: string;
+  /** The table without that clause. It tells where columns come from, and nothing about rows. */
+  source?: Table;
 }
 
 export interface ParseFailure extends Node {

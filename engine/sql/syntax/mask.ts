@@ -1,0 +1,277 @@
+/**
+ * Masks SQL before polyglot sees it. Left to itself, polyglot renames functions and types, reorders arguments, takes
+ * some names for keywords, lacks some operators and gives few positions. So each name, literal, call, type and unusual
+ * operator is replaced by a numbered placeholder, and what it stands for is kept here as it was written.
+ */
+import { added, CLOSERS, compactText, nameOf, type Piece, splitAt, stringOf, words } from "./pieces.ts";
+import { standardForm } from "./standard_form.ts";
+
+export interface Placeholder {
+  /** A `name` may be called. `cast`, `interval`, `lambda` and `named` are called with their parts. */
+  kind: "name" | "string" | "number" | "boolean" | "null" | "operator" | "cast" | "interval" | "lambda" | "named";
+  /** The name, value, operator, type or unit. */
+  text: string;
+  at: number;
+  quoted?: boolean;
+  modifiers?: string[];
+}
+
+export const PLACEHOLDER = /__h(\d+)/gi;
+
+/** Words that are never a function's name. */
+const RESERVED = words(
+  `all and any array as asc between by case cube desc distinct else end except exists fetch for from
+  group having in intersect interval into is join lateral limit materialized not offset on or order over partition pivot
+  qualify rollup select sets some tablesample then union unnest unpivot using values when where window with`,
+);
+/** Words that have a meaning in some places, and are names in others. */
+const CONTEXTUAL = words(`anti asof at bernoulli cluster cross current distribute exclude filter first following full
+  grouping groups if include inner isnull last left name natural next no notnull nulls of only ordinality others outer
+  percent positional preceding range recursive rename repeatable replace reservoir right row rows sample semi sort system
+  system_time ties time unbounded value version view within zone`);
+const WORD_OPERATORS: Record<string, ReadonlySet<string>> = {
+  duckdb: words("like ilike glob escape collate"),
+  bigquery: words("like"),
+  spark: words("like ilike rlike regexp escape div"),
+};
+const SYMBOL_OPERATORS = words("// ** ^ -> ->> <-> <=> ~~ !~~ ~~* !~~* ~~~ !~ ^@ @> <@ && & | << >> ||");
+const UNITS =
+  /^(year|quarter|month|week|day|hour|minute|second|millisecond|microsecond|decade|century|centurie|millenni(?:um|a))s?$/;
+const CASTS = words("cast try_cast safe_cast");
+/** Functions whose arguments are separated by words, as in `substring(s from 1 for 2)`. */
+const WORDED_CALLS = words("extract substring trim position overlay");
+const SEPARATORS = words(", from for in placing");
+// Anywhere else in DuckDB, an arrow reads JSON.
+const TAKES_LAMBDA = /^(((list|array)_)?(transform|apply|filter|reduce)|columns)$/;
+
+/** The masked text of one run of pieces, and the index of the piece after it. */
+type Step = [text: string, next: number];
+
+export class Mask {
+  readonly placeholders: Placeholder[] = [];
+
+  constructor(readonly grammar: string) {}
+
+  text(written: readonly Piece[]): string {
+    const pieces = this.grammar === "duckdb" ? standardForm(written) : written;
+    const parts: string[] = [];
+    for (let index = 0; index < pieces.length;) {
+      const [text, next] = this.#operator(pieces, index) ?? this.#typed(pieces, index) ??
+        this.#interval(pieces, index) ?? this.#call(pieces, index) ?? [this.#single(pieces, index), index + 1];
+      parts.push(text);
+      index = next;
+    }
+    return parts.join(" ");
+  }
+
+  #add(kind: Placeholder["kind"], text: string, { at }: Piece, more?: Partial<Placeholder>): string {
+    return `__h${this.placeholders.push({ kind, text, at, ...more }) - 1}`;
+  }
+
+  #name(piece: Piece, modifiers?: string[]): string {
+    return this.#add("name", nameOf(piece), piece, { quoted: piece.kind === "name", modifiers });
+  }
+
+  #single(pieces: readonly Piece[], index: number): string {
+    const piece = pieces[index];
+    const { kind, keyword, inside } = piece;
+    const [before, after] = [pieces[index - 1]?.keyword, pieces[index + 1]?.keyword];
+    if (kind === "string") return `'${this.#add("string", stringOf(piece, this.grammar), piece)}'`;
+    if (kind === "number") {
+      const isPosition = before === "#";
+      const name = this.#add(isPosition ? "name" : "number", isPosition ? `#${piece.text}` : piece.text, piece);
+      return isPosition ? name : name.replace(PLACEHOLDER, "$1");
+    }
+    if (kind === "symbol") return keyword === "#" ? "" : keyword === "==" ? "=" : keyword;
+    if (kind === "group") {
+      if (before === "at") return `(${inside[0]?.keyword} ${this.text(inside.slice(1))})`;
+      const where = before === "filter" && inside[0]?.keyword !== "where" ? "where " : "";
+      const listed = inside.at(-1)?.keyword === "," ? inside.slice(0, -1) : inside;
+      return `${keyword}${where}${this.text(listed)}${CLOSERS[keyword]}`;
+    }
+    if (kind === "name" || before === "." || after === ".") return this.#name(piece);
+    if (["null", "true", "false"].includes(keyword)) {
+      const isTest = before === "is" || (before === "not" && pieces[index - 2]?.keyword === "is");
+      return isTest ? keyword : this.#add(keyword === "null" ? "null" : "boolean", keyword, piece);
+    }
+    if (before === "as" && !["select", "materialized", "not", "of"].includes(keyword)) {
+      // GoogleSQL's SELECT AS STRUCT.
+      return pieces[index - 2]?.keyword === "select" ? keyword : this.#name(piece);
+    }
+    // Of the contextual words, only the last of a phrase can stand before a comma or an operator.
+    const isOperand = /^[^\w(]/.test(after ?? ",") && [undefined, "select", ",", "by"].includes(before);
+    return RESERVED.has(keyword) || (CONTEXTUAL.has(keyword) && !isOperand) ? keyword : this.#name(piece);
+  }
+
+  /** It is written as a placeholder between two multiplications. operators.ts gives it its true precedence. */
+  #operator(pieces: readonly Piece[], start: number): Step | undefined {
+    const previous = pieces[start - 1];
+    if (!endsOperand(previous)) return undefined;
+    const negated = pieces[start].keyword === "not";
+    let index = start + Number(negated);
+    const { keyword = "" } = pieces[index] ?? {};
+    const isSimilar = keyword === "similar" && pieces[index + 1]?.keyword === "to";
+    const isWord = WORD_OPERATORS[this.grammar].has(keyword) && pieces[index + 1] && pieces[index + 1].keyword !== ",";
+    if (!isSimilar && !isWord && (negated || !(SYMBOL_OPERATORS.has(keyword) || keyword === "~"))) return undefined;
+    if (isSimilar) index++;
+    const operator = this.#add(
+      "operator",
+      `${negated ? "not " : ""}${isSimilar ? "similar to" : keyword}`,
+      pieces[start],
+    );
+    if (keyword !== "collate") return [`* ${operator} *`, index + 1];
+    return [`* ${operator} * '${this.#add("string", nameOf(pieces[index + 1]), pieces[index + 1])}'`, index + 2];
+  }
+
+  /** `::type`, `type 'text'`, and GoogleSQL's `array<type>[...]` and `struct<type>(...)`. */
+  #typed(pieces: readonly Piece[], index: number): Step | undefined {
+    const piece = pieces[index];
+    const cast = (from: number, end: number): string => this.#add("cast", typeName(pieces.slice(from, end)), piece);
+    if (piece.keyword === "::") {
+      const end = endOfType(pieces, index + 1);
+      return [`:: ${cast(index + 1, end)}`, end];
+    }
+    if (piece.kind !== "word" || pieces[index - 1]?.keyword === ".") return undefined;
+    const isGeneric = this.grammar === "bigquery" && ["array", "struct"].includes(piece.keyword);
+    if (isGeneric && pieces[index + 1]?.keyword === "<") {
+      let end = index + 1;
+      for (let depth = 0; end < pieces.length && (depth > 0 || end === index + 1); end++) {
+        depth += { "<": 1, ">": -1, ">>": -2 }[pieces[end].keyword] ?? 0;
+      }
+      const value = [...piece.keyword === "struct" ? [piece] : [], ...pieces.slice(end, end + 1)];
+      return [`${cast(index, end)}(${this.text(value)})`, end + 1];
+    }
+    const isKeyword = RESERVED.has(piece.keyword) || (CONTEXTUAL.has(piece.keyword) && piece.keyword !== "time");
+    const end = isKeyword ? index : endOfType(pieces, index);
+    return !isKeyword && pieces[end]?.kind === "string"
+      ? [`${cast(index, end)}(${this.text([pieces[end]])})`, end + 1]
+      : undefined;
+  }
+
+  #interval(pieces: readonly Piece[], index: number): Step | undefined {
+    if (pieces[index].keyword !== "interval" || [".", "as"].includes(pieces[index - 1]?.keyword)) return undefined;
+    const unitAt = (at: number): string | undefined =>
+      UNITS.exec(pieces[at]?.keyword ?? "")?.[1].replace("centurie", "century").replace("millennia", "millennium");
+    let end = index + (["-", "+"].includes(pieces[index + 1]?.keyword) ? 3 : 2);
+    // In GoogleSQL the amount is any expression.
+    if (this.grammar === "bigquery") {
+      while (end < pieces.length && !(unitAt(end) && endsOperand(pieces[end - 1]))) end++;
+    }
+    const unit = unitAt(end);
+    const amount = pieces.slice(index + 1, end);
+    if (!unit && (amount.length !== 1 || amount[0].kind !== "string")) return [this.#name(pieces[index]), index + 1];
+    return [`${this.#add("interval", unit ?? "", pieces[index])}(${this.text(amount)})`, unit ? end + 1 : end];
+  }
+
+  #call(pieces: readonly Piece[], index: number): Step | undefined {
+    if (!isCall(pieces, index)) return undefined;
+    const piece = pieces[index];
+    const { keyword } = piece;
+    let inside = [...pieces[index + 1].inside];
+    const find = (...phrase: string[]): number =>
+      inside.findIndex((_, at) =>
+        inside[at - 1]?.keyword !== "." && phrase.every((w, i) => inside[at + i]?.keyword === w)
+      );
+    if (CASTS.has(keyword) && find("as") > 0) {
+      const cast = this.#add("cast", typeName(inside.slice(find("as") + 1)), piece);
+      return [`${cast}(${this.text(inside.slice(0, find("as")))})`, index + 2];
+    }
+
+    const modifiers: string[] = [];
+    const leading = keyword === "trim" ? ["both", "leading", "trailing"] : ["distinct", "all"];
+    if (leading.includes(inside[0]?.keyword)) modifiers.push(inside.shift()!.keyword);
+    for (const word of ["ignore", "respect"]) {
+      if (find(word, "nulls") > 0) modifiers.push(compactText(inside.splice(find(word, "nulls"), 2)));
+    }
+    if (inside.at(-2)?.keyword === "limit" && inside.at(-1)!.kind === "number") {
+      modifiers.push(compactText(inside.splice(-2)));
+    }
+    const order = find("order", "by") < 0 ? [] : inside.splice(find("order", "by"));
+    let next = index + 2;
+    if (["ignore", "respect"].includes(pieces[next]?.keyword) && pieces[next + 1]?.keyword === "nulls") {
+      modifiers.push(compactText(pieces.slice(next, next += 2)));
+    }
+    if (keyword === "count" && inside.length === 1 && inside[0].keyword === "*") inside = [];
+
+    const isMethod = pieces[index - 1]?.keyword === ".";
+    const isWorded = WORDED_CALLS.has(keyword) && !isMethod && inside.some((p) => ["from", "in"].includes(p.keyword));
+    const name = this.#name(piece, modifiers);
+    const args = argumentsOf(inside, isWorded).map(
+      (arg, at) => {
+        if (keyword === "extract" && isWorded && at === 0 && arg.length === 1) {
+          return this.#name(arg[0].kind === "string" ? added(stringOf(arg[0], this.grammar), arg[0]) : arg[0]);
+        }
+        const takesLambda = TAKES_LAMBDA.test(keyword) && (at > 0 || isMethod || keyword === "columns");
+        return this.#argument(arg, this.grammar !== "duckdb" || takesLambda);
+      },
+    );
+    const call = `${name}(${args.join(", ")})${order.length > 0 ? ` within group (${this.text(order)})` : ""}`;
+    return [order.length > 0 && ["[", ".", "::"].includes(pieces[next]?.keyword) ? `(${call})` : call, next];
+  }
+
+  #argument(arg: Piece[], takesLambda: boolean): string {
+    const [first, second] = arg;
+    const lambda = (parameters: Piece[], body: Piece[]): string => {
+      const names = parameters.filter(({ keyword }) => keyword !== ",").map((piece) => this.#name(piece));
+      return `${this.#add("lambda", "", first)}(${[...names, this.text(body)].join(", ")})`;
+    };
+    const colon = arg.findIndex(({ keyword }) => keyword === ":");
+    if (first.keyword === "lambda" && colon > 1) return lambda(arg.slice(1, colon), arg.slice(colon + 1));
+    if (takesLambda && second?.keyword === "->") {
+      return lambda(first.kind === "group" ? first.inside : [first], arg.slice(2));
+    }
+    const isNamedFirst = [":=", "=>"].includes(second?.keyword);
+    if (!isNamedFirst && arg.at(-2)?.keyword !== "as") return this.text(arg);
+    return `${this.#add("named", "", first)}(${this.text(isNamedFirst ? arg.slice(2) : arg.slice(0, -2))})`;
+  }
+}
+
+function endsOperand(piece: Piece | undefined): boolean {
+  if (!piece || piece.kind === "symbol") return false;
+  return piece.keyword === "end" || !RESERVED.has(piece.keyword);
+}
+
+function isCall(pieces: readonly Piece[], index: number): boolean {
+  const { kind, keyword } = pieces[index];
+  const previous = pieces[index - 1];
+  if ((kind !== "word" && kind !== "name") || pieces[index + 1]?.keyword !== "(") return false;
+  if (previous?.keyword === "." || previous?.keyword === "as") return keyword !== "materialized";
+  // GoogleSQL's `list[offset(0)]`.
+  if (keyword === "offset") return !previous;
+  if (RESERVED.has(keyword)) return false;
+  if (keyword === "name") return previous?.keyword !== "by";
+  if (keyword === "replace" && previous?.keyword === "*") {
+    return pieces[index + 1].inside.at(-2)?.keyword !== "as";
+  }
+  if (["exclude", "rename", "zone", "sample", "nulls", "bernoulli", "reservoir", "system"].includes(keyword)) {
+    return false;
+  }
+  return !CONTEXTUAL.has(keyword) || !endsOperand(previous) || previous.keyword === "zone" ||
+    previous.keyword === "view" || previous.keyword === "outer" || previous.keyword === "recursive" ||
+    !["replace", "filter", "at", "if", "repeatable", "value", "rows", "range", "groups"].includes(keyword) ||
+    Object.values(WORD_OPERATORS).some((operators) => operators.has(previous.keyword));
+}
+
+function argumentsOf(inside: readonly Piece[], isWorded: boolean): Piece[][] {
+  let inParameters = false;
+  return splitAt(inside, (piece) => {
+    if (piece.keyword === "lambda") inParameters = inside.some(({ keyword, at }) => keyword === ":" && at > piece.at);
+    if (piece.keyword === ":") inParameters = false;
+    return !inParameters && (isWorded ? SEPARATORS.has(piece.keyword) : piece.keyword === ",");
+  });
+}
+
+function endOfType(pieces: readonly Piece[], start: number): number {
+  const word = (index: number): string => pieces[index]?.keyword ?? "";
+  let end = start + 1;
+  if (["double precision", "character varying"].includes(`${word(start)} ${word(end)}`)) end++;
+  if (word(end) === "(") end++;
+  if (/^with(out)? time zone$/.test(`${word(end)} ${word(end + 1)} ${word(end + 2)}`)) end += 3;
+  while (word(end) === "[") end++;
+  return end;
+}
+
+function typeName(pieces: readonly Piece[]): string {
+  return compactText(pieces).replace(/^"(\w+)"/, "$1").replace(" without time zone", "")
+    .replace(/^(time(?:stamp)?)(\(\d+\))? with time zone/, "$1tz$2");
+}
