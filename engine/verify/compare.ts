@@ -1,11 +1,12 @@
 import { type Entry, hashedColumns } from "../ledger/entry.ts";
 import type { Asset } from "../project/asset.ts";
 import type { Session } from "../run/session.ts";
-import { sameSum, sumPartitions } from "../run/sums.ts";
+import { sameSum, type Shape, sumPartitions } from "../run/sums.ts";
 import { filtered, inPartitions, projected } from "../sql/predicates.ts";
 import { type Column, findColumn, sameType } from "../table/columns.ts";
 import { type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
 import type { Call, Row } from "../warehouse/warehouse.ts";
+import { hasFloats, SIDE, unmatchedRows } from "./float_noise.ts";
 
 export interface RowDifference {
   rows: number;
@@ -24,7 +25,10 @@ export interface Difference {
 
 const SAMPLE_ROWS = 10;
 
-/** Compares two tables by reading both, so that it trusts nothing in the ledger. Undefined when they are the same. */
+/**
+ * Compares two tables by reading both, so that it trusts nothing in the ledger. Undefined when they are the same, apart
+ * from rounding noise in floats.
+ */
 export async function compareTables(
   session: Session,
   asset: Asset,
@@ -58,19 +62,38 @@ export async function compareTables(
   const field = asset.partitioning && findColumn(compared, asset.partitioning.field);
   const partitioning = field && field.type !== "string" ? asset.partitioning : undefined;
   const shape = { columns: compared, hashed: compared, partitioning };
+  let rows = await differingPartitions(session, old, fresh, shape, call);
+  await using cleanup = new AsyncDisposableStack();
+  if (rows.keys.length > 0 && shared.length > 0 && compared.some((column) => hasFloats(dialect, column))) {
+    const sql = unmatchedRows(dialect, rows.old, rows.fresh, compared);
+    const staged = cleanup.adopt(await warehouse.stage({ kind: "sql", sql }, call), (one) => warehouse.discard(one));
+    const side = (sign: number): string =>
+      projected(dialect, filtered(staged.relation, `t.${SIDE} = ${sign}`), staged.columns, compared);
+    rows = await differingPartitions(session, side(1), side(-1), shape, call);
+  }
+  if (rows.keys.length === 0 && Object.values(columns).every((list) => list.length === 0)) return undefined;
+  return {
+    columns,
+    partitions: rows.keys.filter((key) => key !== WHOLE),
+    removed: await surplus(session, rows.old, rows.fresh, compared, call),
+    added: await surplus(session, rows.fresh, rows.old, compared, call),
+  };
+}
+
+/** The partitions in which two relations are not exactly alike, and each relation cut to them. */
+async function differingPartitions(
+  session: Session,
+  old: string,
+  fresh: string,
+  shape: Shape,
+  call: Call,
+): Promise<{ keys: PartitionKey[]; old: string; fresh: string }> {
+  const { columns, partitioning } = shape;
   const [was, is] = [await sumPartitions(session, old, shape, call), await sumPartitions(session, fresh, shape, call)];
   const keys = sortKeys(partitioning, new Set([...was.keys(), ...is.keys()]))
     .filter((key) => !sameSum(was.get(key), is.get(key)));
-  if (keys.length === 0 && Object.values(columns).every((list) => list.length === 0)) return undefined;
-
-  const differing = inPartitions(dialect, compared, partitioning, keys);
-  const [oldRows, freshRows] = [filtered(old, differing), filtered(fresh, differing)];
-  return {
-    columns,
-    partitions: keys.filter((key) => key !== WHOLE),
-    removed: await surplus(session, oldRows, freshRows, compared, call),
-    added: await surplus(session, freshRows, oldRows, compared, call),
-  };
+  const differing = inPartitions(session.warehouse.dialect, columns, partitioning, keys);
+  return { keys, old: filtered(old, differing), fresh: filtered(fresh, differing) };
 }
 
 /** The rows that `these` has more often than `those`. */

@@ -33,5 +33,10 @@ export interface Dialect {
   keyIn(alias: string, key: readonly Column[], relation: string): string;
   /** A query that has rows if two of `rows`, a FROM and a WHERE clause on `t`, agree in `key`. Seldom, it has anyway. */
   mayRepeat(key: readonly Column[], rows: string): string;
+  /**
+   * A condition, never NULL: two lists are both NULL, or are as long and `test` holds for the items at each position.
+   * Without it, floats in lists are compared exactly.
+   */
+  everyPair?(a: string, b: string, test: (a: string, b: string) => string): string;
   readonly macros: Readonly<Record<string, Macro>>;
 }

@@ -91,6 +91,13 @@ export const bigqueryDialect: Dialect = {
   // Not a correlated EXISTS: BigQuery cannot plan one on "equal, or both NULL", nor one under NOT or OR.
   keyIn: (alias, key, relation) => `(${rowText(alias, key)} in (select ${rowText("k", key)} from ${relation} as k))`,
 
+  // A NULL array is stored as an empty one.
+  everyPair: (a, b, test) =>
+    `(ifnull(array_length(${a}), 0) = ifnull(array_length(${b}), 0) and not exists(select 1 from unnest(${a}) as ` +
+    `_headrace_item with offset as _headrace_at where not ${
+      test("_headrace_item", `${b}[safe_offset(_headrace_at)]`)
+    }))`,
+
   mayRepeat(key, rows) {
     const values = key.map((column) => comparable(`t.${quote(column.name)}`, column));
     return `select 1 as repeated ${rows} group by ${values.join(", ")} having count(*) > 1`;

@@ -82,6 +82,10 @@ export const duckdbDialect: Dialect = {
     return `(${struct(alias)} in (select ${struct("k")} from ${relation} as k))`;
   },
 
+  everyPair: (a, b, test) =>
+    `(len(${a}) is not distinct from len(${b}) and ` +
+    `coalesce(len(list_filter(list_zip(${a}, ${b}), lambda pair: not ${test("pair[1]", "pair[2]")})), 0) = 0)`,
+
   // Sorting the keys' hashes takes under half as long as grouping the keys.
   mayRepeat: (key, rows) =>
     `select 1 as repeated from (select hash(${key.map(equalWhenEqual).join(", ")}) as key_hash ${rows}) ` +
