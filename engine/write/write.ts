@@ -11,6 +11,7 @@ import type { TableChange } from "../warehouse/warehouse.ts";
 import { commentsVersion, rejectedChange, tableChanges } from "./changes.ts";
 import { Draft, type Write } from "./draft.ts";
 import { guardWrite, type Verdict } from "./guard.ts";
+import { repeatedRowsWarning } from "./repeats.ts";
 import { keepOneTimeZone } from "./time_zone.ts";
 
 /** What a write came to, for its caller to record in the same commit. */
@@ -88,12 +89,16 @@ export class Writer {
       state.hold = this.#extendHold(verdict, write.signature);
       this.#rejectedColumns = draft.columns;
     }
+    // A connector knows which of its source's rows are new, and a source may well hold equal rows.
+    const appends = proposal && write.apply.mode === "append" && asset.producer.kind !== "connector";
+    const repeats = appends ? await repeatedRowsWarning(step, draft) : undefined;
     const outcome = { published: proposal !== undefined, held: new Set(verdict.held), draft, state, detail, changes };
     await write.record?.(outcome);
     const summed = Entry.summing(state, detail);
     const changedAt = summed.state.data === before?.state.data ? state.changedAt : step.session.now();
     await step.commit(summed.with({ changedAt, checks: this.#vouchedChecks(verdict, summed.state.data) }), changes);
 
+    if (repeats) step.warn(repeats);
     tally.published ||= alters &&
       (summed.state.data !== before?.state.data || draft.reshapes || state.stored !== before.state.stored);
     tally.rows += totalRows(draft.added);

@@ -1,3 +1,5 @@
-// One file, so that both parts share an emulator.
+// One file, so that all parts share an emulator.
 import "./interface.ts";
 import "./through_engine.ts";
+import "./float_noise.ts";
+import "./repeats.ts";

@@ -1,0 +1,53 @@
+import { hashedColumns } from "../ledger/entry.ts";
+import type { Step } from "../run/step.ts";
+import { totalRows } from "../run/sums.ts";
+import { allOf, filtered } from "../sql/predicates.ts";
+import type { Column } from "../table/columns.ts";
+import type { Draft } from "./draft.ts";
+
+/** Below this, reading the table costs less than a query that narrows the read. */
+const LARGE_ROWS = 100_000;
+const BOUNDED_TYPES = new Set(["int64", "date", "timestamp", "datetime"]);
+
+/** A warning, if an append would add rows that the table already has. Volatile columns are not compared. */
+export async function repeatedRowsWarning(step: Step, draft: Draft): Promise<string | undefined> {
+  const { asset, entry, call, session: { warehouse } } = step;
+  const { keyIn } = warehouse.dialect;
+  const columns = hashedColumns(draft.columns, asset.options.volatile);
+  const shared = [...draft.added.keys()].filter((key) => draft.reshapes || entry?.detail.partitions[key]?.rows);
+  if (!draft.base || shared.length === 0 || columns.length === 0) return undefined;
+
+  const bounds = entry!.state.rows >= LARGE_ROWS ? await withinBounds(step, draft.incoming, columns) : undefined;
+  // The table is first cut to the rows that match, so that only the new rows are ever held in a hash table.
+  const known = filtered(
+    filtered(draft.base, allOf(draft.within(shared), bounds)),
+    keyIn("t", columns, draft.incoming),
+  );
+  const { rows: [{ repeats }] } = await warehouse.query(
+    `select count(*) as repeats from ${draft.incoming} as t where ${keyIn("t", columns, known)}`,
+    call,
+  );
+  if (Number(repeats) === 0) return undefined;
+  return `it appended ${Number(repeats)} ${Number(repeats) === 1 ? "row" : "rows"} that the table already had, of ` +
+    `${totalRows(draft.added)} in all; give only new rows, or write with the mode "replace", or "merge" and a key. ` +
+    `"materialize ${asset.name} --full-refresh" starts the table again, without its history`;
+}
+
+/** A condition on rows `t`: their ids and times lie in the range of those of `rows`. Engines skip blocks by it. */
+async function withinBounds({ session: { warehouse }, call }: Step, rows: string, all: Column[]): Promise<string> {
+  const { quote, literal, typeName } = warehouse.dialect;
+  const columns = all.filter(({ type }) => BOUNDED_TYPES.has(type));
+  if (columns.length === 0) return "true";
+  const text = typeName({ type: "string" });
+  const items = columns.map(({ name }, i) => {
+    const field = `t.${quote(name)}`;
+    return `cast(min(${field}) as ${text}) as low${i}, cast(max(${field}) as ${text}) as high${i}, ` +
+      `count(*) - count(${field}) as nulls${i}`;
+  });
+  const { rows: [range] } = await warehouse.query(`select ${items.join(", ")} from ${rows} as t`, call);
+  return allOf(...columns.map((column, i) => {
+    if (Number(range[`nulls${i}`]) > 0) return undefined;
+    const bound = (end: string): string => `cast(${literal(range[end + i] as string)} as ${typeName(column)})`;
+    return `t.${quote(column.name)} between ${bound("low")} and ${bound("high")}`;
+  }));
+}
