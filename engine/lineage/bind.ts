@@ -9,7 +9,6 @@ import { findColumn } from "../table/columns.ts";
 import { follow, using } from "./fields.ts";
 import { Models } from "./models.ts";
 import { placeOfLine } from "./sql_text.ts";
-import { windowHazards } from "./window_hazards.ts";
 
 export interface Findings {
   /** Models that a run would fail on. */
@@ -19,7 +18,7 @@ export interface Findings {
 
 const MISSING_COLUMN = /(?:Referenced column|does not have a column named|^Binder Error: Column) "([^"]+)"/;
 
-/** Binds each planned model whose code or parents' columns changed, and looks for reads across partitions. */
+/** Binds each planned model whose code or parents' columns changed. */
 export async function inspectModels(snapshot: Snapshot, planned: readonly PlannedAsset[]): Promise<Findings> {
   const { project, ledger } = snapshot;
   const { assets } = project;
@@ -41,7 +40,6 @@ export async function inspectModels(snapshot: Snapshot, planned: readonly Planne
     if (!fault) {
       findings.warnings.push(
         ...await retiredReads(asset, models),
-        ...await windowHazards(project, ledger, asset, models),
       );
     } else if (!mayChange.has(name) || messageOf(fault.cause).startsWith("Parser")) {
       findings.faults.push(fault);

@@ -4,6 +4,7 @@ import type { LedgerView } from "../ledger/ledger.ts";
 import { type Asset, type Check, declaredColumns } from "../project/asset.ts";
 import { invert } from "../project/graph.ts";
 import type { Project } from "../project/project.ts";
+import { sameName } from "../sql/syntax/walk.ts";
 import { type Column, findColumn } from "../table/columns.ts";
 import { tableText } from "../warehouse/table_name.ts";
 import { bookkeepingColumns } from "../write/edit.ts";
@@ -11,7 +12,6 @@ import { derived, type Field, fieldOf, follow, type Relation, unknownField, usin
 import { Models, parentName } from "./models.ts";
 import type { Analysed } from "./query.ts";
 import { SqlText } from "./sql_text.ts";
-import { sameName, startOf } from "./syntax.ts";
 import type { AssetLineage, ColumnId, ColumnLineage, LineageLookup } from "./types.ts";
 
 type Derivation = Omit<AssetLineage, "name" | "checks" | "children" | "checkedWith">;
@@ -74,8 +74,8 @@ async function fromSql(asset: Asset, models: Models): Promise<Derivation> {
     const { inputs, items, unknown } = follow(using("value", [field]));
     const steps = items.filter((step, position) => position === 0 || !isPassedOn(step)).map(({ name, item }) => ({
       name: item!.within ? [item!.within, name].filter(Boolean).join(".") : field.name,
-      expression: text.itemText(item!.expression),
-      at: text.placeAt(startOf(item!.expression)),
+      expression: text.itemText(item!),
+      at: text.placeAt(item!.at),
     }));
     // A template's loop writes the same step many times.
     const distinct = [...new Map(steps.map((step) => [JSON.stringify(step), step])).values()];
@@ -95,7 +95,7 @@ async function fromSql(asset: Asset, models: Models): Promise<Derivation> {
 }
 
 function isPassedOn({ name, item }: Field): boolean {
-  return name !== "" && sameName(item!.expression.column_names?.at(-1) ?? "", name);
+  return item!.value.kind === "column" && sameName(item!.value.path.at(-1)!, name);
 }
 
 /** The field behind each column that the engine says there is. */

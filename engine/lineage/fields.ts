@@ -1,4 +1,5 @@
-import { type Expression, sameName } from "./syntax.ts";
+import type { SelectItem } from "../sql/syntax/tree.ts";
+import { sameName } from "../sql/syntax/walk.ts";
 import type { ColumnId, Input, Role } from "./types.ts";
 
 /** A value inside a query: a parent's column, a part of an expression, or a column of a subquery. */
@@ -6,10 +7,8 @@ export interface Field {
   name: string;
   uses: Use[];
   origin?: ColumnId;
-  /** The operation that makes it from its uses. */
-  operation?: Expression;
   /** Set on a select item, with the name of the CTE or subquery that it is in. */
-  item?: { expression: Expression; within: string };
+  item?: SelectItem & { within: string };
   unknown?: string;
 }
 
@@ -26,8 +25,6 @@ export interface Relation {
   openings: Opening[];
   /** What decides its rows. */
   rows: Use[];
-  /** The assets that its rows are read from. */
-  scans: string[];
 }
 
 export function using(role: Role, fields: readonly Field[]): Use[] {
@@ -44,7 +41,7 @@ export function unknownField(name: string, why: string): Field {
 
 export function unknownRelation(why: string): Relation {
   const rows = using("filter", [unknownField("", why)]);
-  return { fields: [], openings: [(name) => unknownField(name, why)], rows, scans: [] };
+  return { fields: [], openings: [(name) => unknownField(name, why)], rows };
 }
 
 /** The column of this name, whether it is known or can only be one of the unknown ones. */

@@ -1,13 +1,17 @@
 import type { LedgerView } from "../ledger/ledger.ts";
 import { accumulates, type Asset, declaredColumns, type SqlProducer } from "../project/asset.ts";
 import type { Project } from "../project/project.ts";
+import { loadParser } from "../sql/syntax/parse.ts";
+import { OPEN_PIVOT } from "../sql/syntax/tables.ts";
+import { queriesIn, tablesIn } from "../sql/syntax/walk.ts";
 import { renderSql } from "../sql/template.ts";
 import { type Column, findColumn } from "../table/columns.ts";
 import { StatementError } from "../warehouse/target.ts";
 import { bookkeepingColumns } from "../write/edit.ts";
+import { Binder } from "./binder.ts";
 import { type Field, type Relation, unknownRelation } from "./fields.ts";
 import { PARENTS } from "./from.ts";
-import { Parser } from "./parser.ts";
+
 import { analyse, type Analysed } from "./query.ts";
 
 /** The columns that an asset would have after a run. */
@@ -55,14 +59,19 @@ export class Models {
   /** Analyses a statement that names these assets by `parentName`. */
   async statement(sql: string, assets: readonly string[], self?: string): Promise<Analysed> {
     const local = await this.local();
-    const parser = local && await Parser.on(local.target);
-    const tree = await parser?.parse(sql) ?? "the project cannot be rendered for DuckDB";
-    if (typeof tree === "string") {
-      return { result: unknownRelation(`its SQL cannot be analysed: ${tree}`), named: new Set(), gatherings: [] };
-    }
+    const unknown = (why: string): Analysed => ({
+      result: unknownRelation(`its SQL cannot be analysed: ${why}`),
+      named: new Set(),
+    });
+    if (!local) return unknown("the project cannot be rendered for DuckDB");
+    const tree = (await loadParser())(sql, "duckdb");
+    if (tree.kind === "failure") return unknown(tree.message);
     const parents = new Map<string, Relation>();
     for (const name of assets) parents.set(name, await this.#asParent(name, name === self));
-    return analyse(tree, { parent: (name) => parents.get(name)!, aggregates: await parser!.aggregates() });
+    return analyse(tree, {
+      parent: (name) => parents.get(name)!,
+      aggregates: await (await Binder.on(local.target)).aggregates(),
+    });
   }
 
   async #asParent(asset: string, isSelf: boolean): Promise<Relation> {
@@ -73,7 +82,7 @@ export class Models {
     const told = !columns && isModel && !isSelf ? (await this.model(asset)).result : undefined;
     const names = (columns ?? told?.fields ?? []).map(({ name }) => name);
     const complete = columns !== undefined || told?.openings.length === 0;
-    return { fields: names.map(column), openings: complete ? [] : [column], rows: [], scans: [asset] };
+    return { fields: names.map(column), openings: complete ? [] : [column], rows: [] };
   }
 
   async #model(name: string): Promise<Analysed & { sql: string }> {
@@ -138,17 +147,27 @@ export class Models {
       );
       return `(select ${items.join(", ")} limit 0)`;
     });
-    const parser = await Parser.on(target);
+    const binder = await Binder.on(target);
     try {
-      const columns = await parser.bind(sql);
+      const columns = await binder.bind(sql);
       // A PIVOT that lists no values binds to empty tables, but gets its columns from the rows.
-      return /\bpivot/i.test(sql) && typeof await parser.parse(sql) === "string" ? {} : { columns };
+      return /\bpivot/i.test(sql) && await mayHaveOpenPivot(sql) ? {} : { columns };
     } catch (error) {
       if (!(error instanceof StatementError)) throw error;
       const fromData = /\bpivot/i.test(sql) && !error.message.startsWith("Parser");
       return fromData ? {} : { refusal: { error, sql } };
     }
   }
+}
+
+async function mayHaveOpenPivot(sql: string): Promise<boolean> {
+  const tree = (await loadParser())(sql, "duckdb");
+  return tree.kind === "failure" ||
+    queriesIn(tree).some((query) =>
+      query.kind === "select"
+        ? tablesIn(query.from).some((table) => table.kind === "unknown" && table.what === OPEN_PIVOT)
+        : query.kind === "unknown"
+    );
 }
 
 export function parentName(asset: string): string {

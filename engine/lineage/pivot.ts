@@ -1,37 +1,34 @@
+import type { Pivot } from "../sql/syntax/tree.ts";
+import { partsOf } from "../sql/syntax/walk.ts";
 import { evaluate } from "./expressions.ts";
 import { derived, type Field, type Relation, unknownRelation, using } from "./fields.ts";
 import { resolve, type Scope } from "./scope.ts";
-import { partsOf, type Pivot } from "./syntax.ts";
 
 /** A PIVOT or UNPIVOT of the scope's FROM clause, where it lists its values. */
-export function pivoted(table: Pivot, scope: Scope): Relation {
+export function pivoted({ shape }: Pivot, scope: Scope): Relation {
   const from = scope.from!;
-  const [pivot, ...more] = table.pivots;
-  if (more.length > 0 || from.openings.length > 0 || pivot.entries.some(({ star_expr }) => star_expr)) {
-    return { ...unknownRelation("it has a kind of pivot that lineage does not follow"), scans: from.scans };
-  }
-  if (table.unpivot_names.length > 0) {
-    const folded = pivot.entries.map(({ values }) => values.map(({ value }) => resolve([String(value)], scope)));
+  if (from.openings.length > 0) return unknownRelation("it pivots columns that are not known yet");
+  if (shape.kind === "unpivot") {
+    const folded = shape.folded.map((names) => names.map((name) => resolve([name], scope)));
     const fields = [
       ...from.fields.filter((field) => !folded.flat().includes(field)),
-      ...pivot.unpivot_names.map((name) => derived(name)),
-      ...table.unpivot_names.map((name, index) => derived(name, ...folded.map((columns) => columns[index]))),
+      derived(shape.nameColumn),
+      ...shape.valueColumns.map((name, index) => derived(name, ...folded.flatMap((columns) => columns[index] ?? []))),
     ];
     return { ...from, fields };
   }
 
-  const spent = [...table.aggregates, ...pivot.pivot_expressions].flatMap(partsOf)
-    .flatMap(({ column_names }) => column_names ? [resolve(column_names, scope)] : []);
-  const keys = table.groups.length > 0
-    ? table.groups.map((name) => resolve([name], scope))
+  const spent = [...shape.aggregates.map(({ value }) => value), ...shape.on].flatMap(partsOf)
+    .flatMap((part) => part.kind === "column" ? [resolve(part.path, scope)] : []);
+  const keys = shape.groupBy.length > 0
+    ? shape.groupBy.map((name) => resolve([name], scope))
     : from.fields.filter((field) => !spent.includes(field));
-  const choosers = using("filter", pivot.pivot_expressions.map((expression) => evaluate(expression, scope)));
-  const cells = pivot.entries.flatMap(({ values, alias }) =>
-    table.aggregates.map((aggregate): Field => ({
-      name: [alias || values.map(({ value }) => value).join("_"), aggregate.alias].filter(Boolean).join("_"),
-      uses: [...using("value", [evaluate(aggregate, scope)]), ...choosers],
+  const choosers = using("filter", shape.on.map((expression) => evaluate(expression, scope)));
+  const cells = shape.names.flatMap((name) =>
+    shape.aggregates.map(({ value, alias }): Field => ({
+      name: [name, alias].filter(Boolean).join("_"),
+      uses: [...using("value", [evaluate(value, scope)]), ...choosers],
     }))
   );
-  scope.analysis.gatherings.push({ what: "a pivot", at: table.query_location, keys, ties: [], sides: [from.scans] });
   return { ...from, fields: [...keys, ...cells], rows: [...from.rows, ...using("group", keys)] };
 }

@@ -1,5 +1,6 @@
+import type { Query } from "../sql/syntax/tree.ts";
+import { sameName } from "../sql/syntax/walk.ts";
 import { derived, type Field, fieldOf, type Relation, unknownField } from "./fields.ts";
-import { type Query, sameName } from "./syntax.ts";
 
 /** A table in a FROM clause. */
 export interface Source extends Relation {
@@ -11,25 +12,12 @@ export interface From extends Relation {
   sources: Source[];
 }
 
-/** A place where a query brings rows together. It keeps to a partition if one of its keys does. */
-export interface Gathering {
-  what: string;
-  /** In bytes. */
-  at: number;
-  keys: Field[];
-  /** For a join or a subquery: pairs that must be equal, one from each side. */
-  ties: [Field, Field][];
-  /** The assets that each side reads. */
-  sides: string[][];
-}
-
 /** What the analysis of one statement shares. */
 export interface Analysis {
   parent(asset: string): Relation;
   aggregates: ReadonlySet<string>;
   /** Fields that the text names. */
   named: Set<Field>;
-  gatherings: Gathering[];
   query(query: Query, outer: Scope, within: string): Relation;
 }
 
@@ -42,8 +30,6 @@ export interface Scope {
   aliases?: Field[];
   /** The column that `columns(...)` stands for just now. */
   current?: Field;
-  /** Equalities between this query's columns and an outer query's. */
-  correlations?: [Field, Field][];
 }
 
 export function inner(outer: Scope, more: Partial<Scope> = {}): Scope {
@@ -54,13 +40,10 @@ export function nearest<T>(scope: Scope | undefined, pick: (scope: Scope) => T |
   return scope && (pick(scope) ?? nearest(scope.outer, pick));
 }
 
-// The parser takes these for columns.
-const KEYWORDS = /^(current_(date|time|timestamp|user|role|catalog|schema)|localtime(stamp)?|session_user)$/i;
-
 /** The field that a dotted name means. Parts after the column are those of a struct. */
 export function resolve(path: readonly string[], scope: Scope): Field {
-  const field = path.length === 1 && KEYWORDS.test(path[0]) ? derived(path[0]) : lookUp(path, scope);
-  const found = field ?? unknownField(path.at(-1)!, `no table that it reads has a column "${path.join(".")}"`);
+  const found = lookUp(path, scope) ??
+    unknownField(path.at(-1)!, `no table that it reads has a column "${path.join(".")}"`);
   scope.analysis.named.add(found);
   return found;
 }

@@ -1,69 +1,64 @@
+import type { Expression, SelectItem, Star } from "../sql/syntax/tree.ts";
+import { implicitName, partsOf, sameName } from "../sql/syntax/walk.ts";
 import { evaluate, starred } from "./expressions.ts";
 import { derived, type Field, type Opening, type Relation, unknownField, unknownRelation } from "./fields.ts";
 import type { Scope } from "./scope.ts";
-import { type Expression, partsOf, sameName, type Star } from "./syntax.ts";
 
 type Columns = Pick<Relation, "fields" | "openings">;
 
 /** The columns that one item of a select list gives. */
-export function selectItem(expression: Expression, scope: Scope, within: string): Columns {
-  const item = (name: string, written: Expression, current?: Field): Field => ({
-    ...derived(name, evaluate(written, { ...scope, current })),
-    item: { expression: written, within },
+export function selectItem(selected: SelectItem, scope: Scope, within: string): Columns {
+  const { value, alias } = selected;
+  const item = (name: string, written: SelectItem, current?: Field): Field => ({
+    ...derived(name, evaluate(written.value, { ...scope, current })),
+    item: { ...written, within },
   });
-  const star = partsOf(expression).find((part) => part.class === "STAR" && (part === expression || isColumns(part)));
+  const parts = partsOf(value);
+  const star = parts.filter((part) => part.kind === "star").find((part) => part === value || part.columns);
   if (star) {
-    const { fields, openings } = expand(star as Star, scope, item);
-    if (star === expression && !expression.alias) return { fields, openings };
-    if (openings.length > 0 || expression.alias.includes("\\") || isUnpacked(expression)) return unknownStar();
-    return { fields: fields.map((field) => item(expression.alias || field.name, expression, field)), openings: [] };
+    const { fields, openings } = expand(star, scope, item);
+    if (star === value && !alias) return { fields, openings };
+    if (openings.length > 0 || alias?.includes("\\") || parts.some(isUnpacking)) return unknownStar();
+    return { fields: fields.map((field) => item(alias ?? field.name, selected, field)), openings: [] };
   }
-  // As in `* like 'a%'`.
-  if (expression.children?.[0]?.class === "STAR" && !/^\w+$/.test(expression.function_name ?? "")) return unknownStar();
-  const field = item(expression.alias || implicitName(expression), expression);
+  const field = item(alias ?? implicitName(value) ?? "", selected);
   // A struct unnests into columns that are named after its parts.
-  const spreads = expression.function_name === "unnest" && (!expression.alias || expression.children!.length > 1);
+  const spreads = value.kind === "call" && value.name === "unnest" && (!alias || value.args.length > 1);
   return spreads ? { fields: [], openings: [(name) => derived(name, field)] } : { fields: [field], openings: [] };
 }
 
-function isColumns(expression: Expression): boolean {
-  return (expression as Star).columns;
-}
-
-function isUnpacked(expression: Expression): boolean {
-  return partsOf(expression).some(({ type }) => type === "OPERATOR_UNPACK");
+function isUnpacking(part: Expression): boolean {
+  return (part.kind === "operation" && part.operator === "unpack") || (part.kind === "call" && part.name === "unpack");
 }
 
 function unknownStar(): Columns {
   return unknownRelation("its columns are picked by a pattern that lineage does not follow");
 }
 
-function implicitName({ column_names, type, children }: Expression): string {
-  return column_names?.at(-1) ?? (type === "STRUCT_EXTRACT" ? String(children![1].value?.value) : "");
-}
-
-function expand(star: Star, scope: Scope, item: (name: string, written: Expression) => Field): Columns {
+function expand(star: Star, scope: Scope, item: (name: string, written: SelectItem) => Field): Columns {
   const from = starred(star, scope);
   const picks = picker(star);
   if (!picks) return unknownStar();
-  const qualified = (star.qualified_exclude_list ?? []).map(({ table, column }) =>
-    from.sources.find(({ alias }) => sameName(alias, table))?.fields.find(({ name }) => sameName(name, column))
+  const qualified = star.exclude.filter((path) => path.length > 1).map((path) =>
+    from.sources.find(({ alias }) => sameName(alias, path.at(-2)!))?.fields.find(({ name }) =>
+      sameName(name, path.at(-1)!)
+    )
   );
+  const plain = star.exclude.filter((path) => path.length === 1).flat();
   const excluded = (field: Field): boolean =>
-    qualified.includes(field) || star.exclude_list.some((name) => sameName(name, field.name));
-  const renames = star.rename_list ?? [];
+    qualified.includes(field) || plain.some((name) => sameName(name, field.name));
   // Columns that the star names exist, even in a table that is not known yet.
-  const mentioned = [...star.replace_list.map(({ key }) => key), ...renames.map(({ key }) => key.column)];
+  const mentioned = [...star.replace.map(({ alias }) => alias!), ...star.rename.map((rename) => rename.from)];
   const implied = from.openings.length !== 1 ? [] : mentioned
     .filter((name) => !from.fields.some((field) => sameName(field.name, name))).map(from.openings[0]);
   for (const field of from.fields.filter(excluded)) scope.analysis.named.add(field);
 
   const fields = [...from.fields, ...implied].filter((field) => picks(field.name) && !excluded(field)).map((field) => {
-    const replacement = star.replace_list.find(({ key }) => sameName(key, field.name));
-    if (replacement) return item(field.name, replacement.value);
-    return derived(renames.find(({ key }) => sameName(key.column, field.name))?.value ?? field.name, field);
+    const replacement = star.replace.find(({ alias }) => sameName(alias!, field.name));
+    if (replacement) return item(field.name, replacement);
+    return derived(star.rename.find((rename) => sameName(rename.from, field.name))?.to ?? field.name, field);
   });
-  const hidden = [...star.exclude_list, ...mentioned];
+  const hidden = [...plain, ...mentioned];
   const openings = from.openings.map((opening): Opening => (name) =>
     picks(name) && !hidden.some((one) => sameName(one, name))
       ? opening(name)
@@ -73,11 +68,11 @@ function expand(star: Star, scope: Scope, item: (name: string, written: Expressi
 }
 
 /** Which names a star takes; undefined when that takes running a function. */
-function picker({ expr }: Star): ((name: string) => boolean) | undefined {
-  if (!expr) return () => true;
-  if (expr.class !== "CONSTANT") return undefined;
+function picker({ columns }: Star): ((name: string) => boolean) | undefined {
+  if (!columns?.picker) return () => true;
+  if (columns.picker.kind !== "literal") return undefined;
   try {
-    const pattern = new RegExp(String(expr.value?.value), "u");
+    const pattern = new RegExp(columns.picker.value, "u");
     return (name) => pattern.test(name);
   } catch {
     return undefined;

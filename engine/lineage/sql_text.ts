@@ -1,34 +1,27 @@
 import type { Place } from "../errors.ts";
 import type { Asset } from "../project/asset.ts";
+import type { SelectItem } from "../sql/syntax/tree.ts";
 import { keywordOf, lineAt, type Token, tokenize } from "../sql/tokens.ts";
 import { PARENTS } from "./from.ts";
-import { type Expression, startOf } from "./syntax.ts";
 
-const BEFORE_ITEM = new Set([",", "select", "distinct", "all", ")"]);
 const AFTER_ITEM = new Set(", from where group having order limit qualify window union intersect except".split(" "));
 const PARENT_NAME = new RegExp(`${PARENTS}\\."(\\w+)"(?: as "\\1")?`, "g");
 
 /** The SQL that was parsed, for turning the tree's offsets into text and lines. */
 export class SqlText {
-  readonly #bytes: Uint8Array;
   #tokens?: Token[];
 
-  constructor(readonly sql: string, private readonly asset: Asset) {
-    this.#bytes = new TextEncoder().encode(sql);
-  }
+  constructor(readonly sql: string, private readonly asset: Asset) {}
 
-  placeAt(byte: number): Place {
-    return placeOfLine(this.asset, this.sql, lineAt(this.sql, this.#offset(byte)));
+  placeAt(offset: number): Place {
+    return placeOfLine(this.asset, this.sql, lineAt(this.sql, offset));
   }
 
   /** A select item as it is written, on one line, without its alias and comments. */
-  itemText(expression: Expression): string {
+  itemText(item: SelectItem): string {
     const tokens = this.#tokens ??= tokenize(this.sql, { doubleQuotedStrings: false });
     const word = (index: number): string => keywordOf(tokens[index]);
-    const offset = this.#offset(startOf(expression));
-    // The tree gives no extent, and its start leaves out opening parentheses.
-    let first = Math.max(0, tokens.findIndex(({ at }) => at >= offset));
-    while (first > 0 && !BEFORE_ITEM.has(word(first - 1)) && word(first - 2) !== "replace") first--;
+    let first = Math.max(0, tokens.findIndex(({ at }) => at >= item.at));
     if (word(first + 1) === ":") first += 2;
     let end = first;
     for (let depth = 0; end < tokens.length; end++) {
@@ -37,19 +30,12 @@ export class SqlText {
       depth += "([{".includes(word(end) || " ") ? 1 : ")]}".includes(word(end) || " ") ? -1 : 0;
       if (depth < 0) break;
     }
-    const bareAlias = expression.alias && word(end) !== "as" && word(first - 1) !== ":";
+    const bareAlias = item.alias && word(end) !== "as" && word(first - 1) !== ":";
     return tokens.slice(first, bareAlias ? end - 1 : end).map(({ text, at }, index, all) => {
       const before = all[index - 1];
       const spaced = before && before.at + before.text.length < at && before.text !== "(" && text !== ")";
       return spaced ? ` ${text}` : text;
     }).join("").replace(PARENT_NAME, "$1");
-  }
-
-  #offset(byte: number): number {
-    if (byte > this.#bytes.length) return 0;
-    return this.#bytes.length === this.sql.length
-      ? byte
-      : new TextDecoder().decode(this.#bytes.subarray(0, byte)).length;
   }
 }
 

@@ -1,6 +1,6 @@
 import { UsageError } from "../errors.ts";
+import { sameName } from "../sql/syntax/walk.ts";
 import { didYouMean } from "../suggest.ts";
-import { sameName } from "./syntax.ts";
 import type { AssetLineage, ColumnId, ColumnLineage, Input, LineageLookup, Role, Step } from "./types.ts";
 
 /** A column, or with no `column` an asset as a whole. */

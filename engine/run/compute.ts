@@ -1,4 +1,4 @@
-import { describeError, HeadraceError } from "../errors.ts";
+import { HeadraceError } from "../errors.ts";
 import { countOnOlderCode, Entry } from "../ledger/entry.ts";
 import type { Apply } from "../load/connector.ts";
 import type { Block } from "../plan/blocks.ts";
@@ -33,7 +33,6 @@ export async function compute(step: Step, block: Block | undefined): Promise<voi
     step.begin(staleness.cause);
     return await computeWhole(step, inputs, writer, signature);
   }
-  if (step.entry?.state.code !== asset.codeVersion) await warnOfHazards(step);
   try {
     await computePartitions({ step, inputs, writer, signature, block }, staleness.cause, staleness.partitions);
   } catch (error) {
@@ -42,13 +41,6 @@ export async function compute(step: Step, block: Block | undefined): Promise<voi
     if (block) return;
     await computeWhole(step, inputs, writer, signature, builtWholeReason(step, error.keys));
   }
-}
-
-async function warnOfHazards(step: Step): Promise<void> {
-  const { asset, session: { project, ledger } } = step;
-  if (asset.producer.kind !== "sql") return;
-  const { windowHazards } = await import("../lineage/window_hazards.ts");
-  for (const hazard of await windowHazards(project, ledger, asset)) step.warn(describeError(hazard));
 }
 
 function requireNoHistory({ asset, entry, demand }: Step): void {

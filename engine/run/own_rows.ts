@@ -2,7 +2,10 @@ import { HeadraceError } from "../errors.ts";
 import type { Inputs } from "../plan/inputs.ts";
 import type { SqlProducer } from "../project/asset.ts";
 import { filtered, inPartitions } from "../sql/predicates.ts";
-import { identifierOf, keywordOf } from "../sql/tokens.ts";
+import { loadParser } from "../sql/syntax/parse.ts";
+import type { CommonTable, Query, Table } from "../sql/syntax/tree.ts";
+import { implicitName, sameName, tablesIn } from "../sql/syntax/walk.ts";
+import { renderSql } from "../sql/template.ts";
 import { type Column, sameColumns } from "../table/columns.ts";
 import type { PartitionKey } from "../table/partitions.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
@@ -18,7 +21,9 @@ export async function ownColumns(step: Step, inputs: Inputs): Promise<Column[]> 
   const producer = asset.producer as SqlProducer;
   if (producer.columns) return producer.columns.map((column) => ({ ...column, native: dialect.typeName(column) }));
   const timeType = asset.partitioning!.granularity === "hour" ? "timestamp" : "date";
-  let columns = selectedNames(producer).map((name): Column => ({
+  const tree = (await loadParser())(renderSql(producer.sql, dialect, () => "parent.rows"), dialect.name);
+  const names = tree.kind === "failure" ? [] : selectedNames(tree).map((name) => name.toLowerCase());
+  let columns = [...new Set(names)].map((name): Column => ({
     name,
     type: name === asset.partitioning!.field.toLowerCase() ? timeType : "int64",
   }));
@@ -54,18 +59,31 @@ function emptyRelation(dialect: Dialect, columns: readonly Column[]): string {
   return `(select ${nulls.join(", ")} limit 0)`;
 }
 
-/** The last word of each item in the outermost select list, or in the last CTE's where that one is `*`. */
-function selectedNames({ sql: { tokens } }: SqlProducer): string[] {
-  const lists: string[][] = [];
-  const open: (string[] | undefined)[] = [undefined];
-  for (const [index, token] of tokens.entries()) {
-    const word = keywordOf(token);
-    const depth = open.length - 1;
-    if (word === "(" || word === "[") open.push(undefined);
-    else if (word === ")" || word === "]") open.pop();
-    else if (word === "select") open[depth] = lists[depth] = [];
-    else if (word === "," || word === "from") open[depth]?.push(identifierOf(tokens[index - 1]));
-    if (word === "from") open[depth] = undefined;
-  }
-  return lists.find((names) => names?.every(Boolean)) ?? [];
+/** The names of a query's columns, as far as its own text tells them. `outer` has the CTEs around it. */
+function selectedNames(query: Query, outer: readonly CommonTable[] = []): string[] {
+  const tables = [...outer, ...query.with];
+  if (query.kind === "set operation") return selectedNames(query.left, tables);
+  if (query.kind === "unknown") return query.query ? selectedNames(query.query, tables) : [];
+  const namesIn = (table: Table, qualifier?: string): string[] => {
+    if (table.kind !== "derived" && table.kind !== "table") return [];
+    const name = table.kind === "table" ? table.path.join(".") : "";
+    if (qualifier && !sameName(qualifier, table.alias ?? name)) return [];
+    const index = tables.findLastIndex((cte) => sameName(cte.name, name));
+    const inner = table.kind === "derived"
+      ? selectedNames(table.query, tables)
+      : index < 0
+      ? []
+      : renamed(selectedNames(tables[index].query, tables.slice(0, index)), tables[index].columns);
+    return renamed(inner, table.columns);
+  };
+  return query.items.flatMap(({ value, alias }) => {
+    if (value.kind !== "star") return alias ?? implicitName(value) ?? [];
+    return tablesIn(query.from).flatMap((table) => namesIn(table, value.qualifier.at(-1)))
+      .filter((name) => !value.exclude.some((path) => sameName(path.at(-1)!, name)))
+      .map((name) => value.rename.find(({ from }) => sameName(from, name))?.to ?? name);
+  });
+}
+
+function renamed(names: readonly string[], aliases: readonly string[]): string[] {
+  return [...aliases, ...names.slice(aliases.length)];
 }

@@ -5,7 +5,6 @@ import { pathToFileURL } from "node:url";
 import { Command } from "commander";
 import { parse as parseYaml } from "yaml";
 import { TEMPLATES } from "../../cli/init/templates.ts";
-import { Parser } from "../../engine/lineage/parser.ts";
 import { source } from "../../mod.ts";
 import { renderSql } from "../../engine/sql/template.ts";
 import { CHECKOUT, outputOf, TestProject } from "../support/project.ts";
@@ -58,8 +57,9 @@ Deno.test("every SQL example loads, with valid options, and parses", () =>
         : checks.map(({ rule }) => rule.badRows({ dialect, ref: (name) => name }))
     );
     assert.equal(statements.length, 1);
-    const tree = await (await Parser.on(target)).parse(statements[0]);
-    assert.equal(typeof tree, "object", tree);
+    await using engine = await target.open({ mode: "read", wait: false });
+    const { rows } = await engine.query(`select json_serialize_sql(${dialect.literal(statements[0])}) as tree`);
+    assert.equal(JSON.parse(rows[0].tree).error_message, undefined);
   }));
 
 Deno.test("every example of a command has options and arguments that it takes", () => {

@@ -23,6 +23,9 @@ async function startsProject(machine, project, { headrace, deno }) {
   await machine.run(`${headrace} init ${project}`);
   await machine.run(`${headrace} materialize`, project);
   assert.deepEqual((await machine.run(`${deno} task --quiet ${QUERY}`, project)).json, SALES);
+  // Lineage loads the SQL parser's WASM.
+  const { nodes } = (await machine.run(`${headrace} lineage daily_sales.revenue --json`, project)).json;
+  assert.match(nodes[0].steps[0].expression, /^sum\(/);
   assert.match((await machine.run(`${deno} task test`, project)).stdout, /1 passed \| 0 failed/);
   writeFileSync(join(project, "typed.ts"), TYPED);
   await machine.run(`${deno} check typed.ts`, project);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describeError } from "../../engine/errors.ts";
 import { inspectModels } from "../../engine/lineage/bind.ts";
 import { columnLineage } from "../../engine/lineage/columns.ts";
-import { Parser } from "../../engine/lineage/parser.ts";
+import { Binder } from "../../engine/lineage/binder.ts";
 import { plan } from "../../engine/plan/plan.ts";
 import { journalSnapshot, openSnapshot } from "../../engine/run/session.ts";
 import { bigquery, files } from "../../mod.ts";
@@ -82,26 +82,15 @@ Deno.test("only models whose code or parents' columns changed are bound", async 
   using p = new TestProject(FILES);
   await p.build();
   p.write("sql/base.sql", "select 1 as id, 3 as amount");
-  const parser = await Parser.on((await (await p.load()).inMemory()).target);
+  const binder = await Binder.on((await (await p.load()).inMemory()).target);
   const bound = [];
-  parser.bind = (sql) => (bound.push(sql), Parser.prototype.bind.call(parser, sql));
+  binder.bind = (sql) => (bound.push(sql), Binder.prototype.bind.call(binder, sql));
   try {
     await inspect(p);
   } finally {
-    delete parser.bind;
+    delete binder.bind;
   }
   assert.deepEqual(bound, ["select 1 as id, 3 as amount"]);
-});
-
-Deno.test("plan warns of a window that reaches across partitions", async () => {
-  const daily = "{{ config(partition_by={'field': 'd'}) }}\n";
-  using p = new TestProject({
-    "sql/e.sql": `${daily}select date '2025-12-01' as d, 1 as x`,
-    "sql/running.sql": withRefs(`${daily}select d, sum(x) over (order by d) as t from $e`),
-  });
-  const { code, json } = await p.cli("plan", "--json");
-  assert.equal(code, 0);
-  assert.match(json.warnings.join(), /running is built by day, but the window of sum.*\n {2}at sql\/running.sql:2/);
 });
 
 Deno.test("a column that a loaded table keeps, but no longer gets, is a warning", async () => {

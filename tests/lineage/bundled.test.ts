@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { traceUpstream } from "../../engine/lineage/trace.ts";
-import { windowHazards } from "../../engine/lineage/window_hazards.ts";
 import { renderSql } from "../../engine/sql/template.ts";
 import { bundledProject } from "../support/project.ts";
 import { withLineage } from "./support.ts";
@@ -22,7 +21,7 @@ Deno.test("column lineage of the bundled project", async (t) => {
     const { assets, target } = project;
     const models = [...assets.values()].filter(({ producer }) => producer.kind === "sql");
 
-    await t.step("every column of every model is traced, and no model raises an alarm", async () => {
+    await t.step("every column of every model is traced", async () => {
       for (const model of models) {
         const { columns, unknown, incomplete, checks } = await lineageOf(model.name);
         assert.deepEqual(
@@ -32,7 +31,6 @@ Deno.test("column lineage of the bundled project", async (t) => {
         );
         const built = ledger.get(model.name)?.state.columns;
         if (built) assert.deepEqual(columns.map(({ name }) => name), built.map(({ name }) => name));
-        assert.deepEqual((await windowHazards(project, ledger, model)).map(String), []);
       }
     });
 

@@ -28,7 +28,7 @@ export function show(node) {
     case "keyword":
       return node.word.toUpperCase();
     case "interval":
-      return `(interval ${show(node.amount)}${node.unit ? ` ${node.unit}` : ""})`;
+      return node.unit ? `(interval (${show(node.amount)}) ${node.unit})` : `(interval ${show(node.amount)})`;
     case "cast":
       return `cast(${show(node.value)} as ${node.type})`;
     case "operation": {
@@ -58,10 +58,10 @@ export function show(node) {
       return `(${show(node.value)}).${node.name}`;
     case "lambda":
       return `(lambda ${node.parameters.join(", ")}: ${show(node.body)})`;
-    case "subquery":
-      return `${node.operand ? `${show(node.operand)} ` : ""}${node.use === "scalar" ? "" : `${node.use} `}${
-        show(node.query)
-      }`;
+    case "subquery": {
+      const used = `${node.use === "scalar" ? "" : `${node.use} `}${show(node.query)}`;
+      return node.operand ? `(${show(node.operand)} ${used})` : used;
+    }
     case "star": {
       const star = [...node.qualifier, "*"].join(".") +
         clause("exclude", node.exclude.map((p) => p.join(".")).join(", ")) +

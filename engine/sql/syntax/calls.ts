@@ -80,7 +80,7 @@ function method(node: Raw, r: Reader): Expression {
 function called({ kind, text, at, modifiers }: Placeholder, args: Expression[], r: Reader): Expression {
   const last = args.at(-1)!;
   if (kind !== "name" && (!last || (kind !== "lambda" && args.length > 1))) throw new NotUnderstood(`this ${kind}`);
-  if (kind === "named") return operation(":=", args, at);
+  if (kind === "prefix") return operation(text, args, at);
   if (kind === "interval") return { kind, amount: last, unit: text || undefined, at };
   if (kind === "lambda") {
     return { kind, parameters: args.slice(0, -1).flatMap((a) => a.kind === "column" ? a.path : []), body: last, at };

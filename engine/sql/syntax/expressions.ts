@@ -140,9 +140,21 @@ function star(node: Raw, r: Reader): Star {
     at: r.at,
     qualifier,
     exclude: list(node.except).map(dotted),
-    replace: list(node.replace).map((alias) => readItem({ alias }, r)),
+    replace: readItems(list(node.replace).map((alias) => ({ alias })), r).items,
     rename: list(node.rename).map((pair) => ({ from: r.name(pair[0]), to: r.name(pair[1]) })),
   };
+}
+
+/** A select list or a star's REPLACE list, and the position of the word that starts it. */
+export function readItems(raws: Raw[], r: Reader): { items: SelectItem[]; at: number } {
+  const first = raws[0]?.alias && r.unmask(raws[0].alias.alias);
+  if (first?.kind !== "items") return { items: raws.map((raw) => readItem(raw, r)), at: r.at };
+  const items = raws.slice(1).map((raw, index) => {
+    // What has no position of its own, such as a star, takes this one.
+    const at = r.at = first.starts![index] ?? r.at;
+    return { ...readItem(raw, r), at };
+  });
+  return { items, at: first.at };
 }
 
 export function readItem(raw: Raw, r: Reader): SelectItem {

@@ -3,19 +3,38 @@
  * some names for keywords, lacks some operators and gives few positions. So each name, literal, call, type and unusual
  * operator is replaced by a numbered placeholder, and what it stands for is kept here as it was written.
  */
-import { added, CLOSERS, compactText, nameOf, type Piece, splitAt, stringOf, words } from "./pieces.ts";
+import { added, CLOSERS, compactText, nameOf, type Piece, splitAt, stringOf, Unreadable, words } from "./pieces.ts";
 import { standardForm } from "./standard_form.ts";
 
 export interface Placeholder {
-  /** A `name` may be called. `cast`, `interval`, `lambda` and `named` are called with their parts. */
-  kind: "name" | "string" | "number" | "boolean" | "null" | "operator" | "cast" | "interval" | "lambda" | "named";
+  /**
+   * A `name` may be called. The kinds from `cast` to `prefix` are called with their parts. `items` is an extra first item
+   * in a select list, which tells where the others start. A `part` is a query or an expression that is parsed
+   * apart, and its text is the masked statement.
+   */
+  kind:
+    | "name"
+    | "string"
+    | "number"
+    | "boolean"
+    | "null"
+    | "operator"
+    | "cast"
+    | "interval"
+    | "lambda"
+    | "prefix"
+    | "items"
+    | "part";
   /** The name, value, operator, type or unit. */
   text: string;
   at: number;
   quoted?: boolean;
   modifiers?: string[];
+  starts?: number[];
 }
 
+/** The alias that marks `select <part>` as standing for a whole query. */
+export const QUERY_PART = "__query";
 export const PLACEHOLDER = /__h(\d+)/gi;
 
 /** Words that are never a function's name. */
@@ -25,16 +44,18 @@ const RESERVED = words(
   qualify rollup select sets some tablesample then union unnest unpivot using values when where window with`,
 );
 /** Words that have a meaning in some places, and are names in others. */
-const CONTEXTUAL = words(`anti asof at bernoulli cluster cross current distribute exclude filter first following full
+export const CONTEXTUAL = words(
+  `anti asof at bernoulli cluster cross current distribute exclude filter first following full
   grouping groups if include inner isnull last left name natural next no notnull nulls of only ordinality others outer
   percent positional preceding range recursive rename repeatable replace reservoir right row rows sample semi sort system
-  system_time ties time unbounded value version view within zone`);
+  system_time ties time unbounded value version view within zone`,
+);
 const WORD_OPERATORS: Record<string, ReadonlySet<string>> = {
   duckdb: words("like ilike glob escape collate"),
   bigquery: words("like"),
   spark: words("like ilike rlike regexp escape div"),
 };
-const SYMBOL_OPERATORS = words("// ** ^ -> ->> <-> <=> ~~ !~~ ~~* !~~* ~~~ !~ ^@ @> <@ && & | << >> ||");
+const SYMBOL_OPERATORS = words("// ** ^ -> ->> <-> <=> ~~ !~~ ~~* !~~* ~~~ !~ ~* !~* ^@ @> <@ && & | << >> ||");
 const UNITS =
   /^(year|quarter|month|week|day|hour|minute|second|millisecond|microsecond|decade|century|centurie|millenni(?:um|a))s?$/;
 const CASTS = words("cast try_cast safe_cast");
@@ -44,11 +65,20 @@ const SEPARATORS = words(", from for in placing");
 // Anywhere else in DuckDB, an arrow reads JSON.
 const TAKES_LAMBDA = /^(((list|array)_)?(transform|apply|filter|reduce)|columns)$/;
 
+/** polyglot refuses SQL that nests more than 32 of its own steps deep, and a pair of brackets takes several. */
+const MOST_DEPTH = 4;
+const BESIDE_VALUE = words("and or not when then else + - * / % || = < > <= >= <> != ::");
+
 /** The masked text of one run of pieces, and the index of the piece after it. */
 type Step = [text: string, next: number];
 
 export class Mask {
   readonly placeholders: Placeholder[] = [];
+
+  /** A clause that polyglot cannot parse, and that the masked text leaves out. */
+  omitted?: { what: string; at: number };
+
+  #depth = 0;
 
   constructor(readonly grammar: string) {}
 
@@ -56,7 +86,8 @@ export class Mask {
     const pieces = this.grammar === "duckdb" ? standardForm(written) : written;
     const parts: string[] = [];
     for (let index = 0; index < pieces.length;) {
-      const [text, next] = this.#operator(pieces, index) ?? this.#typed(pieces, index) ??
+      const [text, next] = this.#select(pieces, index) ?? this.#duckDbForm(pieces, index) ??
+        this.#operator(pieces, index) ?? this.#typed(pieces, index) ??
         this.#interval(pieces, index) ?? this.#call(pieces, index) ?? [this.#single(pieces, index), index + 1];
       parts.push(text);
       index = next;
@@ -68,13 +99,39 @@ export class Mask {
     return `__h${this.placeholders.push({ kind, text, at, ...more }) - 1}`;
   }
 
+  /** Masks something nested. If it lies deep, it becomes a statement of its own, and a placeholder stands for it. */
+  #nested(form: "query" | "expression", first: Piece, mask: () => string): string {
+    const depth = this.#depth;
+    this.#depth = depth < MOST_DEPTH ? depth + 1 : 0;
+    const text = mask();
+    this.#depth = depth;
+    if (depth < MOST_DEPTH) return text;
+    return form === "query"
+      ? `select ${this.#add("part", text, first)} ${QUERY_PART}`
+      : this.#add("part", `select ${text}`, first);
+  }
+
+  #group(piece: Piece, before: string | undefined, after: string | undefined): string {
+    const { keyword, inside } = piece;
+    if (before === "at") return `(${inside[0]?.keyword} ${this.text(inside.slice(1))})`;
+    const listed = inside.at(-1)?.keyword === "," ? inside.slice(0, -1) : inside;
+    if (keyword === "(" && ["select", "with", "from"].includes(inside[0]?.keyword)) {
+      return `(${this.#nested("query", piece, () => this.text(listed))})`;
+    }
+    const where = before === "filter" && inside[0]?.keyword !== "where" ? "where " : "";
+    const items = before === "replace" ? this.#items(piece, listed) : "";
+    const mask = (): string => `${keyword}${where}${items}${this.text(listed)}${CLOSERS[keyword]}`;
+    const isValue = before === undefined ? BESIDE_VALUE.has(after ?? "") : BESIDE_VALUE.has(before);
+    return isValue ? this.#nested("expression", piece, mask) : mask();
+  }
+
   #name(piece: Piece, modifiers?: string[]): string {
     return this.#add("name", nameOf(piece), piece, { quoted: piece.kind === "name", modifiers });
   }
 
   #single(pieces: readonly Piece[], index: number): string {
     const piece = pieces[index];
-    const { kind, keyword, inside } = piece;
+    const { kind, keyword } = piece;
     const [before, after] = [pieces[index - 1]?.keyword, pieces[index + 1]?.keyword];
     if (kind === "string") return `'${this.#add("string", stringOf(piece, this.grammar), piece)}'`;
     if (kind === "number") {
@@ -82,13 +139,9 @@ export class Mask {
       const name = this.#add(isPosition ? "name" : "number", isPosition ? `#${piece.text}` : piece.text, piece);
       return isPosition ? name : name.replace(PLACEHOLDER, "$1");
     }
+    if (kind === "word" && keyword[0] === "$") throw new Unreadable("it has a parameter", piece.at);
     if (kind === "symbol") return keyword === "#" ? "" : keyword === "==" ? "=" : keyword;
-    if (kind === "group") {
-      if (before === "at") return `(${inside[0]?.keyword} ${this.text(inside.slice(1))})`;
-      const where = before === "filter" && inside[0]?.keyword !== "where" ? "where " : "";
-      const listed = inside.at(-1)?.keyword === "," ? inside.slice(0, -1) : inside;
-      return `${keyword}${where}${this.text(listed)}${CLOSERS[keyword]}`;
-    }
+    if (kind === "group") return this.#group(piece, before, after);
     if (kind === "name" || before === "." || after === ".") return this.#name(piece);
     if (["null", "true", "false"].includes(keyword)) {
       const isTest = before === "is" || (before === "not" && pieces[index - 2]?.keyword === "is");
@@ -101,6 +154,56 @@ export class Mask {
     // Of the contextual words, only the last of a phrase can stand before a comma or an operator.
     const isOperand = /^[^\w(]/.test(after ?? ",") && [undefined, "select", ",", "by"].includes(before);
     return RESERVED.has(keyword) || (CONTEXTUAL.has(keyword) && !isOperand) ? keyword : this.#name(piece);
+  }
+
+  #select(pieces: readonly Piece[], index: number): Step | undefined {
+    const word = (offset: number): string => pieces[index + offset]?.keyword;
+    if (word(0) !== "select" || word(-1) === "." || word(-1) === "as") return undefined;
+    let length = word(1) === "distinct" && word(2) === "on" ? 4 : word(1) === "distinct" || word(1) === "all" ? 2 : 1;
+    if (word(length) === "as") length += 2;
+    const head = pieces.slice(index + 1, index + length).map((p) => p.kind === "group" ? this.text([p]) : p.keyword);
+    return [`select ${head.join(" ")} ${this.#items(pieces[index], pieces.slice(index + length))}`, index + length];
+  }
+
+  #items(owner: Piece, pieces: readonly Piece[]): string {
+    const starts = splitAt(pieces, ({ keyword }) => keyword === ",").map(([{ at }]) => at);
+    const name = this.#add("items", "", owner, { starts });
+    return `${name} as ${name},`;
+  }
+
+  /** `map {k: v}`, `*columns(...)`, `* like 'a%'` and `x not null`. */
+  #duckDbForm(pieces: readonly Piece[], index: number): Step | undefined {
+    const [piece, next] = [pieces[index], pieces[index + 1]];
+    if (this.grammar !== "duckdb" || !next) return undefined;
+    const followsOperand = endsOperand(pieces[index - 1]);
+    if (piece.keyword === "not" && next.keyword === "null" && followsOperand) return ["is not null", index + 2];
+    if (piece.keyword === "using" && next.keyword === "sample") {
+      this.omitted ??= { what: "a sample", at: piece.at };
+      let end = index + 2;
+      while (end < pieces.length && !RESERVED.has(pieces[end].keyword)) end++;
+      return ["", end];
+    }
+    if (piece.keyword === "using" && next.keyword === "key") {
+      this.omitted ??= { what: "USING KEY", at: piece.at };
+      return ["", index + 3];
+    }
+    if (/^(describe|summarize|show|table)$/.test(piece.keyword) && index === 0 && next.kind !== "symbol") {
+      throw new Unreadable(`${piece.text} is not understood`, piece.at);
+    }
+    if (piece.keyword === "map" && next.keyword === "{") {
+      const parts = splitAt(next.inside, ({ keyword }) => keyword === "," || keyword === ":");
+      return [`${this.#name(piece)}(${parts.map((part) => this.text(part)).join(", ")})`, index + 2];
+    }
+    if (piece.keyword !== "*" || followsOperand || pieces[index - 1]?.keyword === ".") return undefined;
+    if (next.keyword === "columns") {
+      return [`${this.#add("prefix", "unpack", piece)}(${this.text(pieces.slice(index + 1, index + 3))})`, index + 3];
+    }
+    if (!/^(not|i?like|glob|similar)$/.test(next.keyword)) return undefined;
+    // It is short for `columns(name -> name like 'a%')`.
+    const end = pieces.findIndex(({ kind }, at) => at > index && kind === "string") + 1;
+    const name = added("column_name", piece);
+    const picker = added("(", piece, [name, added("->", piece), name, ...pieces.slice(index + 1, end)]);
+    return end > 0 ? [this.text([added("columns", piece), picker]), end] : undefined;
   }
 
   /** It is written as a placeholder between two multiplications. operators.ts gives it its true precedence. */
@@ -159,7 +262,10 @@ export class Mask {
     }
     const unit = unitAt(end);
     const amount = pieces.slice(index + 1, end);
-    if (!unit && (amount.length !== 1 || amount[0].kind !== "string")) return [this.#name(pieces[index]), index + 1];
+    const isValue = unit
+      ? amount[0].kind !== "symbol" || amount.length > 1
+      : amount.length === 1 && amount[0].kind === "string";
+    if (!isValue) return [this.#name(pieces[index]), index + 1];
     return [`${this.#add("interval", unit ?? "", pieces[index])}(${this.text(amount)})`, unit ? end + 1 : end];
   }
 
@@ -174,7 +280,7 @@ export class Mask {
       );
     if (CASTS.has(keyword) && find("as") > 0) {
       const cast = this.#add("cast", typeName(inside.slice(find("as") + 1)), piece);
-      return [`${cast}(${this.text(inside.slice(0, find("as")))})`, index + 2];
+      return [`${cast}(${this.#nested("expression", piece, () => this.text(inside.slice(0, find("as"))))})`, index + 2];
     }
 
     const modifiers: string[] = [];
@@ -194,7 +300,8 @@ export class Mask {
     if (keyword === "count" && inside.length === 1 && inside[0].keyword === "*") inside = [];
 
     const isMethod = pieces[index - 1]?.keyword === ".";
-    const isWorded = WORDED_CALLS.has(keyword) && !isMethod && inside.some((p) => ["from", "in"].includes(p.keyword));
+    const isWorded = WORDED_CALLS.has(keyword) && !isMethod &&
+      inside.some((p) => ["from", "for", "in"].includes(p.keyword));
     const name = this.#name(piece, modifiers);
     const args = argumentsOf(inside, isWorded).map(
       (arg, at) => {
@@ -202,7 +309,8 @@ export class Mask {
           return this.#name(arg[0].kind === "string" ? added(stringOf(arg[0], this.grammar), arg[0]) : arg[0]);
         }
         const takesLambda = TAKES_LAMBDA.test(keyword) && (at > 0 || isMethod || keyword === "columns");
-        return this.#argument(arg, this.grammar !== "duckdb" || takesLambda);
+        const mask = (): string => this.#argument(arg, this.grammar !== "duckdb" || takesLambda);
+        return arg.some(({ kind }) => kind === "group") ? this.#nested("expression", arg[0], mask) : mask();
       },
     );
     const call = `${name}(${args.join(", ")})${order.length > 0 ? ` within group (${this.text(order)})` : ""}`;
@@ -222,7 +330,7 @@ export class Mask {
     }
     const isNamedFirst = [":=", "=>"].includes(second?.keyword);
     if (!isNamedFirst && arg.at(-2)?.keyword !== "as") return this.text(arg);
-    return `${this.#add("named", "", first)}(${this.text(isNamedFirst ? arg.slice(2) : arg.slice(0, -2))})`;
+    return `${this.#add("prefix", ":=", first)}(${this.text(isNamedFirst ? arg.slice(2) : arg.slice(0, -2))})`;
   }
 }
 

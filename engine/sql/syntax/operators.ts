@@ -71,6 +71,7 @@ const PREFIX: Record<string, [operator: string, level: string]> = {
   not: ["not", "not"],
   neg: ["-", "sign"],
   bitwise_not: ["~", "other"],
+  abs: ["@", "other"],
 };
 const TESTS = ["is_null", "is_true", "is_false"];
 const OTHERS = ["between", "in", "any", "all", "at_time_zone", "cast"];
@@ -157,8 +158,11 @@ function layOut(raw: Raw | undefined, r: Reader, terms: Term[]): void {
 }
 
 function membership(node: Raw, r: Reader): (value: Expression) => Expression {
-  const query = node.query && r.query(node.query);
   const members = [...list(node.expressions), ...list(node.unnest)].map(r.expression);
+  const [first] = members;
+  // Further parentheses around the subquery change nothing.
+  const isQuery = members.length === 1 && !node.unnest && first.kind === "subquery" && first.use === "scalar";
+  const query = node.query ? r.query(node.query) : isQuery ? first.query : undefined;
   return (operand) => {
     const test: Expression = query
       ? { kind: "subquery", use: "in", query, operand, at: operand.at }

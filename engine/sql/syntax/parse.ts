@@ -1,19 +1,20 @@
+import type { Dialect } from "@polyglot-sql/sdk";
 import { readExpression } from "./expressions.ts";
-import { Mask, PLACEHOLDER } from "./mask.ts";
+import { Mask, PLACEHOLDER, QUERY_PART } from "./mask.ts";
 import { piecesOf, splitAt, Unreadable } from "./pieces.ts";
 import { readQuery, unknownQuery } from "./queries.ts";
-import { type Raw, Reader } from "./reader.ts";
+import { list, type Raw, Reader } from "./reader.ts";
 import type { ParseFailure, Query } from "./tree.ts";
 
 type Polyglot = typeof import("@polyglot-sql/sdk");
 
 const GRAMMARS = ["duckdb", "bigquery", "spark"];
-/** Deep enough for nested macros, and shallow enough for the WASM's stack. */
-const LIMITS = { complexityGuard: { maxParserDepth: 200, maxFunctionCallDepth: 200 } };
+
+let imported: Promise<Polyglot> | undefined;
 
 /** Gives a function that parses one query in the grammar "duckdb", "bigquery" or "spark". It never throws. */
 export async function loadParser(): Promise<(sql: string, grammar: string) => Query | ParseFailure> {
-  const polyglot = await import("@polyglot-sql/sdk");
+  const polyglot = await (imported ??= importPolyglot());
   return (sql, grammar) => {
     try {
       return parse(polyglot, sql, grammar);
@@ -25,29 +26,56 @@ export async function loadParser(): Promise<(sql: string, grammar: string) => Qu
   };
 }
 
+async function importPolyglot(): Promise<Polyglot> {
+  // To read its WASM it replaces the global fetch, and it does not put the original back.
+  const original = globalThis.fetch;
+  try {
+    return await import("@polyglot-sql/sdk");
+  } finally {
+    globalThis.fetch = original;
+  }
+}
+
 function parse(polyglot: Polyglot, sql: string, grammar: string): Query {
   if (!GRAMMARS.includes(grammar)) throw new Unreadable(`there is no parser for ${grammar}`, 0);
   const [statement, second] = splitAt(piecesOf(sql, grammar), ({ keyword }) => keyword === ";");
   if (!statement) throw new Unreadable("it is empty", 0);
   if (second) return unknownQuery("several statements", second[0].at);
   const mask = new Mask(grammar);
-  const masked = mask.text(statement);
-  const parseWithLimits = polyglot.parse as (
-    sql: string,
-    dialect: string,
-    options: object,
-  ) => ReturnType<Polyglot["parse"]>;
-  const { success, ast, error } = parseWithLimits(masked, grammar, LIMITS);
-  if (!success || ast.length !== 1) {
-    const before = masked.slice(0, Number(/column (\d+)/.exec(error ?? "")?.[1] ?? 0));
-    const near = mask.placeholders[Number([...before.matchAll(PLACEHOLDER)].at(-1)?.[1])];
-    const cause = error?.includes("E_GUARD") ? "it is too long or nested too deeply" : "its syntax is not understood";
-    throw new Unreadable(near?.text ? `${cause} near "${near.text}"` : cause, near?.at ?? 0);
-  }
+  const raw = rawTree(polyglot, mask, mask.text(statement));
   const reader = new Reader(grammar, mask.placeholders, { expression: readExpression, query: readQuery });
-  const query = reader.query(ast[0] as Raw);
+  const query = reader.query(raw);
   // polyglot passes over some clauses without a word.
   const lost = reader.lost();
   if (lost) throw new Unreadable(`its syntax is not understood near "${lost.text}"`, lost.at);
-  return query;
+  return mask.omitted ? { ...unknownQuery(mask.omitted.what, mask.omitted.at), query } : query;
+}
+
+/** polyglot's tree of a masked statement, with the trees of its parts in their places. */
+function rawTree(polyglot: Polyglot, mask: Mask, masked: string): Raw {
+  // It gives a trap in the WASM as an error too.
+  const { success, ast, error } = polyglot.parse(masked, mask.grammar as Dialect);
+  if (!success || ast.length !== 1) {
+    const before = masked.slice(0, Number(/column (\d+)/.exec(error ?? "")?.[1] ?? 0));
+    const near = mask.placeholders[Number([...before.matchAll(PLACEHOLDER)].at(-1)?.[1])];
+    if (/E_GUARD|^WASM/.test(error ?? "")) throw new Unreadable("it is too long or nested too deeply", near?.at ?? 0);
+    const hint = near?.text && near.kind !== "part" ? ` near "${near.text}"` : "";
+    throw new Unreadable(`its syntax is not understood${hint}`, near?.at ?? 0);
+  }
+  const partIn = (raw: Raw | undefined): Raw | undefined => {
+    const part = mask.placeholders[Number(/^__h(\d+)$/.exec(String(raw?.column?.name?.name))?.[1])];
+    return part?.kind === "part" ? rawTree(polyglot, mask, part.text) : undefined;
+  };
+  const graft = (raw: Raw): Raw => {
+    const alias = raw.select?.expressions?.[0]?.alias;
+    if (String(alias?.alias?.name) === QUERY_PART) return partIn(alias!.this) ?? raw;
+    const items = partIn(raw)?.select?.expressions;
+    if (items) return list(items).length === 1 ? items[0]! : raw;
+    for (const [key, child] of Object.entries(raw)) {
+      if (child && typeof child === "object") (raw as Record<string, Raw>)[key] = graft(child);
+    }
+    return raw;
+  };
+  const tree = ast[0] as unknown as Raw;
+  return mask.placeholders.some(({ kind }) => kind === "part") ? graft(tree) : tree;
 }

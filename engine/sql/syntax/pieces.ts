@@ -9,8 +9,8 @@ export interface Piece extends Omit<Token, "kind"> {
 
 export const CLOSERS: Record<string, string> = { "(": ")", "[": "]", "{": "}" };
 
-const NUMBER = /(?:0x[\da-f]+|(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:e[+-]?\d+)?)/iy;
-const LONG_OPERATOR = /<->|<=>|!?~~[~*]?|!~|\^@|@>|<@|==/y;
+const NUMBER = /(?:0x[\da-f]+|(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:e[+-]?\d[\d_]*)?)/iy;
+const LONG_OPERATOR = /<->|<=>|!?~~[~*]?|!?~\*|!~|\^@|@>|<@|==/y;
 
 /** SQL that cannot be read, with the place. */
 export class Unreadable extends Error {

@@ -1,5 +1,5 @@
 import { readOrder, readWindow } from "./calls.ts";
-import { readItem } from "./expressions.ts";
+import { readItems } from "./expressions.ts";
 import { attempt, extraProperties, list, NotUnderstood, only, open, type Raw, type Reader } from "./reader.ts";
 import { readFrom, readTable, selectAll } from "./tables.ts";
 import type { CommonTable, Expression, GroupBy, Query, Select, SetOperation } from "./tree.ts";
@@ -28,7 +28,7 @@ function query(raw: Raw, r: Reader): Query {
       const [extra] = extraProperties(node, `${SELECT} ${CLOSING}`);
       if (!extra) return understood;
       r.skip(node);
-      const what = { sample: "a sample", kind: `SELECT AS ${node.kind}` }[extra] ?? extra.replaceAll("_", " ");
+      const what = extra === "kind" ? `SELECT AS ${node.kind}` : extra.replaceAll("_", " ");
       return { ...unknownQuery(what, understood.at), query: understood };
     }
     case "union":
@@ -50,7 +50,7 @@ function query(raw: Raw, r: Reader): Query {
   }
 }
 
-/** Adds a node's WITH, ORDER BY and LIMIT to a query. One that has clauses of its own becomes a subquery. */
+/** Adds a node's WITH, ORDER BY and LIMIT to a query. One that has the same clause already becomes a subquery. */
 function withClauses(inner: Query, node: Raw, r: Reader): Query {
   const tables = node.with ? commonTables(only(node.with, "ctes recursive"), r) : [];
   const orderBy = readOrder(node.order_by && only(node.order_by, "expressions").expressions, r);
@@ -58,9 +58,16 @@ function withClauses(inner: Query, node: Raw, r: Reader): Query {
   if (tables.length + orderBy.length + limits.length === 0) return inner;
   const values = limits.flatMap((part) => list(part.this ?? ("direction" in part ? part.count : part)))
     .map(r.expression);
-  const isTaken = inner.limit || inner.orderBy.length + inner.with.length > 0;
+  // In DuckDB, an ORDER BY after the parentheses comes before a LIMIT inside them.
+  const isTaken = (tables.length > 0 && inner.with.length > 0) || (orderBy.length > 0 && inner.orderBy.length > 0) ||
+    (inner.limit && (limits.length > 0 || r.grammar !== "duckdb")) || (inner.kind === "unknown");
   const base = isTaken ? selectAll({ kind: "derived", query: inner, columns: [], at: inner.at }) : inner;
-  return { ...base, with: tables, orderBy, ...limits.length > 0 && { limit: { values, at: values[0]?.at ?? r.at } } };
+  return {
+    ...base,
+    with: [...tables, ...base.with],
+    orderBy: [...orderBy, ...base.orderBy],
+    ...limits.length > 0 && { limit: { values, at: values[0]?.at ?? r.at } },
+  };
 }
 
 function commonTables(node: Raw, r: Reader): CommonTable[] {
@@ -76,13 +83,11 @@ function select(node: Raw, r: Reader): Select {
   for (const { name, spec } of list(node.windows)) r.windows.set(r.name(name).toLowerCase(), readWindow(spec!, r));
   const tables = list(node.from && only(node.from, "expressions").expressions);
   const from = tables.length > 0 ? readFrom(tables, list(node.joins), list(node.lateral_views), r) : undefined;
-  // A bare star has no position of its own.
-  r.at = from?.at ?? r.at;
-  const items = list(node.expressions).map((raw) => readItem(raw, r));
+  const { items, at } = readItems(list(node.expressions), r);
   const condition = (clause: Raw): Expression => r.expression(only(clause, "this").this);
   return {
     kind: "select",
-    at: items[0]?.at ?? r.at,
+    at,
     with: [],
     orderBy: [],
     items,

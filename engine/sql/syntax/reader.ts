@@ -1,4 +1,5 @@
-import { PLACEHOLDER, type Placeholder } from "./mask.ts";
+import { CONTEXTUAL, PLACEHOLDER, type Placeholder } from "./mask.ts";
+import { Unreadable } from "./pieces.ts";
 import type { Expression, Query, WindowSpec } from "./tree.ts";
 
 /** A part of polyglot's tree. Its shapes are checked as they are read, so that one type serves for all. */
@@ -60,7 +61,7 @@ export class Reader {
       query(raw: Raw, r: Reader): Query;
     },
   ) {
-    this.#unread = new Set(placeholders);
+    this.#unread = new Set(placeholders.filter(({ kind }) => kind !== "part"));
   }
 
   expression = (raw: Raw | undefined): Expression => this.readers.expression(raw, this);
@@ -73,6 +74,10 @@ export class Reader {
     const index = /^__h(\d+)$/i.exec(text)?.[1];
     if (index !== undefined) return this.take(Number(index));
     if (!/^[a-z_]+$/i.test(text)) throw new NotUnderstood("a name");
+    if (!CONTEXTUAL.has(text.toLowerCase()) && !/^(all|any|some|unnest)$/i.test(text)) {
+      // polyglot took a keyword for a name, so it has misread what is around it too.
+      throw new Unreadable(`its syntax is not understood near "${text}"`, this.at);
+    }
     return { kind: "name", text, at: this.at };
   }
 

@@ -7,11 +7,14 @@ const AFTER_SELECT_LIST = words("from where group having window qualify order li
 export function standardForm(pieces: readonly Piece[]): Piece[] {
   const start = afterCommonTables(pieces);
   const body = pieces.slice(start);
-  if (!["select", "from", "("].includes(body[0]?.keyword)) return [...pieces];
   const result = pieces.slice(0, start);
+  if (/^(un)?pivot$/.test(body[0]?.keyword)) return [...result, ...pivotStatement(body)];
+  if (!["select", "from", "("].includes(body[0]?.keyword)) return [...pieces];
   // polyglot loses a WITH that stands before a query in parentheses.
   if (start > 0 && body[0].keyword === "(" && !body.some(({ keyword }) => SET_OPERATORS.has(keyword))) {
-    result.push(added("select", body[0]), added("*", body[0]), added("from", body[0]));
+    const [group, ...rest] = body;
+    if (group.inside[0]?.keyword !== "with") return [added("(", group, [...result, ...group.inside]), ...rest];
+    result.push(...selectAllFrom(group));
   }
   for (let at = 0; at < body.length;) {
     let end = at + 1;
@@ -22,6 +25,22 @@ export function standardForm(pieces: readonly Piece[]): Piece[] {
     at = end;
   }
   return result;
+}
+
+function selectAllFrom(piece: Piece): Piece[] {
+  return ["select", "*", "from"].map((keyword) => added(keyword, piece));
+}
+
+/** In a PIVOT or UNPIVOT statement, polyglot reads no alias or join in the source, and no ORDER BY or LIMIT. */
+function pivotStatement(pieces: Piece[]): Piece[] {
+  const [pivot] = pieces;
+  const closing = pieces.findIndex(({ keyword }) => keyword === "order" || keyword === "limit");
+  if (closing > 0) {
+    return [...selectAllFrom(pivot), added("(", pivot, pieces.slice(0, closing)), ...pieces.slice(closing)];
+  }
+  const end = pieces.findIndex(({ keyword }) => ["on", "using", "group"].includes(keyword));
+  if (end < 2) return pieces;
+  return [pivot, added("(", pivot, [...selectAllFrom(pivot), ...pieces.slice(1, end)]), ...pieces.slice(end)];
 }
 
 function afterCommonTables(pieces: readonly Piece[]): number {

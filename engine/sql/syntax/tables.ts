@@ -3,6 +3,8 @@ import { pathOf, QUERY_TAGS, readItem } from "./expressions.ts";
 import { attempt, extraProperties, list, NotUnderstood, only, open, type Raw, type Reader } from "./reader.ts";
 import type { Expression, Join, Pivot, Select, Table, TableFunction } from "./tree.ts";
 
+export const OPEN_PIVOT = "a PIVOT whose columns depend on the data";
+
 const JOIN_KIND = /^(Natural|AsOf|Positional)?(Inner|Cross|Left|Right|Full|Semi|Anti|LeftSemi|LeftAnti)?$/;
 const JOIN_TYPES = ["left", "right", "full", "semi", "anti"] as const;
 const JOIN_METHODS = ["natural", "asof", "positional"] as const;
@@ -19,7 +21,7 @@ export function readFrom(tables: Raw[], joins: Raw[], views: Raw[], r: Reader): 
   for (const node of joins) {
     const right = readTable(only(node, "this on using kind use_inner_keyword use_outer_keyword").this, r);
     if (String(node.kind) === "Implicit") listed.push(right);
-    // Outside DuckDB, a JOIN after a comma takes all the tables before it.
+    // In GoogleSQL, a JOIN after a comma takes all the tables before it.
     else listed.push(join(node, r.grammar === "bigquery" ? listed.splice(0).reduce(crossed) : listed.pop()!, right, r));
   }
   return views.reduce((left, view): Table => {
@@ -117,8 +119,17 @@ function table(raw: Raw | undefined, r: Reader): Table {
         unpivot(source, node.name_column, [node.value_column!, ...list(node.extra_value_columns)], node.columns, r),
       );
     }
-    default:
-      throw new NotUnderstood(tag.replaceAll("_", " "));
+    case "table_sample": {
+      const source = table(node.this, r);
+      r.skip(node);
+      return { kind: "unknown", what: "a sample", source, columns: [], at: source.at };
+    }
+
+    default: {
+      if (!QUERY_TAGS.includes(tag)) throw new NotUnderstood(tag.replaceAll("_", " "));
+      const query = r.query(raw);
+      return { kind: "derived", query, columns: [], at: query.at };
+    }
   }
 }
 
@@ -131,18 +142,17 @@ function tableFunction(raw: Raw | undefined, r: Reader): TableFunction {
 /** Both the clause `t pivot (...)` and DuckDB's statements `pivot t on ...` and `unpivot t on ...`. */
 function pivot(node: Raw, r: Reader): Pivot {
   only(node, "this expressions fields using group unpivot into alias");
-  const source: Table = ["column", "dot"].includes(open(node.this)[0])
-    ? { kind: "table", path: pathOf(node.this, r), columns: [], at: r.at }
-    : readTable(node.this, r);
+  const source = readTable(node.this, r);
   if (node.unpivot) {
     const into = node.into && only(node.into.unpivot_columns, "this expressions");
     const word = (raw: Raw): Raw => only(raw.var, "this").this!;
     return unpivot(source, into && word(into.this!), list(into?.expressions).map(word), node.expressions, r);
   }
   const isClause = list(node.fields).length > 0;
-  const [on, ...more] = list(isClause ? node.fields : node.expressions);
-  if (!on?.in || on.in.query) throw new NotUnderstood("a PIVOT whose columns depend on the data");
-  if (more.length > 0) throw new NotUnderstood("a PIVOT on several lists");
+  const lists = list(isClause ? node.fields : node.expressions);
+  if (lists.some((one) => !one.in || one.in.query || one.in.is_field)) throw new NotUnderstood(OPEN_PIVOT);
+  if (lists.length !== 1) throw new NotUnderstood("a PIVOT that does not have exactly one list of values");
+  const [on] = lists;
   const names = list(only(on.in, "this expressions").expressions).map((raw) => {
     const [value, alias] = raw.pivot_alias ? [raw.pivot_alias.this, raw.pivot_alias.alias] : [raw];
     const written = valueName(r.expression(value));
@@ -151,7 +161,7 @@ function pivot(node: Raw, r: Reader): Pivot {
   const shape = {
     kind: "pivot" as const,
     aggregates: list(isClause ? node.expressions : node.using).map((raw) => readItem(raw, r)),
-    on: tupleParts(r.expression(on.in.this)),
+    on: tupleParts(r.expression(on.in!.this)),
     names,
     groupBy: list(node.group && only(node.group.group, "expressions").expressions).map((key) => pathOf(key, r).at(-1)!),
   };

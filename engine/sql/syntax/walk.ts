@@ -82,6 +82,11 @@ export function queriesIn(query: Query): Query[] {
   return [query, ...inner.flatMap(queriesIn)];
 }
 
+/** The name of the column that an expression gives with no alias, unless the engine makes one up. */
+export function implicitName(value: Expression): string | undefined {
+  return value.kind === "column" ? value.path.at(-1) : value.kind === "field" ? value.name : undefined;
+}
+
 export function sameName(a: string, b: string): boolean {
   return a.toLowerCase() === b.toLowerCase();
 }

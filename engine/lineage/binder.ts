@@ -1,33 +1,24 @@
 import type { Column } from "../table/columns.ts";
 import type { Target } from "../warehouse/target.ts";
 import type { Warehouse } from "../warehouse/warehouse.ts";
-import type { Query } from "./syntax.ts";
 
 // Macros that expand to an aggregate.
 const AGGREGATE_MACROS = "geomean geometric_mean wavg weighted_avg json_group_array json_group_object".split(" ");
 
-let shared: Promise<Parser> | undefined;
+let shared: Promise<Binder> | undefined;
 
-/** Parses and binds SQL on an empty DuckDB in memory. It stores nothing, so one serves the whole process. */
-export class Parser {
+/** Binds SQL on an empty DuckDB in memory. It stores nothing, so one serves the whole process. */
+export class Binder {
   #aggregates?: Promise<Set<string>>;
 
   private constructor(private readonly engine: Warehouse) {}
 
-  static on(memory: Target): Promise<Parser> {
+  static on(memory: Target): Promise<Binder> {
     return shared ??= memory.open({ mode: "read", wait: false }).then(async (engine) => {
       // Binding read_csv() would otherwise open the file or the URL.
       await engine.query("set enable_external_access = false");
-      return new Parser(engine);
+      return new Binder(engine);
     });
-  }
-
-  /** The tree, or why there is none. */
-  async parse(sql: string): Promise<Query | string> {
-    const { rows } = await this.engine.query(`select json_serialize_sql(${this.engine.dialect.literal(sql)}) as tree`);
-    const tree = JSON.parse(rows[0].tree as string);
-    if (!tree.error) return tree.statements[0].node;
-    return tree.error_type === "parser" ? tree.error_message : "its columns depend on the data";
   }
 
   /** The columns of a SELECT. Throws a `StatementError` if it cannot be bound. */
