@@ -57,8 +57,10 @@ Deno.test("every SQL example loads, with valid options, and parses", () =>
         : checks.map(({ rule }) => rule.badRows({ dialect, ref: (name) => name }))
     );
     assert.equal(statements.length, 1);
-    await using engine = await target.open({ mode: "read", wait: false });
-    const { rows } = await engine.query(`select json_serialize_sql(${dialect.literal(statements[0])}) as tree`);
+    const engine = await target.open({ mode: "read", wait: false });
+    const { rows } = await engine.query(`select json_serialize_sql(${dialect.literal(statements[0])}) as tree`).finally(
+      () => engine.close(),
+    );
     assert.equal(JSON.parse(rows[0].tree).error_message, undefined);
   }));
 

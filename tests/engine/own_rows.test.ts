@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { TestProject } from "../support/project.ts";
 
 const DAILY = "{{ config(partition_by={'field': 'd'}) }}\n";
-const BEFORE = "coalesce((select max(total) from {{ this }} p where p.d = e.d - 1), 0)";
+const BEFORE = "coalesce((select max(total) from {{ ref('m', lookback=1) }} p where p.d = e.d - 1), 0)";
 
 const RUNNING_TOTALS = {
   "aliases with no AS": `select e.d, e.x + ${BEFORE} total from {{ ref('e') }} e`,

@@ -29,7 +29,7 @@ const ITEMS = {
     ["list_reduce(l, lambda a, b: a + b)", "list_reduce(l, (lambda a, b: (a + b)))"],
     ["k: a, t.* exclude (b, t.c) replace (1 as d), from t", "a as k, t.* exclude b, t.c replace 1 as d from t"],
     ["a in ((select 1)), a <> all (select 1)", "(a in (select 1)), (a quantified (select 1))"],
-    ["date, interval, year, first, rows from t"],
+    ["date, interval, year, first, values, Rows from t"],
     [
       "sum(x) over (w order by d range 6 preceding) from t window w as (partition by k)",
       "sum(x) over (partition by k order by d range 6 preceding to current) from t",

@@ -105,7 +105,7 @@ function named(parts: Raw[], r: Reader): Expression {
   if (kind === "null" || kind === "boolean") return { kind: "literal", type: kind, value: text, at };
   if (kind !== "name") throw new NotUnderstood(`this ${kind}`);
   // ORDER BY ALL.
-  if (text === "all" && quoted === undefined) return plainStar(at);
+  if (text.toLowerCase() === "all" && quoted === undefined) return plainStar(at);
   if (names.length === 1 && !quoted && BARE_CALLS.has(text.toLowerCase())) {
     return { kind: "call", name: text.toLowerCase(), args: [], orderBy: [], at };
   }

@@ -3,8 +3,10 @@
  * some names for keywords, lacks some operators and gives few positions. So each name, literal, call, type and unusual
  * operator is replaced by a numbered placeholder, and what it stands for is kept here as it was written.
  */
+import { CONTEXTUAL, endsOperand, isCall, RESERVED, WORD_OPERATORS } from "./keywords.ts";
 import { added, CLOSERS, compactText, nameOf, type Piece, splitAt, stringOf, Unreadable, words } from "./pieces.ts";
 import { standardForm } from "./standard_form.ts";
+import { endOfType, typeName } from "./type_names.ts";
 
 export interface Placeholder {
   /**
@@ -37,24 +39,6 @@ export interface Placeholder {
 export const QUERY_PART = "__query";
 export const PLACEHOLDER = /__h(\d+)/gi;
 
-/** Words that are never a function's name. */
-const RESERVED = words(
-  `all and any array as asc between by case cube desc distinct else end except exists fetch for from
-  group having in intersect interval into is join lateral limit materialized not offset on or order over partition pivot
-  qualify rollup select sets some tablesample then union unnest unpivot using values when where window with`,
-);
-/** Words that have a meaning in some places, and are names in others. */
-export const CONTEXTUAL = words(
-  `anti asof at bernoulli cluster cross current distribute exclude filter first following full
-  grouping groups if include inner isnull last left name natural next no notnull nulls of only ordinality others outer
-  percent positional preceding range recursive rename repeatable replace reservoir right row rows sample semi sort system
-  system_time ties time unbounded value version view within zone`,
-);
-const WORD_OPERATORS: Record<string, ReadonlySet<string>> = {
-  duckdb: words("like ilike glob escape collate"),
-  bigquery: words("like"),
-  spark: words("like ilike rlike regexp escape div"),
-};
 const SYMBOL_OPERATORS = words("// ** ^ -> ->> <-> <=> ~~ !~~ ~~* !~~* ~~~ !~ ~* !~* ^@ @> <@ && & | << >> ||");
 const UNITS =
   /^(year|quarter|month|week|day|hour|minute|second|millisecond|microsecond|decade|century|centurie|millenni(?:um|a))s?$/;
@@ -151,9 +135,9 @@ export class Mask {
       // GoogleSQL's SELECT AS STRUCT.
       return pieces[index - 2]?.keyword === "select" ? keyword : this.#name(piece);
     }
-    // Of the contextual words, only the last of a phrase can stand before a comma or an operator.
+    // A word that starts a list item, and has a comma or an operator after it, can only be a name.
     const isOperand = /^[^\w(]/.test(after ?? ",") && [undefined, "select", ",", "by"].includes(before);
-    return RESERVED.has(keyword) || (CONTEXTUAL.has(keyword) && !isOperand) ? keyword : this.#name(piece);
+    return RESERVED.has(keyword) || (CONTEXTUAL.has(keyword) && !isOperand) ? piece.text : this.#name(piece);
   }
 
   #select(pieces: readonly Piece[], index: number): Step | undefined {
@@ -334,32 +318,6 @@ export class Mask {
   }
 }
 
-function endsOperand(piece: Piece | undefined): boolean {
-  if (!piece || piece.kind === "symbol") return false;
-  return piece.keyword === "end" || !RESERVED.has(piece.keyword);
-}
-
-function isCall(pieces: readonly Piece[], index: number): boolean {
-  const { kind, keyword } = pieces[index];
-  const previous = pieces[index - 1];
-  if ((kind !== "word" && kind !== "name") || pieces[index + 1]?.keyword !== "(") return false;
-  if (previous?.keyword === "." || previous?.keyword === "as") return keyword !== "materialized";
-  // GoogleSQL's `list[offset(0)]`.
-  if (keyword === "offset") return !previous;
-  if (RESERVED.has(keyword)) return false;
-  if (keyword === "name") return previous?.keyword !== "by";
-  if (keyword === "replace" && previous?.keyword === "*") {
-    return pieces[index + 1].inside.at(-2)?.keyword !== "as";
-  }
-  if (["exclude", "rename", "zone", "sample", "nulls", "bernoulli", "reservoir", "system"].includes(keyword)) {
-    return false;
-  }
-  return !CONTEXTUAL.has(keyword) || !endsOperand(previous) || previous.keyword === "zone" ||
-    previous.keyword === "view" || previous.keyword === "outer" || previous.keyword === "recursive" ||
-    !["replace", "filter", "at", "if", "repeatable", "value", "rows", "range", "groups"].includes(keyword) ||
-    Object.values(WORD_OPERATORS).some((operators) => operators.has(previous.keyword));
-}
-
 function argumentsOf(inside: readonly Piece[], isWorded: boolean): Piece[][] {
   let inParameters = false;
   return splitAt(inside, (piece) => {
@@ -367,19 +325,4 @@ function argumentsOf(inside: readonly Piece[], isWorded: boolean): Piece[][] {
     if (piece.keyword === ":") inParameters = false;
     return !inParameters && (isWorded ? SEPARATORS.has(piece.keyword) : piece.keyword === ",");
   });
-}
-
-function endOfType(pieces: readonly Piece[], start: number): number {
-  const word = (index: number): string => pieces[index]?.keyword ?? "";
-  let end = start + 1;
-  if (["double precision", "character varying"].includes(`${word(start)} ${word(end)}`)) end++;
-  if (word(end) === "(") end++;
-  if (/^with(out)? time zone$/.test(`${word(end)} ${word(end + 1)} ${word(end + 2)}`)) end += 3;
-  while (word(end) === "[") end++;
-  return end;
-}
-
-function typeName(pieces: readonly Piece[]): string {
-  return compactText(pieces).replace(/^"(\w+)"/, "$1").replace(" without time zone", "")
-    .replace(/^(time(?:stamp)?)(\(\d+\))? with time zone/, "$1tz$2");
 }

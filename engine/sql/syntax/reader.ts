@@ -1,4 +1,5 @@
-import { CONTEXTUAL, PLACEHOLDER, type Placeholder } from "./mask.ts";
+import { mayBeName } from "./keywords.ts";
+import { PLACEHOLDER, type Placeholder } from "./mask.ts";
 import { Unreadable } from "./pieces.ts";
 import type { Expression, Query, WindowSpec } from "./tree.ts";
 
@@ -74,7 +75,7 @@ export class Reader {
     const index = /^__h(\d+)$/i.exec(text)?.[1];
     if (index !== undefined) return this.take(Number(index));
     if (!/^[a-z_]+$/i.test(text)) throw new NotUnderstood("a name");
-    if (!CONTEXTUAL.has(text.toLowerCase()) && !/^(all|any|some|unnest)$/i.test(text)) {
+    if (!mayBeName(text.toLowerCase())) {
       // polyglot took a keyword for a name, so it has misread what is around it too.
       throw new Unreadable(`its syntax is not understood near "${text}"`, this.at);
     }
