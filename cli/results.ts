@@ -1,4 +1,6 @@
+import { noteText } from "../engine/analysis/report.ts";
 import type { CheckResult } from "../engine/ledger/state.ts";
+import type { PlannedAsset } from "../engine/plan/plan.ts";
 import { durationText } from "../engine/project/duration.ts";
 import type { AssetResult } from "../engine/run/report.ts";
 import { checkFailureText } from "../engine/run/run_asset.ts";
@@ -34,14 +36,27 @@ export function partitionsText(keys: readonly string[]): string {
 }
 
 /** What an asset's step did, in a few words. */
-export function workText({ cause, rows, partitions, rejected, bytesBilled, durationMs }: AssetResult): string {
+export function workText({ cause, rows, partitions, changed, rejected, bytesBilled, durationMs }: AssetResult): string {
   if (cause === null) return "";
   return [
     count(rows, "row") + (partitions.length > 0 ? ` in ${partitionsText(partitions)}` : ""),
+    // Steps that an earlier release recorded have no such list.
+    changed?.length > 0 && changed.length < partitions.length && `changed ${partitionsText(changed)}`,
     rejected > 0 && paint("yellow", `${count(rejected, "row")} rejected`),
     bytesBilled > 0 && `${bytesText(bytesBilled)} billed`,
     durationText(durationMs),
   ].filter(Boolean).join("; ");
+}
+
+/** For each model that reads a partitioned parent whole: what stopped its proof, where, and how to bound it. */
+export function unprovedTexts(assets: readonly PlannedAsset[]): string[] {
+  return assets.flatMap(({ name, strategy }) =>
+    (strategy?.unproved ?? []).map((note) =>
+      `${paint("cyan", "note:")} ${name} ${strategy!.kind === "whole" ? "is built" : "reads a parent"} whole, because ${
+        noteText(note)
+      }`
+    )
+  );
 }
 
 /** A check that did not pass, with its sample. */

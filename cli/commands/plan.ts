@@ -6,7 +6,7 @@ import { plan } from "../../engine/plan/plan.ts";
 import { findOrphans } from "../../engine/run/prune.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { projectFrom, type RequestFlags, requestFrom, withCommon, withRequest } from "../options.ts";
-import { partitionsText, statusText } from "../results.ts";
+import { partitionsText, statusText, unprovedTexts } from "../results.ts";
 import { bytesText, columnsText, count, note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
@@ -40,9 +40,11 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
     [one.partitions && partitionsText(one.partitions), bytes.has(one.name) && bytesText(bytes.get(one.name)!)].filter(
       Boolean,
     ).join("; "),
+    one.strategy?.text ?? "",
     [one.trace.join(" <- "), one.problem].filter(Boolean).join("; ").replace(/\n\s*/g, "; "),
   ]);
   if (rows.length > 0) print(columnsText(rows));
+  for (const text of unprovedTexts(planned.filter(({ action }) => action === "build"))) print(text);
   const running = planned.filter(({ action }) => action !== "none").length;
   const total = bytes.size > 0
     ? `, and their queries would bill ${bytesText(bytes.values().reduce((a, b) => a + b))}`

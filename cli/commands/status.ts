@@ -4,7 +4,7 @@ import { durationText } from "../../engine/project/duration.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { LEVEL_WORDS } from "../../engine/schedule/freshness.ts";
 import { projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
-import { countBy, countsText, partitionsText, statusText } from "../results.ts";
+import { countBy, countsText, partitionsText, statusText, unprovedTexts } from "../results.ts";
 import { columnsText, grouped, note, paint, print, printJson } from "../terminal.ts";
 
 const FRESHNESS_TEXT = {
@@ -26,9 +26,9 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
   if (flags.check && assets.some(({ freshness }) => freshness?.level === "error")) Deno.exitCode = 1;
   if (flags.json) return printJson({ assets });
   const judged = assets.some(({ freshness }) => freshness);
-  const header = ["asset", "state", "rows", "age", ...judged ? ["freshness"] : [], "checks", "why"].map((title) =>
-    paint("bold", title)
-  );
+  const header = ["asset", "state", "rows", "age", ...judged ? ["freshness"] : [], "checks", "strategy", "why"].map((
+    title,
+  ) => paint("bold", title));
   const rows = assets.map((asset) => [
     asset.name,
     statusText(asset.state),
@@ -36,9 +36,11 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
     asset.builtAt ? durationText(Math.max(1000, snapshot.now() - Date.parse(asset.builtAt))) : "",
     ...judged ? [asset.freshness ? FRESHNESS_TEXT[asset.freshness.level] : ""] : [],
     countsText(countBy(asset.checks.map((check) => check.status))),
+    asset.strategy?.text ?? "",
     why(asset).replace(/\n\s*/g, "; "),
   ]);
   print(columnsText([header, ...rows], [false, false, true, true]));
+  for (const text of unprovedTexts(assets)) print(text);
   for (const { name, warnings, lastError, freshness } of assets) {
     if (freshness?.problem) {
       print(`${FRESHNESS_TEXT[freshness.level]}: ${name}: ${freshness.problem}`);

@@ -7,7 +7,7 @@ import { refOptions } from "../project/options.ts";
 export type DependencyInput =
   | AssetDefinition
   | string
-  | { asset: AssetDefinition | string; lookback?: number; lookahead?: number; all?: boolean };
+  | { asset: AssetDefinition | string; lookback?: number; lookahead?: number; all?: boolean; assume?: boolean };
 
 const nameOf = (parent: unknown): unknown => isAssetDefinition(parent) ? parent.name : parent;
 

@@ -1,6 +1,6 @@
 import { digestText } from "../digest.ts";
 import type { Column } from "../table/columns.ts";
-import { isTimed, type PartitionKey, sortKeys } from "../table/partitions.ts";
+import { isTimed, type Partitioning, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import type { AssetDetail, AssetState, PartitionState } from "./state.ts";
 
 /** An asset's ledger entry. It is never changed in place. */
@@ -57,6 +57,11 @@ export class Entry {
     this.#shape ??= shapeOf(this.state.columns, this.state.volatile);
     return versionOf(this.#shape, this.detail.partitions, keys);
   }
+}
+
+/** Whether the entry's partitions are those that the definition describes. */
+export function isCutAs(entry: Entry, asset: { partitioning?: Partitioning }): boolean {
+  return JSON.stringify(entry.state.partitioning) === JSON.stringify(asset.partitioning);
 }
 
 export function hashedColumns(columns: readonly Column[], volatile: readonly string[] = []): Column[] {

@@ -3,9 +3,10 @@ import type { Json } from "../digest.ts";
 import type { Column } from "../table/columns.ts";
 import type { Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Row, TableName } from "../warehouse/warehouse.ts";
+import type { Strategy } from "./strategy.ts";
 
 /** Raise it, and add a migration, whenever a stored entry would be misread by the code before. */
-export const LEDGER_FORMAT = 1;
+export const LEDGER_FORMAT = 2;
 
 export interface CheckResult {
   name: string;
@@ -49,7 +50,13 @@ export interface AssetState {
   newest?: PartitionKey;
   /** Each parent's `data` when this asset was last wholly up to date. Absent while some partition is behind. */
   settled?: Record<string, string>;
-  /** Why it is built whole, although it is partitioned. */
+  /** For a computed asset. An entry of format 1 has none, until `reconcile` has converted it. */
+  strategy?: Strategy;
+  /** What `Inputs.baseline` was at the last whole build. */
+  baseline?: string;
+  /** Some rows were built from too little of a parent, under ledger format 1, and have not been built again yet. */
+  suspect?: boolean;
+  /** Why it is built whole, although its author vouches for a window. */
   builtWhole?: string;
   /** How many partitions `onCodeChange: "forward"` has left on older code. */
   onOlderCode?: number;

@@ -1,3 +1,4 @@
+import { forecastStrategies } from "../analysis/forecast.ts";
 import type { Snapshot } from "../run/session.ts";
 import { modelSql } from "../run/produce.ts";
 import { Limiter } from "../waiting.ts";
@@ -15,13 +16,15 @@ export async function estimateBytes(
   const { project, ledger, warehouse } = snapshot;
   const estimates = new Map<string, number>();
   if (!warehouse?.estimateBytes) return estimates;
+  const strategies = await forecastStrategies(snapshot, planned.map(({ name }) => name));
   const slots = new Limiter(DRY_RUNS_AT_ONCE);
   await Promise.all(planned.map(({ name, action, partitions }) =>
     slots.run(async () => {
       const asset = project.assets.get(name)!;
       const bindable = asset.deps.every((dep) => ledger.get(dep.asset)?.readable);
       if (action !== "build" || asset.producer.kind !== "sql" || !bindable) return;
-      const slice = { inputs: new Inputs(asset, project.assets, ledger), keys: partitions ?? undefined };
+      const inputs = new Inputs(asset, strategies.get(name)!, snapshot, snapshot.now());
+      const slice = { inputs, keys: partitions ?? undefined };
       try {
         estimates.set(
           name,

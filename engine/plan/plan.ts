@@ -1,6 +1,10 @@
+import { forecastStrategies } from "../analysis/forecast.ts";
+import { strategyRefusal, type StrategyReport, strategyReport } from "../analysis/report.ts";
+import { isComputed } from "../analysis/strategy.ts";
 import { outdatedChecks } from "../check/versions.ts";
 import { describeError } from "../errors.ts";
 import type { CheckResult } from "../ledger/state.ts";
+import type { Strategy } from "../ledger/strategy.ts";
 import type { Probe } from "../load/connector.ts";
 import { probeContext, sourceCause } from "../load/load.ts";
 import { observeSource } from "../load/observe.ts";
@@ -11,7 +15,8 @@ import { inRange, listKeys, type PartitionKey, sortKeys, WHOLE } from "../table/
 import { Limiter } from "../waiting.ts";
 import { type Block, inheritedBlock, joinBlocks, ownBlock, withLater } from "./blocks.ts";
 import { Inputs } from "./inputs.ts";
-import { type Request, resolveRequest, unconfiguredText } from "./request.ts";
+import { reconcile } from "./reconcile.ts";
+import { type Request, resolveRequest, unconfiguredText, widenRanges } from "./request.ts";
 import {
   type Cause,
   causeText,
@@ -42,6 +47,8 @@ export interface PlannedAsset {
   checks: CheckResult[];
   /** Its inputs changed, but its `refresh` holds it until this instant. */
   deferredUntil: number | null;
+  /** How it is built. Null for an asset that is loaded or observed. */
+  strategy: StrategyReport | null;
 }
 
 /** What sources said when they were looked at. */
@@ -54,9 +61,12 @@ export async function plan(
   signal = new AbortController().signal,
 ): Promise<PlannedAsset[]> {
   const now = snapshot.now();
-  const { demands, upstream } = resolveRequest(snapshot.project, request, now);
+  const scope = resolveRequest(snapshot.project, request, now);
+  const { demands, upstream } = scope;
   const probes = await probeSources(snapshot, demands, signal);
-  const planner = new Planner(snapshot, probes);
+  const strategies = await forecastStrategies(snapshot, upstream);
+  widenRanges(snapshot.project, scope, strategies);
+  const planner = new Planner(snapshot, probes, strategies, now);
   return upstream.flatMap((name) => planner.visit(snapshot.project.assets.get(name)!, demands.get(name)) ?? []);
 }
 
@@ -97,18 +107,27 @@ class Planner {
   readonly #planned = new Map<string, PlannedAsset>();
   readonly #blocks = new Map<string, Block | undefined>();
 
-  constructor(private readonly snapshot: Snapshot, private readonly probes: Probes) {}
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly probes: Probes,
+    private readonly strategies: ReadonlyMap<string, Strategy>,
+    private readonly now: number,
+  ) {}
 
   visit(asset: Asset, demand: Demand | undefined): PlannedAsset | undefined {
-    const { project, ledger } = this.snapshot;
+    const { ledger } = this.snapshot;
     const { name } = asset;
+    const inputs = new Inputs(asset, this.strategies.get(name)!, this.snapshot, this.now);
+    const stored = ledger.get(name);
+    if (stored?.readable) ledger.suppose(name, reconcile(this.snapshot, asset, stored, inputs));
     const state = ledger.get(name)?.state;
-    const inputs = new Inputs(asset, project.assets, ledger);
+    const strategy = isComputed(asset) ? strategyReport(asset, inputs.strategy, state) : null;
+    const refusal = strategy && strategyRefusal(asset, strategy, state, demand?.fullRefresh ?? false);
     const inherited = inheritedBlock(asset, inputs, this.#blocks);
-    const error = this.probes.get(name)?.error;
+    const error = refusal ? describeError(refusal) : this.probes.get(name)?.error;
     const runs = demand && asset.missingEnv.length === 0 && !error && (!inherited || inherited.partitions);
     const { retries, ...work } = runs ? this.#work(asset, inputs, demand, inherited) : IDLE;
-    const own = error ? { reason: `${name} cannot be read` } : ownBlock(name, state);
+    const own = error ? { reason: `${name} cannot be ${refusal ? "built" : "read"}` } : ownBlock(name, state);
     // What is about to be tried again may pass, so its children are stale rather than blocked.
     this.#blocks.set(name, joinBlocks([inherited, retries ? undefined : own]));
     if (!demand) return undefined;
@@ -125,7 +144,7 @@ class Planner {
       : [isStale ? "stale" : "fresh", null];
     const trace = work.cause ? this.#trace(name, work.cause) : [];
     const notice = this.probes.get(name)?.probe?.warning ?? null;
-    const planned = { name, state: status, trace, problem, notice, checks, deferredUntil: null, ...work };
+    const planned = { name, state: status, trace, problem, notice, checks, deferredUntil: null, strategy, ...work };
     this.#planned.set(name, planned);
     return planned;
   }
@@ -171,9 +190,11 @@ class Planner {
     const { ledger } = this.snapshot;
     const entry = ledger.get(asset.name);
     const own = computedStaleness(asset, entry, inputs, demand);
-    const stands = holdStands(asset, ledger, demand);
-    const pending = asset.deps.map((dep) => this.#planned.get(dep.asset))
-      .filter((parent) => parent?.action === "build" || parent?.action === "load") as PlannedAsset[];
+    const stands = holdStands(asset, ledger, demand, undefined, inputs.date);
+    const pending = inputs.parents.flatMap((name) => this.#planned.get(name) ?? [])
+      .filter(({ action }) => action === "build" || action === "load")
+      // A view that is read through changes with its parents, which are in this list themselves.
+      .filter(({ name, cause }) => !inputs.views.includes(name) || cause?.kind !== "input changed");
     const ahead: Cause | undefined = pending[0] &&
       { kind: "input changed", parent: pending[0].name, detail: "it is stale" };
     const cause = this.#explained(asset, own.cause) ?? ahead;

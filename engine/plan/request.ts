@@ -1,11 +1,12 @@
+import { parentsThroughViews } from "../analysis/parents.ts";
+import { PartitionMapping } from "../analysis/partition_mapping.ts";
 import { UsageError } from "../errors.ts";
-import { windowedDeps } from "../project/asset.ts";
+import type { Strategy } from "../ledger/strategy.ts";
 import { prerequisitesOf, reachable } from "../project/graph.ts";
 import type { Project } from "../project/project.ts";
 import { type DateRange, keyAt, type Partitioning, spanOf, startOfDay } from "../table/partitions.ts";
 import { namedAssets, selectAssets } from "./select.ts";
 import type { Demand } from "./staleness.ts";
-import { Window } from "./window.ts";
 
 /** What `materialize` and `plan` are asked. */
 export interface Request {
@@ -42,7 +43,6 @@ export function resolveRequest(project: Project, request: Request, now: number):
     ? selected
     : reachable(selected, (name) => prerequisitesOf(assets.get(name)!));
   const upstream = [...assets.keys()].filter((name) => needed.has(name));
-  const ranges = range && widenedRanges(project, upstream, range);
   const demands = new Map<string, Demand>();
   for (const name of upstream) {
     const chosen = selected.has(name);
@@ -54,7 +54,7 @@ export function resolveRequest(project: Project, request: Request, now: number):
       force,
       fullRefresh,
       named: named.has(name),
-      range: ranges?.get(name),
+      range,
       whole: request.whole,
       now,
     });
@@ -94,28 +94,31 @@ function validRange({ from, to, fullRefresh }: Request): DateRange | undefined {
   return from || to ? { from, to } : undefined;
 }
 
-/** A parent's range covers all that its children's ranges read, lookbacks included. */
-function widenedRanges({ assets }: Project, order: readonly string[], asked: DateRange): Map<string, DateRange> {
-  const ranges = new Map(order.map((name) => [name, { ...asked }]));
-  for (const child of order.toReversed().map((name) => assets.get(name)!)) {
+/** Widens each parent's range to cover all that its children's ranges read. */
+export function widenRanges({ assets }: Project, scope: Scope, strategies: ReadonlyMap<string, Strategy>): void {
+  const asked = scope.demands.values().next().value?.range;
+  if (!asked) return;
+  const ranges = new Map(scope.upstream.map((name) => [name, { ...asked }]));
+  for (const child of scope.upstream.toReversed().map((name) => assets.get(name)!)) {
     const own = ranges.get(child.name)!;
     // Each partition reads those before it, so none of them can be left behind.
     if (child.selfDependency) own.from = undefined;
-    const windowed = windowedDeps(child, assets);
-    for (const dep of child.deps) {
-      const range = ranges.get(dep.asset)!;
-      const parent = assets.get(dep.asset)!;
-      if (!windowed.includes(dep)) continue;
-      const read = (date: string, last: boolean): string => {
-        const keys = Window.between(child, parent, dep).parentKeys(edgeKey(child.partitioning!, date, last));
-        const { start, end } = spanOf(parent.partitioning!, keys.at(last ? -1 : 0)!);
-        return keyAt({ ...parent.partitioning!, granularity: "day" }, last ? end - 1 : start);
+    const { reads = {} } = strategies.get(child.name)!;
+    for (const { name, partitioning } of parentsThroughViews(child, assets)) {
+      const range = ranges.get(name)!;
+      const mapping = reads[name] && new PartitionMapping(child.partitioning!, partitioning!, reads[name]);
+      const read = (date: string | undefined, last: boolean): string | undefined => {
+        if (!mapping || !date) return date;
+        const key = mapping.parentKeys(edgeKey(child.partitioning!, date, last)).at(last ? -1 : 0);
+        const span = key === undefined ? undefined : spanOf(partitioning!, key);
+        return span ? keyAt({ ...partitioning!, granularity: "day" }, last ? span.end - 1 : span.start) : date;
       };
-      range.from = range.from && own.from && [range.from, read(own.from, false)].sort()[0];
-      range.to = range.to && own.to && [range.to, read(own.to, true)].sort()[1];
+      const [from, to] = [read(own.from, false), read(own.to, true)];
+      range.from = range.from && from && [range.from, from].sort()[0];
+      range.to = range.to && to && [range.to, to].sort()[1];
     }
   }
-  return ranges;
+  for (const [name, demand] of scope.demands) demand.range = ranges.get(name);
 }
 
 /** The first, or the last, partition of a date. */

@@ -8,7 +8,7 @@ import type { Asset } from "../project/asset.ts";
 import { nextDue } from "../schedule/due.ts";
 import { type DateRange, inRange, type PartitionKey } from "../table/partitions.ts";
 import { tableKey } from "../warehouse/table_name.ts";
-import type { Inputs } from "./inputs.ts";
+import { type Inputs, TODAY } from "./inputs.ts";
 
 export interface Cause {
   kind: "never built" | "code changed" | "input changed" | "source changed" | "due" | "forced" | "check changed";
@@ -54,11 +54,16 @@ export function layoutChanged(asset: Asset, { state }: Entry): boolean {
       JSON.stringify([asset.partitioning, volatile, clusterBy]);
 }
 
+const SUSPECT: Cause = { kind: "due", detail: "an earlier release may have built it from too little of its parents" };
+
 /** Why a computed asset must be built, if it must. A pure function of definition, ledger and clock. */
 export function computedStaleness(asset: Asset, entry: Entry | undefined, inputs: Inputs, demand: Demand): Staleness {
-  const staleness = inputs.windows.size > 0
-    ? partitionStaleness(asset, entry, inputs, demand)
-    : { cause: wholeCause(asset, entry, inputs, demand) };
+  const baseline = inputs.baseline();
+  const needsWhole = !inputs.byPartition || (baseline !== undefined && baseline !== entry?.state.baseline);
+  const staleness = needsWhole
+    ? { cause: wholeCause(asset, entry, inputs, demand) }
+    : partitionStaleness(asset, entry, inputs, demand);
+  if (staleness.cause && entry?.state.suspect && entry.state.code === asset.codeVersion) staleness.cause = SUSPECT;
   const { refresh } = asset.options;
   if (staleness.cause?.kind !== "input changed" || !refresh || demand.named || isDue(asset, entry, demand.now)) {
     return staleness;
@@ -72,7 +77,7 @@ function wholeCause(asset: Asset, entry: Entry | undefined, inputs: Inputs, dema
   if (demand.force || demand.fullRefresh) return { kind: "forced" };
   if (!entry.state.settled) return { kind: "due", detail: "its last build was not complete" };
   const parent = firstDifference(inputs.overall(), entry.state.settled);
-  if (parent) return { kind: "input changed", parent };
+  if (parent) return changeOf(parent);
   return asset.deps.length === 0 && isDue(asset, entry, demand.now) ? { kind: "due" } : undefined;
 }
 
@@ -113,7 +118,12 @@ export function partitionCause(
   }
   // Older code may have read other parents. Only those that both read can say that its rows are out of date.
   const parent = firstDifference(now, built.code === asset.codeVersion ? built.inputs : { ...now, ...built.inputs });
-  return parent ? { kind: "input changed", parent } : undefined;
+  return parent ? changeOf(parent) : undefined;
+}
+
+function changeOf(input: string): Cause {
+  if (!input.startsWith("$")) return { kind: "input changed", parent: input };
+  return { kind: "input changed", parent: input === TODAY ? "the date" : "its parents' range of dates" };
 }
 
 function firstDifference(now: Record<string, string>, then: Record<string, string>): string | undefined {
@@ -133,16 +143,16 @@ export function loadCause(asset: Asset, entry: Entry | undefined, demand: Demand
 }
 
 /** All that decides whether rows which a check held back would be held back again. */
-export function holdSignature(asset: Asset, ledger: LedgerView, probe?: Probe): string {
+export function holdSignature(asset: Asset, ledger: LedgerView, probe?: Probe, date?: string): string {
   // A source that is polled, and a function with no parents, may give other rows at any time.
   if (!probe && asset.producer.kind !== "sql" && asset.deps.length === 0) return "";
   const inputs = asset.deps.map((dep) => ledger.get(dep.asset)?.state.data);
-  return digest([asset.codeVersion, inputs, probe?.fingerprint, checksVersion(asset, ledger)]);
+  return digest([asset.codeVersion, inputs, probe?.fingerprint, checksVersion(asset, ledger), ...date ? [date] : []]);
 }
 
 /** Whether trying again is needless. */
-export function holdStands(asset: Asset, ledger: LedgerView, demand: Demand, probe?: Probe): boolean {
+export function holdStands(asset: Asset, ledger: LedgerView, demand: Demand, probe?: Probe, date?: string): boolean {
   const signature = ledger.get(asset.name)?.state.hold?.signature;
   if (!signature || demand.force || demand.fullRefresh) return false;
-  return signature === holdSignature(asset, ledger, probe);
+  return signature === holdSignature(asset, ledger, probe, date);
 }

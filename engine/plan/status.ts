@@ -1,3 +1,6 @@
+import { unstableWarnings } from "../analysis/report.ts";
+import { describeError } from "../errors.ts";
+import { unstatedReads } from "../project/rules.ts";
 import type { Snapshot } from "../run/session.ts";
 import { type Freshness, judgeFreshness, storedFieldTimes } from "../schedule/freshness.ts";
 import type { PartitionKey } from "../table/partitions.ts";
@@ -39,7 +42,10 @@ export async function status(
   return shown.map((one) => {
     const entry = snapshot.ledger.get(one.name);
     const state = entry?.state;
-    const older = state?.onOlderCode &&
+    const asset = snapshot.project.assets.get(one.name)!;
+    const lasting = [unstatedReads(asset, snapshot.project.assets) ?? [], unstableWarnings(asset, state?.strategy)]
+      .flat();
+    const older = asset.options.onCodeChange === "forward" && state?.onOlderCode &&
       `${state.onOlderCode} partitions keep the rows of older code (onCodeChange is "forward"); --from and --to rebuild them`;
     return {
       ...one,
@@ -48,9 +54,9 @@ export async function status(
       builtAt: instant(state?.builtAt),
       changedAt: instant(state?.changedAt),
       freshness: freshness.get(one.name) ?? null,
-      warnings: [...new Set([...state?.warnings ?? [], one.notice, state?.builtWhole, older])].filter((text) =>
-        typeof text === "string"
-      ),
+      warnings: [
+        ...new Set([...state?.warnings ?? [], one.notice, state?.builtWhole, older, ...lasting.map(describeError)]),
+      ].filter((text) => typeof text === "string"),
       lastError: (one.action !== "none" && !state?.hold && errors.get(one.name)) || null,
     };
   });

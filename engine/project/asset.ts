@@ -11,12 +11,14 @@ import type { AssetOptions } from "./options.ts";
 /** How a computed asset reads a parent. */
 export interface Dependency {
   asset: string;
-  /** How many of the parent's partitions before the span being built are read too. */
+  /** How many of the parent's partitions before the span being built are read too. For SQL, only with `assume`. */
   lookback: number;
   /** And how many after it. */
   lookahead: number;
   /** The parent is read whole. */
   all: boolean;
+  /** The author vouches that `lookback` and `lookahead` are enough, so this use needs no proof. */
+  assume?: boolean;
   line?: number;
 }
 
@@ -119,7 +121,7 @@ export function accumulates(asset: Asset): boolean {
   return asset.producer.kind === "connector" || (asset.options.write?.mode ?? "replace") !== "replace";
 }
 
-/** The parents that are cut to the partitions being built. An asset with none is always built whole. */
+/** The partitioned parents that are not declared to be read whole. */
 export function windowedDeps(asset: Asset, assets: ReadonlyMap<string, Asset>): Dependency[] {
   if (!asset.partitioning || accumulates(asset)) return [];
   return asset.deps.filter((dep) => !dep.all && assets.get(dep.asset)?.partitioning);

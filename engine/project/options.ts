@@ -67,6 +67,7 @@ export const computedOptions = {
   ...commonOptions,
   write: writeSchema.optional(),
   onCodeChange: z.enum(["rebuild", "forward"]).optional(),
+  incremental: z.enum(["auto", "required"]).optional(),
   batchSize: z.int().min(1).optional(),
 };
 
@@ -88,4 +89,5 @@ export const refOptions = {
   lookback: z.int().min(0).max(10_000).default(0),
   lookahead: z.int().min(0).max(10_000).default(0),
   all: z.boolean().default(false),
+  assume: z.boolean().optional(),
 };

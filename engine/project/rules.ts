@@ -17,6 +17,8 @@ export function inspectGraph(assets: ReadonlyMap<string, Asset>, ownSchema: stri
     } catch (error) {
       faults.add(error, asset.place);
     }
+    const unstated = unstatedReads(asset, assets);
+    if (unstated) warnings.push(unstated);
     if (asset.producer.kind !== "sql") continue;
     for (const { parts, line } of asset.producer.sql.plainTables) {
       const name = parts.at(-1)!;
@@ -29,18 +31,19 @@ export function inspectGraph(assets: ReadonlyMap<string, Asset>, ownSchema: stri
         }),
       );
     }
-    if (accumulates(asset)) continue;
-    for (const { text, line, column } of asset.producer.sql.unstableValues) {
-      if (asset.options.volatile?.some((name) => name.toLowerCase() === column)) continue;
-      warnings.push(
-        new HeadraceError(`${asset.name} uses ${text}, so a rebuild would not give the same rows`, {
-          at: { file: asset.place.file, line: asset.producer.source ? line : asset.place.line },
-          fix: "derive the value from the data, or list its column under volatile",
-        }),
-      );
-    }
   }
   return warnings;
+}
+
+/** A function cannot be analysed, so its author must say whether narrowed parents are enough for it. */
+export function unstatedReads(asset: Asset, assets: ReadonlyMap<string, Asset>): HeadraceError | undefined {
+  const { name, producer, place } = asset;
+  const [parent] = producer.kind === "function" && !producer.reads ? windowedDeps(asset, assets) : [];
+  return parent &&
+    new HeadraceError(`${name} is assumed to need only the partitions of ${parent.asset} that it builds`, {
+      at: place,
+      fix: 'state reads: "partition" if that is so, or reads: "all" if its rows depend on other partitions too',
+    });
 }
 
 /** Each table's asset. No two may write one table, and a source may not be another asset's own. */
@@ -83,6 +86,11 @@ function requireFittingOptions(asset: Asset, assets: ReadonlyMap<string, Asset>)
   if (options.onCodeChange === "forward" && (!windowed || isView)) {
     throw new UsageError(`${name} is always built whole, so onCodeChange "forward" has no history to keep`, {
       fix: "make it a partitioned table over a partitioned parent, or remove the option",
+    });
+  }
+  if (options.incremental === "required" && (!asset.partitioning || accumulates(asset))) {
+    throw new UsageError(`${name} is always built whole, so incremental cannot be "required"`, {
+      fix: "partition it and leave out its write option, or remove incremental",
     });
   }
   if (isView && accumulates(asset)) throw new UsageError(`${name} is a view, so it takes no write option`);

@@ -1,11 +1,14 @@
+import { noteText, strategyRefusal, strategyReport } from "../analysis/report.ts";
+import { strategyOf } from "../analysis/strategy.ts";
 import { HeadraceError } from "../errors.ts";
 import { countOnOlderCode, Entry } from "../ledger/entry.ts";
 import type { Apply } from "../load/connector.ts";
 import type { Block } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
+import { reconcile } from "../plan/reconcile.ts";
 import { computedStaleness, holdSignature, holdStands, isDue } from "../plan/staleness.ts";
 import { accumulates } from "../project/asset.ts";
-import { listKeys, type PartitionKey } from "../table/partitions.ts";
+import { listKeys, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import { type Outcome, Writer } from "../write/write.ts";
 import { computePartitions, StrayRows } from "./compute_partitions.ts";
 import { modelSql, produce } from "./produce.ts";
@@ -14,22 +17,53 @@ import type { Step } from "./step.ts";
 
 /** Brings a SQL model or a function up to date, apart from the partitions in `block`. */
 export async function compute(step: Step, block: Block | undefined): Promise<void> {
-  const { asset, session: { project, ledger }, demand } = step;
+  const { asset, session, demand, tally } = step;
   requireNoHistory(step);
   await relayOut(step);
   // Another tool may have accumulated rows in this table, and no query could bring them back.
   if (accumulates(asset) && !demand.fullRefresh) await adoptTable(step);
-  const inputs = new Inputs(asset, project.assets, ledger);
+  const inputs = new Inputs(asset, await strategyOf(session, asset), session, demand.now);
+  await adoptStrategy(step, inputs);
+  const wasSuspect = step.entry?.state.suspect;
+  await bringUpToDate(step, inputs, block);
+  if (!wasSuspect || !tally.cause || step.entry!.state.hold) return;
+  const changed = sortKeys(asset.partitioning, tally.changed);
+  if (changed.length === 0) step.log("built again after the upgrade, and its rows were right");
+  else step.warn(`built again after the upgrade, and its rows changed in ${listKeys(changed)}`);
+}
+
+/** Refuses a strategy that the asset's options forbid, tells of a new one, and brings the entry in line with it. */
+async function adoptStrategy(step: Step, inputs: Inputs): Promise<void> {
+  const { asset, entry, session, demand } = step;
+  const report = strategyReport(asset, inputs.strategy, entry?.state);
+  const refusal = demand.whole ? undefined : strategyRefusal(asset, report, entry?.state, demand.fullRefresh);
+  if (refusal) throw refusal;
+  const before = entry?.state.strategy;
+  const { text, unproved } = inputs.strategy;
+  const why = unproved ? `, because ${unproved.map(noteText).join("\n  and ")}` : "";
+  if (before && before.text !== text) step.warn(`its strategy changed from "${before.text}" to "${text}"${why}`);
+  else if (!before && unproved && !demand.whole) step.warn(`its strategy is "${text}"${why}`);
+  if (!entry?.readable) return;
+  const reconciled = reconcile(session, asset, entry, inputs);
+  // After an edit the build's own commit carries it.
+  if (entry.state.code !== asset.codeVersion) session.ledger.suppose(asset.name, reconciled);
+  else if (reconciled !== entry) await step.commit(reconciled);
+}
+
+async function bringUpToDate(step: Step, inputs: Inputs, block: Block | undefined): Promise<void> {
+  const { asset, session: { ledger }, demand } = step;
   const staleness = computedStaleness(asset, step.entry, inputs, demand);
   if (staleness.deferredUntil) return;
   const writer = new Writer(step);
-  const stands = holdStands(asset, ledger, demand);
+  const stands = holdStands(asset, ledger, demand, undefined, inputs.date);
   if (stands) writer.keepHold();
 
   if (!staleness.cause) return await recordUpToDate(step, inputs, writer, !block);
   if (stands && (!staleness.partitions || writer.hold!.partitions.length === 0)) return;
-  const signature = holdSignature(asset, ledger);
+  const signature = holdSignature(asset, ledger, undefined, inputs.date);
   if (!staleness.partitions || (demand.whole && !asset.selfDependency)) {
+    // With some parent partitions withheld, it cannot be built whole yet.
+    if (block) return;
     step.begin(staleness.cause);
     return await computeWhole(step, inputs, writer, signature);
   }
@@ -37,7 +71,7 @@ export async function compute(step: Step, block: Block | undefined): Promise<voi
     await computePartitions({ step, inputs, writer, signature, block }, staleness.cause, staleness.partitions);
   } catch (error) {
     if (!(error instanceof StrayRows) || asset.selfDependency) throw error;
-    // With some parent partitions withheld, it cannot be built whole yet.
+    if (asset.options.incremental === "required") throw error;
     if (block) return;
     await computeWhole(step, inputs, writer, signature, builtWholeReason(step, error.keys));
   }
@@ -58,7 +92,7 @@ function builtWholeReason({ asset }: Step, strays: PartitionKey[]): string {
     listKeys(strays)
   }, which its parents' partitions do not account for, so it is built ` +
     `whole each time; to build it by partition, derive "${asset.partitioning!.field}" from the parents' partition ` +
-    "column, or give ref() a lookback or lookahead";
+    "column, or vouch for a window that is wide enough";
 }
 
 /** Nothing needs computing, but the ledger may not say so yet: the next run should see it at a glance. */
@@ -81,6 +115,7 @@ async function recordUpToDate(step: Step, inputs: Inputs, writer: Writer, settle
     onOlderCode,
     builtAt,
     settled: settled ? overall : undefined,
+    suspect: settled ? undefined : state.suspect,
   };
   await step.commit(new Entry(next, entry.detailText), outcome.changes);
 }
@@ -94,23 +129,33 @@ async function computeWhole(
 ): Promise<void> {
   const { asset, session, demand, tally } = step;
   const { producer, options: { write } } = asset;
-  const builtWhole = why ?? (step.entry?.state.code === asset.codeVersion ? step.entry.state.builtWhole : undefined);
+  const gaveUp = inputs.strategy.assumed && step.entry?.state.code === asset.codeVersion;
+  const builtWhole = why ?? (gaveUp ? step.entry!.state.builtWhole : undefined);
+  const baseline = inputs.baseline();
   if (why) step.warn(why);
   const record = ({ state, detail, held, published, changes, draft }: Outcome): void => {
     for (const key of draft.covered) tally.partitions.add(key);
     writer.releaseHold({ state, changes });
+    state.strategy = inputs.strategy;
     if (!published) return;
     const settled = held.size === 0 ? inputs.overall() : undefined;
     Object.assign(state, {
       code: asset.codeVersion,
       settled,
       builtWhole,
+      baseline: settled && baseline,
+      suspect: settled ? undefined : state.suspect,
       onOlderCode: undefined,
       builtAt: session.now(),
     });
     for (const [key, { rows, hash }] of Object.entries(detail.partitions)) {
       if (rows > 0) detail.partitions[key] = { rows, hash };
       else delete detail.partitions[key];
+    }
+    // From here on it is built by partition, so each one records what it read.
+    for (const key of baseline ? new Set([...Object.keys(detail.partitions), ...inputs.reach()]) : []) {
+      const { rows, hash } = detail.partitions[key] ?? { rows: 0, hash: "0" };
+      detail.partitions[key] = { rows, hash, code: asset.codeVersion, inputs: inputs.of(key) };
     }
   };
   if (accumulates(asset) && demand.fullRefresh && step.entry?.readable) {

@@ -1,23 +1,24 @@
 import { HeadraceError } from "../errors.ts";
-import { countOnOlderCode } from "../ledger/entry.ts";
+import { countOnOlderCode, isCutAs } from "../ledger/entry.ts";
 import type { Block } from "../plan/blocks.ts";
-import { Inputs, isCutAs } from "../plan/inputs.ts";
+import { Inputs } from "../plan/inputs.ts";
 import { type Cause, partitionCause } from "../plan/staleness.ts";
-import { projected } from "../sql/predicates.ts";
+import { filtered, projected } from "../sql/predicates.ts";
 import { type Column, findColumn, sameColumns } from "../table/columns.ts";
 import { inRange, listKeys, type PartitionKey } from "../table/partitions.ts";
 import type { Staged } from "../warehouse/warehouse.ts";
 import { type GuardedWrite, type Outcome, Writer } from "../write/write.ts";
-import { ownColumns, ownRows } from "./own_rows.ts";
+import { ownColumns, ownRows, trustsNothing } from "./own_rows.ts";
 import { modelSql, produce } from "./produce.ts";
 import { rebuildAside } from "./rewrite.ts";
 import type { Step } from "./step.ts";
+import { sumPartitions } from "./sums.ts";
 
 /** A query put rows in partitions that the parent partitions it read cannot account for. */
 export class StrayRows extends HeadraceError {
   constructor(readonly keys: PartitionKey[]) {
     super(`the query put rows in ${listKeys(keys)}, which its parents' partitions do not account for`, {
-      fix: "derive the partition column from the parents' one, or give ref() a lookback or lookahead",
+      fix: "derive the partition column from the parents' one, or vouch for a window that is wide enough",
     });
   }
 }
@@ -56,7 +57,8 @@ export async function computePartitions(build: Build, cause: Cause, stale: Parti
     state!.code !== asset.codeVersion;
   if (indivisible) return await computeAll(build, candidates, "its kind or its partitions changed");
 
-  const batches = inBatches(step, inputs, wanted);
+  // Each batch would read an unproved parent whole again.
+  const batches = inBatches(step, inputs, wanted, inputs.strategy.unproved === undefined);
   for (const [index, keys] of batches.entries()) {
     const everything = keys.length === candidates.length && !block;
     await using staged = await produce(step, { inputs, keys: everything ? undefined : keys });
@@ -100,11 +102,19 @@ function requireNoRange({ asset, demand }: Step, why: string): void {
   });
 }
 
-function inBatches({ asset, demand, session }: Step, inputs: Inputs, keys: PartitionKey[]): PartitionKey[][] {
+function inBatches(
+  { asset, demand, session }: Step,
+  inputs: Inputs,
+  keys: PartitionKey[],
+  splits: boolean,
+): PartitionKey[][] {
   const { partitionsPerCommit, prefersBatches } = session.warehouse.capabilities;
   const sizes = demand.range ? BACKFILL_BATCH : prefersBatches ? BATCH : undefined;
   const size = asset.options.batchSize ?? sizes?.[asset.partitioning!.granularity] ?? Infinity;
-  const [most, mostRows] = [Math.min(size, partitionsPerCommit), prefersBatches ? BATCH_ROWS : Infinity];
+  const [most, mostRows] = [
+    Math.min(splits ? size : Infinity, partitionsPerCommit),
+    splits && prefersBatches ? BATCH_ROWS : Infinity,
+  ];
   const batches: PartitionKey[][] = [[]];
   let rows = 0;
   for (const key of keys) {
@@ -129,7 +139,8 @@ async function publishBatch(
   const { asset, session, tally } = step;
   const { producer, codeVersion: code } = asset;
   const before = step.entry?.detail.partitions ?? {};
-  const reached = inputs.reach(keys);
+  const { strategy } = inputs;
+  const reached = strategy.unanchored && asset.selfDependency ? inputs.calendar() : inputs.reach(keys);
   const versions = new Map(keys.map((key) => [key, inputs.of(key)]));
   const write: GuardedWrite = {
     staged,
@@ -139,15 +150,16 @@ async function publishBatch(
     signature,
     onRows(filled) {
       const strays = filled.filter((key) => !reached.has(key));
-      if (strays.length > 0) throw new StrayRows(strays);
+      if (strays.length > 0 && !strategy.unanchored && !trustsNothing(step)) throw new StrayRows(strays);
     },
     record({ state, detail, held, published, changes }) {
       for (const key of published ? keys.filter((one) => !held.has(one)) : []) {
         const { rows, hash } = detail.partitions[key] ?? { rows: 0, hash: "0" };
-        if (reached.has(key)) detail.partitions[key] = { rows, hash, code, inputs: versions.get(key) };
+        if (reached.has(key) || rows > 0) detail.partitions[key] = { rows, hash, code, inputs: versions.get(key) };
         else delete detail.partitions[key];
         remaining.delete(key);
       }
+      state.strategy = strategy;
       state.hold = writer.hold ?? state.hold;
       if (!state.hold?.partitions.some((key) => remaining.has(key))) writer.releaseHold({ state, changes });
       if (!published) return;
@@ -155,6 +167,7 @@ async function publishBatch(
       const onOlderCode = countOnOlderCode(detail.partitions, code);
       const builtAt = remaining.size === 0 ? session.now() : state.builtAt || session.now();
       Object.assign(state, { code, settled, onOlderCode, builtWhole: undefined, builtAt });
+      if (settled) state.suspect = undefined;
     },
   };
   const outcome = await writer.write(write);
@@ -179,10 +192,11 @@ async function computeInOrder(build: Build, mayBuild: (key: PartitionKey) => boo
     if (block) return;
     requireNoRange(step, "its columns changed");
     return await rebuildAside(step, writer, signature, (aside) => {
-      const fresh = new Inputs(aside.asset, aside.session.project.assets, aside.session.ledger);
+      const fresh = new Inputs(aside.asset, inputs.strategy, aside.session, demand.now);
       return computeInOrder({ step: aside, inputs: fresh, writer: new Writer(aside), signature }, () => true);
     });
   }
+  const calendar = inputs.strategy.unanchored ? await checkedCalendar(step, inputs, columns) : undefined;
   const candidates = inputs.candidates();
   const remaining = new Set(candidates);
   for (const key of candidates.length > 0 ? candidates : [undefined]) {
@@ -193,10 +207,22 @@ async function computeInOrder(build: Build, mayBuild: (key: PartitionKey) => boo
       if (!mayBuild(key)) return;
     }
     const keys = key === undefined ? [] : [key];
-    await using staged = await produce(step, { inputs, keys, self: ownRows(step, inputs, key, columns) });
-    const typed = { relation: projected(session.warehouse.dialect, staged.relation, staged.columns, columns), columns };
+    const self = ownRows(step, inputs, key, columns);
+    await using staged = await produce(step, { inputs, keys, self, unnarrowed: trustsNothing(step) });
+    const relation = projected(session.warehouse.dialect, staged.relation, staged.columns, columns);
+    const typed = { relation: !calendar || calendar.has(key!) ? relation : filtered(relation, "false"), columns };
     const { held, published } = await publishBatch(build, typed, keys, remaining, false);
     if (!published || held.size > 0) return;
     step.progress(candidates.length - remaining.size, candidates.length, "partitions");
   }
+}
+
+/** No proof says where such a model puts its rows, so this looks, and stops if any lie where it would not be built. */
+async function checkedCalendar(step: Step, inputs: Inputs, columns: Column[]): Promise<ReadonlySet<PartitionKey>> {
+  await using staged = await produce(step, { inputs, self: ownRows(step, inputs, undefined, columns) });
+  const shape = { columns: staged.columns, hashed: [], partitioning: step.asset.partitioning };
+  const sums = await sumPartitions(step.session, staged.relation, shape, step.call);
+  const strays = [...sums.keys()].filter((key) => !inputs.calendar().has(key));
+  if (strays.length > 0) throw new StrayRows(strays);
+  return inputs.calendar();
 }

@@ -1,7 +1,10 @@
+import { forecastStrategies } from "../analysis/forecast.ts";
+import { unstableWarnings } from "../analysis/report.ts";
+import { strategyOf, UNANALYSED } from "../analysis/strategy.ts";
 import { Cancelled, describeError } from "../errors.ts";
 import { type Block, inheritedBlock, joinBlocks, missingPrerequisite, ownBlock } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
-import { type Request, requireConfigured, resolveRequest, unconfiguredText } from "../plan/request.ts";
+import { type Request, requireConfigured, resolveRequest, unconfiguredText, widenRanges } from "../plan/request.ts";
 import type { Demand } from "../plan/staleness.ts";
 import type { Asset } from "../project/asset.ts";
 import { prerequisitesOf } from "../project/graph.ts";
@@ -35,6 +38,7 @@ export async function materialize(
   const { command = "materialize", signal = new AbortController().signal } = options;
   const scope = resolveRequest(project, request, session.now());
   requireConfigured(project, scope);
+  if (request.from || request.to) widenRanges(project, scope, await forecastStrategies(session, scope.upstream));
   const started = performance.now();
   await using cleanup = new AsyncDisposableStack();
   const { openLineage } = project.config;
@@ -73,6 +77,10 @@ export async function materialize(
     done.set(name, before.then(() => walk.visit(asset, scope.demands.get(name))));
   }
   const assets = (await Promise.all(done.values())).filter((result) => result !== undefined);
+  for (const { name } of assets) {
+    const { strategy } = session.ledger.get(name)?.state ?? {};
+    for (const warning of unstableWarnings(project.assets.get(name)!, strategy)) warn(describeError(warning));
+  }
   if (journal.failure) warn(`this run's history could not be written: ${journal.failure}`);
   const durationMs = Math.round(performance.now() - started);
   const report = {
@@ -111,10 +119,9 @@ class Walk {
   /** An asset with no demand is not run, but what it withholds still counts. */
   async visit(asset: Asset, demand: Demand | undefined): Promise<AssetResult | undefined> {
     const { session, run, signal } = this;
-    const { project: { assets }, ledger } = session;
+    const { ledger } = session;
     const { name } = asset;
-    const inherit = (): Block | undefined => inheritedBlock(asset, new Inputs(asset, assets, ledger), this.#blocks);
-    let block = inherit();
+    let block = await this.#inherited(asset);
     let result: AssetResult | undefined;
     if (demand && asset.missingEnv.length > 0) {
       result = idleResult(name, "unconfigured", unconfiguredText(asset.missingEnv));
@@ -128,13 +135,24 @@ class Walk {
         );
         result = outcome?.result ?? idleResult(name, "blocked", CANCELLED.message);
         // Asked again, since the asset may have turned out to be one that is built whole.
-        block = outcome?.threw === false ? inherit() : { reason: outcome ? `${name} failed` : CANCELLED.message };
+        block = outcome?.threw === false
+          ? await this.#inherited(asset)
+          : { reason: outcome ? `${name} failed` : CANCELLED.message };
       }
       if (result.status === "failed" || (result.status === "blocked" && !block?.waiting)) this.ok = false;
     }
     this.#blocks.set(name, joinBlocks([block, this.heedsChecks ? ownBlock(name, ledger.get(name)?.state) : undefined]));
     if (result) run.emit({ kind: "asset finished", run: run.id, result });
     return result;
+  }
+
+  async #inherited(asset: Asset): Promise<Block | undefined> {
+    const { session } = this;
+    const blocks = asset.deps.flatMap((dep) => this.#blocks.get(dep.asset) ?? []);
+    if (blocks.length === 0) return undefined;
+    const isPartial = blocks.every(({ partitions }) => partitions);
+    const strategy = isPartial ? await strategyOf(session, asset) : UNANALYSED;
+    return inheritedBlock(asset, new Inputs(asset, strategy, session, session.now()), this.#blocks);
   }
 
   #lacking(asset: Asset): Block | undefined {

@@ -41,10 +41,15 @@ export async function ownColumns(step: Step, inputs: Inputs): Promise<Column[]> 
   return columns;
 }
 
+/** `verify` shares no window with the build that it checks. A function has no meaning without its windows. */
+export function trustsNothing({ asset, demand }: Step): boolean {
+  return demand.whole === true && asset.producer.kind === "sql";
+}
+
 /** The rows that a partition may read of its own asset. */
 export function ownRows(step: Step, inputs: Inputs, key: PartitionKey | undefined, columns: Column[]): string {
   const { asset, entry, session: { project: { target } } } = step;
-  const earlier = key === undefined ? [] : inputs.ownKeysBefore(key);
+  const earlier = key === undefined ? [] : inputs.ownKeysBefore(key, trustsNothing(step));
   if (earlier.length === 0) return emptyRelation(target.dialect, columns);
   return filtered(
     target.relation(entry!.state.table),

@@ -1,6 +1,5 @@
 import { HeadraceError, messageOf } from "../errors.ts";
 import type { Inputs } from "../plan/inputs.ts";
-import { Window } from "../plan/window.ts";
 import type { Asset, Dependency, FunctionProducer, SqlProducer } from "../project/asset.ts";
 import { placeInProject } from "../project/modules.ts";
 import type { Project } from "../project/project.ts";
@@ -20,6 +19,8 @@ export interface Slice {
   keys?: PartitionKey[];
   /** What stands for the asset's own earlier rows. */
   self?: string;
+  /** No parent is narrowed, although only `keys` are wanted. */
+  unnarrowed?: boolean;
 }
 
 // Low, since a model may well give many rows for each that it reads.
@@ -30,14 +31,19 @@ export function parentRelation(
   { project, ledger }: { project: Project; ledger: LedgerView },
   asset: Asset,
   ref: Dependency,
-  { inputs, keys, self }: Slice,
+  slice: Slice,
 ): string {
+  const { inputs, keys, self, unnarrowed } = slice;
   if (ref.asset === asset.name && self) return self;
   const parent = project.assets.get(ref.asset)!;
   const state = ledger.get(ref.asset)?.state;
   const relation = project.target.relation(state?.table ?? parent.table);
-  if (!keys || !state || !inputs.windows.has(ref.asset)) return relation;
-  const window = Window.between(asset, parent, ref);
+  if (!keys || !state || unnarrowed) return relation;
+  if (inputs.views.includes(ref.asset)) {
+    return `(${modelSql({ project, ledger }, parent, parent.producer as SqlProducer, slice)})`;
+  }
+  const window = inputs.windows.get(ref.asset);
+  if (!window) return relation;
   const read = [...new Set(keys.flatMap((key) => window.parentKeys(key)))];
   return filtered(relation, inPartitions(project.target.dialect, state.columns, parent.partitioning, read));
 }

@@ -84,6 +84,7 @@ export async function rebuildAside(
   const [published, rows] = [tally.published, tally.rows];
   await build(aside);
   Object.assign(tally, { published, rows });
+  tally.changed.clear();
   const built: Entry = aside.entry ?? blankEntry(asset);
   if (!built.readable || tally.failures.length > 0) {
     throw new HeadraceError(
@@ -105,8 +106,17 @@ export async function rebuildAside(
       if (outcome.published) {
         if (built.state.hasRejects) changes.push(copyRejects(step, built.state.table));
         else if (state.hasRejects) changes.push({ kind: "drop", table: rejectsTable(asset.table) });
-        const { code, settled, builtAt, warnings, hasRejects } = built.state;
-        Object.assign(state, { code, settled, builtAt, warnings, hasRejects, onOlderCode: undefined });
+        const { code, settled, strategy, builtAt, warnings, hasRejects } = built.state;
+        Object.assign(state, {
+          code,
+          settled,
+          strategy,
+          builtAt,
+          warnings,
+          hasRejects,
+          onOlderCode: undefined,
+          suspect: undefined,
+        });
         Object.assign(detail, built.detail);
       }
       record?.(outcome);

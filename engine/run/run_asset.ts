@@ -75,6 +75,7 @@ async function observe(step: Step): Promise<void> {
   if (changed) {
     step.begin({ kind: step.entry ? "source changed" : "never built" });
     for (const key of changed) step.tally.partitions.add(key);
+    for (const key of changed) step.tally.changed.add(key);
     step.tally.rows = changed.reduce((rows, key) => rows + (entry.detail.partitions[key]?.rows ?? 0), 0);
     step.tally.published = true;
   }
@@ -94,7 +95,7 @@ function withTimeout({ name, options: { timeout } }: Asset, signal: AbortSignal)
 
 export function idleResult(name: string, status: AssetStatus, error: string | null): AssetResult {
   const nothing = { cause: null, held: [], rejected: 0, warnings: [], bytesBilled: 0, durationMs: 0 };
-  return { name, status, partitions: [], rows: 0, checks: [], error, ...nothing };
+  return { name, status, partitions: [], changed: [], rows: 0, checks: [], error, ...nothing };
 }
 
 function resultOf({ session, asset, block }: Job, tally: Tally, errors: unknown[], durationMs: number): AssetResult {
@@ -115,6 +116,7 @@ function resultOf({ session, asset, block }: Job, tally: Tally, errors: unknown[
     name: asset.name,
     status: problems.length > 0 ? "failed" : block ? "blocked" : done,
     partitions: ordered(tally.partitions),
+    changed: ordered(tally.changed),
     rows: tally.rows,
     checks: [...checks.values()],
     error: problems.join("\n") || (block?.reason ?? null),

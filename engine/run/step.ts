@@ -21,6 +21,7 @@ export class Tally {
   /** Readers now see other rows, or another table, than before. */
   published = false;
   readonly partitions = new Set<PartitionKey>();
+  readonly changed = new Set<PartitionKey>();
   rows = 0;
   rejected = 0;
   bytesBilled = 0;

@@ -1,4 +1,4 @@
-import { Inputs } from "../plan/inputs.ts";
+import { parentsThroughViews } from "../analysis/parents.ts";
 import type { Asset } from "../project/asset.ts";
 import { prerequisitesOf, reachable } from "../project/graph.ts";
 import type { Turn } from "../run/materialize.ts";
@@ -21,7 +21,8 @@ export class Turns {
     const { name } = asset;
     if (this.#running.has(name)) return passOver(name, true);
     if (this.#readers.get(name)) return passOver(name, this.#isBehind(asset));
-    const read = prerequisitesOf(asset);
+    const behindViews = parentsThroughViews(asset, this.session.project.assets).map((parent) => parent.name);
+    const read = [...new Set([...prerequisitesOf(asset), ...behindViews])];
     const { promise, resolve } = Promise.withResolvers<void>();
     this.#running.set(name, promise);
     this.#count(read, 1);
@@ -40,10 +41,9 @@ export class Turns {
 
   /** Its children must not join its old rows with its parents' new ones. */
   #isBehind(asset: Asset): boolean {
-    const { project, ledger } = this.session;
+    const { ledger } = this.session;
     const settled = ledger.get(asset.name)?.state.settled;
-    const overall = new Inputs(asset, project.assets, ledger).overall();
-    return asset.deps.some((dep) => settled?.[dep.asset] !== overall[dep.asset]);
+    return asset.deps.some((dep) => settled?.[dep.asset] !== (ledger.get(dep.asset)?.state.data ?? ""));
   }
 
   #blockBelow(name: string, pass: number): void {

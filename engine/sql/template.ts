@@ -1,6 +1,6 @@
 import type { Dependency } from "../project/asset.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
-import { type PlainTable, plainTables, type UnstableValue, unstableValues } from "./hazards.ts";
+import { type PlainTable, plainTables } from "./plain_tables.ts";
 import { refIndexOf, withRefNames } from "./markers.ts";
 import { identifierOf, keywordOf, type Token, tokenize } from "./tokens.ts";
 
@@ -23,7 +23,6 @@ export class SqlTemplate {
   /** The offset of a semicolon after which the SQL goes on. */
   readonly secondStatement?: number;
   readonly plainTables: PlainTable[];
-  readonly unstableValues: UnstableValue[];
 
   /** In `text`, each of `refs` is its `refMarker`. One inside a comment or a string makes no ref. */
   constructor(readonly text: string, refs: readonly Dependency[], private readonly dialect: Dialect) {
@@ -36,14 +35,13 @@ export class SqlTemplate {
       if (!ref) return withRefNames(token.text, nameOf);
       parts.push(withRefNames(text.slice(copied, token.at), nameOf), { ref, use: useOf(tokens[index + 1]) });
       copied = token.at + token.text.length;
-      return `ref(${ref.asset},${ref.lookback},${ref.lookahead},${ref.all})`;
+      return `ref(${ref.asset},${ref.lookback},${ref.lookahead},${ref.all}${ref.assume ? ",assume" : ""})`;
     });
     const last = tokens.at(-1);
     parts.push(withRefNames(text.slice(copied, last ? last.at + last.text.length : 0), nameOf));
     this.normalized = words.join(" ");
     this.secondStatement = tokens.find((token) => token.text === ";")?.at;
     this.plainTables = plainTables(tokens, text);
-    this.unstableValues = unstableValues(tokens, text);
   }
 
   /** Split anew each time: kept for thousands of models, they would cost more in garbage collection. */

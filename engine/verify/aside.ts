@@ -124,7 +124,12 @@ async function compareAside(
       asset: name,
       signal,
     });
-    const older = ledger.get(name)?.state.onOlderCode ? 'onCodeChange is "forward"' : null;
+    const { onOlderCode, strategy } = ledger.get(name)?.state ?? {};
+    const older = onOlderCode
+      ? 'onCodeChange is "forward"'
+      : strategy?.assumed
+      ? "its window is assumed, and may be too short"
+      : null;
     comparisons.push(
       difference
         ? { name, status: "differs", reason: causes.get(name) ?? older, difference }

@@ -1,5 +1,6 @@
 import type { Column, ColumnType } from "../table/columns.ts";
 import type { Partitioning } from "../table/partitions.ts";
+import type { Vocabulary } from "./vocabulary.ts";
 
 export type Literal = string | number | bigint | boolean | null;
 
@@ -38,5 +39,6 @@ export interface Dialect {
    * Without it, floats in lists are compared exactly.
    */
   everyPair?(a: string, b: string, test: (a: string, b: string) => string): string;
+  readonly vocabulary: Vocabulary;
   readonly macros: Readonly<Record<string, Macro>>;
 }

@@ -1,7 +1,6 @@
 import { checkVersion } from "../check/versions.ts";
-import { Entry } from "../ledger/entry.ts";
+import { Entry, isCutAs } from "../ledger/entry.ts";
 import type { AssetDetail, AssetState, CheckResult, Hold } from "../ledger/state.ts";
-import { isCutAs } from "../plan/inputs.ts";
 import { accumulates, type Asset, rejectedTable } from "../project/asset.ts";
 import type { Step } from "../run/step.ts";
 import { NO_ROWS, totalRows } from "../run/sums.ts";
@@ -102,6 +101,7 @@ export class Writer {
     tally.published ||= alters &&
       (summed.state.data !== before?.state.data || draft.reshapes || state.stored !== before.state.stored);
     tally.rows += totalRows(draft.added);
+    for (const key of proposal?.changed ?? []) tally.changed.add(key);
     for (const result of [...verdict.results.values(), ...verdict.failures]) {
       if (result.status === "passed" && tally.checks.has(result.name)) continue;
       if (result.status !== "failed" || verdict.failures.includes(result)) tally.checks.set(result.name, result);

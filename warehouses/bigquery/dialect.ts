@@ -2,6 +2,7 @@ import { type Column, type ColumnType, decimalOf, elementOf } from "../../engine
 import type { Dialect, Literal } from "../../engine/warehouse/dialect.ts";
 import { macros } from "./macros.ts";
 import { quote, stringLiteral } from "./quoting.ts";
+import { vocabulary } from "./vocabulary.ts";
 
 function typeName({ type, native }: { type: ColumnType; native?: string }): string {
   if (native) return native;
@@ -70,6 +71,7 @@ export const bigqueryDialect: Dialect = {
   typeName,
   convert,
   macros,
+  vocabulary,
 
   partitionBucket(expression, type, { granularity, timeZone }) {
     const zone = stringLiteral(timeZone);

@@ -2,6 +2,7 @@ import { type Column, type ColumnType, elementOf } from "../../engine/table/colu
 import type { Dialect, Literal } from "../../engine/warehouse/dialect.ts";
 import { localTime, macros } from "./macros.ts";
 import { quote, stringLiteral } from "./quoting.ts";
+import { vocabulary } from "./vocabulary.ts";
 
 const TYPE_NAMES: Record<string, string> = {
   string: "VARCHAR",
@@ -56,6 +57,7 @@ export const duckdbDialect: Dialect = {
   literal,
   typeName,
   macros,
+  vocabulary,
 
   convert(expression, from, to) {
     return from && to.type === "json" && typeName(to) === "JSON"

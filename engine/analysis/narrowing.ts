@@ -1,0 +1,169 @@
+import type { Note, Reading, Strategy } from "../ledger/strategy.ts";
+import { type Asset, declaredColumns, type Dependency } from "../project/asset.ts";
+import type { FunctionCall } from "../sql/syntax/tree.ts";
+import { findColumn } from "../table/columns.ts";
+import type { TimeWindow } from "../table/time_steps.ts";
+import type { Dialect } from "../warehouse/dialect.ts";
+import type { TimeType } from "../warehouse/vocabulary.ts";
+import { type ParsedModel, parseModel } from "./model_source.ts";
+import type { ParentShape } from "./parents.ts";
+import { obstacles } from "./proof/obstacles.ts";
+import { Unprovable } from "./proof/operators.ts";
+import { type ParentTable, type Proof, prove, type Source } from "./proof/prove.ts";
+import type { Obstacle } from "./proof/terms.ts";
+import { impurityOf } from "./purity.ts";
+import { readingOf } from "./reading.ts";
+
+export type Narrowing = Pick<
+  Strategy,
+  "reads" | "self" | "views" | "assumed" | "unanchored" | "unproved" | "dateZones"
+>;
+
+/** One `ref()` that reads a table, in the model or in a view that it reads. */
+interface Use {
+  ref: Dependency;
+  /** The views on the way to it. */
+  through: string[];
+}
+
+/** Decides which parents of a partitioned SQL model are narrowed: those of which every use is proved or assumed. */
+export class Narrower {
+  readonly #uses: Use[] = [];
+  readonly #views = new Map<string, ParsedModel>();
+  readonly #dateZones = new Set<string>();
+  /** The first thing that rules out any proof. */
+  #obstacle?: Obstacle;
+
+  constructor(
+    private readonly asset: Asset,
+    private readonly model: ParsedModel,
+    private readonly shapes: ReadonlyMap<string, ParentShape>,
+    private readonly dialect: Dialect,
+  ) {}
+
+  async narrow(unstable: readonly FunctionCall[]): Promise<Narrowing> {
+    this.#refuseUnstable(unstable);
+    const proof = await this.#prove();
+    const reads: Record<string, Reading> = {};
+    const unproved: Note[] = [];
+    for (const [name, uses] of Map.groupBy(this.#uses, ({ ref }) => ref.asset)) {
+      if (!this.#partitioningOf(name) || uses.some(({ ref }) => ref.all)) continue;
+      const found = this.#read(name, uses, proof);
+      if ("reason" in found) {
+        // A model's own rows are all the earlier ones unless it is shown to need fewer, which is no failure.
+        if (name !== this.asset.name) unproved.push(this.#note(found));
+      } else if (found.periods || found.inferred) reads[name] = found;
+    }
+    const { [this.asset.name]: self, ...parents } = reads;
+    const narrowed = this.#uses.filter(({ ref }) => ref.asset in reads);
+    const assumed = narrowed.some(({ ref }) => ref.assume);
+    const anchored = narrowed.some(({ ref }) => ref.assume && ref.asset in parents) ||
+      proof?.stemsFrom((use) => this.#uses[use].ref.asset in parents);
+    return {
+      reads: parents,
+      self,
+      views: [...new Set(narrowed.flatMap(({ through }) => through))],
+      assumed: assumed || undefined,
+      unanchored: !anchored || undefined,
+      unproved: [...new Map(unproved.map((note) => [JSON.stringify(note), note])).values()],
+      dateZones: [...this.#dateZones],
+    };
+  }
+
+  async #prove(): Promise<Proof | undefined> {
+    // The type of the model's own partition column is that of its result, which the first attempt tells.
+    const first = await this.#attempt("date");
+    return first && first.type !== "date" && this.asset.selfDependency ? await this.#attempt(first.type) : first;
+  }
+
+  async #attempt(ownType: TimeType): Promise<Proof | undefined> {
+    this.#uses.length = 0;
+    const source = await this.#sourceOf(this.model, [], ownType);
+    if (!source || this.#obstacle) return undefined;
+    try {
+      return prove(source, this.asset.partitioning!.field, this.dialect.vocabulary);
+    } catch (error) {
+      if (!(error instanceof Unprovable || error instanceof RangeError)) throw error;
+      this.#obstacle = error instanceof Unprovable
+        ? error.obstacle
+        : obstacles.unreadable("a query of this depth", { at: 0 });
+      return undefined;
+    }
+  }
+
+  async #sourceOf({ query, refs }: ParsedModel, through: string[], ownType: TimeType): Promise<Source | undefined> {
+    const parents = new Map<string, ParentTable | { view: string; source: Source }>();
+    for (const [table, ref] of refs) {
+      const follows = this.shapes.get(ref.asset)?.transparent && !ref.all && this.#uses.length < MOST_USES;
+      const source = follows && await this.#viewSource(ref.asset, through, ownType);
+      if (source) parents.set(table, { view: ref.asset, source });
+      else if (!follows) parents.set(table, this.#tableOf(ref, through, ownType));
+    }
+    if (query.kind !== "failure") return { query, parents };
+    const reason = `its SQL cannot be analysed: ${query.message}`;
+    this.#obstacle ??= { ...obstacles.unreadable("", { at: query.at, view: through.at(-1) }), reason };
+    return undefined;
+  }
+
+  async #viewSource(name: string, through: string[], ownType: TimeType): Promise<Source | undefined> {
+    if (!this.#views.has(name)) {
+      const { asset } = this.shapes.get(name)!;
+      const model = await parseModel(asset, this.dialect);
+      this.#views.set(name, model);
+      if (model.query.kind !== "failure" && asset.producer.kind === "sql") {
+        const options = { volatile: asset.options.volatile, instants: true };
+        const found = impurityOf(model.query, asset.producer.sql.tokens, this.dialect.vocabulary, options);
+        for (const zone of found.dateZones) this.#dateZones.add(zone);
+        this.#refuseUnstable(found.unstable, name);
+      }
+    }
+    return await this.#sourceOf(this.#views.get(name)!, [...through, name], ownType);
+  }
+
+  #tableOf(ref: Dependency, through: string[], ownType: TimeType): ParentTable {
+    const use = this.#uses.push({ ref, through }) - 1;
+    const partitionField = this.#partitioningOf(ref.asset)?.field;
+    const shape = this.shapes.get(ref.asset);
+    // A view that is read as it stands reads all of its parents, and so does its model if it is written out elsewhere.
+    for (const dep of shape?.transparent ? shape.asset.deps : []) {
+      this.#tableOf({ ...dep, all: true }, through, ownType);
+    }
+    if (shape) return { use, columns: shape.columns!, partitionField };
+    const declared = declaredColumns(this.asset);
+    return { use, columns: declared ?? [{ name: partitionField!, type: ownType }], open: !declared, partitionField };
+  }
+
+  #refuseUnstable([call]: readonly FunctionCall[], view?: string): void {
+    if (call) this.#obstacle ??= obstacles.unstable(call.name, { at: call.at, view });
+  }
+
+  #partitioningOf(name: string): Asset["partitioning"] {
+    return name === this.asset.name ? this.asset.partitioning : this.shapes.get(name)!.partitioning;
+  }
+
+  #read(name: string, uses: Use[], proof: Proof | undefined): Reading | Obstacle {
+    const [assumed, others] = [uses.filter(({ ref }) => ref.assume), uses.filter(({ ref }) => !ref.assume)];
+    if (others.length > 0 && !proof) return this.#obstacle!;
+    const windows: TimeWindow[] = [];
+    for (const read of proof?.reads.filter(({ use }) => others.includes(this.#uses[use])) ?? []) {
+      if ("obstacle" in read) return read.obstacle;
+      windows.push(read.window);
+    }
+    const parent = this.#partitioningOf(name)!;
+    const columns = this.shapes.get(name)?.columns;
+    return readingOf(assumed.map(({ ref }) => ref), windows, {
+      partitioning: this.asset.partitioning!,
+      isTimestamp: proof?.type === "timestamp",
+    }, {
+      partitioning: parent,
+      isTimestamp: (columns ? findColumn(columns, parent.field)?.type : proof?.type) === "timestamp",
+    });
+  }
+
+  #note({ reason, fix, at, view }: Obstacle): Note {
+    return { reason, at: (view ? this.#views.get(view)! : this.model).placeAt(at), fix };
+  }
+}
+
+/** Views that read views twice can double the uses at each level. Past this, views are read as they stand. */
+const MOST_USES = 2000;

@@ -1,0 +1,54 @@
+import { isCutAs } from "../ledger/entry.ts";
+import type { LedgerView } from "../ledger/ledger.ts";
+import type { Asset } from "../project/asset.ts";
+import type { Column } from "../table/columns.ts";
+import type { Partitioning } from "../table/partitions.ts";
+
+/** All that a proof may use of a parent. */
+export interface ParentShape {
+  asset: Asset;
+  /** Undefined while they are not known. */
+  columns?: Column[];
+  /** Undefined too while its table is not yet partitioned as it now says. */
+  partitioning?: Partitioning;
+  /** It is a view with no partitions over something that has them, and its SQL is the one in force. */
+  transparent: boolean;
+}
+
+/** The columns that parents are expected to have after a run, for those where that is not what they have now. */
+export type Forecast = ReadonlyMap<string, Column[] | undefined>;
+
+export function isPlainView({ producer, partitioning }: Asset): boolean {
+  return producer.kind === "sql" && producer.view && !partitioning;
+}
+
+/** An asset's parents, and theirs where they are views with no partitions. */
+export function parentsThroughViews(asset: Asset, assets: ReadonlyMap<string, Asset>): Asset[] {
+  const found = new Set(asset.deps.map((dep) => assets.get(dep.asset)!));
+  for (const parent of found) {
+    if (isPlainView(parent)) { for (const dep of parent.deps) found.add(assets.get(dep.asset)!); }
+  }
+  return [...found];
+}
+
+export function parentShapes(
+  asset: Asset,
+  assets: ReadonlyMap<string, Asset>,
+  ledger: LedgerView,
+  forecast?: Forecast,
+): Map<string, ParentShape> {
+  return new Map(
+    parentsThroughViews(asset, assets).map((parent) => {
+      const entry = ledger.get(parent.name);
+      const foreseen = forecast?.has(parent.name);
+      const isCurrent = foreseen || (entry?.state.stored === "view" && entry.state.code === parent.codeVersion);
+      return [parent.name, {
+        asset: parent,
+        columns: foreseen ? forecast!.get(parent.name) : entry?.readable ? entry.state.columns : undefined,
+        partitioning: foreseen || !entry?.readable || isCutAs(entry, parent) ? parent.partitioning : undefined,
+        transparent: isCurrent && isPlainView(parent) &&
+          parentsThroughViews(parent, assets).some(({ partitioning }) => partitioning),
+      }];
+    }),
+  );
+}

@@ -1,0 +1,80 @@
+import type { Expression } from "../../sql/syntax/tree.ts";
+import { DAY } from "../../table/time_steps.ts";
+import { bucketsOfParts } from "./calendar.ts";
+import { type Difference, isTime, shifted, type Term, type TimeTerm } from "./terms.ts";
+
+/** It holds for every row that passes a condition, unless both sides are NULL. */
+export interface Comparison {
+  left: TimeTerm;
+  operator: "=" | "<" | "<=";
+  right: TimeTerm;
+}
+
+type Operator = Comparison["operator"];
+type Test = [left: Term, operator: Operator, right: Term];
+
+/** The conditions that must all be true. */
+export function conjunctsOf(condition: Expression | undefined): Expression[] {
+  if (condition?.kind === "operation" && condition.operator === "and") return condition.operands.flatMap(conjunctsOf);
+  return condition ? [condition] : [];
+}
+
+/** What a condition requires of times. Whatever else it says only takes more rows away, and is passed over. */
+export function comparisonsIn(condition: Expression | undefined, termOf: (part: Expression) => Term): Comparison[] {
+  return comparisonsOf(conjunctsOf(condition).flatMap((conjunct) => testsIn(conjunct, termOf)));
+}
+
+export function comparisonsOf(tests: readonly Test[]): Comparison[] {
+  const equalParts = bucketsOfParts(tests.filter(([, operator]) => operator === "=").map(([a, , b]) => [a, b]));
+  return [...tests, ...equalParts.map(([a, b]): Test => [a, "=", b])].flatMap(compared);
+}
+
+function testsIn(condition: Expression, termOf: (part: Expression) => Term): Test[] {
+  if (condition.kind !== "operation") return [];
+  const [a, b, c] = condition.operands.map(termOf);
+  switch (condition.operator) {
+    case "=":
+    case "is not distinct from":
+      return [[a, "=", b]];
+    case "<":
+    case "<=":
+      return [[a, condition.operator, b]];
+    case ">":
+      return [[b, "<", a]];
+    case ">=":
+      return [[b, "<=", a]];
+    case "between":
+      return [[b, "<=", a], [a, "<=", c]];
+    default:
+      return [];
+  }
+}
+
+function compared([left, operator, right]: Test): Comparison[] {
+  if (left.kind === "difference" || right.kind === "difference") {
+    if (operator === "=") return [...compared([left, "<=", right]), ...compared([right, "<=", left])];
+    if (left.kind === "difference") return atMost(left, operator, right, 1);
+    const { from, to, absolute } = right as Difference;
+    return absolute ? [] : atMost({ ...right as Difference, from: to, to: from }, operator, left, -1);
+  }
+  if (left.kind !== "time" || right.kind !== "time") return [];
+  const alike = (isTime(left) && isTime(right)) || left.encoding === right.encoding;
+  return alike && (operator === "=" || !left.encoding.startsWith("label")) ? [{ left, operator, right }] : [];
+}
+
+/** From `to - from <= sign * limit` to `to <= from + sign * limit`. */
+function atMost(difference: Difference, operator: Operator, limit: Term, sign: 1 | -1): Comparison[] {
+  const { from, to, unit, exact, absolute } = difference;
+  const isDays = unit === undefined && from.encoding === "date" && to.encoding === "date";
+  const ms = limit.kind === "integer" && (unit || isDays)
+    ? limit.value * (unit ?? DAY)
+    : limit.kind === "duration" && !unit && limit.months === 0
+    ? limit.ms
+    : undefined;
+  if (ms === undefined) return [];
+  const slack = exact || operator === "<" ? 0 : unit!;
+  return (absolute ? [[from, to], [to, from]] : [[from, to]]).flatMap(([start, end]) => {
+    const latest = shifted(start, { kind: "duration", months: 0, ms: sign * ms + slack }, 1);
+    return latest ? [{ left: end, operator: exact ? operator : "<", right: latest }] : [];
+  });
+}

@@ -1,0 +1,106 @@
+import { DAY, DAYS, type TimeOperation } from "../../table/time_steps.ts";
+import type { ArgumentRole, TimeFunction, Vocabulary } from "../../warehouse/vocabulary.ts";
+import { bucketOf, bucketOfFormat, bucketOfWidth, durationOf, unitName } from "./calendar.ts";
+import { applied, converted, isTime, shifted, type Term, type TimeTerm, truncated, widerType } from "./terms.ts";
+
+type Arguments = Partial<Record<ArgumentRole, Term>>;
+
+/** The result of a dialect's function of time. Undefined when these arguments leave it unknown. */
+export function callTimeFunction(known: TimeFunction, terms: Term[], vocabulary: Vocabulary): Term | undefined {
+  if (terms.length > known.args.length) return undefined;
+  const args: Arguments = Object.fromEntries(terms.map((term, index) => [known.args[index], term]));
+  const { time, interval, from, to } = args;
+  switch (known.does) {
+    case "duration":
+      return interval?.kind === "integer" ? durationOf(interval.value, known.unit) : undefined;
+    case "series":
+      return isTime(from) && isTime(to)
+        ? { kind: "series", type: widerType("datetime", widerType(from.encoding, to.encoding)) }
+        : undefined;
+    case "difference":
+      return difference(args);
+    case "from epoch":
+      return time?.kind === "time" && time.encoding === `epoch ${known.ms}`
+        ? { ...time, encoding: known.type }
+        : undefined;
+    default:
+      return isTime(time) ? ofTime(known, time, args, vocabulary) : undefined;
+  }
+}
+
+function ofTime(known: TimeFunction, time: TimeTerm, args: Arguments, vocabulary: Vocabulary): Term | undefined {
+  const { interval, zone } = args;
+  const [unit, format] = [textOf(args.unit), textOf(args.format)];
+  // With a zone, most of these work on that zone's clock.
+  const local = !zone ? time : time.encoding === "timestamp" ? atZone(time, zone) : undefined;
+  switch (known.does) {
+    case "add":
+    case "subtract":
+      return interval && shifted(time, interval, known.does === "add" ? 1 : -1);
+    case "at zone":
+      return zone && atZone(time, zone);
+    case "convert":
+      if (zone && known.type === "timestamp") return local ? undefined : atZone(converted(time, "datetime"), zone);
+      return local && converted(local, known.type);
+    case "truncate": {
+      const bucket = unit === undefined ? undefined : bucketOf(unit, vocabulary.weekStart);
+      const start = local && bucket && truncated(local, bucket);
+      return start && zone ? atZone(start, zone) : start;
+    }
+    case "bucket": {
+      const bucket = interval?.kind === "duration" ? bucketOfWidth(interval, known.origin) : undefined;
+      // A bucket of a date starts on a date, so only widths in whole days are what they say.
+      const fits = time.encoding !== "date" || bucket?.unit === "month" || (bucket?.size ?? 0) % DAY === 0;
+      return bucket && fits ? truncated(time, bucket) : undefined;
+    }
+    case "last day": {
+      const month = truncated(time, bucketOf("month", vocabulary.weekStart)!, "date");
+      return shifted(month, { kind: "duration", months: 1, ms: -DAY }, 1);
+    }
+    case "format": {
+      const bucket = format === undefined ? undefined : bucketOfFormat(format);
+      return local && bucket && truncated(local, bucket, `label ${format}`);
+    }
+    case "part": {
+      const name = known.unit ?? (unit && unitName(unit));
+      if (name === "date") return converted(time, "date");
+      return name ? { kind: "part", unit: name, of: time } : undefined;
+    }
+    case "to epoch": {
+      const encoding = `epoch ${known.ms}` as const;
+      return known.whole ? truncated(time, { ...DAYS, size: known.ms }, encoding) : { ...time, encoding };
+    }
+  }
+}
+
+/** Engines count either whole units or the boundaries between them. Both are within one unit of the true length. */
+function difference({ unit, from, to }: Arguments): Term | undefined {
+  const length = durationOf(1, textOf(unit) ?? "");
+  if (!isTime(from) || !isTime(to) || !length || length.months > 0) return undefined;
+  const exact = length.ms === DAY && from.encoding === "date" && to.encoding === "date";
+  return { kind: "difference", from, to, unit: length.ms, exact };
+}
+
+/** AT TIME ZONE: a timestamp becomes a datetime on the zone's clock, and a datetime on that clock a timestamp. */
+export function atZone(time: Term, zone: Term): TimeTerm | undefined {
+  const name = textOf(zone);
+  if (!isTime(time) || time.encoding === "date" || name === undefined || !isRegion(name)) return undefined;
+  const to = time.encoding === "timestamp" ? "local" : "instant";
+  const operations: TimeOperation[] = /^utc$/i.test(name) ? [] : [{ op: "zone", zone: name, to }];
+  return applied(time, to === "local" ? "datetime" : "timestamp", ...operations);
+}
+
+/** UTC, or a name such as `Europe/Oslo`. Engines disagree on abbreviations, and on the sign of an offset. */
+export function isRegion(name: string): boolean {
+  if (!/^(utc|[a-z]+\/[\w/+-]+)$/i.test(name)) return false;
+  try {
+    Temporal.Now.zonedDateTimeISO(name);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function textOf(term: Term | undefined): string | undefined {
+  return term?.kind === "text" ? term.value : undefined;
+}

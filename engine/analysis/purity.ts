@@ -1,0 +1,88 @@
+import type { Expression, FunctionCall, Query, SelectItem } from "../sql/syntax/tree.ts";
+import { clauseExpressions, partsOf, queriesIn, sameName } from "../sql/syntax/walk.ts";
+import { identifierOf, type Token } from "../sql/tokens.ts";
+import { nameSet, type Vocabulary } from "../warehouse/vocabulary.ts";
+import { isRegion } from "./proof/time_functions.ts";
+
+/** What a query reads besides its parents. */
+export interface Impurity {
+  /** The zones whose current date may decide its rows. */
+  dateZones: string[];
+  /** The calls that are not known to give the same result all day. */
+  unstable: FunctionCall[];
+}
+
+/** Words that a parenthesis can follow without their being a function. One that is missing only costs a parse. */
+const SYNTAX = nameSet(`all and any as between by case cast cube decimal distinct else except exclude exists filter from
+  group having in interval join lateral materialized not numeric on or over qualify rollup safe_cast select sets then
+  try_cast union using values varchar when where`);
+const NEEDS_NO_PARENTHESES = /^(current_\w+|localtime(stamp)?|session_user)$/;
+
+/** Whether the SQL is worth parsing for `impurityOf`. It never says no to a call that is not known to be pure. */
+export function mayBeImpure(tokens: readonly Token[], vocabulary: Vocabulary): boolean {
+  return callsIn(tokens).some(({ name, qualified }) =>
+    qualified || name === "age" || !(SYNTAX.has(name) || isPure(name, vocabulary))
+  );
+}
+
+function callsIn(tokens: readonly Token[]): { name: string; qualified: boolean }[] {
+  return tokens.flatMap((token, index) => {
+    const name = identifierOf(token);
+    const isCall = tokens[index + 1]?.text === "(" || (token.kind === "word" && NEEDS_NO_PARENTHESES.test(name));
+    return name && isCall ? [{ name, qualified: tokens[index - 1]?.text === "." }] : [];
+  });
+}
+
+function isPure(name: string, { pure, aggregates, tableFunctions }: Vocabulary): boolean {
+  return pure.has(name) || aggregates.has(name) || tableFunctions.has(name);
+}
+
+/**
+ * Finds the calls that are not on the dialect's list of pure functions. A call that only fills a `volatile` column does
+ * not count. With `instants`, a query that reads the present instant is taken to read the date too.
+ */
+export function impurityOf(
+  query: Query | undefined,
+  tokens: readonly Token[],
+  vocabulary: Vocabulary,
+  { volatile = [], instants }: { volatile?: readonly string[]; instants: boolean },
+): Impurity {
+  const { today, now } = vocabulary;
+  const queries = query ? queriesIn(query) : [];
+  const items = queries.flatMap((one) => one.kind === "select" ? one.items : []);
+  const clauses = queries.flatMap(clauseExpressions);
+  const harmless = volatile.filter((name) => isOnlyPassedOn(name, items, clauses));
+  const counted = items.filter(({ alias = "" }) => !harmless.some((name) => sameName(name, alias)));
+  const parts = [...counted.map(({ value }) => value), ...clauses].flatMap(partsOf);
+  const calls = parts.filter((part) => part.kind === "call");
+
+  const asDates = new Set(parts.flatMap((part) => dateOf(part) ?? []));
+  // With one argument, age() counts from today.
+  const readsDate = (call: FunctionCall): boolean =>
+    today.has(call.name) || (call.name === "age" && call.args.length === 1) ||
+    (now.has(call.name) && asDates.has(call));
+  const isClock = ({ name }: { name: string }): boolean => today.has(name) || (instants && now.has(name));
+  // The tree has nothing of what it could not read, so the words are counted too.
+  const inTree = [...items.map(({ value }) => value), ...clauses].flatMap(partsOf).filter((part) =>
+    part.kind === "call"
+  );
+  const hidden = callsIn(tokens).filter(isClock).length > inTree.filter(isClock).length;
+  const zones = tokens.filter(({ kind }) => kind === "string").map(({ text }) => text.slice(1, -1)).filter(isRegion);
+  return {
+    dateZones: hidden || calls.some((call) => readsDate(call) || isClock(call)) ? [...new Set(["UTC", ...zones])] : [],
+    unstable: calls.filter((call) => !isPure(call.name, vocabulary) && !readsDate(call)),
+  };
+}
+
+/** What an expression takes the date of, if that is all it does. */
+function dateOf(expression: Expression): Expression | undefined {
+  if (expression.kind === "cast") return expression.type === "date" ? expression.value : undefined;
+  return expression.kind === "call" && expression.name === "date" ? expression.args[0] : undefined;
+}
+
+/** Whether no other column, and no clause, reads the column of this name. */
+function isOnlyPassedOn(name: string, items: readonly SelectItem[], clauses: readonly Expression[]): boolean {
+  const isIt = (part: Expression): boolean => part.kind === "column" && sameName(part.path.at(-1)!, name);
+  const others = items.filter(({ value, alias }) => alias === undefined ? !isIt(value) : !sameName(alias, name));
+  return ![...others.map(({ value }) => value), ...clauses].flatMap(partsOf).some(isIt);
+}
