@@ -79,8 +79,10 @@ class DeclaredWindows {
     const { assets } = context.project;
     const own = asset.selfDependency;
     for (const dep of [...windowedDeps(asset, assets), ...own?.lookback && !own.all ? [own] : []]) {
-      const isSql = asset.producer.kind === "sql" && dep !== own;
-      const refs = isSql ? refsOf(asset.producer.sql).filter((ref) => ref.asset === dep.asset) : [];
+      const { producer } = asset;
+      const refs = producer.kind === "sql" && dep !== own
+        ? refsOf(producer.sql).filter((ref) => ref.asset === dep.asset)
+        : [];
       const least = (pick: (ref: Dependency) => number): number => Math.min(...[dep, ...refs].map(pick));
       const mapping = (lookback: number, lookahead: number): PartitionMapping =>
         new PartitionMapping(asset.partitioning!, assets.get(dep.asset)!.partitioning!, {
