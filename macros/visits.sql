@@ -13,8 +13,8 @@ cast({{ value }} as {{ type('string') }})
 
 {#
   The raw visits, each with its visit_id. Sessions are reused, so the id stands on session, user and start. The few
-  visits that share all three are numbered, and only those are sorted. For EXISTS in place of IN, DuckDB would first
-  copy every visit aside.
+  visits that share all three are numbered, and only those are sorted. The key holds the start, but as text, so
+  the start is compared too: that shows that a day's ids depend on that day alone.
 #}
 {% macro identified_visits(raw) -%}
 {%- set micros = 'unix_micros' if target.type == 'bigquery' else 'epoch_us' -%}
@@ -23,7 +23,8 @@ cast({{ value }} as {{ type('string') }})
 concat(coalesce(session_id, ''), '|', coalesce(user_id, ''), '|', coalesce({{ as_text(micros ~ '(start_timestamp)') }}, ''))
 {%- endset -%}
 {%- set repeated -%}
-(select {{ key }} as visit_key from {{ raw }} group by 1 having count(*) > 1)
+(select {{ key }} as repeated_key, start_timestamp as repeated_start from {{ raw }} group by 1, 2 having count(*) > 1) as r
+    on repeated_key = visit_key and repeated_start is not distinct from start_timestamp
 {%- endset -%}
 {%- set tie_breakers = [
   'session_end_time', 'last_event_time', 'event_count', 'device_type', 'geolocation', 'user_agent', '_file',
@@ -34,11 +35,14 @@ concat(coalesce(session_id, ''), '|', coalesce(user_id, ''), '|', coalesce({{ as
   from (
     select v.*, 1 as occurrence
     from (select *, {{ key }} as visit_key from {{ raw }}) as v
-    where visit_key not in {{ repeated }}
+    left join {{ repeated }}
+    where repeated_key is null
     union all
-    select v.*, row_number() over (partition by visit_key order by {{ tie_breakers | join(' nulls last, ') }}) as occurrence
+    select
+      v.*,
+      row_number() over (partition by start_timestamp, visit_key order by {{ tie_breakers | join(' nulls last, ') }}) as occurrence
     from (select *, {{ key }} as visit_key from {{ raw }}) as v
-    where visit_key in {{ repeated }}
+    join {{ repeated }}
   ) as numbered
 )
 {%- endmacro %}

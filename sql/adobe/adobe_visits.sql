@@ -4,18 +4,17 @@
   partition_by={'field': 'date'},
   checks=[unique('date', 'visit_id')]
 ) }}
-{% set clean_hits = ref('adobe_clean_hits', lookback=1, lookahead=1) %}
+{% set clean_hits = ref('adobe_clean_hits') %}
 {% set in_order = 'coalesce(visit_page_num, 0), coalesce(hit_time_gmt, 0), date_time' %}
--- Adobe ends a visit after 12 hours, so it touches two days at most. Nothing here looks further than a day either way,
--- so a day built alone is the same as in a full build.
+-- Adobe ends a visit after 12 hours, so it touches two days at most.
 with days as (
-  select visit_id, date, lag(date) over (partition by visit_id order by date) as previous_date
-  from (select distinct visit_id, date from {{ clean_hits }} where visit_id is not null and date is not null) as d
+  select distinct visit_id, date from {{ clean_hits }} where visit_id is not null and date is not null
 ),
 starts as (
-  select visit_id, date as start_date, date + 1 as last_date
-  from days
-  where previous_date is null or previous_date + 1 < date
+  select d.visit_id, d.date as start_date, d.date + 1 as last_date
+  from days as d
+  left join days as eve on eve.visit_id = d.visit_id and eve.date + 1 = d.date
+  where eve.visit_id is null
 ),
 hits as (
   select s.start_date, h.*
@@ -36,7 +35,7 @@ paths as (
 sales as (
   select s.visit_id, s.start_date, sum(p.quantity) as units, sum(p.price) as revenue
   from starts as s
-  join {{ ref('adobe_products', lookahead=1) }} as p on p.visit_id = s.visit_id
+  join {{ ref('adobe_products') }} as p on p.visit_id = s.visit_id
   where p.is_order and p.date between s.start_date and s.last_date
   group by 1, 2
 )

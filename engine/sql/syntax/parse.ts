@@ -1,20 +1,17 @@
-import type { Dialect } from "@polyglot-sql/sdk";
+import type { Dialect } from "@polyglot-sql/sdk/manual";
 import { readExpression } from "./expressions.ts";
 import { Mask, PLACEHOLDER, QUERY_PART } from "./mask.ts";
 import { piecesOf, splitAt, Unreadable } from "./pieces.ts";
+import { loadPolyglot, type Polyglot } from "./polyglot.ts";
 import { readQuery, unknownQuery } from "./queries.ts";
 import { list, type Raw, Reader } from "./reader.ts";
 import type { ParseFailure, Query } from "./tree.ts";
 
-type Polyglot = typeof import("@polyglot-sql/sdk");
-
 const GRAMMARS = ["duckdb", "bigquery", "spark"];
-
-let imported: Promise<Polyglot> | undefined;
 
 /** Gives a function that parses one query in the grammar "duckdb", "bigquery" or "spark". It never throws. */
 export async function loadParser(): Promise<(sql: string, grammar: string) => Query | ParseFailure> {
-  const polyglot = await (imported ??= importPolyglot());
+  const polyglot = await loadPolyglot();
   return (sql, grammar) => {
     try {
       return parse(polyglot, sql, grammar);
@@ -24,16 +21,6 @@ export async function loadParser(): Promise<(sql: string, grammar: string) => Qu
       return { kind: "failure", message: "it is nested too deeply", at: 0 };
     }
   };
-}
-
-async function importPolyglot(): Promise<Polyglot> {
-  // To read its WASM it replaces the global fetch, and it does not put the original back.
-  const original = globalThis.fetch;
-  try {
-    return await import("@polyglot-sql/sdk");
-  } finally {
-    globalThis.fetch = original;
-  }
 }
 
 function parse(polyglot: Polyglot, sql: string, grammar: string): Query {
