@@ -5,7 +5,7 @@ import { playProject } from "./any_sql/runner.ts";
 
 const SEED = Number(Deno.env.get("HEADRACE_TEST_SEED") ?? 1);
 const MODELS = Number(Deno.env.get("HEADRACE_TEST_RUNS") ?? 300);
-const MODELS_A_PROJECT = 30;
+const MODELS_A_PROJECT = 50;
 const PROJECTS_A_PROGRESS_LINE = 10;
 /** Building everything whole is always right, so the test also requires that this share of models is not. */
 const LEAST_PROVED = 0.2;

@@ -29,7 +29,7 @@ export function dateText(random) {
  * `ts`, except `by_due`.
  */
 export class History {
-  /** What has happened so far, in words. */
+  /** What has happened so far, as `{ table, text }`. */
   log = [];
   #weights = [1, 2, 3, 4];
 
@@ -75,12 +75,12 @@ export class History {
     const { random } = this;
     for (const source of this.sources) {
       for (let left = random.oneOf(0, 1, 1, 2, 2, 3); left > 0; left--) {
-        this.log.push(`${source.name}: ${this.#change(source)}`);
+        this.log.push({ table: source.name, text: this.#change(source) });
       }
     }
     if (random.chance(0.1)) {
       this.#weights[random.int(0, 3)] += 5;
-      this.log.push(`dim: w is now ${this.#weights}`);
+      this.log.push({ table: "dim", text: `w is now ${this.#weights}` });
     }
   }
 

@@ -167,7 +167,7 @@ export function modelFile({ sql, config }) {
     `${key}=${JSON.stringify(value)}`
   );
   const body = sql.replace(REF, (_, name, hint) => `{{ ref('${name}'${hint ? `, ${hint}` : ""}) }}`);
-  return `{{ config(${options.join(", ")}) }}\n${body}\n`;
+  return `{{ config(${options.join(", ")}) }}\n${body}`;
 }
 
 export function plainSql({ sql }) {

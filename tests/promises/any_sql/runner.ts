@@ -83,34 +83,35 @@ export async function playProject(seed, count) {
   const query = async (sql) => (await session.warehouse.query(sql)).rows;
   const isRight = (name) => (results.get(name)?.outcome ?? "right") === "right";
 
-  function describe(name) {
-    const model = models.find((one) => one.name === name);
-    if (model) return [...parentsOf(model).flatMap(describe), `-- ${name}.sql\n${modelFile(model).trim()}`];
-    return history.describe(name);
+  const modelNamed = (name) => models.find((one) => one.name === name);
+  const withAncestors = (name) => [...modelNamed(name) ? parentsOf(modelNamed(name)).flatMap(withAncestors) : [], name];
+
+  /** All that it takes to understand a fault: the SQL of the model and its ancestors, and what happened to them. */
+  function reportOf(name, outcome, fault) {
+    const names = [...new Set(withAncestors(name))];
+    const events = history.log.filter(({ table }) => !table || names.includes(table));
+    return [
+      `${outcome}: ${name}; replay it with HEADRACE_TEST_SEED=${seed} HEADRACE_TEST_RUNS=${parseInt(name.slice(1))}`,
+      ...names.map((one) => modelNamed(one) ? `-- ${one}.sql\n${modelFile(modelNamed(one))}` : history.describe(one)),
+      ...events.map(({ table, text }) => `-- ${table ? `${table}: ` : ""}${text}`),
+      fault,
+    ].join("\n");
   }
 
-  /** `faultOf` gives what is the matter with a model, if anything. */
+  /** `faultOf` gives what is the matter with a model, if anything. Only its first fault counts. */
   function judge(outcome, faultOf) {
     for (const model of models.filter(({ name }) => isRight(name))) {
       const fault = faultOf(model.name);
       if (!fault) continue;
       const result = results.get(model.name);
       if (!parentsOf(model).every(isRight)) result.outcome = "not judged";
-      else {
-        const report = [
-          `${model.name} is ${outcome === "wrong" ? "wrong" : "not built"}; replay it with ` +
-          `HEADRACE_TEST_SEED=${seed} HEADRACE_TEST_RUNS=${parseInt(model.name.slice(1))}`,
-          ...new Set(describe(model.name)),
-          ...history.log.map((line) => `-- ${line}`),
-          fault,
-        ];
-        Object.assign(result, { outcome, report: report.join("\n") });
-      }
+      else Object.assign(result, { outcome, report: reportOf(model.name, outcome, fault) });
     }
   }
 
   async function run(range) {
-    history.log.push(`materialize${Object.entries(range ?? {}).map(([flag, date]) => ` --${flag} ${date}`).join("")}`);
+    const flags = Object.entries(range ?? {}).map(([flag, date]) => ` --${flag} ${date}`);
+    history.log.push({ text: `materialize${flags.join("")}` });
     const { assets } = await materialize(session, range, { command: false, concurrency: 1 });
     // A range may leave a parent with nothing built yet, and its children waiting.
     const bad = range ? ["failed"] : ["failed", "blocked"];
