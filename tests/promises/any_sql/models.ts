@@ -122,7 +122,7 @@ function drawModel(random, name, parents) {
   const g = new Composer(random, name, allowed, parents);
   const { sql, types, size } = g.statement(random.weighted([8, 1], [8, 2], [3, 3], [1, 4]));
   const field = g.choose({ plain: ["ts", "ts", "ts", "day"], risky: random.chance(0.15) ? ["due"] : [] });
-  const mix = allowed === "plain" ? { hours: 0, zoned: 0 } : { hours: g.readsMonths ? 0.2 : 1.5 };
+  const mix = allowed === "plain" ? { hours: 0, zoned: 0 } : { hours: g.readsMonths ? 0.1 : 0.9 };
   const grid = drawGrid(random, field === "due" ? types.due : types.ts, mix);
   if (grid.granularity === "hour" || grid.timeZone !== "UTC") g.uses("bounded");
   // Each batch costs a commit, so sizes are chosen to give a few of them.
