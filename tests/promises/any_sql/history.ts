@@ -40,7 +40,7 @@ export class History {
       name,
       types: { ts, due: field === "due" ? ts : anyType() },
       partitionBy: { field, granularity: "day", timeZone: "UTC", ...grid },
-      rows: Array.from({ length: random.int(16, 30) }, () => this.#row()),
+      rows: this.#rows(),
     });
     const [other, zoned] = [anyType(), anyType()];
     this.sources = [
@@ -57,10 +57,18 @@ export class History {
     const { random } = this;
     if (random.chance(0.07)) return null;
     const minutes = random.chance(0.8) ? random.pick(MINUTES) : random.int(0, 47) * 30;
-    const instant = new Date(FIRST_DAY + random.int(0, DAYS - 1) * DAY + Math.round(minutes * MINUTE));
-    // The same day of another month or year, so that `day(ts)` and `month(ts)` match rows that are far apart.
-    if (random.chance(0.12)) instant.setUTCMonth(instant.getUTCMonth() + random.oneOf(-1, -1, 1, -12));
-    return instant.getTime();
+    return FIRST_DAY + random.int(0, DAYS - 1) * DAY + Math.round(minutes * MINUTE);
+  }
+
+  /** A like row on the same day of another month or year, which `day(ts)` or `month(ts)` takes for a neighbour. */
+  #echo(row) {
+    const ts = new Date(row.ts ?? FIRST_DAY);
+    return { ...row, ts: ts.setUTCMonth(ts.getUTCMonth() + this.random.oneOf(-1, -1, 1, -12)), v: row.v + 1 };
+  }
+
+  #rows() {
+    const rows = Array.from({ length: this.random.int(14, 26) }, () => this.#row());
+    return [...rows, ...rows.slice(0, 4).map((row) => this.#echo(row))];
   }
 
   #row() {
@@ -74,7 +82,7 @@ export class History {
   deliver() {
     const { random } = this;
     for (const source of this.sources) {
-      for (let left = random.oneOf(0, 1, 1, 2, 2, 3); left > 0; left--) {
+      for (let left = random.oneOf(0, 1, 2, 2, 3, 4); left > 0; left--) {
         this.log.push({ table: source.name, text: this.#change(source) });
       }
     }
@@ -93,7 +101,9 @@ export class History {
     const remove = (how, isGone) => ((source.rows = rows.filter((one) => !isGone(one))), `${how} ${rowText(row)}`);
     const dayOf = ({ ts }) => ts && Math.floor(ts / DAY);
     return random.weighted(
-      [4, () => add("late", this.#row())],
+      [3, () => add("late", this.#row())],
+      [3, () => add("late", { ...this.#row(), ts: null })],
+      [3, () => add("late", this.#echo(row))],
       [1, () => add("repeated", { ...row })],
       [2, () => update("corrected", { v: row.v + 10, k: random.int(0, 2) })],
       [2, () => update("moved", { [random.oneOf("ts", "ts", "due")]: this.#instant() })],

@@ -351,7 +351,7 @@ function subquery(g) {
     select(time(g, a), a.due, "a.k", value, `from ${left.from} as a${where ? ` where ${where}` : ""}`, size);
   const among = (operator) => {
     const of = timeFunction(g);
-    return `${of(a).sql} ${operator} (select ${of(b).sql} ${all})`;
+    return `${of(a).sql} ${operator} (select ${of(b).sql} ${all}${random.maybe(0.8, " where b.k <> 1")})`;
   };
   const not = random.maybe(0.5, "not ");
   return g.choose({
@@ -361,7 +361,7 @@ function subquery(g) {
       () => output("a.v", `${not}exists (select 1 ${matching()})`),
       () => output(`case when exists (select * ${matching()}) then a.v else 0 end`),
       () => output("a.v", `a.k ${not}in (select b.k ${matching()})`),
-      () => output("a.v", among("in")),
+      () => output("a.v", among("in") + random.maybe(0.3, " or a.k = 1")),
       () => output("a.v", `a.k ${not}in (select k from @dim where k is not null and w < 4)`),
       // A bare `ts` is the subquery's own.
       () => output(`(select count(*) ${all} where ts::date = a.ts::date)`),
@@ -378,7 +378,6 @@ function subquery(g) {
       // One NULL time in the subquery, on any day, turns each false into NULL.
       () => output("a.v", among("not in")),
       () => output(`(${among("in")})::int`),
-      () => output("a.v", `${among("in")} or a.k = 1`),
       // The inner alias hides the outer one, so these are not correlated.
       () => output(`(select count(*) from ${right.from} as a where a.ts::date = a.ts::date)`),
       () => output(`(select count(*) ${all} where b.ts::date = ts::date)`),
