@@ -1,6 +1,4 @@
-import { noteText } from "../engine/analysis/report.ts";
 import type { CheckResult } from "../engine/ledger/state.ts";
-import type { PlannedAsset } from "../engine/plan/plan.ts";
 import { durationText } from "../engine/project/duration.ts";
 import type { AssetResult } from "../engine/run/report.ts";
 import { checkFailureText } from "../engine/run/run_asset.ts";
@@ -46,17 +44,6 @@ export function workText({ cause, rows, partitions, changed, rejected, bytesBill
     bytesBilled > 0 && `${bytesText(bytesBilled)} billed`,
     durationText(durationMs),
   ].filter(Boolean).join("; ");
-}
-
-/** For each model that reads a partitioned parent whole: what stopped its proof, where, and how to bound it. */
-export function unprovedTexts(assets: readonly PlannedAsset[]): string[] {
-  return assets.flatMap(({ name, strategy }) =>
-    (strategy?.unproved ?? []).map((note) =>
-      `${paint("cyan", "note:")} ${name} ${strategy!.kind === "whole" ? "is built" : "reads a parent"} whole, because ${
-        noteText(note)
-      }`
-    )
-  );
 }
 
 /** A check that did not pass, with its sample. */

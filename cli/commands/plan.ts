@@ -1,3 +1,4 @@
+import { unprovedTexts } from "../../engine/analysis/report.ts";
 import type { Command } from "commander";
 import { describeError, ProjectError } from "../../engine/errors.ts";
 import { inspectModels } from "../../engine/lineage/bind.ts";
@@ -6,7 +7,7 @@ import { plan } from "../../engine/plan/plan.ts";
 import { findOrphans } from "../../engine/run/prune.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { projectFrom, type RequestFlags, requestFrom, withCommon, withRequest } from "../options.ts";
-import { partitionsText, statusText, unprovedTexts } from "../results.ts";
+import { partitionsText, statusText } from "../results.ts";
 import { bytesText, columnsText, count, note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
@@ -40,11 +41,14 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
     [one.partitions && partitionsText(one.partitions), bytes.has(one.name) && bytesText(bytes.get(one.name)!)].filter(
       Boolean,
     ).join("; "),
-    one.strategy?.text ?? "",
     [one.trace.join(" <- "), one.problem].filter(Boolean).join("; ").replace(/\n\s*/g, "; "),
+    one.strategy ? paint("dim", one.strategy.text) : "",
   ]);
   if (rows.length > 0) print(columnsText(rows));
-  for (const text of unprovedTexts(planned.filter(({ action }) => action === "build"))) print(text);
+  for (const { name, action, strategy } of planned) {
+    if (action !== "build" || !strategy) continue;
+    for (const text of unprovedTexts(strategy)) print(`${paint("cyan", "note:")} ${name}: ${text}`);
+  }
   const running = planned.filter(({ action }) => action !== "none").length;
   const total = bytes.size > 0
     ? `, and their queries would bill ${bytesText(bytes.values().reduce((a, b) => a + b))}`

@@ -4,7 +4,7 @@ import { durationText } from "../../engine/project/duration.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { LEVEL_WORDS } from "../../engine/schedule/freshness.ts";
 import { projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
-import { countBy, countsText, partitionsText, statusText, unprovedTexts } from "../results.ts";
+import { countBy, countsText, partitionsText, statusText } from "../results.ts";
 import { columnsText, grouped, note, paint, print, printJson } from "../terminal.ts";
 
 const FRESHNESS_TEXT = {
@@ -40,7 +40,6 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
     why(asset).replace(/\n\s*/g, "; "),
   ]);
   print(columnsText([header, ...rows], [false, false, true, true]));
-  for (const text of unprovedTexts(assets)) print(text);
   for (const { name, warnings, lastError, freshness } of assets) {
     if (freshness?.problem) {
       print(`${FRESHNESS_TEXT[freshness.level]}: ${name}: ${freshness.problem}`);

@@ -10,6 +10,7 @@ import type { ParentShape } from "./parents.ts";
 import { obstacles } from "./proof/obstacles.ts";
 import { Unprovable } from "./proof/operators.ts";
 import { type ParentTable, type Proof, prove, type Source } from "./proof/prove.ts";
+import type { Read } from "./proof/pushdown.ts";
 import type { Obstacle } from "./proof/terms.ts";
 import { impurityOf } from "./purity.ts";
 import { readingOf } from "./reading.ts";
@@ -30,6 +31,9 @@ interface Use {
 export class Narrower {
   readonly #uses: Use[] = [];
   readonly #views = new Map<string, ParsedModel>();
+  /** Views that are read as they stand, like tables. Their own hashes then say when they change. */
+  readonly #opaque = new Set<string>();
+  readonly #unproved: Note[] = [];
   readonly #dateZones = new Set<string>();
   /** The first thing that rules out any proof. */
   #obstacle?: Obstacle;
@@ -42,10 +46,9 @@ export class Narrower {
   ) {}
 
   async narrow(unstable: readonly FunctionCall[]): Promise<Narrowing> {
-    this.#refuseUnstable(unstable);
-    const proof = await this.#prove();
+    const proof = await this.#proveThroughViews(unstable);
     const reads: Record<string, Reading> = {};
-    const unproved: Note[] = [];
+    const unproved = this.#unproved;
     for (const [name, uses] of Map.groupBy(this.#uses, ({ ref }) => ref.asset)) {
       if (!this.#partitioningOf(name) || uses.some(({ ref }) => ref.all)) continue;
       const found = this.#read(name, uses, proof);
@@ -70,6 +73,40 @@ export class Narrower {
     };
   }
 
+  /** Follows every view at first, and then gives up on those in which nothing can be narrowed. */
+  async #proveThroughViews(unstable: readonly FunctionCall[]): Promise<Proof | undefined> {
+    const views = [...this.shapes.values()].filter(({ transparent }) => transparent).map(({ asset }) => asset);
+    for (const dep of [this.asset, ...views].flatMap(({ deps }) => deps)) if (dep.all) this.#opaque.add(dep.asset);
+    while (true) {
+      this.#obstacle = undefined;
+      this.#refuseUnstable(unstable);
+      const proof = await this.#prove();
+      const useless = this.#uselessViews(proof);
+      if (useless.size === 0) return proof;
+      for (const [view, obstacle] of useless) {
+        this.#opaque.add(view);
+        if (obstacle) this.#unproved.push(this.#note(obstacle));
+      }
+    }
+  }
+
+  #uselessViews(proof: Proof | undefined): Map<string, Obstacle | undefined> {
+    const followed = new Set(this.#uses.flatMap(({ through }) => through));
+    if (!proof) {
+      const { view } = this.#obstacle!;
+      const blamed = view ? [view] : this.#uses.length > MOST_USES ? [...followed] : [];
+      return new Map(blamed.map((name) => [name, this.#obstacle]));
+    }
+    const reads = proof.reads.filter(({ use }) => this.#partitioningOf(this.#uses[use].ref.asset));
+    const obstacleOf = ({ use }: Read): Obstacle | undefined =>
+      reads.flatMap((other) => other.use === use && "obstacle" in other ? [other.obstacle] : [])[0];
+    return new Map([...followed].flatMap((view): [string, Obstacle | undefined][] => {
+      const inside = reads.filter(({ use }) => this.#uses[use].through.includes(view));
+      const helps = inside.some((read) => this.#uses[read.use].ref.assume || !obstacleOf(read));
+      return helps ? [] : [[view, inside.map(obstacleOf)[0]]];
+    }));
+  }
+
   async #prove(): Promise<Proof | undefined> {
     // The type of the model's own partition column is that of its result, which the first attempt tells.
     const first = await this.#attempt("date");
@@ -79,6 +116,7 @@ export class Narrower {
   async #attempt(ownType: TimeType): Promise<Proof | undefined> {
     this.#uses.length = 0;
     const source = await this.#sourceOf(this.model, [], ownType);
+    if (this.#uses.length > MOST_USES) this.#obstacle ??= obstacles.unreadable("a query of this size", { at: 0 });
     if (!source || this.#obstacle) return undefined;
     try {
       return prove(source, this.asset.partitioning!.field, this.dialect.vocabulary);
@@ -94,7 +132,8 @@ export class Narrower {
   async #sourceOf({ query, refs }: ParsedModel, through: string[], ownType: TimeType): Promise<Source | undefined> {
     const parents = new Map<string, ParentTable | { view: string; source: Source }>();
     for (const [table, ref] of refs) {
-      const follows = this.shapes.get(ref.asset)?.transparent && !ref.all && this.#uses.length < MOST_USES;
+      const follows = this.shapes.get(ref.asset)?.transparent && !this.#opaque.has(ref.asset) &&
+        this.#uses.length <= MOST_USES;
       const source = follows && await this.#viewSource(ref.asset, through, ownType);
       if (source) parents.set(table, { view: ref.asset, source });
       else if (!follows) parents.set(table, this.#tableOf(ref, through, ownType));
@@ -106,16 +145,14 @@ export class Narrower {
   }
 
   async #viewSource(name: string, through: string[], ownType: TimeType): Promise<Source | undefined> {
-    if (!this.#views.has(name)) {
-      const { asset } = this.shapes.get(name)!;
-      const model = await parseModel(asset, this.dialect);
-      this.#views.set(name, model);
-      if (model.query.kind !== "failure" && asset.producer.kind === "sql") {
-        const options = { volatile: asset.options.volatile, instants: true };
-        const found = impurityOf(model.query, asset.producer.sql.tokens, this.dialect.vocabulary, options);
-        for (const zone of found.dateZones) this.#dateZones.add(zone);
-        this.#refuseUnstable(found.unstable, name);
-      }
+    const { asset } = this.shapes.get(name)!;
+    if (!this.#views.has(name)) this.#views.set(name, await parseModel(asset, this.dialect));
+    const { query } = this.#views.get(name)!;
+    if (query.kind !== "failure" && asset.producer.kind === "sql") {
+      const options = { volatile: asset.options.volatile, instants: true };
+      const found = impurityOf(query, asset.producer.sql.tokens, this.dialect.vocabulary, options);
+      for (const zone of found.dateZones) this.#dateZones.add(zone);
+      this.#refuseUnstable(found.unstable, name);
     }
     return await this.#sourceOf(this.#views.get(name)!, [...through, name], ownType);
   }
@@ -124,10 +161,6 @@ export class Narrower {
     const use = this.#uses.push({ ref, through }) - 1;
     const partitionField = this.#partitioningOf(ref.asset)?.field;
     const shape = this.shapes.get(ref.asset);
-    // A view that is read as it stands reads all of its parents, and so does its model if it is written out elsewhere.
-    for (const dep of shape?.transparent ? shape.asset.deps : []) {
-      this.#tableOf({ ...dep, all: true }, through, ownType);
-    }
     if (shape) return { use, columns: shape.columns!, partitionField };
     const declared = declaredColumns(this.asset);
     return { use, columns: declared ?? [{ name: partitionField!, type: ownType }], open: !declared, partitionField };

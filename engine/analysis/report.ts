@@ -21,9 +21,10 @@ export function strategyReport(asset: Asset, strategy: Strategy, state: AssetSta
   return { kind, text, unproved };
 }
 
-/** The cause, the place and the fix, a line each. */
-export function noteText({ reason, at, fix }: Note): string {
-  return `${reason}\n  at ${placeText(at)}\n  ${fix}`;
+/** For each thing that stopped a proof: the cause, the place and how to bound it, a line each. */
+export function unprovedTexts({ kind, unproved }: StrategyReport): string[] {
+  const effect = kind === "whole" ? "it is built whole" : "it reads a parent whole";
+  return unproved.map(({ reason, at, fix }) => `${effect}, because ${reason}\n  at ${placeText(at)}\n  ${fix}`);
 }
 
 export function unstableWarnings({ name }: Asset, strategy: Strategy | undefined): HeadraceError[] {

@@ -1,3 +1,5 @@
+import { unstableWarnings } from "../analysis/report.ts";
+import { strategyOf } from "../analysis/strategy.ts";
 import { HeadraceError, messageOf, UsageError } from "../errors.ts";
 import type { PlannedAsset } from "../plan/plan.ts";
 import { type Asset, declaredColumns } from "../project/asset.ts";
@@ -36,6 +38,7 @@ export async function inspectModels(snapshot: Snapshot, planned: readonly Planne
   for (const { name, action } of planned) {
     const asset = assets.get(name)!;
     if (asset.producer.kind !== "sql" || action !== "build") continue;
+    findings.warnings.push(...unstableWarnings(asset, await strategyOf(snapshot, asset)));
     const fault = await bindingFault(asset, models);
     if (!fault) {
       findings.warnings.push(

@@ -1,4 +1,4 @@
-import { unstableWarnings } from "../analysis/report.ts";
+import { unprovedTexts, unstableWarnings } from "../analysis/report.ts";
 import { describeError } from "../errors.ts";
 import { unstatedReads } from "../project/rules.ts";
 import type { Snapshot } from "../run/session.ts";
@@ -55,7 +55,14 @@ export async function status(
       changedAt: instant(state?.changedAt),
       freshness: freshness.get(one.name) ?? null,
       warnings: [
-        ...new Set([...state?.warnings ?? [], one.notice, state?.builtWhole, older, ...lasting.map(describeError)]),
+        ...new Set([
+          ...state?.warnings ?? [],
+          one.notice,
+          state?.builtWhole,
+          older,
+          ...one.strategy ? unprovedTexts(one.strategy) : [],
+          ...lasting.map(describeError),
+        ]),
       ].filter((text) => typeof text === "string"),
       lastError: (one.action !== "none" && !state?.hold && errors.get(one.name)) || null,
     };

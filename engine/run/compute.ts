@@ -1,4 +1,4 @@
-import { noteText, strategyRefusal, strategyReport } from "../analysis/report.ts";
+import { strategyRefusal, strategyReport, unprovedTexts } from "../analysis/report.ts";
 import { strategyOf } from "../analysis/strategy.ts";
 import { HeadraceError } from "../errors.ts";
 import { countOnOlderCode, Entry } from "../ledger/entry.ts";
@@ -39,10 +39,9 @@ async function adoptStrategy(step: Step, inputs: Inputs): Promise<void> {
   const refusal = demand.whole ? undefined : strategyRefusal(asset, report, entry?.state, demand.fullRefresh);
   if (refusal) throw refusal;
   const before = entry?.state.strategy;
-  const { text, unproved } = inputs.strategy;
-  const why = unproved ? `, because ${unproved.map(noteText).join("\n  and ")}` : "";
-  if (before && before.text !== text) step.warn(`its strategy changed from "${before.text}" to "${text}"${why}`);
-  else if (!before && unproved && !demand.whole) step.warn(`its strategy is "${text}"${why}`);
+  const { text } = inputs.strategy;
+  if (before && before.text !== text) step.warn(`its strategy changed from "${before.text}" to "${text}"`);
+  if (before?.text !== text && !demand.whole) { for (const why of unprovedTexts(report)) step.warn(why); }
   if (!entry?.readable) return;
   const reconciled = reconcile(session, asset, entry, inputs);
   // After an edit the build's own commit carries it.

@@ -181,11 +181,11 @@ Deno.test("a model whose rows leave their parent's partition is built whole, and
 });
 
 Deno.test("a backfill commits in batches and resumes where it stopped", async () => {
-  const guarded = "sum(case when v = 5 and {{ var('broken', false) }} then error('boom') else v end) * 2";
+  const guarded = "sum(case when v = 5 and (from switch) then error('boom') else v end) * 2";
   using p = await eventsProject({ "sql/daily.sql": dailySql("batch_size=2") }, daysOfEvents(8));
   await p.build();
   await p.execute("create table switch as select true as broken");
-  p.write("sql/daily.sql", dailySql("batch_size=2", guarded.replace("{{ var('broken', false) }}", "(from switch)")));
+  p.write("sql/daily.sql", dailySql("batch_size=2", guarded).replace("'events'", "'events', assume=true"));
   const range = { from: day(1), to: day(6) };
   assert.equal(work(await p.materialize(range)).daily, `failed ${day(1)} ${day(2)} ${day(3)} ${day(4)}`);
   assert.deepEqual(p.events.filter(({ kind }) => kind === "progress").map(({ done, total }) => [done, total]), [
@@ -199,11 +199,11 @@ Deno.test("a backfill commits in batches and resumes where it stopped", async ()
   assert.equal(work(await p.build()).daily, `built ${day(7)} ${day(8)}`);
 });
 
-Deno.test("a range reaches as far back in the parents as its lookback does", async () => {
+Deno.test("a range reaches as far back in the parents as its window does", async () => {
   using p = await eventsProject({
     "sql/daily.sql": dailySql(),
     "sql/pairs.sql": `{{ config(partition_by={'field': 'date'}) }}
-      select date, total + lag(total) over (order by date) as total from {{ ref('daily', lookback=1) }}`,
+      select date, sum(total) over (order by date range 1 preceding)::bigint as total from {{ ref('daily') }}`,
   }, daysOfEvents(6));
   const report = await p.build({ select: ["pairs"], from: day(4), to: day(4) });
   assert.deepEqual(report.of.daily.partitions, [day(3), day(4)]);

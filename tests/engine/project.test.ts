@@ -83,13 +83,10 @@ Deno.test("templates have loops, macros across files, typed vars and safe litera
 Deno.test("the clock and random values get a warning, unless they fill a volatile column", async () => {
   using p = new TestProject({
     "sql/a.sql":
-      "{{ config(volatile=['at_']) }}\nselect cast(now() as date) as at_,\n random() as r\nwhere current_date > date '2020-01-01'",
+      "{{ config(volatile=['at_']) }}\nselect cast(now() as date) as at_,\n random() as r\nwhere now() > date '2020-01-01'",
   });
   const { warnings } = await p.build();
-  assert.deepEqual(warnings.map((text) => /uses (\w+).*:(\d)/s.exec(text).slice(1)), [["random", "3"], [
-    "current_date",
-    "4",
-  ]]);
+  assert.deepEqual(warnings.map((text) => /uses (\w+).*:(\d)/s.exec(text).slice(1)), [["random", "3"], ["now", "4"]]);
 });
 
 Deno.test("a Kysely model reads its parents, and its values stay values", async () => {

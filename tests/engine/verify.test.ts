@@ -9,11 +9,11 @@ async function compared(p, compare, options) {
 
 const tables = (p) => p.values("select table_name from duckdb_tables() where not temporary order by 1");
 
-Deno.test("verify shows the rows of a model that reads outside its window", async () => {
+Deno.test("verify shows the rows of a model that reads outside the window that it assumes", async () => {
   using p = await eventsProject({
     "sql/daily.sql": dailySql(),
     "sql/running.sql": `{{ config(partition_by={'field': 'date'}) }}
-      select date, sum(total) over (order by date) as total from {{ ref('daily') }}`,
+      select date, sum(total) over (order by date) as total from {{ ref('daily', assume=true) }}`,
   }, daysOfEvents(2));
   await p.build();
   assert.equal((await p.cli("verify")).code, 0);

@@ -58,7 +58,8 @@ const KINDS = {
   },
   rollup: {
     sql: ({ a, c, grid }) =>
-      `select ${floorSql(grid)} as ts, k, (sum(v) + ${c})::bigint as v from {{ ref('${a}') }} group by 1, 2`,
+      `select ${floorSql(grid)} as ts, k, (sum(v) + ${c})::bigint as v
+      from {{ ref('${a}', assume=${grid.granularity === "hour"}) }} group by 1, 2`,
     rows: ({ a, c, grid }) =>
       grouped(a, ({ ts, k }) => ({ ts: floor(ts, grid), k })).map((row) => ({ ...row, v: row.v + c })),
   },
@@ -68,7 +69,7 @@ const KINDS = {
     lookback: (parent) => parent.grid?.granularity === "hour" ? 24 : 2,
     sql: ({ a, c, lookback }) =>
       `select ${floorSql(UTC_DAY)} + to_hours(24 * later) as ts, k, (sum(v) + ${c})::bigint as v
-      from {{ ref('${a}', lookback=${lookback}) }}, (values (0), (1)) d(later) group by 1, 2`,
+      from {{ ref('${a}', lookback=${lookback}, assume=true) }}, (values (0), (1)) d(later) group by 1, 2`,
     rows: ({ a, c }) =>
       grouped(
         a.flatMap((row) =>
