@@ -161,7 +161,7 @@ export class Narrower {
     const use = this.#uses.push({ ref, through }) - 1;
     const partitionField = this.#partitioningOf(ref.asset)?.field;
     const shape = this.shapes.get(ref.asset);
-    if (shape) return { use, columns: shape.columns!, partitionField };
+    if (shape) return { use, columns: shape.columns!, open: shape.guessed, partitionField };
     const declared = declaredColumns(this.asset);
     return { use, columns: declared ?? [{ name: partitionField!, type: ownType }], open: !declared, partitionField };
   }

@@ -9,6 +9,8 @@ export interface ParentShape {
   asset: Asset;
   /** Undefined while they are not known. */
   columns?: Column[];
+  /** `columns` is only a guess at its partition column. */
+  guessed?: boolean;
   /** Undefined too while its table is not yet partitioned as it now says. */
   partitioning?: Partitioning;
   /** It is a view with no partitions over something that has them, and its SQL is the one in force. */

@@ -17,7 +17,7 @@ export function strategyReport(asset: Asset, strategy: Strategy, state: AssetSta
   if (state?.builtWhole && state.code === asset.codeVersion && assumed) {
     return { kind: "whole", text: "whole", unproved };
   }
-  const kind = !reads ? (text.startsWith("decided") ? "undecided" : "whole") : assumed ? "assumed" : "partitioned";
+  const kind = !reads ? (strategy.undecided ? "undecided" : "whole") : assumed ? "assumed" : "partitioned";
   return { kind, text, unproved };
 }
 

@@ -46,7 +46,10 @@ export async function strategyOf(context: AnalysisContext, asset: Asset, forecas
   if (stored) return stored;
   const shapes = shapesOf(context, asset, forecast);
   const unknown = asset.producer.kind === "sql" && shapes.values().find(({ columns }) => !columns);
-  if (unknown) return { key: "", text: `decided once ${unknown.asset.name} is built` };
+  if (unknown) {
+    const likelyReads = await guessReads(context, asset, shapes);
+    return { key: "", text: `decided once ${unknown.asset.name} is built`, undecided: { likelyReads } };
+  }
   const found = asset.producer.kind === "sql"
     ? await analyseSql(context, asset, asset.producer, shapes)
     : assumeOfFunction(asset, shapes);
@@ -54,6 +57,19 @@ export async function strategyOf(context: AnalysisContext, asset: Asset, forecas
   const filled = Object.entries(found).filter(([, value]) => value === true || Object.keys(value ?? {}).length > 0);
   const strategy: Partial<Strategy> = Object.fromEntries(filled);
   return { key: keyOf(asset, shapes, strategy), text: describe(asset, shapes, strategy), ...strategy };
+}
+
+/** What a proof gives if each parent's partition column is a date, or else a timestamp. No build rests on it. */
+async function guessReads(context: AnalysisContext, asset: Asset, shapes: Shapes): Promise<Strategy["reads"]> {
+  for (const type of ["date", "timestamp"] as const) {
+    const guesses = new Map([...shapes].map(([name, shape]) => {
+      const columns = shape.partitioning ? [{ name: shape.partitioning.field, type }] : [];
+      return [name, shape.columns ? shape : { ...shape, columns, guessed: true }];
+    }));
+    const { reads } = await analyseSql(context, asset, asset.producer as SqlProducer, guesses);
+    if (reads) return reads;
+  }
+  return undefined;
 }
 
 function shapesOf({ project: { assets }, ledger }: AnalysisContext, asset: Asset, forecast?: Forecast): Shapes {

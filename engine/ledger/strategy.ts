@@ -17,10 +17,12 @@ export interface Note {
 
 /** How a computed asset is built. It is stored in the ledger, so that SQL is analysed only when `key` changes. */
 export interface Strategy {
-  /** A digest of all that it was worked out from. Empty while some parent's columns are not known. */
+  /** A digest of all that it was worked out from. Empty for one that is not to be stored. */
   key: string;
   /** For people: "by day; reads orders 6 days back". */
   text: string;
+  /** Some parent's columns are not known yet. The guess only says how far a range of dates should reach in parents. */
+  undecided?: { likelyReads?: Record<string, Reading> };
   /** The parents that are narrowed, including those behind `views`. Every other one is read whole. */
   reads?: Record<string, Reading>;
   /** What it reads of its own earlier partitions, if not all of them. */

@@ -103,7 +103,7 @@ export function widenRanges({ assets }: Project, scope: Scope, strategies: Reado
     const own = ranges.get(child.name)!;
     // Each partition reads those before it, so none of them can be left behind.
     if (child.selfDependency) own.from = undefined;
-    const { reads = {} } = strategies.get(child.name)!;
+    const { undecided, reads = undecided?.likelyReads ?? {} } = strategies.get(child.name)!;
     for (const { name, partitioning } of parentsThroughViews(child, assets)) {
       const range = ranges.get(name)!;
       const mapping = reads[name] && new PartitionMapping(child.partitioning!, partitioning!, reads[name]);

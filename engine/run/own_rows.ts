@@ -21,7 +21,7 @@ export async function ownColumns(step: Step, inputs: Inputs): Promise<Column[]> 
   const producer = asset.producer as SqlProducer;
   if (producer.columns) return producer.columns.map((column) => ({ ...column, native: dialect.typeName(column) }));
   const timeType = asset.partitioning!.granularity === "hour" ? "timestamp" : "date";
-  const tree = (await loadParser())(renderSql(producer.sql, dialect, () => "parent.rows"), dialect.name);
+  const tree = (await loadParser())(renderSql(producer.sql, dialect, () => "parent.rows"), dialect.vocabulary.grammar);
   const names = tree.kind === "failure" ? [] : selectedNames(tree).map((name) => name.toLowerCase());
   let columns = [...new Set(names)].map((name): Column => ({
     name,

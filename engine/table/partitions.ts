@@ -81,13 +81,28 @@ const LAST_INSTANT = Date.parse("9999-12-31T23:59:59Z");
 export function keysIn(partitioning: Partitioning, span: Span): PartitionKey[] {
   const keys: PartitionKey[] = [];
   const end = Math.min(span.end, LAST_INSTANT);
+  const known = partitionsOn(partitioning);
   for (let instant = Math.max(span.start, FIRST_INSTANT); instant < end;) {
-    const key = keyAt(partitioning, instant);
-    if (!/^\d{4}-/.test(key)) break;
-    keys.push(key);
-    instant = spanOf(partitioning, key).end;
+    let partition = known.get(instant);
+    if (!partition) {
+      const key = keyAt(partitioning, instant);
+      if (!/^\d{4}-/.test(key)) break;
+      known.set(instant, partition = { key, end: spanOf(partitioning, key).end });
+    }
+    keys.push(partition.key);
+    instant = partition.end;
   }
   return keys;
+}
+
+// The windows of neighbouring partitions overlap, so the same partitions are listed many times.
+const listed = new Map<string, Map<number, { key: PartitionKey; end: number }>>();
+const MOST_LISTED = 200_000;
+
+function partitionsOn({ granularity, timeZone }: Partitioning): Map<number, { key: PartitionKey; end: number }> {
+  const grid = granularity + timeZone;
+  if ((listed.get(grid)?.size ?? Infinity) > MOST_LISTED) listed.set(grid, new Map());
+  return listed.get(grid)!;
 }
 
 /** Grows a span by whole partitions: `before` of them backwards and `after` of them forwards. */

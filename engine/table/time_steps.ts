@@ -85,11 +85,24 @@ function shiftMonths(time: number, months: number, end: End): number {
 
 /** Next to a clock change, a time may belong to either offset, and both are allowed for. */
 function changeZone(time: number, zone: string, toLocal: boolean, end: End): number {
-  const offsetAt = (instant: number): number => zoned(Math.floor(instant), zone).offsetNanoseconds / 1e6;
-  const [before, after] = [offsetAt(time - 2 * DAY), offsetAt(time + 2 * DAY)];
+  const today = Math.floor(time / DAY);
+  const [before, after] = [offsetOnDay(today - 2, zone), offsetOnDay(today + 3, zone)];
   const jump = Math.abs(after - before);
-  const near = toLocal ? [time - jump, time + jump] : [time - before, time - after];
-  const offsets = jump === 0 ? [before] : near.map(offsetAt);
+  const near = toLocal ? [time - jump, time + jump] : [time - before, time - after, time - after - jump];
+  const offsets = jump === 0 ? [before] : near.map((instant) => offsetAt(instant, zone));
   const results = offsets.map((offset) => toLocal ? time + offset : time - offset);
   return end === "lower" ? Math.min(...results) : Math.max(...results);
+}
+
+function offsetAt(instant: number, zone: string): number {
+  return zoned(Math.floor(instant), zone).offsetNanoseconds / 1e6;
+}
+
+// A zone's rules are slow to apply.
+const dayOffsets = new Map<string, number>();
+
+function offsetOnDay(day: number, zone: string): number {
+  const key = day + zone;
+  if (!dayOffsets.has(key)) dayOffsets.set(key, offsetAt(day * DAY, zone));
+  return dayOffsets.get(key)!;
 }

@@ -85,6 +85,7 @@ function Overview({ asset, detail }: TabProps): View {
     "Loaded from": origin && html`<code>${origin}</code>`,
     Partitions: partitioning &&
       html`by ${partitioning.granularity} in ${partitioning.timeZone}, from <code>${partitioning.field}</code>`,
+    Strategy: asset.strategy?.text,
   };
   const state = {
     Rows: rows === null ? "not built yet" : number(rows),

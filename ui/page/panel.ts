@@ -64,6 +64,7 @@ function Summary({ asset }: { asset: AssetSummary }): View {
         html`<span>built <${Ago} at=${builtAt} /></span>`}
     </p>
     ${description && html`<p>${description}</p>`}
+    ${asset.strategy && html`<p class="muted">Strategy: ${asset.strategy.text}</p>`}
     <${Reasons} asset=${asset} />
     <p class="line">
       <a class="button" href=${href(["assets", name])}>Open</a>

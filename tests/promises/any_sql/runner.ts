@@ -117,7 +117,11 @@ export async function playProject(seed, count) {
     const bad = range ? ["failed"] : ["failed", "blocked"];
     const errors = new Map(assets.filter(({ status }) => bad.includes(status)).map(({ name, error }) => [name, error]));
     for (const { name } of sources) if (errors.has(name)) throw new Error(`${name}: ${errors.get(name)}`);
-    judge("failed", (name) => errors.get(name));
+    // The engine builds a model whole when its rows lie where its proof said they could not, which would hide the fault.
+    const strays = new Map(
+      assets.map(({ name, warnings }) => [name, warnings.find((text) => /put rows in/.test(text))]),
+    );
+    judge("failed", (name) => errors.get(name) ?? strays.get(name));
   }
 
   for (let round = 0; round <= DELIVERIES; round++) {
