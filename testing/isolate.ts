@@ -1,6 +1,6 @@
 import { UsageError } from "../engine/errors.ts";
 import { Models } from "../engine/lineage/models.ts";
-import { type Asset, declaredColumns } from "../engine/project/asset.ts";
+import { type Asset, declaredColumns, isComputed } from "../engine/project/asset.ts";
 import { invert, reachable } from "../engine/project/graph.ts";
 import type { Project } from "../engine/project/project.ts";
 import { didYouMean } from "../engine/suggest.ts";
@@ -47,10 +47,6 @@ export async function isolate(
   }
   const children = invert(assets.keys(), (child) => assets.get(child)!.deps.map((dep) => dep.asset));
   return { project: withAssets({ ...project, children }, assets), tables };
-}
-
-function isComputed({ producer }: Asset): boolean {
-  return producer.kind === "sql" || producer.kind === "function";
 }
 
 function requireModel({ assets, root }: Project, name: string): void {

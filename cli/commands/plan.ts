@@ -41,8 +41,9 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
     [one.partitions && partitionsText(one.partitions), bytes.has(one.name) && bytesText(bytes.get(one.name)!)].filter(
       Boolean,
     ).join("; "),
+    // Saying "whole" of a table with no partitions would tell nothing.
+    project.assets.get(one.name)!.partitioning ? one.strategy?.text ?? "" : "",
     [one.trace.join(" <- "), one.problem].filter(Boolean).join("; ").replace(/\n\s*/g, "; "),
-    one.strategy ? paint("dim", one.strategy.text) : "",
   ]);
   if (rows.length > 0) print(columnsText(rows));
   for (const { name, action, strategy } of planned) {

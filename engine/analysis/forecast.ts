@@ -1,9 +1,8 @@
 import type { Strategy } from "../ledger/strategy.ts";
 import type { Models } from "../lineage/models.ts";
-import type { Asset } from "../project/asset.ts";
+import { type Asset, mayNarrow, parentsThroughViews } from "../project/asset.ts";
 import type { Column } from "../table/columns.ts";
-import { parentsThroughViews } from "./parents.ts";
-import { type AnalysisContext, mayNarrow, storedStrategy, strategyOf, UNANALYSED } from "./strategy.ts";
+import { type AnalysisContext, storedStrategy, strategyOf, UNANALYSED } from "./strategy.ts";
 
 /** The strategies that these assets are expected to have once their parents are built. It needs no warehouse. */
 export async function forecastStrategies(

@@ -149,8 +149,7 @@ export class Narrower {
     if (!this.#views.has(name)) this.#views.set(name, await parseModel(asset, this.dialect));
     const { query } = this.#views.get(name)!;
     if (query.kind !== "failure" && asset.producer.kind === "sql") {
-      const options = { volatile: asset.options.volatile, instants: true };
-      const found = impurityOf(query, asset.producer.sql.tokens, this.dialect.vocabulary, options);
+      const found = impurityOf(query, asset.producer.sql.tokens, this.dialect.vocabulary, asset);
       for (const zone of found.dateZones) this.#dateZones.add(zone);
       this.#refuseUnstable(found.unstable, name);
     }

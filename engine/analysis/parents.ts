@@ -1,6 +1,6 @@
 import { isCutAs } from "../ledger/entry.ts";
 import type { LedgerView } from "../ledger/ledger.ts";
-import type { Asset } from "../project/asset.ts";
+import { type Asset, isPlainView, parentsThroughViews } from "../project/asset.ts";
 import type { Column } from "../table/columns.ts";
 import type { Partitioning } from "../table/partitions.ts";
 
@@ -19,19 +19,6 @@ export interface ParentShape {
 
 /** The columns that parents are expected to have after a run, for those where that is not what they have now. */
 export type Forecast = ReadonlyMap<string, Column[] | undefined>;
-
-export function isPlainView({ producer, partitioning }: Asset): boolean {
-  return producer.kind === "sql" && producer.view && !partitioning;
-}
-
-/** An asset's parents, and theirs where they are views with no partitions. */
-export function parentsThroughViews(asset: Asset, assets: ReadonlyMap<string, Asset>): Asset[] {
-  const found = new Set(asset.deps.map((dep) => assets.get(dep.asset)!));
-  for (const parent of found) {
-    if (isPlainView(parent)) { for (const dep of parent.deps) found.add(assets.get(dep.asset)!); }
-  }
-  return [...found];
-}
 
 export function parentShapes(
   asset: Asset,

@@ -1,3 +1,4 @@
+import type { Asset } from "../project/asset.ts";
 import type { Expression, FunctionCall, Query, SelectItem } from "../sql/syntax/tree.ts";
 import { clauseExpressions, partsOf, queriesIn, sameName } from "../sql/syntax/walk.ts";
 import { identifierOf, type Token } from "../sql/tokens.ts";
@@ -10,6 +11,8 @@ export interface Impurity {
   dateZones: string[];
   /** The calls that are not known to give the same result all day. */
   unstable: FunctionCall[];
+  /** Those of them that only stamp each row with the time or a random id, and so cannot change another value. */
+  stamps: FunctionCall[];
 }
 
 /** Words that a parenthesis can follow without their being a function. One that is missing only costs a parse. */
@@ -39,13 +42,13 @@ function isPure(name: string, { pure, aggregates, tableFunctions }: Vocabulary):
 
 /**
  * Finds the calls that are not on the dialect's list of pure functions. A call that only fills a `volatile` column does
- * not count. With `instants`, a query that reads the present instant is taken to read the date too.
+ * not count.
  */
 export function impurityOf(
   query: Query | undefined,
   tokens: readonly Token[],
   vocabulary: Vocabulary,
-  { volatile = [], instants }: { volatile?: readonly string[]; instants: boolean },
+  { options: { volatile = [], write }, partitioning }: Pick<Asset, "options" | "partitioning">,
 ): Impurity {
   const { today, now } = vocabulary;
   const queries = query ? queriesIn(query) : [];
@@ -61,6 +64,16 @@ export function impurityOf(
   const readsDate = (call: FunctionCall): boolean =>
     today.has(call.name) || (call.name === "age" && call.args.length === 1) ||
     (now.has(call.name) && asDates.has(call));
+  // A table that accumulates often stamps its rows with the time, and must not take them in again each day for that.
+  const instants = (write?.mode ?? "replace") === "replace";
+  const stamps = counted.flatMap(({ value, alias }) => {
+    const call = value.kind === "cast" ? value.value : value;
+    const isStamp = call.kind === "call" && (now.has(call.name) || isRandom(call.name)) && !readsDate(call);
+    return isStamp && alias && isOnlyPassedOn(alias, items, clauses) ? [call] : [];
+  });
+  const deciding = write?.mode === "append"
+    ? clauses.flatMap(partsOf).filter((part) => part.kind === "call")
+    : calls.filter((call) => !partitioning || !stamps.includes(call));
   const isClock = ({ name }: { name: string }): boolean => today.has(name) || (instants && now.has(name));
   // The tree has nothing of what it could not read, so the words are counted too.
   const inTree = [...items.map(({ value }) => value), ...clauses].flatMap(partsOf).filter((part) =>
@@ -69,9 +82,16 @@ export function impurityOf(
   const hidden = callsIn(tokens).filter(isClock).length > inTree.filter(isClock).length;
   const zones = tokens.filter(({ kind }) => kind === "string").map(({ text }) => text.slice(1, -1)).filter(isRegion);
   return {
-    dateZones: hidden || calls.some((call) => readsDate(call) || isClock(call)) ? [...new Set(["UTC", ...zones])] : [],
+    dateZones: hidden || deciding.some((call) => readsDate(call) || isClock(call))
+      ? [...new Set(["UTC", ...zones])]
+      : [],
     unstable: calls.filter((call) => !isPure(call.name, vocabulary) && !readsDate(call)),
+    stamps,
   };
+}
+
+export function isRandom(name: string): boolean {
+  return /^(rand|random|uuid(v\d)?|gen_random_uuid|generate_uuid)$/.test(name);
 }
 
 /** What an expression takes the date of, if that is all it does. */

@@ -17,7 +17,13 @@ export function strategyReport(asset: Asset, strategy: Strategy, state: AssetSta
   if (state?.builtWhole && state.code === asset.codeVersion && assumed) {
     return { kind: "whole", text: "whole", unproved };
   }
-  const kind = !reads ? (strategy.undecided ? "undecided" : "whole") : assumed ? "assumed" : "partitioned";
+  const kind = strategy.undecided
+    ? "undecided"
+    : !reads && !asset.selfDependency
+    ? "whole"
+    : assumed
+    ? "assumed"
+    : "partitioned";
   return { kind, text, unproved };
 }
 
@@ -34,23 +40,27 @@ export function unstableWarnings({ name }: Asset, strategy: Strategy | undefined
 /** Why an asset may not be built with this strategy, if it may not. */
 export function strategyRefusal(
   asset: Asset,
-  report: StrategyReport,
+  strategy: Strategy,
   state: AssetState | undefined,
   replacesAll: boolean,
 ): HeadraceError | undefined {
   const { name, options: { incremental, onCodeChange } } = asset;
+  const report = strategyReport(asset, strategy, state);
   const [note] = report.unproved;
   const details = (otherwise: string): { at: Asset["place"]; fix: string } => ({
     at: note?.at ?? asset.place,
     fix: note ? `${note.fix}; or ${otherwise}` : otherwise,
   });
-  const why = note?.reason ?? state?.builtWhole ?? "it reads no parent by partition";
+  const why = note?.reason ?? state?.builtWhole ??
+    (strategy.unanchored ? "it may have rows where its parents have none" : "it reads no parent by partition");
   if (incremental === "required" && (report.kind === "whole" || note)) {
     const message = `${name} has incremental "required", but cannot be built by partition: ${why}`;
     return new HeadraceError(message, details("vouch for a window with ref(..., lookback=n, assume=true)"));
   }
   const hasHistory = state?.rows && (state.onOlderCode || state.code !== asset.codeVersion);
-  if (onCodeChange !== "forward" || report.kind !== "whole" || asset.selfDependency) return undefined;
+  if (onCodeChange !== "forward" || (report.kind !== "whole" && !strategy.unanchored) || asset.selfDependency) {
+    return undefined;
+  }
   if (!hasHistory || replacesAll) return undefined;
   const message = `${name} must be built whole, which would replace the rows that onCodeChange "forward" keeps: ${why}`;
   return new HeadraceError(message, details(`let them go with: materialize ${name} --full-refresh`));

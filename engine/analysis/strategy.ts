@@ -1,12 +1,12 @@
 import { digestText } from "../digest.ts";
 import type { LedgerView } from "../ledger/ledger.ts";
 import type { Note, Reading, Strategy } from "../ledger/strategy.ts";
-import { accumulates, type Asset, type SqlProducer, windowedDeps } from "../project/asset.ts";
+import { accumulates, type Asset, isComputed, mayNarrow, type SqlProducer } from "../project/asset.ts";
 import type { Project } from "../project/project.ts";
 import type { FunctionCall } from "../sql/syntax/tree.ts";
 import type { Narrowing } from "./narrowing.ts";
-import { type Forecast, type ParentShape, parentShapes, parentsThroughViews } from "./parents.ts";
-import { impurityOf, mayBeImpure } from "./purity.ts";
+import { type Forecast, type ParentShape, parentShapes } from "./parents.ts";
+import { impurityOf, isRandom, mayBeImpure } from "./purity.ts";
 import { reachText } from "./reading.ts";
 
 /** Raise it with any change that could give the same SQL another strategy. Stored ones are then worked out again. */
@@ -21,17 +21,6 @@ type Shapes = ReadonlyMap<string, ParentShape>;
 
 /** For an asset that is not computed, and for one that has not been analysed. */
 export const UNANALYSED: Strategy = { key: "", text: "whole" };
-
-export function isComputed({ producer }: Asset): boolean {
-  return producer.kind === "sql" || producer.kind === "function";
-}
-
-/** Whether any of its parents could be narrowed. */
-export function mayNarrow(asset: Asset, assets: ReadonlyMap<string, Asset>): boolean {
-  if (!asset.partitioning || accumulates(asset) || !isComputed(asset)) return false;
-  if (asset.producer.kind === "function") return windowedDeps(asset, assets).length > 0;
-  return parentsThroughViews(asset, assets).some(({ partitioning }) => partitioning);
-}
 
 /** The strategy in the ledger, if nothing that it rests on has changed. */
 export function storedStrategy(context: AnalysisContext, asset: Asset, forecast?: Forecast): Strategy | undefined {
@@ -102,15 +91,15 @@ async function analyseSql(
   if (shapes.size === 0 && !mayBeImpure(tokens, dialect.vocabulary)) return {};
   const model = await (await import("./model_source.ts")).parseModel(asset, dialect);
   const query = model.query.kind === "failure" ? undefined : model.query;
-  // A table that accumulates often stamps its rows with the time, and must not add them again each day for that.
-  const options = { volatile: asset.options.volatile, instants: !accumulates(asset) };
-  const { dateZones, unstable } = impurityOf(query, tokens, dialect.vocabulary, options);
+  const { dateZones, unstable, stamps } = impurityOf(query, tokens, dialect.vocabulary, asset);
   const narrowing: Narrowing = shapes.size > 0
-    ? await new (await import("./narrowing.ts")).Narrower(asset, model, shapes, dialect).narrow(unstable)
+    ? await new (await import("./narrowing.ts")).Narrower(asset, model, shapes, dialect).narrow(
+      unstable.filter((call) => !stamps.includes(call)),
+    )
     : {};
   const isNarrowed = asset.selfDependency || Object.keys(narrowing.reads ?? {}).length > 0;
   const note = ({ name, at }: FunctionCall): Note => ({
-    reason: dialect.vocabulary.now.has(name) || /rand|uuid/.test(name)
+    reason: dialect.vocabulary.now.has(name) || isRandom(name)
       ? `uses ${name}, so a rebuild would not give the same rows`
       : `uses ${name}, which is not known to give the same result each time`,
     at: model.placeAt(at),

@@ -85,7 +85,7 @@ export class Inputs {
   baseline(): string | undefined {
     const { strategy, asset } = this;
     if (!strategy.unanchored || asset.selfDependency || this.windows.size === 0) return undefined;
-    return digest([asset.options.onCodeChange !== "forward" && asset.codeVersion, this.#versions(() => [])]);
+    return digest([asset.codeVersion, this.#versions(() => [])]);
   }
 
   #versions(keysOf: (window: PartitionMapping) => PartitionKey[]): Record<string, string> {
@@ -124,7 +124,7 @@ export class Inputs {
 
   /**
    * The partitions of an unanchored model that reads itself. It may carry its own rows forward without end, so it is
-   * built for each period from its parents' first to their last.
+   * built for each period from its parents' first to their last, widened by the windows that it declares.
    */
   calendar(): ReadonlySet<PartitionKey> {
     if (this.#calendar) return this.#calendar;
@@ -132,7 +132,9 @@ export class Inputs {
     const keys = this.reach();
     for (const name of this.parents.filter((one) => !this.windows.has(one))) {
       const parent = this.#ledger.get(name);
-      const overlap = parent?.state.partitioning && PartitionMapping.overlapping(own, parent.state.partitioning);
+      const { lookback = 0, lookahead = 0 } = this.asset.deps.find((dep) => dep.asset === name) ?? {};
+      const periods = { lookback, lookahead };
+      const overlap = parent?.state.partitioning && new PartitionMapping(own, parent.state.partitioning, { periods });
       for (const key of overlap ? parent.filledKeys().flatMap((one) => overlap.childKeys(one)) : []) keys.add(key);
     }
     const timed = sortKeys(own, keys).filter(isTimed);

@@ -1,6 +1,5 @@
 import { forecastStrategies } from "../analysis/forecast.ts";
 import { strategyRefusal, type StrategyReport, strategyReport } from "../analysis/report.ts";
-import { isComputed } from "../analysis/strategy.ts";
 import { outdatedChecks } from "../check/versions.ts";
 import { describeError } from "../errors.ts";
 import type { CheckResult } from "../ledger/state.ts";
@@ -8,10 +7,10 @@ import type { Strategy } from "../ledger/strategy.ts";
 import type { Probe } from "../load/connector.ts";
 import { probeContext, sourceCause } from "../load/load.ts";
 import { observeSource } from "../load/observe.ts";
-import type { Asset } from "../project/asset.ts";
+import { type Asset, isComputed } from "../project/asset.ts";
 import { needsRelayout } from "../run/rewrite.ts";
 import type { Session, Snapshot } from "../run/session.ts";
-import { inRange, listKeys, type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
+import { listKeys, type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
 import { Limiter } from "../waiting.ts";
 import { type Block, inheritedBlock, joinBlocks, ownBlock, withLater } from "./blocks.ts";
 import { Inputs } from "./inputs.ts";
@@ -23,6 +22,7 @@ import {
   computedStaleness,
   type Demand,
   holdStands,
+  isAskedFor,
   isDue,
   isPolled,
   loadCause,
@@ -119,10 +119,10 @@ class Planner {
     const { name } = asset;
     const inputs = new Inputs(asset, this.strategies.get(name)!, this.snapshot, this.now);
     const stored = ledger.get(name);
-    if (stored?.readable) ledger.suppose(name, reconcile(this.snapshot, asset, stored, inputs));
+    if (stored) ledger.suppose(name, reconcile(this.snapshot, asset, stored, inputs));
     const state = ledger.get(name)?.state;
     const strategy = isComputed(asset) ? strategyReport(asset, inputs.strategy, state) : null;
-    const refusal = strategy && strategyRefusal(asset, strategy, state, demand?.fullRefresh ?? false);
+    const refusal = strategy && strategyRefusal(asset, inputs.strategy, state, demand?.fullRefresh ?? false);
     const inherited = inheritedBlock(asset, inputs, this.#blocks);
     const error = refusal ? describeError(refusal) : this.probes.get(name)?.error;
     const runs = demand && asset.missingEnv.length === 0 && !error && (!inherited || inherited.partitions);
@@ -211,7 +211,7 @@ class Planner {
     if (!own.partitions || foreseen.includes(null)) return { action: "build", cause, partitions: null };
     const stale = new Set([...own.partitions, ...(foreseen as PartitionKey[][]).flat()]);
     const partitions = sortKeys(asset.partitioning, asset.selfDependency ? withLater(stale, inputs) : stale)
-      .filter((key) => inRange(key, demand.range ?? {}) && !block?.partitions?.has(key));
+      .filter((key) => isAskedFor(key, entry, demand) && !block?.partitions?.has(key));
     const nothingNow = partitions.length === 0 && entry?.readable && (stale.size > 0 || !own.cause);
     return { action: nothingNow ? "none" : "build", cause, partitions };
   }

@@ -7,7 +7,7 @@ import type { Strategy } from "../ledger/strategy.ts";
 import { type Asset, type Dependency, windowedDeps } from "../project/asset.ts";
 import { refsOf } from "../sql/template.ts";
 import { isTimed, type PartitionKey, sortKeys } from "../table/partitions.ts";
-import type { Inputs } from "./inputs.ts";
+import { Inputs } from "./inputs.ts";
 
 /** An asset's entry under the strategy of `inputs`, without any claim to be up to date that no longer holds. */
 export function reconcile(context: AnalysisContext, asset: Asset, entry: Entry, inputs: Inputs): Entry {
@@ -16,21 +16,52 @@ export function reconcile(context: AnalysisContext, asset: Asset, entry: Entry, 
   if (!strategy.key || before?.key === strategy.key) return entry;
   if (!before) return upgrade(context, asset, entry, inputs).with({ strategy });
   const reading = ({ reads, self, views, unanchored }: Strategy): string => digest([reads, self, views, unanchored]);
-  return entry.with({ strategy, settled: reading(before) === reading(strategy) ? entry.state.settled : undefined });
+  if (reading(before) === reading(strategy)) return entry.with({ strategy });
+  return withHistoryKept(context, asset, entry, inputs).with({ strategy, settled: undefined });
+}
+
+/** A partition that `onCodeChange` keeps must not look stale merely because the new code reads another window. */
+function withHistoryKept(context: AnalysisContext, asset: Asset, entry: Entry, inputs: Inputs): Entry {
+  if (asset.options.onCodeChange !== "forward" || !inputs.byPartition) return entry;
+  const { assets } = context.project;
+  const before = entry.state.strategy!;
+  const reads = Object.fromEntries(
+    Object.entries(before.reads ?? {}).filter(([name]) => assets.get(name)?.partitioning),
+  );
+  const views = before.views?.filter((name) => assets.has(name));
+  const old = new Inputs(asset, { ...before, reads, views, dateZones: undefined }, context, 0);
+  const partitions = Object.entries(entry.detail.partitions).map(([key, partition]) => {
+    const isKept = partition.code !== asset.codeVersion && agrees(partition, old.of(key));
+    return [key, isKept ? { ...partition, inputs: inputs.of(key) } : partition];
+  });
+  return new Entry(entry.state, { ...entry.detail, partitions: Object.fromEntries(partitions) });
+}
+
+/** Whether a partition was built from these versions, as far as it read the same parents. */
+function agrees({ inputs }: PartitionState, versions: Record<string, string>): boolean {
+  return inputs !== undefined &&
+    Object.entries(versions).every(([name, version]) => (inputs[name] ?? version) === version);
 }
 
 /**
  * Converts an entry of ledger format 1, in which every parent was narrowed to its declared window with no proof. Rows
  * that were built from at least what the proof now asks for are kept. The others are marked to be built again.
  */
-function upgrade(context: AnalysisContext, asset: Asset, entry: Entry, inputs: Inputs): Entry {
+function upgrade(context: AnalysisContext, asset: Asset, stored: Entry, inputs: Inputs): Entry {
+  const declared = new DeclaredWindows(context, asset, stored);
+  const { hold } = stored.state;
+  // A check may have failed only because the rows were computed wrong, so they are tried again.
+  const retries = hold && !declared.isEmpty &&
+    (hold.partitions.length === 0 || !hold.partitions.every((key) => declared.covers(key, inputs)));
+  const entry = retries ? stored.with({ hold: { ...hold, signature: "" } }) : stored;
   const { state, detail } = entry;
   const wasNarrowed = Object.values(detail.partitions).some((partition) => partition.inputs);
   if (state.code !== asset.codeVersion) return wasNarrowed ? entry.with({ settled: undefined }) : entry;
   if (!wasNarrowed) return upgradeWhole(context, asset, entry, inputs);
   if (!inputs.byPartition || inputs.baseline()) return entry.with({ settled: undefined, suspect: true });
 
-  const declared = new DeclaredWindows(context, asset, entry);
+  // A view's hash speaks for its parents only while it is up to date with them.
+  const viewsAreSettled = inputs.views.every((view) => isSettled(context.ledger.get(view), context.ledger));
   let suspect = false;
   const partitions = Object.entries(detail.partitions).map(([key, partition]): [PartitionKey, PartitionState] => {
     // Rows that older code left are history, and no proof of today's code speaks of them.
@@ -38,9 +69,8 @@ function upgrade(context: AnalysisContext, asset: Asset, entry: Entry, inputs: I
       suspect = true;
       return [key, { ...partition, inputs: undefined }];
     }
-    const isCurrent = Object.entries(declared.versions(key))
-      .every(([name, version]) => (partition.inputs?.[name] ?? version) === version);
-    return [key, isCurrent && partition.inputs ? { ...partition, inputs: inputs.of(key) } : partition];
+    const isCurrent = viewsAreSettled && agrees(partition, declared.versions(key));
+    return [key, isCurrent ? { ...partition, inputs: inputs.of(key) } : partition];
   });
   // Without `settled` each partition is looked at, including any that a wider window reaches for the first time.
   const next = { ...state, settled: undefined, suspect: suspect || undefined };
@@ -93,6 +123,10 @@ class DeclaredWindows {
         narrowest: mapping(least((ref) => ref.lookback), least((ref) => ref.lookahead)),
       });
     }
+  }
+
+  get isEmpty(): boolean {
+    return this.#windows.size === 0;
   }
 
   /** Whether a partition was built from all that it is now known to need. */

@@ -1,4 +1,4 @@
-import { parentsThroughViews } from "../analysis/parents.ts";
+import { parentsThroughViews } from "../project/asset.ts";
 import { PartitionMapping } from "../analysis/partition_mapping.ts";
 import { UsageError } from "../errors.ts";
 import type { Strategy } from "../ledger/strategy.ts";
@@ -99,6 +99,7 @@ export function widenRanges({ assets }: Project, scope: Scope, strategies: Reado
   const asked = scope.demands.values().next().value?.range;
   if (!asked) return;
   const ranges = new Map(scope.upstream.map((name) => [name, { ...asked }]));
+  const unbounded = new Set<string>();
   for (const child of scope.upstream.toReversed().map((name) => assets.get(name)!)) {
     const own = ranges.get(child.name)!;
     // Each partition reads those before it, so none of them can be left behind.
@@ -107,6 +108,7 @@ export function widenRanges({ assets }: Project, scope: Scope, strategies: Reado
     for (const { name, partitioning } of parentsThroughViews(child, assets)) {
       const range = ranges.get(name)!;
       const mapping = reads[name] && new PartitionMapping(child.partitioning!, partitioning!, reads[name]);
+      if (partitioning && (unbounded.has(child.name) || (child.partitioning && !mapping))) unbounded.add(name);
       const read = (date: string | undefined, last: boolean): string | undefined => {
         if (!mapping || !date) return date;
         const key = mapping.parentKeys(edgeKey(child.partitioning!, date, last)).at(last ? -1 : 0);
@@ -118,7 +120,9 @@ export function widenRanges({ assets }: Project, scope: Scope, strategies: Reado
       range.to = range.to && to && [range.to, to].sort()[1];
     }
   }
-  for (const [name, demand] of scope.demands) demand.range = ranges.get(name);
+  for (const [name, demand] of scope.demands) {
+    Object.assign(demand, { range: ranges.get(name), fillsGaps: unbounded.has(name) });
+  }
 }
 
 /** The first, or the last, partition of a date. */

@@ -28,6 +28,8 @@ export interface Demand {
   /** It was asked for by name, which overrides its `refresh`. */
   named: boolean;
   range?: DateRange;
+  /** A model in the range reads all of this one, so partitions that were never built are built outside it too. */
+  fillsGaps?: boolean;
   whole?: boolean;
   now: number;
 }
@@ -39,6 +41,10 @@ export interface Staleness {
   partitions?: PartitionKey[];
   /** Its inputs changed, but its `refresh` holds it until this instant. */
   deferredUntil?: number;
+}
+
+export function isAskedFor(key: PartitionKey, entry: Entry | undefined, { range = {}, fillsGaps }: Demand): boolean {
+  return inRange(key, range) || (fillsGaps === true && !entry?.detail.partitions[key]);
 }
 
 export function isDue(asset: Asset, entry: Entry | undefined, now: number): boolean {
@@ -75,7 +81,12 @@ function wholeCause(asset: Asset, entry: Entry | undefined, inputs: Inputs, dema
   if (!entry?.readable) return { kind: "never built" };
   if (entry.state.code !== asset.codeVersion) return { kind: "code changed" };
   if (demand.force || demand.fullRefresh) return { kind: "forced" };
-  if (!entry.state.settled) return { kind: "due", detail: "its last build was not complete" };
+  if (!entry.state.settled) {
+    return {
+      kind: "due",
+      detail: entry.state.hold ? "it has rows that were held back" : "its last build was not complete",
+    };
+  }
   const parent = firstDifference(inputs.overall(), entry.state.settled);
   if (parent) return changeOf(parent);
   return asset.deps.length === 0 && isDue(asset, entry, demand.now) ? { kind: "due" } : undefined;
@@ -95,6 +106,7 @@ function partitionStaleness(asset: Asset, entry: Entry | undefined, inputs: Inpu
   // With no partition to build there is still a table to create, or to give its new columns.
   const needsTable = whole?.kind === "never built" || (!entry?.state.rows && whole && whole.kind !== "due");
   if (needsTable) return { cause: whole, partitions };
+  if (whole?.kind === "code changed" && !keepsHistory && partitions.length > 0) return { cause: whole, partitions };
   return { cause: (causes.find(({ cause }) => cause.kind === "code changed") ?? causes[0])?.cause, partitions };
 }
 
@@ -116,8 +128,11 @@ export function partitionCause(
       parent: inputs.windows.keys().find((name) => inputs.fills(name, key)) ?? asset.deps[0].asset,
     };
   }
-  // Older code may have read other parents. Only those that both read can say that its rows are out of date.
-  const parent = firstDifference(now, built.code === asset.codeVersion ? built.inputs : { ...now, ...built.inputs });
+  // Older code may have read other parents. Only those that both read, and never the date, can say that its rows are out of date.
+  const parent = firstDifference(
+    now,
+    built.code === asset.codeVersion ? built.inputs : { ...now, ...built.inputs, [TODAY]: now[TODAY] },
+  );
   return parent ? changeOf(parent) : undefined;
 }
 

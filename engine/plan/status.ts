@@ -61,7 +61,7 @@ export async function status(
           state?.builtWhole,
           older,
           ...one.strategy ? unprovedTexts(one.strategy) : [],
-          ...lasting.map(describeError),
+          ...lasting.map((one) => describeError(one).replace(`${asset.name} `, "it ")),
         ]),
       ].filter((text) => typeof text === "string"),
       lastError: (one.action !== "none" && !state?.hold && errors.get(one.name)) || null,

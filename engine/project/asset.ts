@@ -127,6 +127,30 @@ export function windowedDeps(asset: Asset, assets: ReadonlyMap<string, Asset>): 
   return asset.deps.filter((dep) => !dep.all && assets.get(dep.asset)?.partitioning);
 }
 
+export function isPlainView({ producer, partitioning }: Asset): boolean {
+  return producer.kind === "sql" && producer.view && !partitioning;
+}
+
+/** An asset's parents, and theirs where they are views with no partitions. */
+export function parentsThroughViews(asset: Asset, assets: ReadonlyMap<string, Asset>): Asset[] {
+  const found = new Set(asset.deps.map((dep) => assets.get(dep.asset)!));
+  for (const parent of found) {
+    if (isPlainView(parent)) { for (const dep of parent.deps) found.add(assets.get(dep.asset)!); }
+  }
+  return [...found];
+}
+
+export function isComputed({ producer }: Asset): boolean {
+  return producer.kind === "sql" || producer.kind === "function";
+}
+
+/** Whether any of its parents could be narrowed. */
+export function mayNarrow(asset: Asset, assets: ReadonlyMap<string, Asset>): boolean {
+  if (!asset.partitioning || accumulates(asset) || !isComputed(asset)) return false;
+  if (asset.producer.kind === "function") return windowedDeps(asset, assets).length > 0;
+  return parentsThroughViews(asset, assets).some(({ partitioning }) => partitioning);
+}
+
 /** The columns that the definition alone tells. */
 export function declaredColumns({ producer }: Asset): Column[] | undefined {
   return producer.kind === "connector" ? producer.connector.columns : producer.columns;

@@ -2,7 +2,7 @@ import { HeadraceError, placeText, UsageError } from "../errors.ts";
 import { partitionColumn } from "../sql/predicates.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import type { TableName } from "../warehouse/warehouse.ts";
-import { accumulates, type Asset, rejectedTable, rejectsTable, windowedDeps } from "./asset.ts";
+import { accumulates, type Asset, mayNarrow, rejectedTable, rejectsTable, windowedDeps } from "./asset.ts";
 import type { Faults } from "./faults.ts";
 import { placeOfRef } from "./link.ts";
 
@@ -83,7 +83,7 @@ function requireFittingOptions(asset: Asset, assets: ReadonlyMap<string, Asset>)
       fix: "only a partitioned table with a partitioned parent can read its own earlier partitions",
     });
   }
-  if (options.onCodeChange === "forward" && (!windowed || isView)) {
+  if (options.onCodeChange === "forward" && (!mayNarrow(asset, assets) || isView)) {
     throw new UsageError(`${name} is always built whole, so onCodeChange "forward" has no history to keep`, {
       fix: "make it a partitioned table over a partitioned parent, or remove the option",
     });

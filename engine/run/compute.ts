@@ -26,7 +26,7 @@ export async function compute(step: Step, block: Block | undefined): Promise<voi
   await adoptStrategy(step, inputs);
   const wasSuspect = step.entry?.state.suspect;
   await bringUpToDate(step, inputs, block);
-  if (!wasSuspect || !tally.cause || step.entry!.state.hold) return;
+  if (!wasSuspect || !tally.cause || (step.entry!.state.suspect && tally.changed.size === 0)) return;
   const changed = sortKeys(asset.partitioning, tally.changed);
   if (changed.length === 0) step.log("built again after the upgrade, and its rows were right");
   else step.warn(`built again after the upgrade, and its rows changed in ${listKeys(changed)}`);
@@ -36,13 +36,13 @@ export async function compute(step: Step, block: Block | undefined): Promise<voi
 async function adoptStrategy(step: Step, inputs: Inputs): Promise<void> {
   const { asset, entry, session, demand } = step;
   const report = strategyReport(asset, inputs.strategy, entry?.state);
-  const refusal = demand.whole ? undefined : strategyRefusal(asset, report, entry?.state, demand.fullRefresh);
+  const refusal = demand.whole ? undefined : strategyRefusal(asset, inputs.strategy, entry?.state, demand.fullRefresh);
   if (refusal) throw refusal;
   const before = entry?.state.strategy;
   const { text } = inputs.strategy;
   if (before && before.text !== text) step.warn(`its strategy changed from "${before.text}" to "${text}"`);
   if (before?.text !== text && !demand.whole) { for (const why of unprovedTexts(report)) step.warn(why); }
-  if (!entry?.readable) return;
+  if (!entry) return;
   const reconciled = reconcile(session, asset, entry, inputs);
   // After an edit the build's own commit carries it.
   if (entry.state.code !== asset.codeVersion) session.ledger.suppose(asset.name, reconciled);
@@ -91,7 +91,7 @@ function builtWholeReason({ asset }: Step, strays: PartitionKey[]): string {
     listKeys(strays)
   }, which its parents' partitions do not account for, so it is built ` +
     `whole each time; to build it by partition, derive "${asset.partitioning!.field}" from the parents' partition ` +
-    "column, or vouch for a window that is wide enough";
+    "column, or give ref() a wider lookback or lookahead, with assume=true";
 }
 
 /** Nothing needs computing, but the ledger may not say so yet: the next run should see it at a glance. */

@@ -2,10 +2,10 @@ import { HeadraceError } from "../errors.ts";
 import { countOnOlderCode, isCutAs } from "../ledger/entry.ts";
 import type { Block } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
-import { type Cause, partitionCause } from "../plan/staleness.ts";
+import { type Cause, isAskedFor, partitionCause } from "../plan/staleness.ts";
 import { filtered, projected } from "../sql/predicates.ts";
 import { type Column, findColumn, sameColumns } from "../table/columns.ts";
-import { inRange, listKeys, type PartitionKey } from "../table/partitions.ts";
+import { listKeys, type PartitionKey } from "../table/partitions.ts";
 import type { Staged } from "../warehouse/warehouse.ts";
 import { type GuardedWrite, type Outcome, Writer } from "../write/write.ts";
 import { ownColumns, ownRows, trustsNothing } from "./own_rows.ts";
@@ -18,7 +18,8 @@ import { sumPartitions } from "./sums.ts";
 export class StrayRows extends HeadraceError {
   constructor(readonly keys: PartitionKey[]) {
     super(`the query put rows in ${listKeys(keys)}, which its parents' partitions do not account for`, {
-      fix: "derive the partition column from the parents' one, or vouch for a window that is wide enough",
+      fix:
+        "derive the partition column from the parents' one, or give ref() a wide enough lookback or lookahead, with assume=true",
     });
   }
 }
@@ -38,10 +39,10 @@ const BATCH_ROWS = 50_000_000;
 /** Builds the stale partitions that are neither blocked nor out of range, in batches that each commit. */
 export async function computePartitions(build: Build, cause: Cause, stale: PartitionKey[]): Promise<void> {
   const { step, inputs, writer, block } = build;
-  const { asset, demand: { range = {} } } = step;
+  const { asset } = step;
   const stillHeld = new Set(writer.hold?.partitions);
   const mayBuild = (key: PartitionKey): boolean =>
-    inRange(key, range) && !block?.partitions?.has(key) && !stillHeld.has(key);
+    isAskedFor(key, step.entry, step.demand) && !block?.partitions?.has(key) && !stillHeld.has(key);
   const wanted = stale.filter(mayBuild);
   if (wanted.length === 0 && (step.entry?.readable ? stale.length > 0 : block || stillHeld.size > 0)) return;
   step.begin(cause);

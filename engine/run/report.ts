@@ -8,7 +8,7 @@ export interface AssetResult {
   status: AssetStatus;
   /** Those that were computed, or for a loaded asset those that the load touched. Empty when it is unpartitioned. */
   partitions: PartitionKey[];
-  /** Those that were published. The others came out as they were, and were left alone. */
+  /** Those whose rows changed. The others came out as they were. */
   changed: PartitionKey[];
   /** The rows that were computed or loaded. */
   rows: number;

@@ -1,5 +1,4 @@
-import { parentsThroughViews } from "../analysis/parents.ts";
-import type { Asset } from "../project/asset.ts";
+import { type Asset, parentsThroughViews } from "../project/asset.ts";
 import { prerequisitesOf, reachable } from "../project/graph.ts";
 import type { Turn } from "../run/materialize.ts";
 import { idleResult } from "../run/run_asset.ts";

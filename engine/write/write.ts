@@ -3,7 +3,7 @@ import { Entry, isCutAs } from "../ledger/entry.ts";
 import type { AssetDetail, AssetState, CheckResult, Hold } from "../ledger/state.ts";
 import { accumulates, type Asset, rejectedTable } from "../project/asset.ts";
 import type { Step } from "../run/step.ts";
-import { NO_ROWS, totalRows } from "../run/sums.ts";
+import { NO_ROWS, sameSum, totalRows } from "../run/sums.ts";
 import { sameColumns } from "../table/columns.ts";
 import { type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
 import type { TableChange } from "../warehouse/warehouse.ts";
@@ -101,7 +101,9 @@ export class Writer {
     tally.published ||= alters &&
       (summed.state.data !== before?.state.data || draft.reshapes || state.stored !== before.state.stored);
     tally.rows += totalRows(draft.added);
-    for (const key of proposal?.changed ?? []) tally.changed.add(key);
+    for (const key of proposal?.changed ?? []) {
+      if (!sameSum(before?.detail.partitions[key], detail.partitions[key])) tally.changed.add(key);
+    }
     for (const result of [...verdict.results.values(), ...verdict.failures]) {
       if (result.status === "passed" && tally.checks.has(result.name)) continue;
       if (result.status !== "failed" || verdict.failures.includes(result)) tally.checks.set(result.name, result);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { bigquery, source } from "headrace";
 import { forecastStrategies } from "../../engine/analysis/forecast.ts";
-import { mayNarrow } from "../../engine/analysis/strategy.ts";
+import { mayNarrow } from "../../engine/project/asset.ts";
 import { Entry } from "../../engine/ledger/entry.ts";
 import { applyStep, HOUR } from "../../engine/table/time_steps.ts";
 import { vocabulary } from "../../warehouses/duckdb/vocabulary.ts";

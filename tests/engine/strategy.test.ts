@@ -115,7 +115,7 @@ Deno.test("a model that reads the date goes stale when it changes, unless only a
     "sql/tokyo.sql": "select timezone('Asia/Tokyo', now())::date as today",
     "sql/stamped.sql": model(stamped, "volatile=['seen']"),
     "sql/used.sql": model(`select * from (${stamped}) where seen > date`, "volatile=['seen']"),
-    "sql/log.sql": "{{ config(write={'mode': 'append'}) }} select now() as loaded_at",
+    "sql/log.sql": "{{ config(write={'mode': 'append'}) }} select now() as loaded_at, current_date as loaded_on",
   }, daysOfEvents(2));
   const runAt = async (time) => {
     p.now = () => Date.parse(time);
@@ -161,4 +161,34 @@ Deno.test("history that onCodeChange keeps is not replaced by a whole build", as
   assert.deepEqual(await totals(p, "m"), [1, 2]);
   await p.build({ select: ["m"], fullRefresh: true });
   assert.deepEqual(await totals(p, "m"), [1, 3]);
+});
+
+Deno.test("history that onCodeChange keeps outlasts a wider window and a new date", async () => {
+  const rolling = (days) =>
+    model(
+      `select date, sum(total) over (order by date range ${days} preceding)::bigint as total
+      from {{ ref('daily') }} where date <= current_date`,
+      "on_code_change='forward'",
+    );
+  using p = await eventsProject({ "sql/daily.sql": dailySql(), "sql/m.sql": rolling(1) }, daysOfEvents(3));
+  await p.build();
+  p.write("sql/m.sql", rolling(2));
+  await p.build();
+  p.now = () => Date.now() + 86_400_000;
+  await addEvents(p, [[4, day(4), 4]]);
+  await p.build();
+  assert.deepEqual(await totals(p, "m"), [1, 3, 5, 9]);
+});
+
+Deno.test("a range builds all that a whole model reads, and a load stamp keeps a model by day", async () => {
+  using p = await eventsProject({
+    "sql/daily.sql": dailySql(),
+    "sql/running.sql": model(running()),
+    "sql/stamped.sql": model("select date, now() as loaded_at from {{ ref('daily') }}"),
+  }, daysOfEvents(3));
+  await p.build({ from: day(3) });
+  assert.deepEqual(await totals(p, "running"), [1, 3, 6]);
+  const { strategy, warnings } = (await p.status()).stamped;
+  assert.equal(strategy.text, "by day");
+  assert.match(warnings.join(), /it uses now/);
 });
