@@ -186,6 +186,7 @@ export class Narrower {
     return readingOf(assumed.map(({ ref }) => ref), windows, {
       partitioning: this.asset.partitioning!,
       isTimestamp: proof?.type === "timestamp",
+      origin: proof?.origin,
     }, {
       partitioning: parent,
       isTimestamp: (columns ? findColumn(columns, parent.field)?.type : proof?.type) === "timestamp",

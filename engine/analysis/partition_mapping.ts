@@ -78,7 +78,11 @@ export class PartitionMapping {
   /** The first and the last time that a child's partition reads. */
   #timesRead(window: TimeWindow, key: PartitionKey): Record<End, number> {
     const { start, end } = spanOf(this.#grids.child, key);
-    return { lower: applySteps(window.lower, "lower", start), upper: applySteps(window.upper, "upper", end - 0.5) };
+    const [origin, read] = [this.reading.inferred!.origin, window].map(({ lower, upper }) => ({
+      lower: applySteps(lower, "lower", start),
+      upper: applySteps(upper, "upper", end - 0.5),
+    }));
+    return origin.lower > origin.upper ? origin : read;
   }
 
   #inferredParents(window: TimeWindow, key: PartitionKey): PartitionKey[] {

@@ -7,6 +7,8 @@ import { PartitionMapping } from "./partition_mapping.ts";
 interface Side {
   partitioning: Partitioning;
   isTimestamp: boolean;
+  /** For the child; see `Proof.origin`. */
+  origin?: TimeWindow;
 }
 
 /** What covers both the windows that an author vouches for and those that were proved. */
@@ -19,7 +21,7 @@ export function readingOf(assumed: readonly Dependency[], proved: TimeWindow[], 
       ? { lookback: widest((ref) => ref.lookback), lookahead: widest((ref) => ref.lookahead) }
       : undefined,
     inferred: distinct.length > 0
-      ? { windows: distinct, fromTimestamp: child.isTimestamp, toTimestamp: parent.isTimestamp }
+      ? { windows: distinct, origin: child.origin!, fromTimestamp: child.isTimestamp, toTimestamp: parent.isTimestamp }
       : undefined,
   };
 }

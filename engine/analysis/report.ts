@@ -14,7 +14,7 @@ export interface StrategyReport {
 
 export function strategyReport(asset: Asset, strategy: Strategy, state: AssetState | undefined): StrategyReport {
   const { text, reads, assumed, unproved = [] } = strategy;
-  if (state?.builtWhole && state.code === asset.codeVersion && assumed) {
+  if (state?.strategy && state.builtWhole && state.code === asset.codeVersion) {
     return { kind: "whole", text: "whole", unproved };
   }
   const kind = strategy.undecided

@@ -6,7 +6,13 @@ export interface Reading {
   /** The parent's partitions that overlap the model's, and so many before and after. */
   periods?: { lookback: number; lookahead: number };
   /** A side that is not a timestamp is a date or a datetime, whose partitions do not depend on a zone. */
-  inferred?: { windows: TimeWindow[]; fromTimestamp: boolean; toTimestamp: boolean };
+  inferred?: {
+    windows: TimeWindow[];
+    /** A partition for which this is empty can have no rows, as a Tuesday in a table of weeks, and reads nothing. */
+    origin: TimeWindow;
+    fromTimestamp: boolean;
+    toTimestamp: boolean;
+  };
 }
 
 export interface Note {

@@ -31,7 +31,7 @@ export class Inputs {
   ) {
     this.#ledger = ledger;
     const state = ledger.get(asset.name)?.state;
-    const gaveUp = strategy.assumed && state?.builtWhole && state.code === asset.codeVersion;
+    const gaveUp = state?.strategy && state.builtWhole && state.code === asset.codeVersion;
     const own = asset.partitioning!;
     this.windows = new Map(
       Object.entries(gaveUp ? {} : strategy.reads ?? {})

@@ -14,7 +14,12 @@ export function reconcile(context: AnalysisContext, asset: Asset, entry: Entry, 
   const { strategy } = inputs;
   const before = entry.state.strategy;
   if (!strategy.key || before?.key === strategy.key) return entry;
-  if (!before) return upgrade(context, asset, entry, inputs).with({ strategy });
+  if (!before) {
+    return upgrade(context, asset, entry, inputs).with({
+      strategy,
+      builtWhole: strategy.assumed && entry.state.builtWhole,
+    });
+  }
   const reading = ({ reads, self, views, unanchored }: Strategy): string => digest([reads, self, views, unanchored]);
   if (reading(before) === reading(strategy)) return entry.with({ strategy });
   return withHistoryKept(context, asset, entry, inputs).with({ strategy, settled: undefined });
@@ -90,7 +95,7 @@ function upgradeWhole({ ledger }: AnalysisContext, asset: Asset, entry: Entry, i
     const { rows, hash } = detail.partitions[key] ?? { rows: 0, hash: "0" };
     return [key, { rows, hash, code: asset.codeVersion, inputs: inputs.of(key) }];
   });
-  const next = { ...state, settled: overall, baseline: inputs.baseline(), builtWhole: undefined };
+  const next = { ...state, settled: overall, baseline: inputs.baseline() };
   return new Entry(next, { ...detail, partitions: Object.fromEntries(stamped) });
 }
 

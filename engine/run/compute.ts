@@ -128,7 +128,7 @@ async function computeWhole(
 ): Promise<void> {
   const { asset, session, demand, tally } = step;
   const { producer, options: { write } } = asset;
-  const gaveUp = inputs.strategy.assumed && step.entry?.state.code === asset.codeVersion;
+  const gaveUp = step.entry?.state.code === asset.codeVersion;
   const builtWhole = why ?? (gaveUp ? step.entry!.state.builtWhole : undefined);
   const baseline = inputs.baseline();
   if (why) step.warn(why);

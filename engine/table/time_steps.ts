@@ -49,7 +49,9 @@ export function applyStep(step: TimeStep, end: End, time: number): number {
     }
     case "shift": {
       const by = step.inverse ? -step.by : step.by;
-      return step.unit === "ms" ? time + by : shiftMonths(time, by, end);
+      if (step.unit === "month") return shiftMonths(time, by, end);
+      if (Number.isInteger(by)) return time + by;
+      return end === "lower" ? Math.floor(Math.floor(time) + by) : Math.floor(Math.ceil(time) + by) + 0.5;
     }
     case "zone":
       return changeZone(time, step.zone, (step.to === "local") !== Boolean(step.inverse), end);

@@ -1,12 +1,14 @@
 export type TimeType = "date" | "datetime" | "timestamp";
 
 /** What each argument of a function of time is. Arguments that the function can do without come last. */
-export type ArgumentRole = "time" | "unit" | "interval" | "zone" | "format" | "from" | "to";
+export type ArgumentRole = "time" | "unit" | "interval" | "zone" | "format" | "from" | "to" | "origin";
 
 export type TimeFunction =
   & { args: ArgumentRole[] }
   & (
-    | { does: "truncate" | "add" | "subtract" | "difference" | "at zone" | "format" | "last day" | "series" }
+    | { does: "truncate" | "add" | "subtract" | "difference" | "at zone" | "format" | "last day" }
+    /** Without `type`, its arguments decide it. */
+    | { does: "series"; type?: TimeType }
     /** `origin` is the date on which a bucket starts, for widths in days or less, and for widths in months. */
     | { does: "bucket"; origin: { ms: string; month: string } }
     | { does: "convert"; type: TimeType }

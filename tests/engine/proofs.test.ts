@@ -72,6 +72,22 @@ Deno.test("windows are inferred from frames, joins, subqueries, buckets, shifts 
     ["select d as day from @days where (d, id) in (select ts::date + 1, id from @b)", "by day; reads b 1 day back"],
     ["select coalesce(x.d, y.ts::date) as day from @days x full join @b y on x.d = y.ts::date", "by day"],
     ["select (ts at time zone 'Asia/Tokyo')::date as day from @a", "by day; reads a 1 day back"],
+    [
+      "select time_bucket('1 week', ts)::date as day, percentile_cont(0.5) within group (order by v) from @a group by 1",
+      "by day; reads a 6 days ahead",
+    ],
+    ["select time_bucket(interval 1 day, ts, interval 6 hour)::date as day from @a", "by day; reads a 1 day ahead"],
+    ["select make_date(year(ts), month(ts), 1) as day from @a", "by day; reads a 30 days ahead"],
+    ["select unnest(tags) as tag, ts::date as day from @a", "by day"],
+    [over("order by day - date '2020-01-01' range 6 preceding"), "by day; reads a 6 days back"],
+    [over("partition by isoyear(day), week(day) order by day"), "by day; reads a up to 6 days back"],
+    [joined("epoch(x.ts) - epoch(y.ts) between 0 and 3600"), "by day; reads b 1 day back"],
+    [joined("x.id = y.id where y.ts between x.ts - interval '30 min' and x.ts"), "by day; reads b 1 day back"],
+    [joined("y.ts between x.ts::date and x.ts::date + interval 1 day - interval 1 microsecond"), "by day"],
+    [
+      "select x.d as day from @days x, (select 2 as n) p, @b y where y.ts::date between x.d - p.n and x.d",
+      "by day; reads b 2 days back",
+    ],
     ["select min(ts) as day from @a group by id, ts::date", "by day"],
     ["select ts::date as day, id, count(*) from @a group by day, rollup (id)", "by day"],
     ["select distinct on (ts::date, id) ts::date as day, v from @a order by v", "by day"],
@@ -91,6 +107,9 @@ Deno.test("a near miss is no proof, and the reason is named", () =>
     ["select y.ts::date as day from @dim x left join @b y using (id)", /optional side/],
     ["select ts::date as day from (select paid as ts from @a)", /not its partition column/],
     ["select coalesce(ts, paid)::date as day from @a", /./],
+    ["select ts::date as day from (select unnest({'ts': paid}) as item, ts from @a)", /./],
+    ["select x.d + p.n as day from @days x left join (select 1 as id, 2 as n) p using (id)", /operator \+/],
+    ["select time_bucket(interval 300000 year, ts)::date as day from @a", /time_bucket/],
     ["select ts::date as day from @a order by v limit 3", /LIMIT/],
     ["select ts::date as day, count(*) from @a group by rollup (1)", /ROLLUP/],
     ["select d as day from @days where d not in (select ts::date from @b)", /subquery/],
@@ -128,6 +147,10 @@ Deno.test("GoogleSQL is proved in its own terms", () =>
       "by day",
     ],
     ["select d as day, sum(v) over (partition by extract(day from d)) from @days", /window of sum/],
+    [
+      "select s as day from unnest(generate_date_array('2025-01-01', '2025-12-31')) s left join @days x on x.d = s",
+      "by day",
+    ],
     ["select d as day, tools.clean(v) from @days", /tools.clean/],
   ], { target: BIGQUERY }));
 

@@ -192,3 +192,14 @@ Deno.test("a range builds all that a whole model reads, and a load stamp keeps a
   assert.equal(strategy.text, "by day");
   assert.match(warnings.join(), /it uses now/);
 });
+
+Deno.test("a rolling window over weeks rebuilds weeks, and not the days between them", async () => {
+  using p = await eventsProject({
+    "sql/weeks.sql": model(`select date, sum(v) over (order by date range interval 1 week preceding)::bigint as total
+      from (select date_trunc('week', ts)::date as date, sum(v) as v from {{ ref('events') }} group by 1)`),
+  }, daysOfEvents(21));
+  await p.build();
+  await addEvents(p, [[99, day(3), 1000]]);
+  assert.equal(work(await p.build()).weeks, `built ${day(1)} ${day(8)}`);
+  assert.deepEqual(await totals(p, "weeks"), [1028, 1105, 203]);
+});

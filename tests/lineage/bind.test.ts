@@ -61,7 +61,8 @@ Deno.test("what only the real warehouse has is no fault", async () => {
     "sql/e.sql": withRefs("pivot $d on name using sum(n)"),
     "sql/f.sql": withRefs("select k from $e"),
   });
-  assert.deepEqual(await inspect(p), { faults: [], warnings: [] });
+  const { faults, warnings } = await inspect(p);
+  assert.deepEqual([faults, warnings.map((text) => text.split(",")[0])], [[], ["b uses own_macro"]]);
 });
 
 Deno.test("a column that the next load may bring is only a warning", async () => {

@@ -164,3 +164,18 @@ testNeeding(["chromium"], "a thousand assets are drawn apart from each other, an
   await page.getByRole("searchbox").fill("1+m999");
   await nodes("", ["m999", "m949", "m343"]);
 });
+
+testNeeding(["chromium"], "an asset's page shows its strategy, and what stopped its proof", async () => {
+  using p = new TestProject({
+    ...SHOP,
+    "sql/running.sql": `{{ config(partition_by={'field': 'day'}) }}
+select day, sum(revenue) over (order by day) as revenue from {{ ref('daily') }}`,
+  });
+  await p.build();
+  await using server = serve(p);
+  await using browser = await browse();
+  await browser.page.goto(`${server.url}#/assets/daily`);
+  await browser.sees("dd", /^by day$/);
+  await browser.page.goto(`${server.url}#/assets/running`);
+  await browser.sees(".page", /built whole, because the window of sum.*sql\/running.sql:2/s);
+});

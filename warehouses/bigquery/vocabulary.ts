@@ -10,7 +10,7 @@ function functionsOf(type: TimeType): [string, TimeFunction][] {
     [`${type}_trunc`, { does: "truncate", args: ["time", "unit", "zone"] }],
     [`${type}_bucket`, {
       does: "bucket",
-      args: ["time", "interval"],
+      args: ["time", "interval", "origin"],
       origin: { ms: "1950-01-01", month: "1950-01-01" },
     }],
     [`${type}_add`, { does: "add", args: ["time", "interval"] }],
@@ -22,9 +22,9 @@ function functionsOf(type: TimeType): [string, TimeFunction][] {
 
 const OTHER_FUNCTIONS: Record<string, TimeFunction> = {
   extract: { does: "part", args: ["unit", "time"] },
-  last_day: { does: "last day", args: ["time"] },
-  generate_date_array: { does: "series", args: ["from", "to", "interval"] },
-  generate_timestamp_array: { does: "series", args: ["from", "to", "interval"] },
+  last_day: { does: "last day", args: ["time", "unit"] },
+  generate_date_array: { does: "series", type: "date", args: ["from", "to", "interval"] },
+  generate_timestamp_array: { does: "series", type: "timestamp", args: ["from", "to", "interval"] },
   unix_date: { does: "to epoch", args: ["time"], ms: 86_400_000, whole: true },
   unix_seconds: { does: "to epoch", args: ["time"], ms: 1000, whole: true },
   unix_millis: { does: "to epoch", args: ["time"], ms: 1, whole: true },

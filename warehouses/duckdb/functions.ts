@@ -1,6 +1,7 @@
 // A test compares these lists with what DuckDB says of its own functions.
 
 export const AGGREGATES = `
+  percentile_cont percentile_disc
   any_value approx_count_distinct approx_quantile approx_top_k arbitrary arg_max arg_max_null arg_max_nulls_last
   arg_min arg_min_null arg_min_nulls_last argmax argmin array_agg avg bit_and bit_or bit_xor bitstring_agg bool_and
   bool_or corr count count_if count_star countif covar_pop covar_samp entropy favg first fsum geomean geometric_mean

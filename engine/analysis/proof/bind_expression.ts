@@ -2,13 +2,14 @@ import type { Case, Cast, Expression, FrameBound, FunctionCall, Operation } from
 import { childrenOf } from "../../sql/syntax/walk.ts";
 import { DAYS } from "../../table/time_steps.ts";
 import type { TimeType } from "../../warehouse/vocabulary.ts";
-import { bucketsOfParts, durationOf, parseDuration } from "./calendar.ts";
+import { bucketOf, bucketsOfParts, durationOf, parseDuration } from "./calendar.ts";
 import { obstacles } from "./obstacles.ts";
 import { type Peers, Unprovable } from "./operators.ts";
 import { locate, newVariable, resolve, type Scope } from "./scope.ts";
 import {
   coalesced,
   converted,
+  differenceOf,
   isTime,
   keyOf,
   OPAQUE,
@@ -24,6 +25,9 @@ import { atZone, callTimeFunction } from "./time_functions.ts";
 const PICKS = new Set(["min", "max", "any_value"]);
 /** The window functions, besides aggregates, that read only their frame. Others ignore it. */
 const FRAMED = new Set(["first_value", "last_value", "nth_value"]);
+
+const GIVES_LIST =
+  /^((str|string)_)?split$|^(regexp_extract_all|json_keys|list_(value|transform|filter|distinct|sort))$/;
 
 /** What an expression computes. Its windows, aggregates and subqueries are noted in the scope. */
 export function bindExpression(expression: Expression, scope: Scope): Term {
@@ -61,7 +65,12 @@ function bind(expression: Expression, scope: Scope): Term {
     case "cast":
       return cast(expression, parts[0], scope);
     case "operation":
-      return operation(expression, parts) ?? unexplained(parts) ?? computed(`the operator ${expression.operator}`);
+      return operation(expression, parts) ?? unexplained(parts) ??
+        computed(
+          expression.operator === "at time zone"
+            ? "a zone that is not a region such as Europe/Oslo"
+            : `the operator ${expression.operator}`,
+        );
     case "case":
       return sameInEachBranch(expression, scope) ?? computed("CASE");
     case "call":
@@ -91,7 +100,13 @@ function interval(amount: Term, unit: string | undefined): Term | undefined {
 function cast(expression: Cast, value: Term, scope: Scope): Term {
   const { timeTypes, textTypes } = scope.statement.vocabulary;
   const type = timeTypes.get(expression.type);
-  if (type) return isTime(value) ? converted(value, type) : unknownTime(type, value, expression, scope);
+  if (type && isTime(value)) return converted(value, type);
+  if (type && value.kind === "time" && /^label %Y-(%m-%d|%m-01|01-01)$/.test(value.encoding)) {
+    return { ...value, encoding: type };
+  }
+  if (type) return unknownTime(type, value, expression, scope);
+  if (value.kind === "integer" && /^(int|integer|bigint|int64)$/.test(expression.type)) return value;
+  if (expression.type.endsWith("[]")) return { kind: "list" };
   if (expression.type === "interval") return interval(value, undefined) ?? OPAQUE;
   // A term that counts as a date may be a datetime at midnight. Its text is then longer, and still tells the day.
   const isDate = isTime(value) && value.encoding === "date";
@@ -101,8 +116,11 @@ function cast(expression: Cast, value: Term, scope: Scope): Term {
 /** A time of a known type, which can be compared with others although nothing is known of where it comes from. */
 export function unknownTime(type: TimeType, from: Term, node: { at: number }, scope: Scope): TimeTerm {
   const obstacle = (from.kind === "opaque" && from.obstacle) ||
-    obstacles.computedTime("a value that is not a parent's time", locate(scope, node));
-  return timeTerm(newVariable(scope.statement, scope.found.leaves, { obstacle }), type);
+    obstacles.computedTime("a value that cannot be traced to a parent's time", locate(scope, node));
+  const constant = from.kind === "text" && /^\d{4}-\d\d-\d\d$/.test(from.value)
+    ? Date.parse(from.value) || 0
+    : undefined;
+  return timeTerm(newVariable(scope.statement, scope.found.leaves, { obstacle, constant }), type);
 }
 
 function operation({ operator }: Operation, operands: Term[]): Term | undefined {
@@ -116,7 +134,15 @@ function operation({ operator }: Operation, operands: Term[]): Term | undefined 
   if (operator !== "+" && operator !== "-") return undefined;
   const sign = operator === "+" ? 1 : -1;
   if (a.kind === "integer" && b.kind === "integer") return { kind: "integer", value: a.value + sign * b.value };
-  if (sign === -1 && isTime(a) && isTime(b)) return { kind: "difference", from: b, to: a, exact: true };
+  if (a.kind === "duration" && b.kind === "duration") {
+    return { ...a, months: a.months + sign * b.months, ms: a.ms + sign * b.ms };
+  }
+  if (sign === -1 && isTime(a) && isTime(b)) return differenceOf(b, a, undefined, true);
+  if (
+    sign === -1 && a.kind === "time" && b.kind === "time" && a.encoding === b.encoding && a.encoding.startsWith("epoch")
+  ) {
+    return { kind: "difference", from: b, to: a, unit: Number(a.encoding.split(" ")[1]), exact: true };
+  }
   return shifted(a, b, sign) ?? (sign === 1 ? shifted(b, a, 1) : undefined);
 }
 
@@ -152,6 +178,9 @@ function call(expression: FunctionCall, args: Term[], scope: Scope): Term | unde
     const result = args.reduce(coalesced, args.shift() ?? OPAQUE);
     return result.kind === "opaque" ? undefined : result;
   }
+  if (name === "make_date" && args.length === 3) return madeDate(args);
+  if (name === "strftime" && first?.kind === "text") args.reverse();
+  if (GIVES_LIST.test(name)) return { kind: "list" };
   if (name === "abs" && first?.kind === "difference") return { ...first, absolute: true };
   if (name === "unnest" && first?.kind === "series") return unknownTime(first.type, first, expression, scope);
   // GoogleSQL's `week(monday)`, which is a unit.
@@ -163,6 +192,16 @@ function call(expression: FunctionCall, args: Term[], scope: Scope): Term | unde
   const result = known && callTimeFunction(known, args, vocabulary);
   if (!result && known?.does === "convert") return unknownTime(known.type, first ?? OPAQUE, expression, scope);
   return result ?? (known && unexplained(args));
+}
+
+/** The first day of a month or a year, as in `make_date(year(ts), month(ts), 1)`. */
+function madeDate([year, month, day]: Term[]): Term | undefined {
+  const isOne = (term: Term): boolean => term.kind === "integer" && term.value === 1;
+  if (year.kind !== "part" || year.unit !== "year" || !isOne(day)) return undefined;
+  const isMonth = month.kind === "part" && month.unit === "month" && keyOf(month.of) === keyOf(year.of);
+  return isMonth || isOne(month)
+    ? truncated(year.of, bucketOf(isMonth ? "month" : "year", "monday")!, "date")
+    : undefined;
 }
 
 /** The times among some keys, with those that several fields of the calendar make together. */

@@ -3,7 +3,7 @@ import { sameName } from "../../sql/syntax/walk.ts";
 import { bindExpression } from "./bind_expression.ts";
 import { comparisonsIn, comparisonsOf } from "./comparisons.ts";
 import { obstacles } from "./obstacles.ts";
-import { type Columns, type Derived, type Location, type Relation, Unprovable } from "./operators.ts";
+import { type Columns, type Derived, type Location, type Operator, type Relation, Unprovable } from "./operators.ts";
 import { columnOf, Findings, type From, locate, newVariable, type Scope, type Statement } from "./scope.ts";
 import { coalesced, OPAQUE, type Term, type TimeTerm, timeTerm, type Variable } from "./terms.ts";
 
@@ -84,15 +84,14 @@ export function derived({ columns, open, operator: query }: Relation, statement:
     return variables.get(inner.id)!.outer;
   };
   const outerTime = (term: TimeTerm): TimeTerm => ({ ...term, variable: outerOf(term.variable) });
-  // A constant is not passed on, since an outer join may turn it into NULL.
   const outerTerm = (term: Term): Term =>
     term.kind === "time"
       ? outerTime(term)
       : term.kind === "part"
       ? { ...term, of: outerTime(term.of) }
-      : term.kind === "opaque"
-      ? term
-      : OPAQUE;
+      : term.kind === "difference"
+      ? { ...term, from: outerTime(term.from), to: outerTime(term.to) }
+      : term;
   const exposed = columns.map(({ name, term }) => ({ name, term: outerTerm(term) }));
   return { columns: exposed, open, operator: { kind: "derived", query, variables: [...variables.values()], leaves } };
 }
@@ -110,8 +109,13 @@ function bindJoin(join: Join, scope: Scope, before: Scope): From {
   const { statement } = scope;
   const { type, method } = join;
   const location = locate(scope, join);
-  const left = bindFrom(join.left, scope, before);
-  const right = bindFrom(join.right, scope, { statement, found: scope.found, outer: before, from: left });
+  const padded = (side: From, types: Join["type"][]): From =>
+    method === "positional" || types.includes(type) ? nullable(side) : side;
+  const left = padded(bindFrom(join.left, scope, before), ["right", "full"]);
+  const right = padded(bindFrom(join.right, scope, { statement, found: scope.found, outer: before, from: left }), [
+    "left",
+    "full",
+  ]);
   const open = left.open || right.open;
   if (method === "natural" && open) {
     throw new Unprovable(obstacles.unreadable("a natural join of columns that are not known", location));
@@ -147,6 +151,26 @@ function bindJoin(join: Join, scope: Scope, before: Scope): From {
   const subqueries = [...found.subqueries.values()];
   const operator = { kind: "join", type, method, ...sides, comparisons, subqueries, leaves, location } as const;
   return { ...type === "semi" || type === "anti" ? left : both, operator };
+}
+
+/** The side of a join that may be missing. Its constants may then be NULL, and so are constants no more. */
+function nullable(side: From): From {
+  const varying = <T extends Columns>(table: T): T => ({
+    ...table,
+    columns: table.columns.map((column) =>
+      /^(integer|text|duration)$/.test(column.term.kind) ? { ...column, term: OPAQUE } : column
+    ),
+  });
+  return { ...varying(side), tables: side.tables.map(varying) };
+}
+
+/** An outer join is an inner one if a later condition refuses the rows in which a side is missing. */
+export function withoutPadding(operator: Operator, notNull: readonly string[]): Operator {
+  if (operator.kind !== "join" || operator.method === "asof" || operator.method === "positional") return operator;
+  const [left, right] = [operator.left, operator.right].map((side) => withoutPadding(side, notNull));
+  const missing = { left: right, right: left }[operator.type as string];
+  const isInner = notNull.some((id) => missing?.leaves.has(id));
+  return { ...operator, left, right, type: isInner ? "inner" : operator.type };
 }
 
 function onlyColumn({ columns }: Columns, name: string): Term {

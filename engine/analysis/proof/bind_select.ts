@@ -1,8 +1,8 @@
 import type { Expression, Select, SelectItem, Star } from "../../sql/syntax/tree.ts";
 import { clauseExpressions, partsOf, sameName } from "../../sql/syntax/walk.ts";
 import { bindExpression, timeKeys } from "./bind_expression.ts";
-import { bindFrom } from "./bind_from.ts";
-import { comparisonsIn, comparisonsOf, conjunctsOf } from "./comparisons.ts";
+import { bindFrom, withoutPadding } from "./bind_from.ts";
+import { comparisonsIn, comparisonsOf, conjunctsOf, notNullIn } from "./comparisons.ts";
 import { obstacles } from "./obstacles.ts";
 import { type Columns, type Grouping, type OutputColumn, type Relation, Unprovable } from "./operators.ts";
 import { Findings, locate, type Scope } from "./scope.ts";
@@ -44,7 +44,7 @@ export function bindSelect(select: Select, outer: Scope): Relation {
     open: result.open || new Set(names).size < names.length,
     operator: {
       kind: "select",
-      from: from.operator,
+      from: withoutPadding(from.operator, notNullIn(select.where, (part) => bindExpression(part, scope))),
       where,
       grouping,
       windows: found.windows,
@@ -61,16 +61,20 @@ function bindItem({ value, alias }: SelectItem, scope: Scope): Columns {
   const stars = parts.filter((part) => part.kind === "star");
   const term = bindExpression(value, scope);
   if (value.kind === "star" && !value.columns && !alias) return expand(value, scope);
-  // DuckDB repeats these for each column that they match, and unnests a struct into its fields.
-  const spreads = value.kind === "call" && value.name === "unnest" && term.kind !== "time" &&
-    (!alias || value.args.length > 1);
+  // DuckDB repeats these for each column that they match.
   const repeats = stars.some((star) => star.columns) || value.kind === "star" ||
     (value.kind === "operation" && value.operands[0]?.kind === "star");
-  if (spreads || repeats) return { columns: [], open: true };
+  if (spreads(value, scope) || repeats) return { columns: [], open: true };
   const name = alias ??
     (value.kind === "column" ? value.path.at(-1)! : value.kind === "field" ? value.name : undefined);
   // The engine's own name for it is no plain identifier, so no name in the query can mean it.
   return { columns: [{ name: name ?? `(${scope.statement.nextId()})`, term }], open: false };
+}
+
+/** DuckDB unnests a struct into a column for each field, whatever the alias. Only a list is sure to give one column. */
+function spreads(value: Expression, scope: Scope): boolean {
+  if (value.kind !== "call" || !["unnest", "unlist"].includes(value.name)) return false;
+  return value.args.length !== 1 || !["list", "series"].includes(bindExpression(value.args[0], scope).kind);
 }
 
 function expand(star: Star, scope: Scope): Columns {
@@ -81,7 +85,10 @@ function expand(star: Star, scope: Scope): Columns {
     : from.tables.find(({ alias }) => qualifier.length === 1 && sameName(alias, qualifier[0]));
   if (!source) return { columns: [], open: true };
   const isRepeated = (name: string): boolean => source.columns.filter((one) => sameName(one.name, name)).length > 1;
-  if (exclude.some((path) => path.length > 1) || replace.some(({ alias = "" }) => isRepeated(alias))) {
+  if (
+    exclude.some((path) => path.length > 1) ||
+    replace.some(({ alias = "", value }) => isRepeated(alias) || spreads(value, scope))
+  ) {
     throw new Unprovable(obstacles.unreadable("this form of *", locate(scope, star)));
   }
   const columns = source.columns.filter(({ name }) => !exclude.some(([one]) => sameName(one, name))).map((column) => {

@@ -1,7 +1,8 @@
 import { type Bucket, DAY, DAYS, HOUR } from "../../table/time_steps.ts";
-import { type Duration, keyOf, type Term, type TimeTerm, truncated } from "./terms.ts";
+import { type Duration, isTooLong, keyOf, type Term, type TimeTerm, truncated } from "./terms.ts";
 
 const LENGTHS = new Map(Object.entries({
+  microsecond: { months: 0, ms: 0.001 },
   millisecond: { months: 0, ms: 1 },
   second: { months: 0, ms: 1000 },
   minute: { months: 0, ms: 60_000 },
@@ -13,11 +14,26 @@ const LENGTHS = new Map(Object.entries({
   year: { months: 12, ms: 0 },
 }));
 
+const ABBREVIATIONS = new Map(
+  Object.entries({
+    microsecond: "us",
+    millisecond: "ms",
+    second: "s sec secs",
+    minute: "m min mins",
+    hour: "h hr hrs",
+    day: "d",
+    week: "w",
+    month: "mon mons",
+    year: "y yr yrs",
+  }).flatMap(([unit, short]) => short.split(" ").map((name): [string, string] => [name, unit])),
+);
+
 /** From Thursday, 1 January 1970. */
 const WEEKDAYS = ["thursday", "friday", "saturday", "sunday", "monday", "tuesday", "wednesday"];
 
 export function unitName(text: string): string {
-  return text.toLowerCase().replace(/s$/, "");
+  const name = text.toLowerCase();
+  return ABBREVIATIONS.get(name) ?? name.replace(/s$/, "");
 }
 
 export function durationOf(amount: number, unit: string): Duration | undefined {
@@ -25,8 +41,15 @@ export function durationOf(amount: number, unit: string): Duration | undefined {
   return length && { kind: "duration", months: amount * length.months, ms: amount * length.ms };
 }
 
-/** Reads text such as `1 month 2 days`. */
+/** Text that stands where an interval is expected is read as one. */
+export function asDuration(term: Term | undefined): Term | undefined {
+  return (term?.kind === "text" && parseDuration(term.value)) || term;
+}
+
+/** Reads text such as `1 month 2 days` or `01:30:00`. */
 export function parseDuration(text: string): Duration | undefined {
+  const clock = /^(\d+):(\d\d):(\d\d)$/.exec(text);
+  if (clock) return parseDuration(`${clock[1]} hour ${clock[2]} minute ${clock[3]} second`);
   if (!/^\s*-?\d+\s*[a-z]+(\s+-?\d+\s*[a-z]+)*\s*$/i.test(text)) return undefined;
   const total: Duration = { kind: "duration", months: 0, ms: 0 };
   for (const [, amount, unit] of text.matchAll(/(-?\d+)\s*([a-z]+)/gi)) {
@@ -42,17 +65,19 @@ export function parseDuration(text: string): Duration | undefined {
 export function bucketOf(unit: string, weekStart: string): Bucket | undefined {
   const [name, weekday = weekStart] = unit.toLowerCase() === "isoweek" ? ["week", "monday"] : unit.split(" ");
   const length = LENGTHS.get(unitName(name));
-  if (!length || !WEEKDAYS.includes(weekday)) return undefined;
+  if (!length || length.ms % 1 !== 0 || !WEEKDAYS.includes(weekday)) return undefined;
   if (length.months > 0) return { unit: "month", size: length.months, origin: 0 };
   return { unit: "ms", size: length.ms, origin: unitName(name) === "week" ? WEEKDAYS.indexOf(weekday) * DAY : 0 };
 }
 
-/** Buckets of a width, one of which starts on the date that `origins` gives for its unit. */
-export function bucketOfWidth({ months, ms }: Duration, origins: Record<Bucket["unit"], string>): Bucket | undefined {
-  if (ms > 0 && months === 0) return { unit: "ms", size: ms, origin: Date.parse(origins.ms) % ms };
-  if (ms !== 0 || months <= 0) return undefined;
-  const [year, month] = origins.month.split("-").map(Number);
-  return { unit: "month", size: months, origin: ((year - 1970) * 12 + month - 1) % months };
+/** Buckets of a width, one of which starts at `origin`. */
+export function bucketOfWidth(width: Duration, origin: number): Bucket | undefined {
+  const { months, ms } = width;
+  if (isTooLong(width) || !Number.isInteger(ms) || !Number.isInteger(origin)) return undefined;
+  if (ms > 0 && months === 0) return { unit: "ms", size: ms, origin: origin % ms };
+  const start = new Date(origin);
+  if (ms !== 0 || months <= 0 || start.getUTCDate() !== 1 || origin % DAY !== 0) return undefined;
+  return { unit: "month", size: months, origin: ((start.getUTCFullYear() - 1970) * 12 + start.getUTCMonth()) % months };
 }
 
 /** The smallest bucket that these fields of the calendar identify. The day of the month alone identifies none. */
@@ -60,6 +85,7 @@ function bucketOfFields(fields: ReadonlySet<string>): Bucket | undefined {
   const has = (...names: string[]): boolean => names.every((name) => fields.has(name));
   if (has("year", "month", "day")) return has("hour") ? bucketOf("hour", "monday") : DAYS;
   if (has("yearweek") || has("isoyear", "isoweek")) return bucketOf("isoweek", "monday");
+  if (has("year", "monday week")) return bucketOf("week", "monday");
   if (!has("year")) return undefined;
   return bucketOf(["month", "quarter"].find((name) => has(name)) ?? "year", "monday");
 }
@@ -75,6 +101,7 @@ const SPECIFIERS = new Map(Object.entries({
   H: ["hour"],
   G: ["isoyear"],
   V: ["isoweek"],
+  W: ["monday week"],
   M: [],
   S: [],
 }));

@@ -52,7 +52,7 @@ export const obstacles = {
   }),
   join: (at: Location): Obstacle => ({
     ...at,
-    reason: "this join can match rows at any distance in time",
+    reason: "no constant limit was found on how far apart in time this join matches rows",
     fix: "bound both ends in its condition, as in b.ts BETWEEN a.ts - INTERVAL 7 DAY AND a.ts",
   }),
   outerJoin: (at: Location): Obstacle => ({
@@ -67,7 +67,7 @@ export const obstacles = {
   }),
   subquery: (at: Location): Obstacle => ({
     ...at,
-    reason: "this subquery reads rows at any distance in time",
+    reason: "no constant limit was found on how far in time this subquery reads",
     fix: "bound both ends in its WHERE clause, as in b.ts BETWEEN a.ts - INTERVAL 7 DAY AND a.ts",
   }),
   recursion: (at: Location): Obstacle => ({

@@ -1,6 +1,7 @@
 import type { Query } from "../../sql/syntax/tree.ts";
 import { sameName } from "../../sql/syntax/walk.ts";
-import type { Column } from "../../table/columns.ts";
+import { type Column, elementOf } from "../../table/columns.ts";
+import type { TimeWindow } from "../../table/time_steps.ts";
 import type { TimeType, Vocabulary } from "../../warehouse/vocabulary.ts";
 import { derived } from "./bind_from.ts";
 import { bindQuery } from "./bind_query.ts";
@@ -9,7 +10,7 @@ import { obstacles } from "./obstacles.ts";
 import { type Location, type Relation, Unprovable } from "./operators.ts";
 import { Pushdown, type Read } from "./pushdown.ts";
 import { columnOf, Findings, newVariable, type Statement } from "./scope.ts";
-import { isTime, isTimeType, OPAQUE, timeTerm } from "./terms.ts";
+import { isTime, isTimeType, OPAQUE, type Term, timeTerm } from "./terms.ts";
 
 /** A parsed statement, and what each `ref()` in it stands for, by the last part of the table's name. */
 export interface Source {
@@ -29,7 +30,11 @@ export interface ParentTable {
 /** The schema in which a source's SQL names its parents. */
 export const PARENT_SCHEMA = "_headrace_parent";
 
+const LIST: Term = { kind: "list" };
+
 export interface Proof {
+  /** The values that the partition column is computed from. A partition for which there are none is always empty. */
+  origin: TimeWindow;
   /** The type of the model's partition column. */
   type: TimeType;
   /** A use that is missing is one on which no row depends. */
@@ -50,6 +55,7 @@ export function prove(source: Source, partitionField: string, vocabulary: Vocabu
   const pushdown = new Pushdown(() => false);
   pushdown.visit(result.operator, need);
   return {
+    origin: need.bounds.windowOf(time.variable)!,
     type: time.encoding,
     reads: pushdown.reads,
     stemsFrom: (narrowed) => new Pushdown(narrowed).visit(result.operator, need),
@@ -83,7 +89,7 @@ function scanOf(parent: ParentTable, location: Location, statement: Statement): 
   const leaves = new Set<string>();
   const columns = parent.columns.map(({ name, type }) => ({
     name,
-    term: isTimeType(type) ? timeTerm(newVariable(statement, leaves), type) : OPAQUE,
+    term: isTimeType(type) ? timeTerm(newVariable(statement, leaves), type) : elementOf(type) ? LIST : OPAQUE,
   }));
   const field = columns.find(({ name }) => sameName(name, partitionField))?.term;
   const time = isTime(field) ? field.variable : undefined;

@@ -85,7 +85,13 @@ export class Pushdown {
       this.visit(join.left, { bounds: left, obstacle }),
       this.visit(join.right, { bounds: right, obstacle }),
     ];
-    this.#subqueries(join.subqueries, { bounds: need.bounds.without(join.leaves), obstacle }, join.leaves);
+    // The side that the condition bounds holds all that is known of a pair of rows.
+    const ofPairs = type === "full" || method === "asof"
+      ? need.bounds.without(join.leaves)
+      : type === "right"
+      ? left
+      : right;
+    this.#subqueries(join.subqueries, { bounds: ofPairs, obstacle }, join.leaves);
     if (type === "full" || method === "positional") return fromLeft && fromRight;
     return type === "inner" ? fromLeft || fromRight : type === "right" ? fromRight : fromLeft;
   }

@@ -3,7 +3,7 @@ import { sameName } from "../../sql/syntax/walk.ts";
 import type { Vocabulary } from "../../warehouse/vocabulary.ts";
 import { obstacles } from "./obstacles.ts";
 import type { Columns, Location, Peers, Relation, SubqueryUse } from "./operators.ts";
-import { OPAQUE, type Term, type Variable } from "./terms.ts";
+import { keyOf, OPAQUE, type Term, type Variable } from "./terms.ts";
 
 /** What the binding of one statement shares. */
 export interface Statement {
@@ -68,10 +68,14 @@ export function resolve(path: readonly string[], at: Location, scope: Scope | un
   const doubtful: Term = { kind: "opaque", obstacle: obstacles.ambiguous(first, at) };
   const column = from && columnOf(from, first);
   const named = aliases.filter(({ name }) => sameName(name, first));
-  if (path.length > 1) return column || named.length > 0 ? OPAQUE : resolve(path, at, outer);
-  if (column) return contested && named.some(({ term }) => term !== column) ? doubtful : column;
+  if (path.length > 1) return column || named.length > 0 || from?.open ? OPAQUE : resolve(path, at, outer);
+  if (column) return contested && named.some(({ term }) => !isSame(term, column)) ? doubtful : column;
   const outside = resolve(path, at, outer);
   if (from?.open || from?.tables.some(({ alias }) => sameName(alias, first))) return doubtful;
   if (named.length === 0) return outside;
   return named.length > 1 || outside ? doubtful : named[0].term;
+}
+
+function isSame(a: Term, b: Term): boolean {
+  return a === b || (a.kind === "time" && b.kind === "time" && keyOf(a) === keyOf(b) && a.encoding === b.encoding);
 }

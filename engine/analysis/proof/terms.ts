@@ -19,6 +19,8 @@ export interface Variable {
   choices?: [TimeTerm, TimeTerm];
   /** It is the least, the greatest or any one of this term's values in a group. */
   picked?: TimeTerm;
+  /** It is this date or time, written in the query. */
+  constant?: number;
   /** Why bounds on it say nothing about the rows that it is computed from. */
   obstacle?: Obstacle;
 }
@@ -64,6 +66,8 @@ export type Term =
   | { kind: "part"; unit: string; of: TimeTerm }
   /** A list of times. */
   | { kind: "series"; type: TimeType }
+  /** A list of anything else. */
+  | { kind: "list" }
   | { kind: "opaque"; obstacle?: Obstacle };
 
 export const OPAQUE: Term = { kind: "opaque" };
@@ -110,23 +114,39 @@ export function converted(term: TimeTerm, type: TimeType): TimeTerm {
 // Further than this, a shifted time could leave the range of JavaScript's dates.
 const LONGEST_SHIFT_DAYS = 100 * 366;
 
+export function isTooLong({ months, ms }: Omit<Duration, "kind">): boolean {
+  return !(Math.abs(months) * 31 + Math.abs(ms) / DAY <= LONGEST_SHIFT_DAYS);
+}
+
 /** The term plus or minus a constant, if that is a shift in time. */
 export function shifted(term: Term, amount: Term, sign: 1 | -1): TimeTerm | undefined {
   if (term.kind !== "time") return undefined;
   const duration = durationFor(term, amount);
-  if (!duration || !Number.isInteger(duration.ms)) return undefined;
+  if (!duration || isTooLong(duration)) return undefined;
   const { months, ms } = duration;
-  if (Math.abs(months) * 31 + Math.abs(ms) / DAY > LONGEST_SHIFT_DAYS) return undefined;
   const operations = ([["month", months], ["ms", ms]] as const).filter(([, by]) => by !== 0)
     .map(([unit, by]): TimeOperation => ({ op: "shift", unit, by: sign * by }));
   return applied(term, term.encoding === "date" && ms % DAY !== 0 ? "datetime" : term.encoding, ...operations);
 }
 
 function durationFor({ encoding }: TimeTerm, amount: Term): Omit<Duration, "kind"> | undefined {
-  if (amount.kind === "duration") return isTimeType(encoding) ? amount : undefined;
+  if (amount.kind === "duration") return encoding.startsWith("label") ? undefined : amount;
   if (amount.kind !== "integer") return undefined;
   if (encoding === "date") return { months: 0, ms: amount.value * DAY };
   return encoding.startsWith("epoch") ? { months: 0, ms: amount.value * Number(encoding.split(" ")[1]) } : undefined;
+}
+
+/** The value of a term that is a date or a time written in the query. */
+export function constantOf(term: Term | undefined): number | undefined {
+  return isTime(term) && term.operations.length === 0 ? term.variable.constant : undefined;
+}
+
+/** `to - from`. The days since a fixed date number the days, as the days since 1970 do. */
+export function differenceOf(from: TimeTerm, to: TimeTerm, unit: number | undefined, exact: boolean): Term {
+  const start = constantOf(from);
+  const countsDays = from.encoding === "date" && to.encoding === "date" && (unit ?? DAY) === DAY;
+  if (start === undefined || !countsDays) return { kind: "difference", from, to, unit, exact };
+  return applied(to, `epoch ${DAY}`, { op: "shift", unit: "ms", by: -start });
 }
 
 export function coalesced(first: Term, second: Term): Term {

@@ -1,7 +1,19 @@
-import { DAY, DAYS, type TimeOperation } from "../../table/time_steps.ts";
+import { type Bucket, DAY, DAYS, type TimeOperation } from "../../table/time_steps.ts";
 import type { ArgumentRole, TimeFunction, Vocabulary } from "../../warehouse/vocabulary.ts";
-import { bucketOf, bucketOfFormat, bucketOfWidth, durationOf, unitName } from "./calendar.ts";
-import { applied, converted, isTime, shifted, type Term, type TimeTerm, truncated, widerType } from "./terms.ts";
+import { asDuration, bucketOf, bucketOfFormat, bucketOfWidth, durationOf, unitName } from "./calendar.ts";
+import {
+  applied,
+  constantOf,
+  converted,
+  differenceOf,
+  type Duration,
+  isTime,
+  shifted,
+  type Term,
+  type TimeTerm,
+  truncated,
+  widerType,
+} from "./terms.ts";
 
 type Arguments = Partial<Record<ArgumentRole, Term>>;
 
@@ -10,10 +22,14 @@ export function callTimeFunction(known: TimeFunction, terms: Term[], vocabulary:
   if (terms.length > known.args.length) return undefined;
   const args: Arguments = Object.fromEntries(terms.map((term, index) => [known.args[index], term]));
   const { time, interval, from, to } = args;
+  const isSeconds = (known.does === "to epoch" && known.ms === 1000) ||
+    (known.does === "part" && textOf(args.unit) === "epoch");
+  if (isSeconds && time?.kind === "difference" && time.unit === undefined) return { ...time, unit: 1000 };
   switch (known.does) {
     case "duration":
       return interval?.kind === "integer" ? durationOf(interval.value, known.unit) : undefined;
     case "series":
+      if (known.type) return { kind: "series", type: known.type };
       return isTime(from) && isTime(to)
         ? { kind: "series", type: widerType("datetime", widerType(from.encoding, to.encoding)) }
         : undefined;
@@ -29,7 +45,8 @@ export function callTimeFunction(known: TimeFunction, terms: Term[], vocabulary:
 }
 
 function ofTime(known: TimeFunction, time: TimeTerm, args: Arguments, vocabulary: Vocabulary): Term | undefined {
-  const { interval, zone } = args;
+  const { zone } = args;
+  const interval = asDuration(args.interval);
   const [unit, format] = [textOf(args.unit), textOf(args.format)];
   // With a zone, most of these work on that zone's clock.
   const local = !zone ? time : time.encoding === "timestamp" ? atZone(time, zone) : undefined;
@@ -47,13 +64,10 @@ function ofTime(known: TimeFunction, time: TimeTerm, args: Arguments, vocabulary
       const start = local && bucket && truncated(local, bucket);
       return start && zone ? atZone(start, zone) : start;
     }
-    case "bucket": {
-      const bucket = interval?.kind === "duration" ? bucketOfWidth(interval, known.origin) : undefined;
-      // A bucket of a date starts on a date, so only widths in whole days are what they say.
-      const fits = time.encoding !== "date" || bucket?.unit === "month" || (bucket?.size ?? 0) % DAY === 0;
-      return bucket && fits ? truncated(time, bucket) : undefined;
-    }
+    case "bucket":
+      return interval?.kind === "duration" ? bucketed(time, interval, args.origin, known.origin) : undefined;
     case "last day": {
+      if (args.unit && unit !== "month") return undefined;
       const month = truncated(time, bucketOf("month", vocabulary.weekStart)!, "date");
       return shifted(month, { kind: "duration", months: 1, ms: -DAY }, 1);
     }
@@ -63,8 +77,11 @@ function ofTime(known: TimeFunction, time: TimeTerm, args: Arguments, vocabulary
     }
     case "part": {
       const name = known.unit ?? (unit && unitName(unit));
+      if (name === "epoch") return { ...time, encoding: "epoch 1000" };
       if (name === "date") return converted(time, "date");
-      return name ? { kind: "part", unit: name, of: time } : undefined;
+      return name
+        ? { kind: "part", unit: name === "week" && vocabulary.weekStart === "monday" ? "isoweek" : name, of: time }
+        : undefined;
     }
     case "to epoch": {
       const encoding = `epoch ${known.ms}` as const;
@@ -73,12 +90,39 @@ function ofTime(known: TimeFunction, time: TimeTerm, args: Arguments, vocabulary
   }
 }
 
+/** `origin` is a time at which a bucket starts, an interval by which buckets are moved, or a zone. */
+function bucketed(
+  time: TimeTerm,
+  width: Duration,
+  origin: Term | undefined,
+  usual: Record<Bucket["unit"], string>,
+): TimeTerm | undefined {
+  const start = Date.parse(usual[width.months > 0 ? "month" : "ms"]);
+  const isDays = width.ms % DAY === 0;
+  if (origin?.kind === "text") {
+    const local = time.encoding === "timestamp" && isDays ? atZone(time, origin) : undefined;
+    const bucket = local && bucketed(local, width, undefined, usual);
+    return bucket && atZone(bucket, origin);
+  }
+  const moved = origin?.kind === "duration" && origin.months === 0 && width.months === 0
+    ? start + origin.ms
+    : undefined;
+  const first = origin ? moved ?? constantOf(origin) : start;
+  const bucket = first === undefined ? undefined : bucketOfWidth(width, first);
+  // A bucket of a date starts on a date, so only whole days are what they say.
+  const fits = time.encoding !== "date" || (isDays && first! % DAY === 0);
+  // The result has the wider of the two types.
+  return bucket && fits && isTime(time)
+    ? truncated(time, bucket, isTime(origin) ? widerType(time.encoding, origin.encoding) : time.encoding)
+    : undefined;
+}
+
 /** Engines count either whole units or the boundaries between them. Both are within one unit of the true length. */
 function difference({ unit, from, to }: Arguments): Term | undefined {
   const length = durationOf(1, textOf(unit) ?? "");
   if (!isTime(from) || !isTime(to) || !length || length.months > 0) return undefined;
   const exact = length.ms === DAY && from.encoding === "date" && to.encoding === "date";
-  return { kind: "difference", from, to, unit: length.ms, exact };
+  return differenceOf(from, to, length.ms, exact);
 }
 
 /** AT TIME ZONE: a timestamp becomes a datetime on the zone's clock, and a datetime on that clock a timestamp. */

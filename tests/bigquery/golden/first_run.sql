@@ -19,7 +19,7 @@ create or replace table `project.dataset._headrace_tmp_3` (`file` STRING, `line`
 begin transaction;
 update `project.dataset._headrace_lock_6` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 0, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'orders';
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_5', current_timestamp() from (select @name_0 as name, 1 as revision, 1 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents) as t;
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_5', current_timestamp() from (select @name_0 as name, 1 as revision, 2 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents) as t;
 commit transaction;
 alter table `project.dataset._headrace_tmp_2` rename to `orders`;
 alter table `project.dataset._headrace_tmp_3` rename to `orders_rejects`;
@@ -28,7 +28,7 @@ insert into `project.dataset._headrace_ledger` (commit_id, written_at) values ('
 begin transaction;
 update `project.dataset._headrace_lock_6` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 1, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'orders';
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_6', current_timestamp() from (select @name_0 as name, 2 as revision, 1 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_6', current_timestamp() from (select @name_0 as name, 2 as revision, 2 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
 commit transaction;
 
 create or replace table `project.dataset._headrace_tmp_7` options (expiration_timestamp = timestamp_add(current_timestamp(), interval 72 hour)) as 
@@ -45,7 +45,7 @@ create or replace table `project.dataset._headrace_tmp_8` (`day` DATE, `orders` 
 begin transaction;
 update `project.dataset._headrace_lock_1` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 0, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'daily';
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_9', current_timestamp() from (select @name_0 as name, 1 as revision, 1 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents) as t;
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_9', current_timestamp() from (select @name_0 as name, 1 as revision, 2 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents) as t;
 commit transaction;
 alter table `project.dataset._headrace_tmp_8` rename to `daily`;
 insert into `project.dataset._headrace_ledger` (commit_id, written_at) values ('headrace_9', current_timestamp());

@@ -17,13 +17,13 @@ delete from `project.dataset.orders` as t where ((t.`ts` >= cast('2025-12-02 00:
 insert into `project.dataset.orders` (`id`, `ts`, `_file`) select * from `project.dataset._headrace_tmp_1` as t;
 delete from `project.dataset.orders_rejects` as t where t.`file` in ('landing/2.csv');
 insert into `project.dataset.orders_rejects` (`file`, `line`, `reason`, `text`) select * from `project.dataset._headrace_tmp_2` as t;
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_3', current_timestamp() from (select @name_0 as name, 3 as revision, 1 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_3', current_timestamp() from (select @name_0 as name, 3 as revision, 2 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
 commit transaction;
 
 begin transaction;
 update `project.dataset._headrace_lock_6` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 3, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'orders';
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_4', current_timestamp() from (select @name_0 as name, 4 as revision, 1 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_4', current_timestamp() from (select @name_0 as name, 4 as revision, 2 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
 commit transaction;
 
 create or replace table `project.dataset._headrace_tmp_5` options (expiration_timestamp = timestamp_add(current_timestamp(), interval 72 hour)) as 
@@ -36,5 +36,5 @@ update `project.dataset._headrace_lock_1` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 1, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'daily';
 delete from `project.dataset.daily` as t where (t.`day` >= cast('2025-12-02' as DATE) and t.`day` < cast('2025-12-03' as DATE));
 insert into `project.dataset.daily` (`day`, `orders`) select * from `project.dataset._headrace_tmp_5` as t;
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_6', current_timestamp() from (select @name_0 as name, 2 as revision, 1 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_6', current_timestamp() from (select @name_0 as name, 2 as revision, 2 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
 commit transaction;
