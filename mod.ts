@@ -1,8 +1,8 @@
 /** The public API. Whatever is exported here is supported for good. */
 
-export { asset } from "./engine/define/asset.ts";
-export { model } from "./engine/define/model.ts";
-export { source } from "./engine/define/source.ts";
+export { asset } from "./engine/project/define/asset.ts";
+export { model } from "./engine/project/define/model.ts";
+export { source } from "./engine/project/define/source.ts";
 export {
   acceptedValues,
   check,
@@ -11,13 +11,13 @@ export {
   rowCount,
   rowsSatisfy,
   unique,
-} from "./engine/check/builtins.ts";
+} from "./engine/graph/builtin_checks.ts";
 export { defineConfig } from "./engine/project/config.ts";
-export { env } from "./engine/project/env.ts";
+export { env } from "./engine/base/env.ts";
 export { duckdb } from "./warehouses/duckdb/mod.ts";
 export { files } from "./connectors/files/mod.ts";
-export { volume } from "./engine/check/volume.ts";
-export type { Alert } from "./engine/schedule/options.ts";
+export { volume } from "./engine/graph/volume_check.ts";
+export type { Alert } from "./engine/graph/schedule_options.ts";
 export { ga4Report } from "./connectors/ga4/mod.ts";
 export { adobeFeed } from "./connectors/adobe/mod.ts";
 export { postgresTable } from "./connectors/postgres/mod.ts";

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { Environment } from "./engine/project/env.ts";
+import type { Environment } from "./engine/base/env.ts";
 import { type ForeignProject, loadProject, type Project, type ProjectOptions } from "./engine/project/project.ts";
 import { duckdb } from "./warehouses/duckdb/mod.ts";
 
@@ -17,5 +17,5 @@ export function openProject(options: ProjectOptions): Promise<Project> {
 
 async function findDbtProject(root: string, environment: Environment): Promise<ForeignProject | undefined> {
   if (!existsSync(join(root, "dbt_project.yml"))) return undefined;
-  return (await import("./connectors/dbt/mod.ts")).dbtProject(root, environment);
+  return (await import("./dbt/mod.ts")).dbtProject(root, environment);
 }

@@ -1,6 +1,6 @@
 import { selectAssets } from "../engine/plan/select.ts";
 import type { Session } from "../engine/run/session.ts";
-import type { AsideOptions, Comparison } from "../engine/verify/aside.ts";
+import type { CompareOptions, Comparison } from "../engine/verify/shadow_build.ts";
 import type { RowDifference } from "../engine/verify/compare.ts";
 import { interruption, projectFrom, type SelectionFlags, sessionFor } from "./options.ts";
 import { Progress } from "./progress.ts";
@@ -36,7 +36,7 @@ function sideText({ rows, sample }: RowDifference, wording: string): string[] {
 
 /** Runs `verify` or `diff`, showing the builds as they go. Building aside needs the warehouse as a run does. */
 export async function compareFromFlags(
-  compare: (session: Session, options: AsideOptions) => Promise<Comparison[]>,
+  compare: (session: Session, options: CompareOptions) => Promise<Comparison[]>,
   select: string[],
   flags: SelectionFlags,
 ): Promise<Comparison[]> {

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { extname, join } from "node:path";
 import { Command, CommanderError } from "commander";
-import { Cancelled, describeError, ProjectError, UsageError } from "../engine/errors.ts";
+import { Cancelled, describeError, ProjectError, UsageError } from "../engine/base/errors.ts";
 import { WORKER_VARIABLE } from "../engine/schedule/messages.ts";
 import { INTERRUPTED } from "./options.ts";
 import { ROOT } from "./self.ts";

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type Command, InvalidArgumentError } from "commander";
-import { Cancelled } from "../engine/errors.ts";
+import { Cancelled } from "../engine/base/errors.ts";
 import type { Request } from "../engine/plan/request.ts";
 import type { Project, ProjectOptions } from "../engine/project/project.ts";
 import { openSession, type Session } from "../engine/run/session.ts";

@@ -1,5 +1,5 @@
-import { durationText } from "../engine/project/duration.ts";
-import type { RunEvent, RunListener } from "../engine/run/report.ts";
+import { durationText } from "../engine/base/duration.ts";
+import type { RunEvent, RunListener } from "../engine/state/run_report.ts";
 import { statusText, workText } from "./results.ts";
 import { bytesText, forStream, grouped, note, paint, writeRaw } from "./terminal.ts";
 

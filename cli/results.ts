@@ -1,6 +1,6 @@
-import type { CheckResult } from "../engine/ledger/state.ts";
-import { durationText } from "../engine/project/duration.ts";
-import type { AssetResult } from "../engine/run/report.ts";
+import type { CheckResult } from "../engine/state/asset_state.ts";
+import { durationText } from "../engine/base/duration.ts";
+import type { AssetResult } from "../engine/state/run_report.ts";
 import { checkFailureText } from "../engine/run/run_asset.ts";
 import { isTimed, listKeys } from "../engine/table/partitions.ts";
 import { bytesText, type Colour, count, indent, paint, rowsText } from "./terminal.ts";

@@ -1,4 +1,4 @@
-import type { Json } from "../engine/digest.ts";
+import type { Json } from "../engine/base/digest.ts";
 import type { Row } from "../engine/warehouse/warehouse.ts";
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };

@@ -1,4 +1,4 @@
-import { isPlainObject, type Json } from "../engine/digest.ts";
+import { isPlainObject, type Json } from "../engine/base/digest.ts";
 import type { Column } from "../engine/table/columns.ts";
 import type { Row } from "../engine/warehouse/warehouse.ts";
 

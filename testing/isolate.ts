@@ -1,9 +1,9 @@
-import { UsageError } from "../engine/errors.ts";
-import { Models } from "../engine/lineage/models.ts";
-import { type Asset, declaredColumns, isComputed } from "../engine/project/asset.ts";
-import { invert, reachable } from "../engine/project/graph.ts";
+import { UsageError } from "../engine/base/errors.ts";
+import { Models } from "../engine/analysis/lineage/models.ts";
+import { type Asset, declaredColumns, isComputed } from "../engine/graph/asset.ts";
+import { invert, reachable } from "../engine/graph/traversal.ts";
 import type { Project } from "../engine/project/project.ts";
-import { didYouMean } from "../engine/suggest.ts";
+import { didYouMean } from "../engine/base/suggest.ts";
 import { type Column, findColumn, toColumns } from "../engine/table/columns.ts";
 import type { TableName } from "../engine/warehouse/warehouse.ts";
 import { inferredType, namesIn, type WrittenRow } from "./rows.ts";

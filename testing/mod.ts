@@ -1,4 +1,4 @@
-import type { Json } from "../engine/digest.ts";
+import type { Json } from "../engine/base/digest.ts";
 import type { ColumnType } from "../engine/table/columns.ts";
 
 export interface ModelTest {

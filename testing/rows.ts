@@ -1,8 +1,8 @@
-import { HeadraceError, UsageError } from "../engine/errors.ts";
+import { HeadraceError, UsageError } from "../engine/base/errors.ts";
 import { projected } from "../engine/sql/predicates.ts";
 import type { Column, ColumnType, ScalarType } from "../engine/table/columns.ts";
 import type { Staged } from "../engine/warehouse/warehouse.ts";
-import type { Workbench } from "../engine/warehouse/workbench.ts";
+import type { LocalStaging } from "../engine/warehouse/local_staging.ts";
 
 export type WrittenRow = Record<string, unknown>;
 
@@ -12,15 +12,15 @@ export function namesIn(rows: readonly WrittenRow[]): string[] {
 
 /** Stages rows in the engine's own types of these columns. `place` is where the test has them. */
 export async function stageTyped(
-  workbench: Workbench,
+  localStaging: LocalStaging,
   columns: Column[],
   rows: readonly WrittenRow[],
   place: string,
 ): Promise<Staged> {
   try {
-    const portable = await workbench.stageRows(columns, rows);
-    const typed = projected(workbench.dialect, portable.relation, portable.columns, columns);
-    return await workbench.stage(`select * from ${typed} as t`);
+    const portable = await localStaging.stageRows(columns, rows);
+    const typed = projected(localStaging.dialect, portable.relation, portable.columns, columns);
+    return await localStaging.stage(`select * from ${typed} as t`);
   } catch (error) {
     if (!(error instanceof HeadraceError)) throw error;
     throw new UsageError(`${place}: ${error.message}`, { fix: error.fix });

@@ -2,17 +2,17 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { z } from "zod";
-import type { Json } from "../engine/digest.ts";
-import { describeError, HeadraceError, UsageError } from "../engine/errors.ts";
+import type { Json } from "../engine/base/digest.ts";
+import { describeError, HeadraceError, UsageError } from "../engine/base/errors.ts";
 import { CONFIG_FILE } from "../engine/project/config.ts";
 import type { Project } from "../engine/project/project.ts";
-import { parseOptions } from "../engine/project/validate.ts";
+import { parseOptions } from "../engine/base/validate.ts";
 import { materialize } from "../engine/run/materialize.ts";
 import { openSession, type Session } from "../engine/run/session.ts";
-import { didYouMean } from "../engine/suggest.ts";
+import { didYouMean } from "../engine/base/suggest.ts";
 import { type Column, columnTypeSchema, findColumn } from "../engine/table/columns.ts";
 import type { Row } from "../engine/warehouse/warehouse.ts";
-import type { Workbench } from "../engine/warehouse/workbench.ts";
+import type { LocalStaging } from "../engine/warehouse/local_staging.ts";
 import { openProject } from "../open.ts";
 import { duckdb } from "../warehouses/duckdb/mod.ts";
 import { differenceText } from "./difference.ts";
@@ -56,22 +56,22 @@ async function run(whole: Project, name: string, test: Test): Promise<string | u
   const { project, tables } = await isolate(whole, name, test);
   await using session = await openSession(project);
   await using cleanup = new AsyncDisposableStack();
-  const workbench = cleanup.adopt(await session.warehouse.openWorkbench(), (opened) => opened.close());
+  const localStaging = cleanup.adopt(await session.warehouse.openLocalStaging(), (opened) => opened.close());
   for (const { asset, table, columns, rows } of tables) {
-    const from = await stageTyped(workbench, columns, rows, `given.${asset}`);
+    const from = await stageTyped(localStaging, columns, rows, `given.${asset}`);
     const change = { kind: "replace", table, layout: { columns }, insert: { from } } as const;
     await session.warehouse.publish({ changes: [change], ledger: [] });
   }
   const report = await materialize(session, { select: [name] }, { command: false });
   const failed = report.assets.find(({ status }) => status === "failed" || status === "blocked");
   if (failed) throw new HeadraceError(`${failed.name} could not be built from the given rows: ${failed.error}`);
-  return await compare(session, workbench, name, test.expect);
+  return await compare(session, localStaging, name, test.expect);
 }
 
 /** Both sides are read back from the engine in the same types, so 1.5 equals "1.50" in a decimal column. */
 async function compare(
   { project, ledger }: Session,
-  workbench: Workbench,
+  localStaging: LocalStaging,
   name: string,
   expect: Test["expect"],
 ): Promise<string | undefined> {
@@ -87,12 +87,12 @@ async function compare(
   // Rows that were not expected at all are shown whole.
   const columns = expect.length === 0 ? all : named;
   const read = async (relation: string): Promise<Row[]> => {
-    const { quote } = workbench.dialect;
+    const { quote } = localStaging.dialect;
     const items = columns.map((column) => `${quote(column.name)} as ${quote(column.name)}`).join(", ") || "1";
-    return (await workbench.query(`select ${items} from ${relation} as t order by all`)).rows;
+    return (await localStaging.query(`select ${items} from ${relation} as t order by all`)).rows;
   };
   const expected = named.length > 0
-    ? await read((await stageTyped(workbench, columns, expect, "expect")).relation)
+    ? await read((await stageTyped(localStaging, columns, expect, "expect")).relation)
     : expect.map(() => ({}));
   return differenceText(name, columns, expected, await read(project.target.relation(table)));
 }

@@ -1,8 +1,8 @@
 /** What the server tells the page. It is private to the two, and changes with them. */
 
-import type { LogRecord, RunRecord, StepRecord } from "../engine/journal/journal.ts";
-import type { PlannedAsset } from "../engine/plan/plan.ts";
-import type { AssetStatusReport } from "../engine/plan/status.ts";
+import type { LogRecord, RunRecord, StepRecord } from "../engine/state/journal.ts";
+import type { PlannedAsset } from "../engine/run/preview.ts";
+import type { AssetStatusReport } from "../engine/run/status.ts";
 import type { Column } from "../engine/table/columns.ts";
 import type { Partitioning } from "../engine/table/partitions.ts";
 

@@ -1,9 +1,9 @@
 import { basename } from "node:path";
-import type { Journal } from "../engine/journal/journal.ts";
-import type { LedgerView } from "../engine/ledger/ledger.ts";
-import { kindOf } from "../engine/lineage/columns.ts";
-import { status } from "../engine/plan/status.ts";
-import { type Asset, declaredColumns } from "../engine/project/asset.ts";
+import type { Journal } from "../engine/state/journal.ts";
+import type { LedgerView } from "../engine/state/ledger.ts";
+import { kindOf } from "../engine/analysis/lineage/columns.ts";
+import { status } from "../engine/run/status.ts";
+import { type Asset, declaredColumns } from "../engine/graph/asset.ts";
 import type { Project } from "../engine/project/project.ts";
 import type { Snapshot } from "../engine/run/session.ts";
 import { renderSql } from "../engine/sql/template.ts";

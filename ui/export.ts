@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { messageOf, UsageError } from "../engine/errors.ts";
-import { columnLineage } from "../engine/lineage/columns.ts";
+import { messageOf, UsageError } from "../engine/base/errors.ts";
+import { columnLineage } from "../engine/analysis/lineage/columns.ts";
 import type { Project } from "../engine/project/project.ts";
 import { openSnapshot } from "../engine/run/session.ts";
 import type { AssetSummary } from "./api.ts";

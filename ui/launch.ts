@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import { closeSync, openSync, readFileSync, rmSync } from "node:fs";
-import { HeadraceError } from "../engine/errors.ts";
+import { HeadraceError } from "../engine/base/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
-import { sleep } from "../engine/waiting.ts";
+import { sleep } from "../engine/base/waiting.ts";
 import type { RunRequest } from "./api.ts";
 import type { Reader } from "./reader.ts";
 

@@ -1,5 +1,5 @@
 import { extname } from "node:path";
-import { HeadraceError, ProjectError, UsageError } from "../engine/errors.ts";
+import { HeadraceError, ProjectError, UsageError } from "../engine/base/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
 import type { Answers } from "./answers.ts";
 

@@ -1,4 +1,4 @@
-import { describeError, ProjectError, UsageError } from "../engine/errors.ts";
+import { describeError, ProjectError, UsageError } from "../engine/base/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
 import { awaitedFiles, definitionsVersion } from "../engine/schedule/watch.ts";
 import { openProject } from "../open.ts";

@@ -1,5 +1,5 @@
-import { HeadraceError, UsageError } from "../engine/errors.ts";
-import type { AssetState } from "../engine/ledger/state.ts";
+import { HeadraceError, UsageError } from "../engine/base/errors.ts";
+import type { AssetState } from "../engine/state/asset_state.ts";
 import type { Project } from "../engine/project/project.ts";
 import { openSession } from "../engine/run/session.ts";
 import { inPartitions, requireColumn } from "../engine/sql/predicates.ts";

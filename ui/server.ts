@@ -1,9 +1,9 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { z } from "zod";
-import { describeError, messageOf, ProjectError, UsageError } from "../engine/errors.ts";
+import { describeError, messageOf, ProjectError, UsageError } from "../engine/base/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
-import { parseOptions } from "../engine/project/validate.ts";
+import { parseOptions } from "../engine/base/validate.ts";
 import { AGGREGATES, type RunRequest } from "./api.ts";
 import { pageDocument } from "./document.ts";
 import { guard, isLoopback, TOKEN_VARIABLE } from "./guard.ts";

@@ -20,14 +20,14 @@ export function formatPeak({ runs }: Result): string {
   return megabytes ? `${formatCount(megabytes)} MB` : "not measured";
 }
 
-export interface Verdict {
+export interface AuditResult {
   goal: string;
   reached: string;
   outcome: "met" | "missed" | "not measured";
 }
 
 /** Holds the results of one workload, at one size, against a goal. */
-export function judge(goal: Goal, results: readonly Result[]): Verdict {
+export function judge(goal: Goal, results: readonly Result[]): AuditResult {
   const other = goal.against === "best peer" ? "the best peer" : CONTENDERS[goal.against];
   const wanted = "within" in goal ? `at most ${goal.within}× ${other}` : `at least ${goal.faster}× as fast as ${other}`;
   const headrace = results.find(({ contender }) => contender === "headrace");

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { checkPublished } from "../../engine/check/published.ts";
+import { checkPublished } from "../../engine/run/check_published.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
 import { interruption, projectFrom, type SelectionFlags, sessionFor, withCommon, withSelection } from "../options.ts";

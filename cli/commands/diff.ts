@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { diff } from "../../engine/verify/aside.ts";
+import { diff } from "../../engine/verify/shadow_build.ts";
 import { compareFromFlags, comparisonsText } from "../comparisons.ts";
 import { type SelectionFlags, withCommon, withSelection } from "../options.ts";
 import { print, printJson } from "../terminal.ts";

@@ -1,7 +1,7 @@
 import { lstatSync, mkdirSync, realpathSync, statSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { type Command, Option } from "commander";
-import { UsageError } from "../../engine/errors.ts";
+import { UsageError } from "../../engine/base/errors.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
 import { type Template, templateFiles, TEMPLATES } from "../init/templates.ts";
 import { toolingFiles } from "../init/tooling.ts";

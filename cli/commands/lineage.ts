@@ -1,14 +1,14 @@
 import { type Command, Option } from "commander";
-import { placeText, UsageError } from "../../engine/errors.ts";
-import { traceAssets } from "../../engine/lineage/assets.ts";
-import { columnLineage } from "../../engine/lineage/columns.ts";
-import { toDot, toMermaid } from "../../engine/lineage/diagrams.ts";
-import { type Branch, outline, rolesText } from "../../engine/lineage/outline.ts";
-import { type Trace, traceDownstream, traceUpstream } from "../../engine/lineage/trace.ts";
+import { locationText, UsageError } from "../../engine/base/errors.ts";
+import { traceAssets } from "../../engine/analysis/lineage/assets.ts";
+import { columnLineage } from "../../engine/analysis/lineage/columns.ts";
+import { toDot, toMermaid } from "../../engine/analysis/lineage/diagrams.ts";
+import { type Branch, outline, rolesText } from "../../engine/analysis/lineage/outline.ts";
+import { type Trace, traceDownstream, traceUpstream } from "../../engine/analysis/lineage/trace.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
 import type { Project } from "../../engine/project/project.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import { type CommonFlags, projectFrom, withCommon } from "../options.ts";
 import { paint, print, printJson } from "../terminal.ts";
 
@@ -82,7 +82,7 @@ function detailLines({ node: { column, steps, source, checks = [], unknown } }: 
     : "";
   return [
     ...steps.map(({ name, expression, at }) =>
-      `${name === column ? "" : `${name} `}= ${paint("cyan", expression)}  ${paint("dim", placeText(at))}`
+      `${name === column ? "" : `${name} `}= ${paint("cyan", expression)}  ${paint("dim", locationText(at))}`
     ),
     ...source ? [`from ${fields}${source.origin}`] : [],
     ...checks.map((name) => `${paint("green", "check")} ${name}`),

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { requireConfigured, resolveRequest } from "../../engine/plan/request.ts";
-import { durationText } from "../../engine/project/duration.ts";
+import { durationText } from "../../engine/base/duration.ts";
 import { materialize } from "../../engine/run/materialize.ts";
-import type { RunReport } from "../../engine/run/report.ts";
+import type { RunReport } from "../../engine/state/run_report.ts";
 import type { Session } from "../../engine/run/session.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
 import {

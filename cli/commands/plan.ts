@@ -1,9 +1,9 @@
 import { unprovedTexts } from "../../engine/analysis/report.ts";
 import type { Command } from "commander";
-import { describeError, ProjectError } from "../../engine/errors.ts";
-import { inspectModels } from "../../engine/lineage/bind.ts";
-import { estimateBytes } from "../../engine/plan/cost.ts";
-import { plan } from "../../engine/plan/plan.ts";
+import { describeError, ProjectError } from "../../engine/base/errors.ts";
+import { inspectModels } from "../../engine/run/inspect_models.ts";
+import { estimateBytes } from "../../engine/run/cost.ts";
+import { plan } from "../../engine/run/preview.ts";
 import { findOrphans } from "../../engine/run/prune.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { projectFrom, type RequestFlags, requestFrom, withCommon, withRequest } from "../options.ts";

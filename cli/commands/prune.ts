@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { UsageError } from "../../engine/errors.ts";
+import { UsageError } from "../../engine/base/errors.ts";
 import { findOrphans, prune } from "../../engine/run/prune.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import { type CommonFlags, projectFrom, sessionFor, withCommon } from "../options.ts";
 import { count, print, printJson } from "../terminal.ts";
 

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
-import type { Json } from "../../engine/digest.ts";
-import { UsageError } from "../../engine/errors.ts";
-import { browse } from "../../engine/run/browse.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import { queryReadOnly } from "../../engine/run/query_read_only.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { StatementError } from "../../engine/warehouse/target.ts";
 import type { QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
@@ -23,7 +23,7 @@ async function run(sql: string, flags: CommonFlags & { csv?: boolean }): Promise
   const signal = interruption();
   await using session = await sessionFor(project, "read", signal);
   try {
-    await (flags.json ? printAsJson : flags.csv ? printAsCsv : printAsTable)(browse(session, sql, signal));
+    await (flags.json ? printAsJson : flags.csv ? printAsCsv : printAsTable)(queryReadOnly(session, sql, signal));
   } catch (error) {
     if (!(error instanceof StatementError)) throw error;
     const words = new Set(error.message.split("\n")[0].split(/\W+/));

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { UsageError } from "../../engine/errors.ts";
-import { Journal, type RunRecord } from "../../engine/journal/journal.ts";
-import { durationText } from "../../engine/project/duration.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import { Journal, type RunRecord } from "../../engine/state/journal.ts";
+import { durationText } from "../../engine/base/duration.ts";
 import { type CommonFlags, positiveInteger, projectFrom, withCommon } from "../options.ts";
 import { countsText, problemsText, statusText, workText } from "../results.ts";
 import { bytesText, columnsText, paint, print, printJson } from "../terminal.ts";

@@ -1,9 +1,9 @@
 import process from "node:process";
 import { createInterface } from "node:readline";
 import { type Command, Option } from "commander";
-import { messageOf, redact, UsageError } from "../../engine/errors.ts";
-import { durationText } from "../../engine/project/duration.ts";
-import { LEVEL_WORDS } from "../../engine/schedule/freshness.ts";
+import { messageOf, redact, UsageError } from "../../engine/base/errors.ts";
+import { durationText } from "../../engine/base/duration.ts";
+import { LEVEL_WORDS } from "../../engine/run/freshness.ts";
 import type { Log } from "../../engine/schedule/log.ts";
 import { MARK, type Order, WORKER_VARIABLE, type WorkerMessage } from "../../engine/schedule/messages.ts";
 import { Monitor } from "../../engine/schedule/monitor.ts";

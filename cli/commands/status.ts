@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { type AssetStatusReport, status } from "../../engine/plan/status.ts";
-import { durationText } from "../../engine/project/duration.ts";
+import { type AssetStatusReport, status } from "../../engine/run/status.ts";
+import { durationText } from "../../engine/base/duration.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
-import { LEVEL_WORDS } from "../../engine/schedule/freshness.ts";
+import { LEVEL_WORDS } from "../../engine/run/freshness.ts";
 import { projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
 import { countBy, countsText, partitionsText, statusText } from "../results.ts";
 import { columnsText, grouped, note, paint, print, printJson } from "../terminal.ts";

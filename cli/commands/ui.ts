@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { ProjectError, UsageError } from "../../engine/errors.ts";
-import { Environment } from "../../engine/project/env.ts";
+import { ProjectError, UsageError } from "../../engine/base/errors.ts";
+import { Environment } from "../../engine/base/env.ts";
 import { TOKEN_VARIABLE } from "../../ui/guard.ts";
 import { exportCatalogue } from "../../ui/export.ts";
 import { servePage } from "../../ui/server.ts";

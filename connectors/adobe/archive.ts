@@ -3,7 +3,7 @@ import { rm } from "node:fs/promises";
 import { pipeline, Readable } from "node:stream";
 import { crc32, createGunzip } from "node:zlib";
 import type { Entry, ZipFile } from "yauzl";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import type { Storage, StoredFile } from "../storage/mod.ts";
 
 type Bytes = AsyncIterable<Uint8Array>;

@@ -1,5 +1,5 @@
-import { HeadraceError } from "../../engine/errors.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import type { StoredFile } from "../storage/mod.ts";
 import type { Listed, Manifest } from "./manifest.ts";
 import type { FeedOptions } from "./options.ts";

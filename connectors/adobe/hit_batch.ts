@@ -1,7 +1,7 @@
-import { type Chunk, ChunkWriter, removeChunks } from "../../engine/load/chunks.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
-import { TableLoader } from "../../engine/load/table_loader.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import { type Chunk, ChunkWriter, removeChunks } from "../../engine/run/load/chunks.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
+import { TableLoader } from "../../engine/run/load/table_loader.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { SKIPPED_LINE } from "./clean_file.ts";
 import { DELIVERY_COLUMN, type Field } from "./columns.ts";
 import type { Delivery } from "./deliveries.ts";
@@ -28,7 +28,7 @@ export class HitBatch implements RowSink, AsyncDisposable {
 
   constructor(folder: string, private readonly options: FeedOptions, private readonly context: LoadContext) {
     this.#files = new ChunkWriter(folder, SKIPPED_LINE);
-    this.#loader = new TableLoader(context.workbench);
+    this.#loader = new TableLoader(context.localStaging);
   }
 
   write(rows: Uint8Array, count: number, { filled, escaped }: FieldUse): void {
@@ -54,17 +54,17 @@ export class HitBatch implements RowSink, AsyncDisposable {
   /** The rows of the sound deliveries. */
   async finish(): Promise<LocalTable> {
     const { options, context } = this;
-    const { workbench } = context;
+    const { localStaging } = context;
     // The fields of a refused delivery must not reach the table.
     const fields = this.sound.find((hits) => hits.fields)?.fields;
     if (!fields || this.bytes === 0) {
-      return await workbench.stage(selectHits(undefined, fields ?? [], options, context));
+      return await localStaging.stage(selectHits(undefined, fields ?? [], options, context));
     }
     this.#load(this.#files.end());
     const table = await this.#loader.finish();
-    const names = this.refused.map(({ name }) => workbench.dialect.literal(name));
+    const names = this.refused.map(({ name }) => localStaging.dialect.literal(name));
     if (names.length > 0) {
-      await workbench.query(`delete from ${table.relation} where ${DELIVERY_COLUMN} in (${names.join(", ")})`);
+      await localStaging.query(`delete from ${table.relation} where ${DELIVERY_COLUMN} in (${names.join(", ")})`);
     }
     return table;
   }

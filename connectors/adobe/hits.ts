@@ -1,6 +1,6 @@
-import { digest } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
-import type { LoadContext, Probe, ProbeContext } from "../../engine/load/connector.ts";
+import { digest } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { LoadContext, Probe, ProbeContext } from "../../engine/graph/connector.ts";
 import { columnsAskedFor, DELIVERY_COLUMN, type Field } from "./columns.ts";
 import { type Delivery, missingDays, noDeliveries, periodOf } from "./deliveries.ts";
 import { endsLoad, type Feed, type Survey } from "./feed.ts";
@@ -28,7 +28,7 @@ export async function loadHits(intake: Intake, context: LoadContext): Promise<vo
     if (warning) context.warn(warning);
   }
   const due = feed.due(survey, context);
-  const folder = await context.workbench.folder();
+  const folder = await context.localStaging.folder();
   let batch = new HitBatch(folder, feed.options, context);
   let publishing = Promise.resolve();
   // The next batch is read while the last is hashed, checked and committed.

@@ -1,5 +1,5 @@
-import type { Chunk } from "../../engine/load/chunks.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
+import type { Chunk } from "../../engine/run/load/chunks.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { readCleanFile, unescaped } from "./clean_file.ts";
 import { columnsAskedFor, DELIVERY_COLUMN, distinctNames, type Field, typeOf } from "./columns.ts";
@@ -13,7 +13,7 @@ export function selectHits(
   options: FeedOptions,
   context: LoadContext,
 ): string {
-  const { dialect } = context.workbench;
+  const { dialect } = context.localStaging;
   const nothing = ({ type }: Pick<Column, "type">): string => `cast(null as ${dialect.typeName({ type })})`;
   if (!file && context.columns) {
     const columns = context.columns.map((column) => `${nothing(column)} as ${dialect.quote(column.name)}`);

@@ -1,5 +1,5 @@
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import type { Checkpoint, LoadContext } from "../../engine/load/connector.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import type { Checkpoint, LoadContext } from "../../engine/graph/connector.ts";
 import type { CleanFile } from "./clean_file.ts";
 import type { Field } from "./columns.ts";
 import { type Delivery, periodOf } from "./deliveries.ts";
@@ -79,7 +79,7 @@ export class Intake {
       stamp: delivery.stamp,
       signal: context.signal,
       limit: options.maxUnpackedBytes,
-      folder: () => context.workbench.folder(),
+      folder: () => context.localStaging.folder(),
       sharedFolder: () => context.sharedFolder(),
       lookupsByDigest: this.#lookupsByDigest,
       earlierHeaders: () => this.#earlierHeaders(delivery, context),

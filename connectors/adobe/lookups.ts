@@ -1,4 +1,4 @@
-import type { LoadContext } from "../../engine/load/connector.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import { type CleanFile, readCleanFile, unescaped } from "./clean_file.ts";
 import type { Delivery } from "./deliveries.ts";
@@ -46,7 +46,7 @@ export async function loadLookup(lookup: string, intake: Intake, context: LoadCo
   if (writes.length === 0) return await context.saveCheckpoint(marks);
   for (const [index, { files, onlyNew }] of writes.entries()) {
     await context.write({
-      data: await context.workbench.stage(selectLabels(context.workbench.dialect, files)),
+      data: await context.localStaging.stage(selectLabels(context.localStaging.dialect, files)),
       apply: { mode: "merge", key: ["lookup_key"], onlyNew },
       checkpoint: index === writes.length - 1 ? marks : undefined,
     });

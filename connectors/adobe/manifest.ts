@@ -1,4 +1,4 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 
 export const LONGEST_MANIFEST = 1 << 20;
 

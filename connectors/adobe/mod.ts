@@ -1,6 +1,6 @@
 import type { z } from "zod";
-import type { Connector, ProbeContext, SourceContext } from "../../engine/load/connector.ts";
-import type { AssetDraft } from "../../engine/project/asset.ts";
+import type { Connector, ProbeContext, SourceContext } from "../../engine/graph/connector.ts";
+import type { AssetDraft } from "../../engine/graph/asset.ts";
 import {
   type AssetDefinition,
   type CompileContext,

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { stringOrEnv } from "../../engine/project/env.ts";
-import { assetNameSchema, commonOptions } from "../../engine/project/options.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
+import { assetNameSchema, commonOptions } from "../../engine/graph/options.ts";
 import { storageOptions } from "../storage/mod.ts";
 
 const LOOKUPS = [

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { Field } from "./columns.ts";
 import { decodeField, isDatetime, isInteger } from "./values.ts";
 

@@ -1,5 +1,5 @@
-import { UsageError } from "../../engine/errors.ts";
-import type { LoadContext, SourceContext } from "../../engine/load/connector.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { Api } from "../../warehouses/bigquery/api.ts";
 import { findDataset } from "../../warehouses/bigquery/catalog.ts";

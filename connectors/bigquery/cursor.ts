@@ -1,5 +1,5 @@
-import type { Json } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
 import { bigqueryDialect as dialect } from "../../warehouses/bigquery/dialect.ts";
 import type { Mark, ReadRequest, ReadSettings } from "../sync/source.ts";

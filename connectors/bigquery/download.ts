@@ -1,4 +1,4 @@
-import type { LoadContext } from "../../engine/load/connector.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import type { Column, ColumnType } from "../../engine/table/columns.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
@@ -10,8 +10,8 @@ const LARGE_ROWS = 1_000_000;
 
 /** Streams a query's rows to the workbench, a page at a time. A record becomes a struct, and a repeated field a list. */
 export async function download(jobs: Jobs, sql: string, context: LoadContext): Promise<Piece> {
-  const { workbench, asset, signal } = context;
-  const { dialect } = workbench;
+  const { localStaging, asset, signal } = context;
+  const { dialect } = localStaging;
   const pages = jobs.pages({ sql }, { asset, signal })[Symbol.asyncIterator]();
   const first = await pages.next();
   const { fields, total }: { fields: Field[]; total: number } = first.value;
@@ -25,15 +25,15 @@ export async function download(jobs: Jobs, sql: string, context: LoadContext): P
     }
   }
   const columns = fields.map((field): Column => ({ name: field.name, type: field.fields ? "json" : localType(field) }));
-  const flat = await workbench.stageRows(columns, rows());
+  const flat = await localStaging.stageRows(columns, rows());
   const large = total >= LARGE_ROWS;
   if (!fields.some((field) => field.fields)) return { data: flat, large };
   const values = fields.map((field) => {
     const name = dialect.quote(field.name);
     return field.fields ? `${typed(dialect, `cast(t.${name} as ${textual(dialect, field)})`, field)} as ${name}` : name;
   });
-  const data = await workbench.stage(`select ${values.join(", ")} from ${flat.relation} as t`, { large });
-  await workbench.discard(flat);
+  const data = await localStaging.stage(`select ${values.join(", ")} from ${flat.relation} as t`, { large });
+  await localStaging.discard(flat);
   return { data, large };
 }
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
-import { stringOrEnv } from "../../engine/project/env.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
 import { serviceOptions } from "../../warehouses/bigquery/options.ts";
 import { entriesSchema } from "../sync/many.ts";

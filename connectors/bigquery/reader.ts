@@ -1,5 +1,5 @@
-import { digest } from "../../engine/digest.ts";
-import type { LoadContext, SourceContext } from "../../engine/load/connector.ts";
+import { digest } from "../../engine/base/digest.ts";
+import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { requireColumn } from "../../engine/sql/predicates.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { quote, stringLiteral } from "../../warehouses/bigquery/quoting.ts";

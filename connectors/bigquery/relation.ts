@@ -1,5 +1,5 @@
-import { UsageError } from "../../engine/errors.ts";
-import type { SourceContext } from "../../engine/load/connector.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import type { SourceContext } from "../../engine/graph/connector.ts";
 import { singleQuery } from "../../engine/sql/read_only.ts";
 import { bigqueryDialect } from "../../warehouses/bigquery/dialect.ts";
 import { quote } from "../../warehouses/bigquery/quoting.ts";

@@ -1,4 +1,4 @@
-import type { Connector } from "../../engine/load/connector.ts";
+import type { Connector } from "../../engine/graph/connector.ts";
 import { findColumn, toColumns } from "../../engine/table/columns.ts";
 import { FILE_COLUMN, type Options, readingOf } from "./options.ts";
 

@@ -1,6 +1,6 @@
-import { digest, type Json } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
-import type { Checkpoint, Probe, SourceContext } from "../../engine/load/connector.ts";
+import { digest, type Json } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { Checkpoint, Probe, SourceContext } from "../../engine/graph/connector.ts";
 import {
   findFiles,
   locate,

@@ -1,9 +1,9 @@
-import type { Json } from "../../engine/digest.ts";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import { type Apply, type LoadContext, REJECT_COLUMNS } from "../../engine/load/connector.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { type LoadContext, REJECT_COLUMNS, type WriteMode } from "../../engine/graph/connector.ts";
 import { type Column, findColumn } from "../../engine/table/columns.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
-import { allEnded, Limiter } from "../../engine/waiting.ts";
+import { allEnded, Limiter } from "../../engine/base/waiting.ts";
 import { isCloud, type Storage } from "../storage/mod.ts";
 import { inspectContent } from "./content.ts";
 import { namedFormat, openSource } from "./formats/open.ts";
@@ -40,13 +40,16 @@ export async function loadFiles(options: Options, context: LoadContext): Promise
 }
 
 async function removeRows(units: string[], context: LoadContext): Promise<void> {
-  const { workbench, columns } = context;
+  const { localStaging, columns } = context;
   const checkpoint = Object.fromEntries(units.map((unit) => [unit, null]));
   if (!columns) return await context.saveCheckpoint(checkpoint);
   await context.write({
-    data: await workbench.stageRows(columns, []),
+    data: await localStaging.stageRows(columns, []),
     apply: { mode: "units", column: FILE_COLUMN, units },
-    rejects: { data: await workbench.stageRows(REJECT_COLUMNS, []), apply: { mode: "units", column: "file", units } },
+    rejects: {
+      data: await localStaging.stageRows(REJECT_COLUMNS, []),
+      apply: { mode: "units", column: "file", units },
+    },
     checkpoint,
   });
 }
@@ -84,7 +87,7 @@ class FileLoad {
     let read = await this.#readSettled(files);
     if (this.#turnsToText(read.data.columns) && !options.write && files.length < inventory.files.length) {
       // A cast would give the earlier rows another spelling than their files have.
-      await context.workbench.discard(read.data);
+      await context.localStaging.discard(read.data);
       read = await this.#readSettled(inventory.files);
     }
     const { data, rejects, marks, warnings } = read;
@@ -104,7 +107,7 @@ class FileLoad {
     });
   }
 
-  #apply(units: string[]): Apply {
+  #apply(units: string[]): WriteMode {
     const { write } = this.options;
     if (this.#replaces) return { mode: "replace" };
     if (write?.mode !== "merge") return { mode: "units", column: FILE_COLUMN, units };
@@ -150,7 +153,7 @@ class FileLoad {
       if (!isCloud(path) && (await this.#storage.stat(path))?.version !== version) moving.push(unit);
     }
     if (moving.length === 0) return outcome.status === "fulfilled" ? outcome.value : Promise.reject(outcome.reason);
-    if (outcome.status === "fulfilled") await context.workbench.discard(outcome.value.data);
+    if (outcome.status === "fulfilled") await context.localStaging.discard(outcome.value.data);
     const message = `${listKeys(moving)} changed while being read`;
     if (moving.length === files.length || this.options.write?.mode === "replace") {
       const fix = "run again once it is whole, or deliver files under another name and then rename them";
@@ -174,8 +177,8 @@ class FileLoad {
 
   async #open(file: ListedFile): Promise<{ source?: Source; digest: string }> {
     const { options, context } = this;
-    const { workbench, signal } = context;
-    const path = await this.#storage.localCopy(file, () => workbench.folder());
+    const { localStaging, signal } = context;
+    const path = await this.#storage.localCopy(file, () => localStaging.folder());
     const content = await inspectContent(path, signal).catch((error) => {
       signal.throwIfAborted();
       const fix = /^Z_/.test(error.code)
@@ -183,7 +186,12 @@ class FileLoad {
         : "check its permissions";
       throw fileError(file.unit, undefined, `the file cannot be read: ${messageOf(error)}`, fix);
     });
-    const source = await openSource({ unit: file.unit, name: file.name, path, content }, options, context, workbench);
+    const source = await openSource(
+      { unit: file.unit, name: file.name, path, content },
+      options,
+      context,
+      localStaging,
+    );
     return { source, digest: file.checksum ?? content.digest };
   }
 }

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { timeZoneSchema } from "../../engine/project/duration.ts";
-import { accumulatingWrites, commonOptions, namesSchema } from "../../engine/project/options.ts";
+import { timeZoneSchema } from "../../engine/base/duration.ts";
+import { accumulatingWrites, commonOptions, namesSchema } from "../../engine/graph/options.ts";
 import { columnsSchema, columnTypeSchema } from "../../engine/table/columns.ts";
 import { storageOptions } from "../storage/mod.ts";
 

@@ -1,7 +1,7 @@
 import { appendFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
-import type { Workbench } from "../../engine/warehouse/workbench.ts";
+import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
 import type { Value } from "./careful.ts";
 import { LONG_FRACTION } from "./content.ts";
 import { exactPath } from "./formats/parquet.ts";
@@ -13,13 +13,13 @@ export class Spool {
   private constructor(
     private readonly path: string,
     private readonly columns: readonly Column[],
-    private readonly workbench: Workbench,
+    private readonly localStaging: LocalStaging,
   ) {}
 
-  static async create(columns: readonly Column[], workbench: Workbench): Promise<Spool> {
-    const path = join(await workbench.folder(), crypto.randomUUID());
+  static async create(columns: readonly Column[], localStaging: LocalStaging): Promise<Spool> {
+    const path = join(await localStaging.folder(), crypto.randomUUID());
     await writeFile(path, "");
-    return new Spool(path, columns, workbench);
+    return new Spool(path, columns, localStaging);
   }
 
   async add(rows: Value[][]): Promise<void> {
@@ -35,7 +35,7 @@ export class Spool {
 
   /** The columns in `minified` hold JSON that is to be written as DuckDB's own JSON reader writes it. */
   select(minified = false): string {
-    const { quote, literal, typeName } = this.workbench.dialect;
+    const { quote, literal, typeName } = this.localStaging.dialect;
     const values = this.columns.map(({ name, type }, index) => {
       const text = `t."${index}"`;
       const value = type === "bytes"

@@ -1,8 +1,8 @@
-import { type LoadContext, REJECT_COLUMNS } from "../../engine/load/connector.ts";
+import { type LoadContext, REJECT_COLUMNS } from "../../engine/graph/connector.ts";
 import { requireColumn } from "../../engine/sql/predicates.ts";
 import { type Column, toColumns } from "../../engine/table/columns.ts";
 import { StatementError } from "../../engine/warehouse/target.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { CarefulReader } from "./careful.ts";
 import { DirectReader } from "./direct.ts";
 import type { Source } from "./formats/source.ts";
@@ -39,10 +39,10 @@ export class FileStager {
   ) {}
 
   async stage(): Promise<StagedFiles> {
-    const { sources, options, context: { workbench } } = this;
+    const { sources, options, context: { localStaging } } = this;
     while (true) {
       const columns = await this.#columns();
-      const direct = new DirectReader(columns, options, workbench.dialect);
+      const direct = new DirectReader(columns, options, localStaging.dialect);
       // A merge lets the last line win, and DuckDB's JSON reader does not always keep the order of lines.
       const suits = (source: Source): boolean => direct.canRead(source) && !(this.#merges && source.format === "json");
       const unsuited = sources.filter((source) => !this.#unclean.has(source) && !suits(source));
@@ -57,7 +57,7 @@ export class FileStager {
         if (this.#unclean.size > 0) {
           this.context.log(`${this.#unclean.size} of ${sources.length} files read line by line`);
         }
-        return { data, rejects: await workbench.stage(rejects.select()), warnings };
+        return { data, rejects: await localStaging.stage(rejects.select()), warnings };
       } catch (error) {
         if (!(error instanceof StatementError) || !await this.#findUnclean(clean, direct)) throw error;
       }
@@ -91,7 +91,7 @@ export class FileStager {
   async #findUnclean(sources: Source[], direct: DirectReader): Promise<boolean> {
     const before = this.#unclean.size;
     for (const source of sources) {
-      await this.context.workbench.query(`select count(columns(*)) from (${direct.selects([source])[0]})`)
+      await this.context.localStaging.query(`select count(columns(*)) from (${direct.selects([source])[0]})`)
         .catch((error) => error instanceof StatementError ? this.#unclean.add(source) : Promise.reject(error));
     }
     return this.#unclean.size > before;
@@ -99,8 +99,8 @@ export class FileStager {
 
   async #readCarefully(columns: Column[]): Promise<{ selects: string[]; rejects: Spool; warnings: string[] }> {
     const { options, context } = this;
-    const { workbench } = context;
-    const rejects = await Spool.create(REJECT_COLUMNS, workbench);
+    const { localStaging } = context;
+    const rejects = await Spool.create(REJECT_COLUMNS, localStaging);
     const warnings: string[] = [];
     const selects: string[] = [];
     const unclean = this.sources.filter((source) => this.#unclean.has(source));
@@ -109,7 +109,7 @@ export class FileStager {
     if (this.sources.length === 0) groups.set(false, []);
     for (const [isJson, sources] of groups) {
       const numbering: Column[] = this.#merges ? [{ name: PLACE, type: "int64" }] : [];
-      const spool = await Spool.create([...columns, { name: FILE_COLUMN, type: "string" }, ...numbering], workbench);
+      const spool = await Spool.create([...columns, { name: FILE_COLUMN, type: "string" }, ...numbering], localStaging);
       let place = 0;
       for (const source of sources) {
         const { unit } = source;
@@ -133,8 +133,8 @@ export class FileStager {
   }
 
   async #stageRows(selects: string[], columns: Column[]): Promise<LocalTable> {
-    const { sources, options: { derived = {}, write }, context: { workbench } } = this;
-    const { quote, typeName } = workbench.dialect;
+    const { sources, options: { derived = {}, write }, context: { localStaging } } = this;
+    const { quote, typeName } = localStaging.dialect;
     // Compressed files stand for many times their size.
     const bytes = sources.reduce((sum, { content, format }) => sum + content.size * (format === "parquet" ? 8 : 1), 0);
     const large = bytes > LARGE_BYTES;
@@ -146,19 +146,19 @@ export class FileStager {
       FILE_COLUMN,
       ...this.#merges ? [PLACE] : [],
     ];
-    const rows = await workbench.stage(`select ${list.join(", ")} from (${selects.join(" union all ")})`, { large });
+    const rows = await localStaging.stage(`select ${list.join(", ")} from (${selects.join(" union all ")})`, { large });
     if (write?.mode !== "merge" || !this.#merges) return rows;
     const named = (names: string[], role: string): string[] =>
       names.map((name) => quote(requireColumn(rows.columns, name, role).name));
     const order = [...named(write.orderBy ?? [], "orderBy"), FILE_COLUMN, PLACE];
-    const latest = await workbench.stage(
+    const latest = await localStaging.stage(
       `select * exclude (${PLACE}) from ` +
         `(select * replace (coalesce(${PLACE}, row_number() over ()) as ${PLACE}) from ${rows.relation}) ` +
         `qualify row_number() over (partition by ${named(write.key, "the merge key")} ` +
         `order by ${order.map((name) => `${name} desc nulls last`).join(", ")}) = 1`,
       { large },
     );
-    await workbench.discard(rows);
+    await localStaging.discard(rows);
     return latest;
   }
 }

@@ -1,5 +1,5 @@
 import { type Column, type ColumnType, findColumn, toColumns } from "../../engine/table/columns.ts";
-import { widest } from "../../engine/write/evolve.ts";
+import { widest } from "../../engine/plan/evolve.ts";
 import type { Source } from "./formats/source.ts";
 import { inferredNames, matchFields } from "./names.ts";
 import type { Options } from "./options.ts";

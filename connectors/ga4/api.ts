@@ -1,10 +1,10 @@
 import type { AuthClient } from "google-auth-library";
 import { analyticsdata_v1beta as v1 } from "googleapis/build/src/apis/analyticsdata/v1beta.js";
-import { HeadraceError } from "../../engine/errors.ts";
-import type { SourceContext } from "../../engine/load/connector.ts";
-import { abortable, sleep } from "../../engine/waiting.ts";
-import { googleAuth } from "../../google/credentials.ts";
-import { OWN_CONNECTION } from "../../google/connection.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { SourceContext } from "../../engine/graph/connector.ts";
+import { abortable, sleep } from "../../engine/base/waiting.ts";
+import { googleAuth } from "../../clients/google/credentials.ts";
+import { OWN_CONNECTION } from "../../clients/google/connection.ts";
 import { addDays, type Day, todayIn } from "./days.ts";
 import { Gate } from "./gate.ts";
 import type { Settings } from "./options.ts";
@@ -13,7 +13,7 @@ import { explain, isCrowded, outage, type Refusal, refusalOf, unknownField } fro
 
 export type Reply = v1.Schema$RunReportResponse;
 type Context = SourceContext & { shared?: object; log?(message: string): void };
-type Call<T> = (
+type QueryContext<T> = (
   options: { retry: false; signal: AbortSignal; timeout: number; headers: Record<string, string> },
 ) => Promise<{ data: T }>;
 
@@ -98,7 +98,7 @@ export class ReportApi {
     return reply;
   }
 
-  async #send<T>(call: Call<T>, closerLook?: (refusal: Refusal) => Promise<Error | undefined>): Promise<T> {
+  async #send<T>(call: QueryContext<T>, closerLook?: (refusal: Refusal) => Promise<Error | undefined>): Promise<T> {
     const { signal, now, log } = this.context;
     const tried = { server: 0, crowded: 0, token: 0 };
     while (true) {
@@ -116,7 +116,7 @@ export class ReportApi {
     }
   }
 
-  async #attempt<T>(call: Call<T>): Promise<{ data: T } | Refusal> {
+  async #attempt<T>(call: QueryContext<T>): Promise<{ data: T } | Refusal> {
     const { signal, now, shared: run = this } = this.context;
     signal.throwIfAborted();
     if (this.#gate.isClosedTo(run, now())) throw outage(this.property.label, "too many server errors this hour");

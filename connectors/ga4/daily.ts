@@ -1,5 +1,5 @@
-import type { LoadContext } from "../../engine/load/connector.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import type { ReportApi } from "./api.ts";
 import { PROPERTY_COLUMN } from "./columns.ts";
 import { addDays, type Day, daysBetween, runsOf, toDay } from "./days.ts";
@@ -70,9 +70,9 @@ function earlier(a: Day, b: Day): Day {
   return a < b ? a : b;
 }
 
-async function only(days: readonly Day[], { table }: Window, { workbench }: LoadContext): Promise<LocalTable> {
+async function only(days: readonly Day[], { table }: Window, { localStaging }: LoadContext): Promise<LocalTable> {
   const wanted = days.map((day) => `date '${day}'`).join(", ") || "null";
-  const part = await workbench.stage(`select * from ${table.relation} where "date" in (${wanted})`);
-  await workbench.discard(table);
+  const part = await localStaging.stage(`select * from ${table.relation} where "date" in (${wanted})`);
+  await localStaging.discard(table);
   return part;
 }

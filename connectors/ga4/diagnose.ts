@@ -1,4 +1,4 @@
-import type { SourceContext } from "../../engine/load/connector.ts";
+import type { SourceContext } from "../../engine/graph/connector.ts";
 import { ReportApi } from "./api.ts";
 import { restrictedMetrics } from "./flaws.ts";
 import type { Settings } from "./options.ts";

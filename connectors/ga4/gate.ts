@@ -1,4 +1,4 @@
-import { Limiter } from "../../engine/waiting.ts";
+import { Limiter } from "../../engine/base/waiting.ts";
 
 /** Google allows ten at once for a property, and other tools draw on the same ten. */
 const AT_ONCE = 4;

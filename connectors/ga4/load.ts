@@ -1,4 +1,4 @@
-import type { LoadContext } from "../../engine/load/connector.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import { ReportApi } from "./api.ts";
 import { loadDaily } from "./daily.ts";
 import { isDaily, type Settings } from "./options.ts";
@@ -41,6 +41,6 @@ export async function load(settings: Settings, context: LoadContext): Promise<vo
 
 /** With no day to read yet, models still need a table. */
 async function createEmptyTable(api: ReportApi, context: LoadContext): Promise<void> {
-  const data = await context.workbench.stageRows(await columnsOf(api, {}), []);
+  const data = await context.localStaging.stageRows(await columnsOf(api, {}), []);
   await context.write({ data, apply: { mode: "append" } });
 }

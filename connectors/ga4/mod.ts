@@ -1,8 +1,8 @@
 import type { z } from "zod";
-import { type Place, UsageError } from "../../engine/errors.ts";
-import type { Connector } from "../../engine/load/connector.ts";
+import { type SourceLocation, UsageError } from "../../engine/base/errors.ts";
+import type { Connector } from "../../engine/graph/connector.ts";
 import { type AssetDefinition, defineAssets, loadedAsset } from "../../engine/project/definition.ts";
-import { EnvRef } from "../../engine/project/env.ts";
+import { EnvRef } from "../../engine/base/env.ts";
 import { columnName, KEY_COLUMN } from "./columns.ts";
 import { FIRST_DAY, isRelative, toDay } from "./days.ts";
 import { type CustomReport, isDaily, optionsSchema, type Report, type Settings } from "./options.ts";
@@ -36,7 +36,7 @@ function reportsOf({ name, report }: z.output<typeof optionsSchema>): [asset: st
   return BUNDLES[report as BundleName].map((member) => [`${name}_${member}`, REPORTS[member]]);
 }
 
-function requireConsistent(settings: Settings, inBundle: boolean, at: Place): void {
+function requireConsistent(settings: Settings, inBundle: boolean, at: SourceLocation): void {
   const { name, startDate, endDate, partitionBy, alias } = settings;
   if (isRelative(startDate) === isRelative(endDate) && toDay(startDate, FIRST_DAY) > toDay(endDate, FIRST_DAY)) {
     throw new UsageError(`${name} starts at ${startDate}, after its end at ${endDate}`, {

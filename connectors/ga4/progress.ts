@@ -1,5 +1,5 @@
-import { digest, type Json } from "../../engine/digest.ts";
-import type { Checkpoint } from "../../engine/load/connector.ts";
+import { digest, type Json } from "../../engine/base/digest.ts";
+import type { Checkpoint } from "../../engine/graph/connector.ts";
 import { type Day, packDays, unpackDays } from "./days.ts";
 import { addFlaw, type Flaw, type Flaws, flawsOn } from "./flaws.ts";
 import type { Settings } from "./options.ts";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { HeadraceError } from "../../engine/errors.ts";
-import { EnvRef, type EnvResolver } from "../../engine/project/env.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import { EnvRef, type EnvResolver } from "../../engine/base/env.ts";
 
 export interface Property {
   id: string;

@@ -1,5 +1,5 @@
-import { HeadraceError } from "../../engine/errors.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import { type Day, daysText } from "./days.ts";
 import { type Flaw, type Flaws, flawsOn, flawText, isIncomplete } from "./flaws.ts";
 import type { Property } from "./properties.ts";

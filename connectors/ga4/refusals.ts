@@ -1,6 +1,6 @@
 import type { analyticsdata_v1beta as v1 } from "googleapis/build/src/apis/analyticsdata/v1beta.js";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import { startOfDay } from "../../engine/table/partitions.ts";
 import { addDays, todayIn } from "./days.ts";
 import { filteredFields } from "./filters.ts";

@@ -1,4 +1,4 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Column, type ColumnType, findColumn } from "../../engine/table/columns.ts";
 import type { Reply, ReportApi } from "./api.ts";
 import { columnName, compositeKey, KEY_COLUMN, PROPERTY_COLUMN } from "./columns.ts";

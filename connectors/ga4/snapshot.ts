@@ -1,5 +1,5 @@
-import { HeadraceError } from "../../engine/errors.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import type { ReportApi } from "./api.ts";
 import { PROPERTY_COLUMN } from "./columns.ts";
 import { daysBetween, toDay } from "./days.ts";

@@ -1,6 +1,6 @@
-import { HeadraceError } from "../../engine/errors.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import type { ReportApi } from "./api.ts";
 import { KEY_COLUMN } from "./columns.ts";
 import { type Day, daysText } from "./days.ts";
@@ -53,7 +53,7 @@ async function readOnce(
   fractional: Set<string>,
   divisible: boolean,
 ): Promise<Window | Setback> {
-  const { workbench } = context;
+  const { localStaging } = context;
   const { pageSize, report } = api.settings;
   let page = await api.page(days, 0, pageSize);
   if (divisible && page.metadata?.samplingMetadatas?.length) return "too coarse";
@@ -95,11 +95,11 @@ async function readOnce(
     }
   }
 
-  const table = await workbench.stageRows(columns, rows());
+  const table = await localStaging.stageRows(columns, rows());
   const repeats = `select count(*) > count(distinct ${KEY_COLUMN}) as repeats from ${table.relation}`;
-  if (!setback && (await workbench.query(repeats)).rows[0].repeats) setback = "moved";
+  if (!setback && (await localStaging.query(repeats)).rows[0].repeats) setback = "moved";
   if (!setback && window.days.length > 0) return { ...window, table };
-  await workbench.discard(table);
+  await localStaging.discard(table);
   if (window.failure || !setback) throw window.failure;
   return setback;
 }

@@ -1,9 +1,9 @@
 import { BSON, type Collection, type Document, MongoClient, MongoError, MongoServerError } from "mongodb";
-import { isPlainObject } from "../../engine/digest.ts";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import type { SourceContext } from "../../engine/load/connector.ts";
-import { didYouMean } from "../../engine/suggest.ts";
-import { abortable } from "../../engine/waiting.ts";
+import { isPlainObject } from "../../engine/base/digest.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import type { SourceContext } from "../../engine/graph/connector.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
+import { abortable } from "../../engine/base/waiting.ts";
 import { withoutPassword } from "../sync/url.ts";
 import type { MongoOptions } from "./mod.ts";
 

@@ -1,6 +1,6 @@
 import { BSON, type Document, type Filter, ObjectId } from "mongodb";
-import type { Json } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { Mark, ReadRequest, ReadSettings } from "../sync/source.ts";
 import type { Connection } from "./connection.ts";
 

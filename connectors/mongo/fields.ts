@@ -1,8 +1,8 @@
 import type { Buffer } from "node:buffer";
-import { digest } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
+import { digest } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { ColumnType } from "../../engine/table/columns.ts";
-import type { Chunk } from "../../engine/load/chunks.ts";
+import type { Chunk } from "../../engine/run/load/chunks.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import { freeName } from "../sync/names.ts";
 import { type Decoder, decoderFor, KIND, type Seen, typeFor } from "./kinds.ts";

@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
 import { BSON } from "mongodb";
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { ReadSettings } from "../sync/source.ts";
 import type { Fields } from "./fields.ts";
 import { endOfName, isOrdinaryDate, JsonWriter, longAt, sizeOf, TYPE } from "./json_writer.ts";

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { isPlainObject } from "../../engine/digest.ts";
-import { UsageError } from "../../engine/errors.ts";
+import { isPlainObject } from "../../engine/base/digest.ts";
+import { UsageError } from "../../engine/base/errors.ts";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
-import { stringOrEnv } from "../../engine/project/env.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
 import { eachTable, entriesSchema } from "../sync/many.ts";
 import { syncedAsset } from "../sync/mod.ts";

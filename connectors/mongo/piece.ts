@@ -1,6 +1,6 @@
-import { type Chunk, ChunkWriter, removeChunks } from "../../engine/load/chunks.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
-import { TableLoader } from "../../engine/load/table_loader.ts";
+import { type Chunk, ChunkWriter, removeChunks } from "../../engine/run/load/chunks.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
+import { TableLoader } from "../../engine/run/load/table_loader.ts";
 import type { Piece } from "../sync/source.ts";
 import type { Field, Fields } from "./fields.ts";
 
@@ -22,7 +22,7 @@ export class PieceBuilder implements AsyncDisposable {
     private readonly select: () => ReturnType<Fields["selection"]>,
     private readonly context: LoadContext,
   ) {
-    this.#loader = new TableLoader(context.workbench);
+    this.#loader = new TableLoader(context.localStaging);
     this.#renderings = fields.renderings();
   }
 
@@ -32,9 +32,9 @@ export class PieceBuilder implements AsyncDisposable {
     withExtra: boolean,
     context: LoadContext,
   ): Promise<PieceBuilder> {
-    const { workbench } = context;
-    const files = new ChunkWriter(await workbench.folder());
-    return new PieceBuilder(files, fields, () => fields.selection(workbench.dialect, wanted, withExtra), context);
+    const { localStaging } = context;
+    const files = new ChunkWriter(await localStaging.folder());
+    return new PieceBuilder(files, fields, () => fields.selection(localStaging.dialect, wanted, withExtra), context);
   }
 
   add(lines: Uint8Array, count: number): void {
@@ -46,7 +46,7 @@ export class PieceBuilder implements AsyncDisposable {
     this.#load(this.files.end());
     if (this.#changed) {
       await this.#loader[Symbol.asyncDispose]();
-      this.#loader = new TableLoader(this.context.workbench);
+      this.#loader = new TableLoader(this.context.localStaging);
       this.#loader.add(this.select().from(this.#chunks), this.#chunks);
     }
     const data = await this.#loader.finish();

@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers/promises";
 import { BSON, type Document } from "mongodb";
-import type { LoadContext, SourceContext } from "../../engine/load/connector.ts";
+import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
 import type { Mark, Piece, Reader, ReadRequest, ReadSettings } from "../sync/source.ts";
 import { Connection, parseDocument } from "./connection.ts";

@@ -1,8 +1,8 @@
 // @ts-types="@types/pg"
 import pg from "pg";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import type { SourceContext } from "../../engine/load/connector.ts";
-import type { EnvRef } from "../../engine/project/env.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import type { SourceContext } from "../../engine/graph/connector.ts";
+import type { EnvRef } from "../../engine/base/env.ts";
 import { withoutPassword } from "../sync/url.ts";
 
 export const { escapeIdentifier: quote, escapeLiteral: literal } = pg;

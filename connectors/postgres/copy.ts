@@ -1,6 +1,6 @@
-import { type Chunk, ChunkWriter, removeChunks } from "../../engine/load/chunks.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
-import { raise, TableLoader } from "../../engine/load/table_loader.ts";
+import { type Chunk, ChunkWriter, removeChunks } from "../../engine/run/load/chunks.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
+import { raise, TableLoader } from "../../engine/run/load/table_loader.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import type { Piece, ReadSettings } from "../sync/source.ts";
 import type { Connection } from "./connection.ts";
@@ -21,20 +21,20 @@ export interface CopyRequest {
 
 /** Streams rows into a workbench table. They go as text from the socket to files, which the engine reads meanwhile. */
 export async function copyRows(connection: Connection, request: CopyRequest, context: LoadContext): Promise<Piece> {
-  const { workbench } = context;
+  const { localStaging } = context;
   const { transfers, rows } = request;
   // The reader would skip a blank line, and drop a byte order mark from a file's first value.
   const padded = transfers.length === 1;
   const select = `select ${transfers.map(({ select }) => select).join(", ")}${padded ? ", 0" : ""} ${rows}`;
-  using files = new ChunkWriter(await workbench.folder(), "\t".repeat(padded ? 1 : transfers.length - 1) + "\n");
-  await using loader = new TableLoader(workbench, FIX);
+  using files = new ChunkWriter(await localStaging.folder(), "\t".repeat(padded ? 1 : transfers.length - 1) + "\n");
+  await using loader = new TableLoader(localStaging, FIX);
   const nulled = new Map<string, number>();
   const load = (chunk: Chunk): void => {
-    const file = readChunk(workbench.dialect, chunk, [
+    const file = readChunk(localStaging.dialect, chunk, [
       ...transfers.map(({ readAs }) => readAs),
       ...padded ? ["INT"] : [],
     ]);
-    loader.add(`select ${selectList(workbench.dialect, request)} from ${file}`, [chunk], async () => {
+    loader.add(`select ${selectList(localStaging.dialect, request)} from ${file}`, [chunk], async () => {
       if (request.invalid === "null") await countInvalid(context, transfers, file, nulled);
       removeChunks([chunk]);
     });
@@ -82,13 +82,13 @@ function selectList({ literal, quote }: Dialect, { transfers, naming, invalid: p
 }
 
 async function countInvalid(
-  { workbench }: LoadContext,
+  { localStaging }: LoadContext,
   transfers: Transfer[],
   file: string,
   counts: Map<string, number>,
 ): Promise<void> {
   const sums = transfers.map(({ invalid }, index) => `count_if(${invalid?.(`f${index}`) ?? "false"}) as n${index}`);
-  const { rows: [found] } = await workbench.query(`select ${sums.join(", ")} from ${file}`);
+  const { rows: [found] } = await localStaging.query(`select ${sums.join(", ")} from ${file}`);
   transfers.forEach(({ column: { name } }, index) => {
     if (found[`n${index}`]) counts.set(name, (counts.get(name) ?? 0) + Number(found[`n${index}`]));
   });

@@ -1,6 +1,6 @@
-import type { Json } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
-import { sleep } from "../../engine/waiting.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import { sleep } from "../../engine/base/waiting.ts";
 import type { Mark, ReadRequest, ReadSettings } from "../sync/source.ts";
 import { APPLICATION, type Connection, literal } from "./connection.ts";
 import { ALL_TIME, type Field, reference, type Relation, type Window } from "./relation.ts";

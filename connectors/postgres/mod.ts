@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
-import { timeZoneSchema } from "../../engine/project/duration.ts";
-import { stringOrEnv } from "../../engine/project/env.ts";
+import { timeZoneSchema } from "../../engine/base/duration.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
 import { entriesSchema } from "../sync/many.ts";
 import { syncedTableOptions } from "../sync/options.ts";

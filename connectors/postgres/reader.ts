@@ -1,4 +1,4 @@
-import type { LoadContext, SourceContext } from "../../engine/load/connector.ts";
+import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
 import { modeOf, noKey } from "../sync/options.ts";
 import type { Mark, Piece, Reader, ReadRequest, ReadSettings } from "../sync/source.ts";
@@ -111,7 +111,7 @@ class PostgresReader implements Reader {
       arrays.forEach((field, index) => found[`a${index}`] === "t" && this.#jsonArrays.add(field));
     }
     return fields.map((field) =>
-      transferOf(context.workbench.dialect, field, {
+      transferOf(context.localStaging.dialect, field, {
         timeZone,
         asText: settings.asText.includes(field.column),
         asJson: this.#jsonArrays.has(field),

@@ -1,7 +1,7 @@
-import { digest } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
+import { digest } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { tokenize } from "../../engine/sql/tokens.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import { freeName } from "../sync/names.ts";
 import type { ReadSettings } from "../sync/source.ts";
 import { type Connection, literal, quote } from "./connection.ts";

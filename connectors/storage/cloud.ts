@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { File, Storage as Client } from "@google-cloud/storage";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { compileGlob } from "./glob.ts";
 import { byName, type Storage, type StoredFile } from "./storage.ts";
 

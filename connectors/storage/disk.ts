@@ -1,6 +1,6 @@
 import { createReadStream, readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { compileGlob } from "./glob.ts";
 import { byName, type Storage, type StoredFile } from "./storage.ts";
 

@@ -1,9 +1,9 @@
 import { isAbsolute, relative, resolve, sep } from "node:path";
 import type { z } from "zod";
-import { HeadraceError } from "../../engine/errors.ts";
-import type { SourceContext } from "../../engine/load/connector.ts";
-import { stringOrEnv } from "../../engine/project/env.ts";
-import { credentialOptions, googleAuth } from "../../google/credentials.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { SourceContext } from "../../engine/graph/connector.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
+import { credentialOptions, googleAuth } from "../../clients/google/credentials.ts";
 import { disk } from "./disk.ts";
 import { compileGlob, hasWildcard, splitGlob } from "./glob.ts";
 import type { Storage, StoredFile } from "./storage.ts";

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { HeadraceError, messageOf, UsageError } from "../../engine/errors.ts";
-import type { Connector, LoadContext, SourceContext } from "../../engine/load/connector.ts";
+import { HeadraceError, messageOf, UsageError } from "../../engine/base/errors.ts";
+import type { Connector, LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { type AssetDefinition, defineAssets, isAssetDefinition, loadedAsset } from "../../engine/project/definition.ts";
-import { commonOptions, splitOptions } from "../../engine/project/options.ts";
+import { commonOptions, splitOptions } from "../../engine/graph/options.ts";
 import { type ColumnSpec, columnsSchema, findColumn } from "../../engine/table/columns.ts";
-import { allEnded } from "../../engine/waiting.ts";
+import { allEnded } from "../../engine/base/waiting.ts";
 import { SyncConnector } from "./mod.ts";
 import { SOURCE_COLUMN } from "./names.ts";
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { UsageError } from "../../engine/errors.ts";
+import { UsageError } from "../../engine/base/errors.ts";
 import type { CompileContext } from "../../engine/project/definition.ts";
 
 type Entry = { name?: string } & Record<string, unknown>;

@@ -1,10 +1,10 @@
 import { appendFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import { rowEncoder } from "../../engine/table/encode.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import type { RowMap } from "./options.ts";
 
 export interface Mapped {
@@ -20,8 +20,8 @@ export async function mapRows(
   key: readonly string[],
   context: LoadContext,
 ): Promise<Mapped> {
-  const { workbench } = context;
-  const path = join(await workbench.folder(), crypto.randomUUID());
+  const { localStaging } = context;
+  const path = join(await localStaging.folder(), crypto.randomUUID());
   const encode = rowEncoder(table.columns);
   let [skipped, longest] = [0, 1 << 20];
   writeFileSync(path, "");
@@ -36,7 +36,7 @@ export async function mapRows(
   }
 
   async function* results(): AsyncIterable<object> {
-    for await (const rows of workbench.stream(`select * from ${table.relation}`)) {
+    for await (const rows of localStaging.stream(`select * from ${table.relation}`)) {
       for (const row of rows) {
         let result;
         try {
@@ -53,9 +53,9 @@ export async function mapRows(
     }
   }
 
-  const data = await workbench.stageRows(table.columns, results());
+  const data = await localStaging.stageRows(table.columns, results());
   if (skipped > 0) context.log(`map left out ${skipped} ${skipped === 1 ? "row" : "rows"}`);
-  const failures = `select * from read_json(${workbench.dialect.literal(path)}, format = 'newline_delimited', ` +
+  const failures = `select * from read_json(${localStaging.dialect.literal(path)}, format = 'newline_delimited', ` +
     `columns = {reason: 'VARCHAR', text: 'VARCHAR'}, maximum_object_size = ${longest})`;
   return { data, failures };
 }

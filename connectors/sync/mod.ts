@@ -1,6 +1,6 @@
-import { UsageError } from "../../engine/errors.ts";
-import type { Connector, LoadContext, SourceContext } from "../../engine/load/connector.ts";
-import type { AssetDraft } from "../../engine/project/asset.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import type { Connector, LoadContext, SourceContext } from "../../engine/graph/connector.ts";
+import type { AssetDraft } from "../../engine/graph/asset.ts";
 import { type CompileContext, loadedAsset } from "../../engine/project/definition.ts";
 import { type Column, toColumns } from "../../engine/table/columns.ts";
 import { contradictionIn, modeOf, type SyncedTableOptions } from "./options.ts";

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { HeadraceError } from "../../engine/errors.ts";
-import { durationSchema } from "../../engine/project/duration.ts";
-import { stringOrEnv } from "../../engine/project/env.ts";
-import { commonOptions, namesSchema } from "../../engine/project/options.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import { durationSchema } from "../../engine/base/duration.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
+import { commonOptions, namesSchema } from "../../engine/graph/options.ts";
 import { columnsSchema, columnTypeSchema } from "../../engine/table/columns.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
 

@@ -1,8 +1,8 @@
-import { HeadraceError } from "../../engine/errors.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
 import type { StageSource } from "../../engine/warehouse/warehouse.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { mapRows } from "./map.ts";
 import type { SyncConnector } from "./mod.ts";
 import { DELETED_COLUMN, ROW_ID_COLUMN, SOURCE_COLUMN } from "./names.ts";
@@ -64,7 +64,7 @@ export class Preparer {
   /** `key` has the table's names. */
   async rows({ data, large }: Piece, key: readonly string[]): Promise<Prepared> {
     if (data.kind !== "local" || !this.local) return { data: await this.#withOwnColumns(data, large, true) };
-    const { workbench } = this.context;
+    const { localStaging } = this.context;
     const { options: { transform = {}, map }, declared, origin } = this.connector;
     let table = this.numbersRows ? await this.#restage(data, this.#numbered(data), large) : data;
     if (!this.#transforms) return { data: await this.#withOwnColumns(table, large, true) };
@@ -75,18 +75,18 @@ export class Preparer {
     const failures = [
       `select ${fault ?? "null"} as reason, ${text} as text ${rows} where (${fault ?? "null"}) is not null`,
     ];
-    table = await workbench.stage(`select ${select} ${rows} where (${fault ?? "null"}) is null`, { large });
+    table = await localStaging.stage(`select ${select} ${rows} where (${fault ?? "null"}) is null`, { large });
     if (map) {
       const mapped = await mapRows(table, map, key, this.context);
-      await workbench.discard(table);
+      await localStaging.discard(table);
       table = mapped.data;
       failures.push(mapped.failures);
     }
-    const rejects = await workbench.stage(
-      `select ${workbench.dialect.literal(this.label ?? origin)} as file, cast(null as bigint) as line, ` +
+    const rejects = await localStaging.stage(
+      `select ${localStaging.dialect.literal(this.label ?? origin)} as file, cast(null as bigint) as line, ` +
         `cast(reason as varchar) as reason, text from (${failures.join(" union all ")})`,
     );
-    await workbench.discard(source);
+    await localStaging.discard(source);
     return { data: await this.#withOwnColumns(table, large, true), rejects };
   }
 
@@ -105,7 +105,7 @@ export class Preparer {
 
   /** Identical rows share a cursor value, so they are always read, and counted, together. */
   #numbered(table: LocalTable): string {
-    const { dialect: { quote, literal } } = this.context.workbench;
+    const { dialect: { quote, literal } } = this.context.localStaging;
     refuseClash(table, ROW_ID_COLUMN);
     // Dropped and hashed values stay out, as an id could be used to guess them; NULLs do, so a new column changes no id.
     const { transform } = this.connector.options;
@@ -134,8 +134,8 @@ export class Preparer {
   }
 
   async #restage(table: LocalTable, select: string, large: boolean | undefined): Promise<LocalTable> {
-    const staged = await this.context.workbench.stage(select, { large });
-    await this.context.workbench.discard(table);
+    const staged = await this.context.localStaging.stage(select, { large });
+    await this.context.localStaging.discard(table);
     return staged;
   }
 }

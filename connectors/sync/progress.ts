@@ -1,4 +1,4 @@
-import type { Json } from "../../engine/digest.ts";
+import type { Json } from "../../engine/base/digest.ts";
 import type { Mark } from "./source.ts";
 
 /** One source's checkpoint. It commits with the rows. */

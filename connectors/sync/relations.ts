@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { UsageError } from "../../engine/errors.ts";
-import type { AssetDraft } from "../../engine/project/asset.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import type { AssetDraft } from "../../engine/graph/asset.ts";
 import type { CompileContext } from "../../engine/project/definition.ts";
 import { eachTable, type Entries } from "./many.ts";
 import { syncedAsset } from "./mod.ts";

@@ -1,5 +1,5 @@
-import type { Json } from "../../engine/digest.ts";
-import type { LoadContext, SourceContext } from "../../engine/load/connector.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import type { StageSource } from "../../engine/warehouse/warehouse.ts";
 
 /**

@@ -1,6 +1,6 @@
-import { digest, type Json } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
-import type { Apply, LoadContext, Scope } from "../../engine/load/connector.ts";
+import { digest, type Json } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { LoadContext, RowScope, WriteMode } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
 import type { SyncConnector } from "./mod.ts";
 import { DELETED_COLUMN, SOURCE_COLUMN } from "./names.ts";
@@ -68,7 +68,7 @@ class Sync {
     private readonly context: LoadContext,
     private readonly reader: Reader,
     private readonly writer: PieceWriter,
-    private readonly scope: Scope | undefined,
+    private readonly scope: RowScope | undefined,
     private readonly before: Progress | undefined,
     adopted: boolean | undefined,
   ) {
@@ -82,11 +82,13 @@ class Sync {
   async whole(): Promise<void> {
     const { scope } = this;
     const mode = modeOf(this.connector.options);
-    const replace: Apply = scope ? { mode: "units", column: scope.column, units: [scope.value] } : { mode: "replace" };
+    const replace: WriteMode = scope
+      ? { mode: "units", column: scope.column, units: [scope.value] }
+      : { mode: "replace" };
     this.context.log(`${mode}: reading every row`);
     if (mode === "if-empty") await this.writer.save({});
     for await (const piece of this.reader.read({})) {
-      const apply: Apply = mode === "append" ? { mode } : replace;
+      const apply: WriteMode = mode === "append" ? { mode } : replace;
       await this.writer.write(piece, apply, { complete: "whole" }, mode !== "append");
     }
   }

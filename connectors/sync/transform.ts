@@ -1,10 +1,10 @@
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import type { LoadContext } from "../../engine/load/connector.ts";
-import type { Resolved } from "../../engine/project/env.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import type { LoadContext } from "../../engine/graph/connector.ts";
+import type { Resolved } from "../../engine/base/env.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import { type Column, type ColumnType, findColumn } from "../../engine/table/columns.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { exactCast } from "./cast.ts";
 import type { ColumnTransform } from "./options.ts";
 
@@ -34,7 +34,7 @@ export async function projectionOf(
   context: LoadContext,
   partial: boolean,
 ): Promise<Projection> {
-  const { dialect } = context.workbench;
+  const { dialect } = context.localStaging;
   const rules = new Map(Object.entries(context.resolve(transforms)));
   const sourceNames = table.columns.map(({ name }) => name);
   const added = partial ? [] : [...rules.keys()].filter((name) => !sourceNames.includes(name));
@@ -84,15 +84,15 @@ async function computed(
   context: LoadContext,
   fail: Fail,
 ): Promise<Value> {
-  const { workbench } = context;
-  const { columns: [{ type }] } = await workbench.query(`select try((${sql}\n)) from ${table.relation} as t limit 0`)
+  const { localStaging } = context;
+  const { columns: [{ type }] } = await localStaging.query(`select try((${sql}\n)) from ${table.relation} as t limit 0`)
     .catch((cause) => {
       throw new HeadraceError(`the column "${name}" cannot be computed: ${messageOf(cause)}`, { cause });
     });
   // In a list, since a NULL that is the result must be told from one that stands for an error.
   const attempt = `try([(${sql}\n)])`;
   fail(`${attempt} is null`, "could not be computed");
-  return { sql: `try_cast((${attempt})[1] as ${workbench.dialect.typeName({ type })})`, type };
+  return { sql: `try_cast((${attempt})[1] as ${localStaging.dialect.typeName({ type })})`, type };
 }
 
 function transformed(dialect: Dialect, start: Value, rule: Resolved<ColumnTransform>, fail: Fail): Value {

@@ -1,5 +1,5 @@
-import { keepSecret } from "../../engine/errors.ts";
-import type { EnvRef } from "../../engine/project/env.ts";
+import { keepSecret } from "../../engine/base/errors.ts";
+import type { EnvRef } from "../../engine/base/env.ts";
 
 const IN_AUTHORITY = /^([^:/]+:\/\/[^:/@]*):(.*)(?=@)/s;
 const IN_QUERY = /[?&]\w*password=([^&]*)/gi;

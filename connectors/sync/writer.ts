@@ -1,9 +1,9 @@
-import type { Json } from "../../engine/digest.ts";
-import { HeadraceError } from "../../engine/errors.ts";
-import type { Apply, LoadContext, Scope } from "../../engine/load/connector.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import type { LoadContext, RowScope, WriteMode } from "../../engine/graph/connector.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import { findColumn } from "../../engine/table/columns.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import type { SyncConnector } from "./mod.ts";
 import { ROW_ID_COLUMN } from "./names.ts";
 import { noKey } from "./options.ts";
@@ -11,7 +11,7 @@ import type { Preparer } from "./prepare.ts";
 import { checkpointKeys, type Progress } from "./progress.ts";
 import type { Piece, Reader } from "./source.ts";
 
-type Merge = Extract<Apply, { mode: "merge" }>;
+type Merge = Extract<WriteMode, { mode: "merge" }>;
 
 /** Commits one source's pieces, each with its rejects and the progress that it makes. */
 export class PieceWriter {
@@ -20,7 +20,7 @@ export class PieceWriter {
     private readonly context: LoadContext,
     readonly preparer: Preparer,
     private readonly reader: Reader,
-    private readonly table: { scope?: Scope; adopted?: boolean },
+    private readonly table: { scope?: RowScope; adopted?: boolean },
   ) {}
 
   get sourceKey(): string[] {
@@ -51,7 +51,7 @@ export class PieceWriter {
   }
 
   /** With `startsOver`, the source's earlier rejects go. */
-  async write(piece: Piece, apply: Apply, progress: Progress, startsOver: boolean): Promise<void> {
+  async write(piece: Piece, apply: WriteMode, progress: Progress, startsOver: boolean): Promise<void> {
     const { context, table: { scope } } = this;
     const retype = this.#retyped(piece);
     const key = apply.mode === "merge" ? apply.key.filter((name) => name !== scope?.column) : [];
@@ -60,7 +60,7 @@ export class PieceWriter {
     if (rejects) await this.#warnOfRejects(rejects);
     if (piece.memo !== undefined) await context.saveCheckpoint({ [checkpointKeys(scope?.value).memo]: piece.memo });
     // A row that is read again is rejected again, and must be listed once.
-    const listing: Apply = startsOver
+    const listing: WriteMode = startsOver
       ? { mode: "units", column: "file", units: [scope?.value ?? this.connector.origin] }
       : { mode: "merge", key: ["file", "text"], orderBy: ["reason"] };
     await context.write({
@@ -93,7 +93,7 @@ export class PieceWriter {
 
   /** Checks the key against the rows. The cursor picks among rows that share one, if it is a column of the table. */
   async #fitted(merge: Merge, { columns, relation }: LocalTable): Promise<Merge> {
-    const { workbench } = this.context;
+    const { localStaging } = this.context;
     const absent = merge.key.find((name) => !findColumn(columns, name));
     if (absent) {
       throw new HeadraceError(`the key column "${absent}" is not among the columns that are read`, {
@@ -103,8 +103,8 @@ export class PieceWriter {
     const orderBy = merge.orderBy?.filter((name) => findColumn(columns, name));
     const unique = this.mergesByOwnKey && this.sourceKey.every((name) => this.preparer.untouchedName(name));
     if (unique || this.preparer.numbersRows) return { ...merge, orderBy };
-    const { rows: [{ lost }] } = await workbench.query(
-      `select count(*) - count(distinct row(${merge.key.map(workbench.dialect.quote)})) as lost from ${relation}`,
+    const { rows: [{ lost }] } = await localStaging.query(
+      `select count(*) - count(distinct row(${merge.key.map(localStaging.dialect.quote)})) as lost from ${relation}`,
     );
     const repeats = `${lost} ${lost === 1 ? "row repeats" : "rows repeat"} the key (${merge.key.join(", ")})`;
     if (lost && !orderBy?.length) throw new HeadraceError(repeats, { fix: "name a key that is unique" });
@@ -114,7 +114,7 @@ export class PieceWriter {
 
   async #warnOfRejects({ relation }: LocalTable): Promise<void> {
     const { context } = this;
-    const { rows: [{ count, reason }] } = await context.workbench.query(
+    const { rows: [{ count, reason }] } = await context.localStaging.query(
       `select count(*) as count, min(reason) as reason from ${relation}`,
     );
     if (count) context.warn(`${count} ${count === 1 ? "row" : "rows"} went to ${context.asset}_rejects: ${reason}`);

@@ -1,6 +1,6 @@
-import type { Strategy } from "../ledger/strategy.ts";
-import type { Models } from "../lineage/models.ts";
-import { type Asset, mayNarrow, parentsThroughViews } from "../project/asset.ts";
+import type { Strategy } from "../state/strategy.ts";
+import type { Models } from "./lineage/models.ts";
+import { type Asset, mayNarrow, parentsThroughViews } from "../graph/asset.ts";
 import type { Column } from "../table/columns.ts";
 import { type AnalysisContext, storedStrategy, strategyOf, UNANALYSED } from "./strategy.ts";
 
@@ -19,7 +19,7 @@ export async function forecastStrategies(
     const asset = project.assets.get(name)!;
     const narrows = mayNarrow(asset, project.assets);
     for (const parent of narrows ? parentsThroughViews(asset, project.assets).filter(isEdited) : []) {
-      models ??= new (await import("../lineage/models.ts")).Models(project, ledger);
+      models ??= new (await import("./lineage/models.ts")).Models(project, ledger);
       forecast.set(parent.name, (await models.schema(parent.name)).columns);
     }
     // A model that is built whole and is stale anyway gains nothing from being analysed before its run.

@@ -1,6 +1,6 @@
-import type { Place } from "../errors.ts";
-import { placeOfLine } from "../lineage/sql_text.ts";
-import type { Asset, Dependency, SqlProducer } from "../project/asset.ts";
+import type { SourceLocation } from "../base/errors.ts";
+import { locationOfLine } from "./lineage/sql_text.ts";
+import type { Asset, Dependency, SqlProducer } from "../graph/asset.ts";
 import { loadParser } from "../sql/syntax/parse.ts";
 import type { ParseFailure, Query } from "../sql/syntax/tree.ts";
 import { renderSql } from "../sql/template.ts";
@@ -12,7 +12,7 @@ import { PARENT_SCHEMA } from "./proof/prove.ts";
 export interface ParsedModel {
   query: Query | ParseFailure;
   refs: Map<string, Dependency>;
-  placeAt(offset: number): Place;
+  locationAt(offset: number): SourceLocation;
 }
 
 export async function parseModel(asset: Asset, dialect: Dialect): Promise<ParsedModel> {
@@ -23,5 +23,5 @@ export async function parseModel(asset: Asset, dialect: Dialect): Promise<Parsed
     return `${PARENT_SCHEMA}.${name}`;
   });
   const query = (await loadParser())(sql, dialect.vocabulary.grammar);
-  return { query, refs, placeAt: (offset) => placeOfLine(asset, sql, lineAt(sql, offset)) };
+  return { query, refs, locationAt: (offset) => locationOfLine(asset, sql, lineAt(sql, offset)) };
 }

@@ -1,5 +1,5 @@
-import type { Note, Reading, Strategy } from "../ledger/strategy.ts";
-import { type Asset, declaredColumns, type Dependency } from "../project/asset.ts";
+import type { Note, Reading, Strategy } from "../state/strategy.ts";
+import { type Asset, declaredColumns, type Dependency } from "../graph/asset.ts";
 import type { FunctionCall } from "../sql/syntax/tree.ts";
 import { findColumn } from "../table/columns.ts";
 import type { TimeWindow } from "../table/time_steps.ts";
@@ -9,7 +9,7 @@ import { type ParsedModel, parseModel } from "./model_source.ts";
 import type { ParentShape } from "./parents.ts";
 import { obstacles } from "./proof/obstacles.ts";
 import { Unprovable } from "./proof/operators.ts";
-import { type ParentTable, type Proof, prove, type Source } from "./proof/prove.ts";
+import { type ParentTable, type ParsedQuery, type Proof, prove } from "./proof/prove.ts";
 import type { Read } from "./proof/pushdown.ts";
 import type { Obstacle } from "./proof/terms.ts";
 import { impurityOf } from "./purity.ts";
@@ -129,8 +129,12 @@ export class Narrower {
     }
   }
 
-  async #sourceOf({ query, refs }: ParsedModel, through: string[], ownType: TimeType): Promise<Source | undefined> {
-    const parents = new Map<string, ParentTable | { view: string; source: Source }>();
+  async #sourceOf(
+    { query, refs }: ParsedModel,
+    through: string[],
+    ownType: TimeType,
+  ): Promise<ParsedQuery | undefined> {
+    const parents = new Map<string, ParentTable | { view: string; source: ParsedQuery }>();
     for (const [table, ref] of refs) {
       const follows = this.shapes.get(ref.asset)?.transparent && !this.#opaque.has(ref.asset) &&
         this.#uses.length <= MOST_USES;
@@ -144,7 +148,7 @@ export class Narrower {
     return undefined;
   }
 
-  async #viewSource(name: string, through: string[], ownType: TimeType): Promise<Source | undefined> {
+  async #viewSource(name: string, through: string[], ownType: TimeType): Promise<ParsedQuery | undefined> {
     const { asset } = this.shapes.get(name)!;
     if (!this.#views.has(name)) this.#views.set(name, await parseModel(asset, this.dialect));
     const { query } = this.#views.get(name)!;
@@ -194,7 +198,7 @@ export class Narrower {
   }
 
   #note({ reason, fix, at, view }: Obstacle): Note {
-    return { reason, at: (view ? this.#views.get(view)! : this.model).placeAt(at), fix };
+    return { reason, at: (view ? this.#views.get(view)! : this.model).locationAt(at), fix };
   }
 }
 

@@ -1,6 +1,6 @@
-import { isCutAs } from "../ledger/entry.ts";
-import type { LedgerView } from "../ledger/ledger.ts";
-import { type Asset, isPlainView, parentsThroughViews } from "../project/asset.ts";
+import { samePartitioning } from "../state/entry.ts";
+import type { LedgerView } from "../state/ledger.ts";
+import { type Asset, isPlainView, parentsThroughViews } from "../graph/asset.ts";
 import type { Column } from "../table/columns.ts";
 import type { Partitioning } from "../table/partitions.ts";
 
@@ -34,7 +34,7 @@ export function parentShapes(
       return [parent.name, {
         asset: parent,
         columns: foreseen ? forecast!.get(parent.name) : entry?.readable ? entry.state.columns : undefined,
-        partitioning: foreseen || !entry?.readable || isCutAs(entry, parent) ? parent.partitioning : undefined,
+        partitioning: foreseen || !entry?.readable || samePartitioning(entry, parent) ? parent.partitioning : undefined,
         transparent: isCurrent && isPlainView(parent) &&
           parentsThroughViews(parent, assets).some(({ partitioning }) => partitioning),
       }];

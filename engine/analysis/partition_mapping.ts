@@ -1,4 +1,4 @@
-import type { Reading } from "../ledger/strategy.ts";
+import type { Reading } from "../state/strategy.ts";
 import {
   isTimed,
   keysIn,

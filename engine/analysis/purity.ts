@@ -1,4 +1,4 @@
-import type { Asset } from "../project/asset.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { Expression, FunctionCall, Query, SelectItem } from "../sql/syntax/tree.ts";
 import { clauseExpressions, partsOf, queriesIn, sameName } from "../sql/syntax/walk.ts";
 import { identifierOf, type Token } from "../sql/tokens.ts";

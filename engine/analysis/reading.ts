@@ -1,5 +1,5 @@
-import type { Reading } from "../ledger/strategy.ts";
-import type { Dependency } from "../project/asset.ts";
+import type { Reading } from "../state/strategy.ts";
+import type { Dependency } from "../graph/asset.ts";
 import { keyAt, keysIn, type Partitioning, spanOf } from "../table/partitions.ts";
 import { DAY, HOUR, type TimeStep, type TimeWindow } from "../table/time_steps.ts";
 import { PartitionMapping } from "./partition_mapping.ts";

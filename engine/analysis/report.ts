@@ -1,7 +1,7 @@
-import { HeadraceError, placeText } from "../errors.ts";
-import type { AssetState } from "../ledger/state.ts";
-import type { Note, Strategy } from "../ledger/strategy.ts";
-import type { Asset } from "../project/asset.ts";
+import { HeadraceError, locationText } from "../base/errors.ts";
+import type { AssetState } from "../state/asset_state.ts";
+import type { Note, Strategy } from "../state/strategy.ts";
+import type { Asset } from "../graph/asset.ts";
 
 /** A model's strategy as users see it. */
 export interface StrategyReport {
@@ -30,7 +30,7 @@ export function strategyReport(asset: Asset, strategy: Strategy, state: AssetSta
 /** For each thing that stopped a proof: the cause, the place and how to bound it, a line each. */
 export function unprovedTexts({ kind, unproved }: StrategyReport): string[] {
   const effect = kind === "whole" ? "it is built whole" : "it reads a parent whole";
-  return unproved.map(({ reason, at, fix }) => `${effect}, because ${reason}\n  at ${placeText(at)}\n  ${fix}`);
+  return unproved.map(({ reason, at, fix }) => `${effect}, because ${reason}\n  at ${locationText(at)}\n  ${fix}`);
 }
 
 export function unstableWarnings({ name }: Asset, strategy: Strategy | undefined): HeadraceError[] {

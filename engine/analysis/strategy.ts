@@ -1,7 +1,7 @@
-import { digestText } from "../digest.ts";
-import type { LedgerView } from "../ledger/ledger.ts";
-import type { Note, Reading, Strategy } from "../ledger/strategy.ts";
-import { accumulates, type Asset, isComputed, mayNarrow, type SqlProducer } from "../project/asset.ts";
+import { digestText } from "../base/digest.ts";
+import type { LedgerView } from "../state/ledger.ts";
+import type { Note, Reading, Strategy } from "../state/strategy.ts";
+import { accumulates, type Asset, isComputed, mayNarrow, type SqlProducer } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
 import type { FunctionCall } from "../sql/syntax/tree.ts";
 import type { Narrowing } from "./narrowing.ts";
@@ -102,7 +102,7 @@ async function analyseSql(
     reason: dialect.vocabulary.now.has(name) || isRandom(name)
       ? `uses ${name}, so a rebuild would not give the same rows`
       : `uses ${name}, which is not known to give the same result each time`,
-    at: model.placeAt(at),
+    at: model.locationAt(at),
     fix: "derive the value from the data, or list its column under volatile",
   });
   const reported = accumulates(asset) ? [] : unstable.filter(({ name }) => !/^read_|_scan$/.test(name));

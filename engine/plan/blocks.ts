@@ -1,6 +1,6 @@
-import type { LedgerView } from "../ledger/ledger.ts";
-import type { AssetState, CheckResult } from "../ledger/state.ts";
-import type { Asset } from "../project/asset.ts";
+import type { LedgerView } from "../state/ledger.ts";
+import type { AssetState, CheckResult } from "../state/asset_state.ts";
+import type { Asset } from "../graph/asset.ts";
 import { listKeys, type PartitionKey } from "../table/partitions.ts";
 import type { Inputs } from "./inputs.ts";
 

@@ -1,10 +1,10 @@
 import { PartitionMapping } from "../analysis/partition_mapping.ts";
 import type { AnalysisContext } from "../analysis/strategy.ts";
-import { digest } from "../digest.ts";
-import { type Entry, isCutAs } from "../ledger/entry.ts";
-import type { LedgerView } from "../ledger/ledger.ts";
-import type { Strategy } from "../ledger/strategy.ts";
-import type { Asset } from "../project/asset.ts";
+import { digest } from "../base/digest.ts";
+import { type Entry, samePartitioning } from "../state/entry.ts";
+import type { LedgerView } from "../state/ledger.ts";
+import type { Strategy } from "../state/strategy.ts";
+import type { Asset } from "../graph/asset.ts";
 import { isTimed, keyAt, keysIn, type PartitionKey, sortKeys, spanOf } from "../table/partitions.ts";
 
 /** Inputs that are not assets. No asset's name starts so. */
@@ -184,6 +184,6 @@ export class Inputs {
   /** The asset's own entry, unless its partitions were cut in another way than they are now. */
   get #own(): Entry | undefined {
     const entry = this.#ledger.get(this.asset.name);
-    return entry && isCutAs(entry, this.asset) ? entry : undefined;
+    return entry && samePartitioning(entry, this.asset) ? entry : undefined;
   }
 }

@@ -1,10 +1,10 @@
 import { PartitionMapping } from "../analysis/partition_mapping.ts";
 import type { AnalysisContext } from "../analysis/strategy.ts";
-import { digest } from "../digest.ts";
-import { Entry } from "../ledger/entry.ts";
-import type { PartitionState } from "../ledger/state.ts";
-import type { Strategy } from "../ledger/strategy.ts";
-import { type Asset, type Dependency, windowedDeps } from "../project/asset.ts";
+import { digest } from "../base/digest.ts";
+import { Entry } from "../state/entry.ts";
+import type { PartitionState } from "../state/asset_state.ts";
+import type { Strategy } from "../state/strategy.ts";
+import { type Asset, type Dependency, windowedDeps } from "../graph/asset.ts";
 import { refsOf } from "../sql/template.ts";
 import { isTimed, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import { Inputs } from "./inputs.ts";

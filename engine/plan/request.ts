@@ -1,12 +1,12 @@
-import { parentsThroughViews } from "../project/asset.ts";
+import { parentsThroughViews } from "../graph/asset.ts";
 import { PartitionMapping } from "../analysis/partition_mapping.ts";
-import { UsageError } from "../errors.ts";
-import type { Strategy } from "../ledger/strategy.ts";
-import { prerequisitesOf, reachable } from "../project/graph.ts";
+import { UsageError } from "../base/errors.ts";
+import type { Strategy } from "../state/strategy.ts";
+import { prerequisitesOf, reachable } from "../graph/traversal.ts";
 import type { Project } from "../project/project.ts";
 import { type DateRange, keyAt, type Partitioning, spanOf, startOfDay } from "../table/partitions.ts";
 import { namedAssets, selectAssets } from "./select.ts";
-import type { Demand } from "./staleness.ts";
+import type { BuildRequest } from "./staleness.ts";
 
 /** What `materialize` and `plan` are asked. */
 export interface Request {
@@ -25,14 +25,14 @@ export interface Request {
   whole?: boolean;
 }
 
-export interface Scope {
+export interface Selection {
   /** The assets to bring up to date, in build order, and what is asked of each. */
-  demands: Map<string, Demand>;
+  demands: Map<string, BuildRequest>;
   /** Those, and all that they depend on, in build order. */
   upstream: string[];
 }
 
-export function resolveRequest(project: Project, request: Request, now: number): Scope {
+export function resolveRequest(project: Project, request: Request, now: number): Selection {
   const { assets } = project;
   const { select = [], exclude = [] } = request;
   const selected = new Set(selectAssets(project, select, exclude));
@@ -43,7 +43,7 @@ export function resolveRequest(project: Project, request: Request, now: number):
     ? selected
     : reachable(selected, (name) => prerequisitesOf(assets.get(name)!));
   const upstream = [...assets.keys()].filter((name) => needed.has(name));
-  const demands = new Map<string, Demand>();
+  const demands = new Map<string, BuildRequest>();
   for (const name of upstream) {
     const chosen = selected.has(name);
     if (!chosen && (request.only || excluded.has(name))) continue;
@@ -63,7 +63,7 @@ export function resolveRequest(project: Project, request: Request, now: number):
 }
 
 /** Asking by name for an asset that cannot run is an error. A wider selection passes over it. */
-export function requireConfigured({ assets }: Project, { demands }: Scope): void {
+export function requireConfigured({ assets }: Project, { demands }: Selection): void {
   for (const [name, { named }] of demands) {
     const { missingEnv, place } = assets.get(name)!;
     if (!named || missingEnv.length === 0) continue;
@@ -95,7 +95,7 @@ function validRange({ from, to, fullRefresh }: Request): DateRange | undefined {
 }
 
 /** Widens each parent's range to cover all that its children's ranges read. */
-export function widenRanges({ assets }: Project, scope: Scope, strategies: ReadonlyMap<string, Strategy>): void {
+export function widenRanges({ assets }: Project, scope: Selection, strategies: ReadonlyMap<string, Strategy>): void {
   const asked = scope.demands.values().next().value?.range;
   if (!asked) return;
   const ranges = new Map(scope.upstream.map((name) => [name, { ...asked }]));

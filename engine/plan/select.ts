@@ -1,8 +1,8 @@
-import { UsageError } from "../errors.ts";
-import type { Asset } from "../project/asset.ts";
-import { reachable } from "../project/graph.ts";
+import { UsageError } from "../base/errors.ts";
+import type { Asset } from "../graph/asset.ts";
+import { reachable } from "../graph/traversal.ts";
 import type { Project } from "../project/project.ts";
-import { didYouMean } from "../suggest.ts";
+import { didYouMean } from "../base/suggest.ts";
 
 type Graph = Pick<Project, "assets" | "children">;
 

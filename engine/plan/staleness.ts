@@ -1,11 +1,11 @@
-import { checksVersion } from "../check/versions.ts";
-import { digest } from "../digest.ts";
-import type { Entry } from "../ledger/entry.ts";
-import type { LedgerView } from "../ledger/ledger.ts";
-import type { PartitionState } from "../ledger/state.ts";
-import type { Probe } from "../load/connector.ts";
-import type { Asset } from "../project/asset.ts";
-import { nextDue } from "../schedule/due.ts";
+import { checksVersion } from "./check_versions.ts";
+import { digest } from "../base/digest.ts";
+import type { Entry } from "../state/entry.ts";
+import type { LedgerView } from "../state/ledger.ts";
+import type { PartitionState } from "../state/asset_state.ts";
+import type { Probe } from "../graph/connector.ts";
+import type { Asset } from "../graph/asset.ts";
+import { nextDue } from "../graph/due.ts";
 import { type DateRange, inRange, type PartitionKey } from "../table/partitions.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import { type Inputs, TODAY } from "./inputs.ts";
@@ -22,7 +22,7 @@ export function causeText({ kind, parent, detail }: Cause): string {
 }
 
 /** What a run asks of one asset. */
-export interface Demand {
+export interface BuildRequest {
   force: boolean;
   fullRefresh: boolean;
   /** It was asked for by name, which overrides its `refresh`. */
@@ -43,7 +43,11 @@ export interface Staleness {
   deferredUntil?: number;
 }
 
-export function isAskedFor(key: PartitionKey, entry: Entry | undefined, { range = {}, fillsGaps }: Demand): boolean {
+export function isAskedFor(
+  key: PartitionKey,
+  entry: Entry | undefined,
+  { range = {}, fillsGaps }: BuildRequest,
+): boolean {
   return inRange(key, range) || (fillsGaps === true && !entry?.detail.partitions[key]);
 }
 
@@ -63,7 +67,12 @@ export function layoutChanged(asset: Asset, { state }: Entry): boolean {
 const SUSPECT: Cause = { kind: "due", detail: "an earlier release may have built it from too little of its parents" };
 
 /** Why a computed asset must be built, if it must. A pure function of definition, ledger and clock. */
-export function computedStaleness(asset: Asset, entry: Entry | undefined, inputs: Inputs, demand: Demand): Staleness {
+export function computedStaleness(
+  asset: Asset,
+  entry: Entry | undefined,
+  inputs: Inputs,
+  demand: BuildRequest,
+): Staleness {
   const baseline = inputs.baseline();
   const needsWhole = !inputs.byPartition || (baseline !== undefined && baseline !== entry?.state.baseline);
   const staleness = needsWhole
@@ -77,7 +86,7 @@ export function computedStaleness(asset: Asset, entry: Entry | undefined, inputs
   return { ...staleness, deferredUntil: nextDue(refresh, entry!.state.builtAt) };
 }
 
-function wholeCause(asset: Asset, entry: Entry | undefined, inputs: Inputs, demand: Demand): Cause | undefined {
+function wholeCause(asset: Asset, entry: Entry | undefined, inputs: Inputs, demand: BuildRequest): Cause | undefined {
   if (!entry?.readable) return { kind: "never built" };
   if (entry.state.code !== asset.codeVersion) return { kind: "code changed" };
   if (demand.force || demand.fullRefresh) return { kind: "forced" };
@@ -92,7 +101,7 @@ function wholeCause(asset: Asset, entry: Entry | undefined, inputs: Inputs, dema
   return asset.deps.length === 0 && isDue(asset, entry, demand.now) ? { kind: "due" } : undefined;
 }
 
-function partitionStaleness(asset: Asset, entry: Entry | undefined, inputs: Inputs, demand: Demand): Staleness {
+function partitionStaleness(asset: Asset, entry: Entry | undefined, inputs: Inputs, demand: BuildRequest): Staleness {
   const revisitsOlder = demand.range !== undefined && (entry?.state.onOlderCode ?? 0) > 0;
   const whole = wholeCause(asset, entry, inputs, demand);
   const keepsHistory = asset.options.onCodeChange === "forward";
@@ -115,7 +124,7 @@ export function partitionCause(
   built: PartitionState | undefined,
   key: PartitionKey,
   inputs: Inputs,
-  { force, fullRefresh, range }: Demand,
+  { force, fullRefresh, range }: BuildRequest,
 ): Cause | undefined {
   const asked = range !== undefined && inRange(key, range);
   const keepsCode = asset.options.onCodeChange === "forward" && !asked;
@@ -146,12 +155,12 @@ function firstDifference(now: Record<string, string>, then: Record<string, strin
 }
 
 /** Whether a loaded asset's source is looked at in this run. */
-export function isPolled(asset: Asset, entry: Entry | undefined, demand: Demand): boolean {
+export function isPolled(asset: Asset, entry: Entry | undefined, demand: BuildRequest): boolean {
   return !asset.options.refresh || demand.named || demand.range !== undefined || isDue(asset, entry, demand.now);
 }
 
 /** Why a loaded asset must be loaded, where the ledger alone can tell. */
-export function loadCause(asset: Asset, entry: Entry | undefined, demand: Demand): Cause | undefined {
+export function loadCause(asset: Asset, entry: Entry | undefined, demand: BuildRequest): Cause | undefined {
   if (!entry?.readable) return { kind: "never built" };
   if (entry.state.code !== asset.codeVersion) return { kind: "code changed" };
   return demand.force || demand.fullRefresh ? { kind: "forced" } : undefined;
@@ -166,7 +175,13 @@ export function holdSignature(asset: Asset, ledger: LedgerView, probe?: Probe, d
 }
 
 /** Whether trying again is needless. */
-export function holdStands(asset: Asset, ledger: LedgerView, demand: Demand, probe?: Probe, date?: string): boolean {
+export function holdStands(
+  asset: Asset,
+  ledger: LedgerView,
+  demand: BuildRequest,
+  probe?: Probe,
+  date?: string,
+): boolean {
   const signature = ledger.get(asset.name)?.state.hold?.signature;
   if (!signature || demand.force || demand.fullRefresh) return false;
   return signature === holdSignature(asset, ledger, probe, date);

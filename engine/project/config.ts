@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
-import type { Json } from "../digest.ts";
-import { UsageError } from "../errors.ts";
-import { openLineageSchema } from "../lineage/options.ts";
-import { settingsOptions } from "../schedule/options.ts";
+import type { Json } from "../base/digest.ts";
+import { UsageError } from "../base/errors.ts";
+import { openLineageSchema } from "./open_lineage_options.ts";
+import { settingsOptions } from "../graph/schedule_options.ts";
 import type { TargetDefinition } from "../warehouse/target.ts";
 import { importModule } from "./modules.ts";
-import { parseOptions } from "./validate.ts";
+import { parseOptions } from "../base/validate.ts";
 
 export const CONFIG_FILE = "headrace.config.ts";
 

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { resolve } from "node:path";
-import { messageOf, type Place, UsageError } from "../errors.ts";
+import { messageOf, type SourceLocation, UsageError } from "../base/errors.ts";
 
 /** A file that a function lists in `files` cannot be read. Whoever reloads the project watches for it to appear. */
 export class UnreadableFile extends UsageError {
-  constructor(readonly file: string, subject: string, reason: string, at: Place) {
+  constructor(readonly file: string, subject: string, reason: string, at: SourceLocation) {
     super(`${subject} lists "${file}" in files, but ${reason}`, {
       at,
       fix: "give the path of a readable file, relative to the project's folder, or take it out of files",
@@ -15,7 +15,7 @@ export class UnreadableFile extends UsageError {
 const CHUNK_BYTES = 1 << 18;
 
 /** A digest of the bytes of a file that the function `subject` declares. */
-export function digestFile(root: string, file: string, subject: string, at: Place): string {
+export function digestFile(root: string, file: string, subject: string, at: SourceLocation): string {
   const path = resolve(root, file);
   let reason = "it is not a file";
   try {

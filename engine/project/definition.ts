@@ -1,19 +1,19 @@
 import type { z } from "zod";
-import type { Json } from "../digest.ts";
-import { type Place, UsageError } from "../errors.ts";
-import type { Connector } from "../load/connector.ts";
-import { didYouMean } from "../suggest.ts";
+import type { Json } from "../base/digest.ts";
+import { type SourceLocation, UsageError } from "../base/errors.ts";
+import type { Connector } from "../graph/connector.ts";
+import { didYouMean } from "../base/suggest.ts";
 import type { ColumnSpec } from "../table/columns.ts";
 import type { Target } from "../warehouse/target.ts";
-import type { AssetDraft } from "./asset.ts";
-import { type Environment, mapLeaves } from "./env.ts";
-import type { CommonOptions } from "./options.ts";
-import { parseOptions } from "./validate.ts";
+import type { AssetDraft } from "../graph/asset.ts";
+import { type Environment, mapLeaves } from "../base/env.ts";
+import type { CommonOptions } from "../graph/options.ts";
+import { parseOptions } from "../base/validate.ts";
 
 export interface CompileContext {
   root: string;
   /** Where the definition is written. */
-  place: Place;
+  place: SourceLocation;
   /** The file that exports it, which differs from `place` when a helper function makes the definition. */
   exportedBy?: string;
   vars: Readonly<Record<string, Json>>;
@@ -83,7 +83,7 @@ export function withColumnDescriptions<T extends CommonOptions & { columns?: unk
   return { ...options, columnDescriptions: { ...Object.fromEntries(described), ...options.columnDescriptions } };
 }
 
-export function unknownVar(subject: string, name: string, vars: object, at?: Place): UsageError {
+export function unknownVar(subject: string, name: string, vars: object, at?: SourceLocation): UsageError {
   return new UsageError(`${subject} uses the var "${name}", which is not set`, {
     at,
     fix: didYouMean(name, Object.keys(vars)) ?? `add it to vars in headrace.config.ts, or pass --var ${name}=...`,

@@ -1,6 +1,6 @@
 import { Environment } from "minijinja-js";
-import { messageOf, type Place, ProjectError, UsageError } from "../errors.ts";
-import { didYouMean } from "../suggest.ts";
+import { messageOf, ProjectError, type SourceLocation, UsageError } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
 
 export type TemplateFunction = (args: unknown[], keywords: Record<string, unknown>) => unknown;
 
@@ -46,13 +46,13 @@ export class Jinja {
 
   /** All files become one template, so that macros can call each other across files. */
   setMacros(files: readonly MacroFile[]): void {
-    const faults: UsageError[] = [];
+    const diagnostics: UsageError[] = [];
     let text = "";
     for (const macro of files) {
       try {
         this.#environment.addTemplate(macro.file, macro.text);
       } catch (error) {
-        faults.push(this.#fault(error, macro.file));
+        diagnostics.push(this.#fault(error, macro.file));
         continue;
       }
       this.#macroFiles.push({ file: macro.file, firstLine: text.split("\n").length });
@@ -60,7 +60,7 @@ export class Jinja {
       text += `${macro.text}\n`;
     }
     this.#environment.addTemplate(MACROS, text);
-    if (faults.length > 0) throw new ProjectError(faults);
+    if (diagnostics.length > 0) throw new ProjectError(diagnostics);
   }
 
   render(file: string, source: string, values: Record<string, unknown> = {}): string {
@@ -97,7 +97,7 @@ export class Jinja {
     });
   }
 
-  #placeOf(template: string, line: number): Place {
+  #placeOf(template: string, line: number): SourceLocation {
     const macro = template === MACROS && this.#macroFiles.findLast(({ firstLine }) => firstLine <= line);
     return macro ? { file: macro.file, line: line - macro.firstLine + 1 } : { file: template, line };
   }

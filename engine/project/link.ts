@@ -1,44 +1,46 @@
-import { digest, digestText } from "../digest.ts";
-import { type Place, placeText, UsageError } from "../errors.ts";
-import { didYouMean } from "../suggest.ts";
-import type { Asset, AssetDraft, Check, CheckDraft, Dependency } from "./asset.ts";
-import type { Faults } from "./faults.ts";
-import { prerequisitesOf, reachable, sortTopologically } from "./graph.ts";
+import { digest, digestText } from "../base/digest.ts";
+import { locationText, type SourceLocation, UsageError } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
+import type { Asset, AssetDraft, Check, CheckDraft, Dependency } from "../graph/asset.ts";
+import type { Diagnostics } from "./diagnostics.ts";
+import { prerequisitesOf, reachable, sortTopologically } from "../graph/traversal.ts";
 import type { Drafts } from "./sql_files.ts";
 
 type Assets = Map<string, Asset>;
 
 /** Joins drafts into a graph, in the order in which it is built. */
-export function link(drafts: Drafts, faults: Faults): Assets {
+export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
   const assets: Assets = new Map();
   for (const draft of drafts.assets) {
     const twin = assets.get(draft.options.name);
     if (!twin) assets.set(draft.options.name, toAsset(draft));
     else {
-      faults.add(
+      diagnostics.add(
         new UsageError(`two assets are named "${twin.name}"`, {
           at: draft.place,
-          fix: `rename this one or the one at ${placeText(twin.place)}`,
+          fix: `rename this one or the one at ${locationText(twin.place)}`,
         }),
       );
     }
   }
-  const exists = (subject: string, name: string, at: Place): boolean => {
-    if (!assets.has(name) && !faults.broken.has(name) && (!faults.someUnread || didYouMean(name, assets.keys()))) {
+  const exists = (subject: string, name: string, at: SourceLocation): boolean => {
+    if (
+      !assets.has(name) && !diagnostics.broken.has(name) && (!diagnostics.someUnread || didYouMean(name, assets.keys()))
+    ) {
       const fix = didYouMean(name, assets.keys()) ?? "declare it, with source() if someone else writes it";
-      faults.add(new UsageError(`${subject} refers to "${name}", which is not an asset`, { at, fix }));
+      diagnostics.add(new UsageError(`${subject} refers to "${name}", which is not an asset`, { at, fix }));
     }
     return assets.has(name);
   };
   for (const asset of assets.values()) {
-    asset.deps = asset.deps.filter((dep) => exists(asset.name, dep.asset, placeOfRef(asset, dep)));
+    asset.deps = asset.deps.filter((dep) => exists(asset.name, dep.asset, locationOfRef(asset, dep)));
     if (asset.producer.kind !== "sql" || !asset.producer.view) continue;
     // A view has no rows to move, and its definition names its parents' tables.
     const tables = [asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].map(({ table }) => table);
     asset.codeVersion = digest([asset.codeVersion, tables, asset.options.clusterBy]);
   }
 
-  const sorted = inBuildOrder(assets, faults);
+  const sorted = inBuildOrder(assets, diagnostics);
   for (const asset of sorted.values()) {
     for (const dep of asset.deps) {
       const { missingEnv } = assets.get(dep.asset)!;
@@ -48,19 +50,19 @@ export function link(drafts: Drafts, faults: Faults): Assets {
   const position = new Map([...sorted.keys()].map((name, index) => [name, index]));
   const checks = [
     ...drafts.checks,
-    ...[...assets.values()].flatMap((asset) => declaredChecks(asset, faults)),
+    ...[...assets.values()].flatMap((asset) => declaredChecks(asset, diagnostics)),
   ];
   for (const { rule, place, subject, refLines } of checks) {
-    const at = (ref: string): Place => ({ file: place.file, line: refLines?.get(ref) ?? place.line });
+    const at = (ref: string): SourceLocation => ({ file: place.file, line: refLines?.get(ref) ?? place.line });
     if (rule.refs.filter((ref) => !exists(`the check ${rule.name}`, ref, at(ref))).length > 0) continue;
     const lastBuilt = rule.refs.toSorted((a, b) => position.get(a)! - position.get(b)!).at(-1)!;
     attach(assets, { rule, place, subject: subject ?? lastBuilt });
   }
   if (sorted.size < assets.size) return assets;
-  return assets.values().some(({ checkInputs }) => checkInputs.length > 0) ? inBuildOrder(assets, faults) : sorted;
+  return assets.values().some(({ checkInputs }) => checkInputs.length > 0) ? inBuildOrder(assets, diagnostics) : sorted;
 }
 
-export function placeOfRef(asset: Asset, dep: Dependency): Place {
+export function locationOfRef(asset: Asset, dep: Dependency): SourceLocation {
   return { file: asset.place.file, line: dep.line ?? asset.place.line };
 }
 
@@ -96,13 +98,13 @@ function toAsset({ options, place, producer, deps, code, missingEnv = [] }: Asse
   };
 }
 
-function inBuildOrder(assets: Assets, faults: Faults): Assets {
+function inBuildOrder(assets: Assets, diagnostics: Diagnostics): Assets {
   const { order, loops } = sortTopologically([...assets.keys()], (name) => prerequisitesOf(assets.get(name)!));
   for (const loop of loops) {
     const first = assets.get(loop[0])!;
-    faults.add(
+    diagnostics.add(
       new UsageError(`these assets read each other in a cycle: ${loop.join(" -> ")}`, {
-        at: placeOfRef(first, first.deps.find((dep) => dep.asset === loop[1])!),
+        at: locationOfRef(first, first.deps.find((dep) => dep.asset === loop[1])!),
         fix: "remove one of these refs",
       }),
     );
@@ -110,12 +112,12 @@ function inBuildOrder(assets: Assets, faults: Faults): Assets {
   return new Map(order.map((name) => [name, assets.get(name)!]));
 }
 
-function declaredChecks(asset: Asset, faults: Faults): CheckDraft[] {
+function declaredChecks(asset: Asset, diagnostics: Diagnostics): CheckDraft[] {
   return (asset.options.checks ?? []).flatMap((definition) => {
     try {
       return { rule: definition.compile(), place: asset.place, subject: asset.name };
     } catch (error) {
-      faults.add(error, asset.place);
+      diagnostics.add(error, asset.place);
       return [];
     }
   });

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { stripVTControlCharacters } from "node:util";
-import { HeadraceError, messageOf, type Place, UsageError } from "../errors.ts";
+import { HeadraceError, messageOf, type SourceLocation, UsageError } from "../base/errors.ts";
 
 /** The project-relative paths under `folder` with this ending, in order. Hidden entries are passed over. */
 export function listFiles(root: string, folder: string, ending: string): string[] {
@@ -39,17 +39,17 @@ export async function importModule(root: string, file: string): Promise<Record<s
   } catch (error) {
     const reason = stripVTControlCharacters(messageOf(error)).split("\n")[0].replace(/ at file:\/\/\S+/, "");
     throw new UsageError(`${file} could not be loaded: ${reason.replaceAll(`${pathToFileURL(root).href}/`, "")}`, {
-      at: placeInProject(root, error) ?? { file },
+      at: locationInProject(root, error) ?? { file },
       fix: error instanceof HeadraceError ? error.fix : undefined,
     });
   }
 }
 
-const FRAMEWORK = /^(engine|connectors|warehouses|cli|ui)\//;
+const FRAMEWORK = /^(engine|connectors|warehouses|clients|dbt|cli|ui)\//;
 const FRAMEWORK_ROOT = new URL("../../", import.meta.url).href;
 
 /** The innermost place in the project's own code that an error's stack names. */
-export function placeInProject(root: string, error: unknown): Place | undefined {
+export function locationInProject(root: string, error: unknown): SourceLocation | undefined {
   const stack = stripVTControlCharacters(error instanceof Error ? error.stack ?? "" : "");
   for (const [, url, line] of stack.matchAll(/(file:\/\/\S+?):(\d+):\d+/g)) {
     if (url.startsWith(FRAMEWORK_ROOT) && FRAMEWORK.test(url.slice(FRAMEWORK_ROOT.length))) continue;

@@ -1,17 +1,17 @@
 import { realpathSync, statSync } from "node:fs";
 import { resolve } from "node:path";
-import type { Json } from "../digest.ts";
-import { type HeadraceError, UsageError } from "../errors.ts";
-import { didYouMean } from "../suggest.ts";
+import type { Json } from "../base/digest.ts";
+import { type HeadraceError, UsageError } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
 import type { Target, TargetDefinition } from "../warehouse/target.ts";
-import type { Asset, AssetDraft } from "./asset.ts";
+import type { Asset, AssetDraft } from "../graph/asset.ts";
 import { type Config, CONFIG_FILE, readConfig, typedVars } from "./config.ts";
 import { type AssetDefinition, type CompileContext, isAssetDefinition } from "./definition.ts";
-import { Environment } from "./env.ts";
-import { Faults } from "./faults.ts";
-import { invert } from "./graph.ts";
+import { Environment } from "../base/env.ts";
+import { Diagnostics } from "./diagnostics.ts";
+import { invert } from "../graph/traversal.ts";
 import { link } from "./link.ts";
-import { importModule, listFiles, placeInProject } from "./modules.ts";
+import { importModule, listFiles, locationInProject } from "./modules.ts";
 import { inspectGraph } from "./rules.ts";
 import { type Drafts, readSqlFiles } from "./sql_files.ts";
 
@@ -52,7 +52,12 @@ export interface ForeignProject {
   vars: Record<string, Json>;
   folders: string[];
   /** `declared` are the assets of `assets/`, which its models may read. */
-  read(context: Omit<CompileContext, "place">, targetName: string, faults: Faults, declared: AssetDraft[]): Drafts;
+  read(
+    context: Omit<CompileContext, "place">,
+    targetName: string,
+    diagnostics: Diagnostics,
+    declared: AssetDraft[],
+  ): Drafts;
 }
 
 export interface LoadOptions extends ProjectOptions {
@@ -74,21 +79,23 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   const targets = [config.targets, foreign?.targets ?? {}].find((named) => Object.keys(named).length > 0);
   const [targetName, definition] = chooseTarget(targets ?? { local: options.defaultTarget }, options.target);
 
-  const faults = new Faults();
+  const diagnostics = new Diagnostics();
   let target: Target;
   try {
     target = definition.bind({ root, resolve: environment.resolve });
   } catch (error) {
-    faults.add(error, { file: CONFIG_FILE });
+    diagnostics.add(error, { file: CONFIG_FILE });
     target = options.defaultTarget.bind({ root, resolve: environment.resolve });
   }
   const watched = new Set(foreign?.folders);
   const context = { root, vars, environment, target, watch: (file: string) => void watched.add(file) };
-  const declared = await readDefinitions(context, options.definitions ?? [], faults);
-  const drafts = foreign ? foreign.read(context, targetName, faults, declared) : await readSqlFiles(context, faults);
-  const assets = link({ assets: [...declared, ...drafts.assets], checks: drafts.checks }, faults);
-  const warnings = [...drafts.warnings ?? [], ...inspectGraph(assets, target.schema, faults)];
-  faults.throwIfAny();
+  const declared = await readDefinitions(context, options.definitions ?? [], diagnostics);
+  const drafts = foreign
+    ? foreign.read(context, targetName, diagnostics, declared)
+    : await readSqlFiles(context, diagnostics);
+  const assets = link({ assets: [...declared, ...drafts.assets], checks: drafts.checks }, diagnostics);
+  const warnings = [...drafts.warnings ?? [], ...inspectGraph(assets, target.schema, diagnostics)];
+  diagnostics.throwIfAny();
   const children = invert(assets.keys(), (name) => assets.get(name)!.deps.map((dep) => dep.asset));
   const inMemory = async (): Promise<Project> => {
     const memory = options.memoryTarget.bind({ root, resolve: environment.resolve });
@@ -128,7 +135,7 @@ function chooseTarget(
 async function readDefinitions(
   context: Omit<CompileContext, "place">,
   given: AssetDefinition[],
-  faults: Faults,
+  diagnostics: Diagnostics,
 ): Promise<AssetDraft[]> {
   // Keyed by definition, since a file may export again what another one declares.
   const exportedBy = new Map(given.map((definition) => [definition, CONFIG_FILE]));
@@ -138,18 +145,18 @@ async function readDefinitions(
       const exported = Object.values(await importModule(context.root, file)).flat(Infinity).filter(isAssetDefinition);
       for (const definition of exported) exportedBy.set(definition, exportedBy.get(definition) ?? file);
     } catch (error) {
-      faults.add(error);
-      faults.someUnread = true;
+      diagnostics.add(error);
+      diagnostics.someUnread = true;
     }
   }
   const drafts: AssetDraft[] = [];
   for (const [definition, file] of exportedBy) {
-    const place = placeInProject(context.root, definition.declaredAt) ?? { file };
+    const place = locationInProject(context.root, definition.declaredAt) ?? { file };
     try {
       drafts.push(...await definition.compile({ ...context, place, exportedBy: file }));
     } catch (error) {
-      faults.add(error, place);
-      faults.broken.add(definition.name);
+      diagnostics.add(error, place);
+      diagnostics.broken.add(definition.name);
     }
   }
   return drafts;

@@ -1,7 +1,7 @@
-import type { Place } from "../errors.ts";
+import type { SourceLocation } from "../base/errors.ts";
 import { refMarker } from "../sql/markers.ts";
 import { lineAt } from "../sql/tokens.ts";
-import type { Dependency } from "./asset.ts";
+import type { Dependency } from "../graph/asset.ts";
 
 /** A SQL file with its Jinja carried out. */
 export interface Rendering {
@@ -10,7 +10,7 @@ export interface Rendering {
   refs: Dependency[];
   /** What `config()` was given, with the keys that TypeScript uses. */
   config?: Record<string, unknown>;
-  configAt?: Place;
+  configAt?: SourceLocation;
 }
 
 const PLAIN_REF = /\{\{ *ref\((['"])(\w+)\1\) *\}\}/g;

@@ -1,21 +1,25 @@
-import { HeadraceError, placeText, UsageError } from "../errors.ts";
+import { HeadraceError, locationText, UsageError } from "../base/errors.ts";
 import { partitionColumn } from "../sql/predicates.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import type { TableName } from "../warehouse/warehouse.ts";
-import { accumulates, type Asset, mayNarrow, rejectedTable, rejectsTable, windowedDeps } from "./asset.ts";
-import type { Faults } from "./faults.ts";
-import { placeOfRef } from "./link.ts";
+import { accumulates, type Asset, mayNarrow, rejectedTable, rejectsTable, windowedDeps } from "../graph/asset.ts";
+import type { Diagnostics } from "./diagnostics.ts";
+import { locationOfRef } from "./link.ts";
 
 /** Finds the faults that only the whole graph shows, and returns the warnings. */
-export function inspectGraph(assets: ReadonlyMap<string, Asset>, ownSchema: string, faults: Faults): HeadraceError[] {
+export function inspectGraph(
+  assets: ReadonlyMap<string, Asset>,
+  ownSchema: string,
+  diagnostics: Diagnostics,
+): HeadraceError[] {
   const keyOf = ({ schema = ownSchema, name }: TableName): string => tableKey({ schema, name });
-  const owners = tableOwners([...assets.values()], keyOf, faults);
+  const owners = tableOwners([...assets.values()], keyOf, diagnostics);
   const warnings: HeadraceError[] = [];
   for (const asset of assets.values()) {
     try {
       requireFittingOptions(asset, assets);
     } catch (error) {
-      faults.add(error, asset.place);
+      diagnostics.add(error, asset.place);
     }
     const unstated = unstatedReads(asset, assets);
     if (unstated) warnings.push(unstated);
@@ -24,7 +28,7 @@ export function inspectGraph(assets: ReadonlyMap<string, Asset>, ownSchema: stri
       const name = parts.at(-1)!;
       const owner = owners.get(keyOf({ schema: parts.at(-2), name })) ?? (parts.length === 1 && assets.get(name));
       if (!owner) continue;
-      faults.add(
+      diagnostics.add(
         new UsageError(`${asset.name} reads "${parts.join(".")}" without ref, so it would go stale unseen`, {
           at: { file: asset.place.file, line: asset.producer.source ? line : asset.place.line },
           fix: asset.place.file.endsWith(".sql") ? `write {{ ref('${owner.name}') }}` : `add ${owner.name} to deps`,
@@ -47,13 +51,17 @@ export function unstatedReads(asset: Asset, assets: ReadonlyMap<string, Asset>):
 }
 
 /** Each table's asset. No two may write one table, and a source may not be another asset's own. */
-function tableOwners(assets: Asset[], keyOf: (table: TableName) => string, faults: Faults): Map<string, Asset> {
+function tableOwners(
+  assets: Asset[],
+  keyOf: (table: TableName) => string,
+  diagnostics: Diagnostics,
+): Map<string, Asset> {
   const owners = new Map<string, Asset>();
   const clash = (asset: Asset, owner: Asset, table: TableName): void =>
-    faults.add(
+    diagnostics.add(
       new UsageError(`${asset.name} and ${owner.name} both use the table "${table.name}"`, {
         at: asset.place,
-        fix: `give this one, or the one at ${placeText(owner.place)}, another name, alias or schema`,
+        fix: `give this one, or the one at ${locationText(owner.place)}, another name, alias or schema`,
       }),
     );
   const isSource = (asset: Asset): boolean => asset.producer.kind === "source";
@@ -79,7 +87,7 @@ function requireFittingOptions(asset: Asset, assets: ReadonlyMap<string, Asset>)
   const isView = producer.kind === "sql" && producer.view;
   if (selfDependency && (!windowed || isView || selfDependency.lookahead > 0)) {
     throw new UsageError(`${name} reads itself, which makes a cycle: ${name} -> ${name}`, {
-      at: placeOfRef(asset, selfDependency),
+      at: locationOfRef(asset, selfDependency),
       fix: "only a partitioned table with a partitioned parent can read its own earlier partitions",
     });
   }

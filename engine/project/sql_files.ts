@@ -1,17 +1,17 @@
 import { z } from "zod";
-import type { Severity } from "../check/definition.ts";
-import { type HeadraceError, type Place, UsageError } from "../errors.ts";
+import type { Severity } from "../graph/check.ts";
+import { type HeadraceError, type SourceLocation, UsageError } from "../base/errors.ts";
 import { refsOf, renderSql, SqlTemplate } from "../sql/template.ts";
 import { lineAt } from "../sql/tokens.ts";
 import { columnsSchema, toColumns } from "../table/columns.ts";
-import type { AssetDraft, CheckDraft } from "./asset.ts";
+import type { AssetDraft, CheckDraft } from "../graph/asset.ts";
 import { type CompileContext, withColumnDescriptions } from "./definition.ts";
-import type { Faults } from "./faults.ts";
+import type { Diagnostics } from "./diagnostics.ts";
 import { listFiles, readSource } from "./modules.ts";
-import { assetNameSchema, computedOptions } from "./options.ts";
+import { assetNameSchema, computedOptions } from "../graph/options.ts";
 import { type Rendering, renderPlainRefs, snakeCase } from "./rendering.ts";
 import type { SqlRenderer } from "./sql_renderer.ts";
-import { parseOptions } from "./validate.ts";
+import { parseOptions } from "../base/validate.ts";
 
 const { name: _fromFileName, ...configOptions } = computedOptions;
 const modelConfig = z.strictObject({
@@ -33,13 +33,13 @@ export interface Drafts {
 
 interface SqlFile extends Pick<Rendering, "config" | "configAt"> {
   name: string;
-  place: Place;
+  place: SourceLocation;
   source: string;
   sql: SqlTemplate;
 }
 
 /** Reads `sql/` and `checks/`, with the macros in `macros/`. The template engine loads when a file needs it. */
-export async function readSqlFiles(context: Omit<CompileContext, "place">, faults: Faults): Promise<Drafts> {
+export async function readSqlFiles(context: Omit<CompileContext, "place">, diagnostics: Diagnostics): Promise<Drafts> {
   const { root, target: { dialect } } = context;
   const macros = listFiles(root, "macros", ".sql");
   const newRenderer = async (): Promise<SqlRenderer> => {
@@ -47,7 +47,7 @@ export async function readSqlFiles(context: Omit<CompileContext, "place">, fault
     try {
       renderer.setMacros(macros.map((file) => ({ file, text: readSource(root, file) })));
     } catch (error) {
-      faults.add(error);
+      diagnostics.add(error);
     }
     return renderer;
   };
@@ -64,8 +64,8 @@ export async function readSqlFiles(context: Omit<CompileContext, "place">, fault
         const sql = oneStatement(new SqlTemplate(text, refs, dialect), name, file);
         drafts.push(draft({ name, place, source, sql, config, configAt }));
       } catch (error) {
-        faults.add(error, place);
-        faults.broken.add(name);
+        diagnostics.add(error, place);
+        diagnostics.broken.add(name);
       }
     }
     return drafts;
@@ -105,7 +105,7 @@ function modelDraft({ name, place, source, sql, config, configAt }: SqlFile): As
 }
 
 /** A check that is a query for bad rows over the assets that it refs. */
-export function sqlCheck(name: string, sql: SqlTemplate, severity: Severity, place: Place): CheckDraft {
+export function sqlCheck(name: string, sql: SqlTemplate, severity: Severity, place: SourceLocation): CheckDraft {
   const refs = refsOf(sql);
   if (refs.length === 0) {
     throw new UsageError(`the check ${name} refers to no asset`, {

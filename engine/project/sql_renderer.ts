@@ -1,20 +1,28 @@
 import { z } from "zod";
-import { acceptedValues, check, notNull, relationships, rowCount, rowsSatisfy, unique } from "../check/builtins.ts";
-import type { CheckDefinition } from "../check/definition.ts";
-import { volume } from "../check/volume.ts";
-import { isPlainObject } from "../digest.ts";
-import { type Place, UsageError } from "../errors.ts";
+import {
+  acceptedValues,
+  check,
+  notNull,
+  relationships,
+  rowCount,
+  rowsSatisfy,
+  unique,
+} from "../graph/builtin_checks.ts";
+import type { CheckDefinition } from "../graph/check.ts";
+import { volume } from "../graph/volume_check.ts";
+import { isPlainObject } from "../base/digest.ts";
+import { type SourceLocation, UsageError } from "../base/errors.ts";
 import { refMarker } from "../sql/markers.ts";
 import { lineAt } from "../sql/tokens.ts";
 import { columnTypeSchema } from "../table/columns.ts";
 import type { Literal } from "../warehouse/dialect.ts";
-import type { Dependency } from "./asset.ts";
+import type { Dependency } from "../graph/asset.ts";
 import { type CompileContext, unknownVar } from "./definition.ts";
-import { mapLeaves } from "./env.ts";
+import { mapLeaves } from "../base/env.ts";
 import { Jinja, type MacroFile } from "./jinja.ts";
-import { refOptions } from "./options.ts";
+import { refOptions } from "../graph/options.ts";
 import type { Rendering } from "./rendering.ts";
-import { parseOptions } from "./validate.ts";
+import { parseOptions } from "../base/validate.ts";
 
 const refSchema = z.strictObject({ asset: z.string().min(1), ...refOptions });
 
@@ -103,7 +111,7 @@ export class SqlRenderer {
   }
 
   /** The template engine does not tell a function where it was called, so the call is looked up in the source. */
-  #placeOf(call: string, argument?: string): Place {
+  #placeOf(call: string, argument?: string): SourceLocation {
     const { path, source } = this.#file;
     const spellings = [`${call}('${argument}'`, `${call}("${argument}"`, `'${argument}'`, `${call}(`];
     const offset = spellings.map((text) => source.indexOf(text)).find((found) => found >= 0);

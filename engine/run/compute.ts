@@ -1,33 +1,33 @@
 import { strategyRefusal, strategyReport, unprovedTexts } from "../analysis/report.ts";
 import { strategyOf } from "../analysis/strategy.ts";
-import { HeadraceError } from "../errors.ts";
-import { countOnOlderCode, Entry } from "../ledger/entry.ts";
-import type { Apply } from "../load/connector.ts";
+import { HeadraceError } from "../base/errors.ts";
+import { countOnOlderCode, Entry } from "../state/entry.ts";
+import type { WriteMode } from "../graph/connector.ts";
 import type { Block } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
 import { reconcile } from "../plan/reconcile.ts";
 import { computedStaleness, holdSignature, holdStands, isDue } from "../plan/staleness.ts";
-import { accumulates } from "../project/asset.ts";
+import { accumulates } from "../graph/asset.ts";
 import { listKeys, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import { type Outcome, Writer } from "../write/write.ts";
 import { computePartitions, StrayRows } from "./compute_partitions.ts";
 import { modelSql, produce } from "./produce.ts";
-import { adoptTable, rebuildAside, relayOut } from "./rewrite.ts";
+import { adoptTable, migrateLayout, shadowBuild } from "./rewrite.ts";
 import type { Step } from "./step.ts";
 
 /** Brings a SQL model or a function up to date, apart from the partitions in `block`. */
 export async function compute(step: Step, block: Block | undefined): Promise<void> {
-  const { asset, session, demand, tally } = step;
+  const { asset, session, demand, stats } = step;
   requireNoHistory(step);
-  await relayOut(step);
+  await migrateLayout(step);
   // Another tool may have accumulated rows in this table, and no query could bring them back.
   if (accumulates(asset) && !demand.fullRefresh) await adoptTable(step);
   const inputs = new Inputs(asset, await strategyOf(session, asset), session, demand.now);
   await adoptStrategy(step, inputs);
   const wasSuspect = step.entry?.state.suspect;
   await bringUpToDate(step, inputs, block);
-  if (!wasSuspect || !tally.cause || (step.entry!.state.suspect && tally.changed.size === 0)) return;
-  const changed = sortKeys(asset.partitioning, tally.changed);
+  if (!wasSuspect || !stats.cause || (step.entry!.state.suspect && stats.changed.size === 0)) return;
+  const changed = sortKeys(asset.partitioning, stats.changed);
   if (changed.length === 0) step.log("built again after the upgrade, and its rows were right");
   else step.warn(`built again after the upgrade, and its rows changed in ${listKeys(changed)}`);
 }
@@ -126,14 +126,14 @@ async function computeWhole(
   signature: string,
   why?: string,
 ): Promise<void> {
-  const { asset, session, demand, tally } = step;
+  const { asset, session, demand, stats } = step;
   const { producer, options: { write } } = asset;
   const gaveUp = step.entry?.state.code === asset.codeVersion;
   const builtWhole = why ?? (gaveUp ? step.entry!.state.builtWhole : undefined);
   const baseline = inputs.baseline();
   if (why) step.warn(why);
-  const record = ({ state, detail, held, published, changes, draft }: Outcome): void => {
-    for (const key of draft.covered) tally.partitions.add(key);
+  const record = ({ state, detail, held, published, changes, pending }: Outcome): void => {
+    for (const key of pending.covered) stats.partitions.add(key);
     writer.releaseHold({ state, changes });
     state.strategy = inputs.strategy;
     if (!published) return;
@@ -158,13 +158,13 @@ async function computeWhole(
     }
   };
   if (accumulates(asset) && demand.fullRefresh && step.entry?.readable) {
-    return await rebuildAside(step, writer, signature, (aside) => compute(aside, undefined), record);
+    return await shadowBuild(step, writer, signature, (aside) => compute(aside, undefined), record);
   }
 
   await using staged = await produce(step, { inputs, self: session.project.target.relation(asset.table) });
   const view = producer.kind === "sql" && producer.view ? modelSql(session, asset, producer, { inputs }) : undefined;
   const repeats = producer.kind === "sql" && producer.repeatsKeys;
-  const apply: Apply = write?.mode === "merge" ? { ...write, repeats } : write ?? { mode: "replace" };
+  const apply: WriteMode = write?.mode === "merge" ? { ...write, repeats } : write ?? { mode: "replace" };
   const columns = apply.mode === "replace" ? "staged" : "evolved";
   await writer.write({ staged, apply, columns, view, signature, record });
 }

@@ -1,5 +1,5 @@
-import { HeadraceError } from "../errors.ts";
-import { countOnOlderCode, isCutAs } from "../ledger/entry.ts";
+import { HeadraceError } from "../base/errors.ts";
+import { countOnOlderCode, samePartitioning } from "../state/entry.ts";
 import type { Block } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
 import { type Cause, isAskedFor, partitionCause } from "../plan/staleness.ts";
@@ -8,11 +8,11 @@ import { type Column, findColumn, sameColumns } from "../table/columns.ts";
 import { listKeys, type PartitionKey } from "../table/partitions.ts";
 import type { Staged } from "../warehouse/warehouse.ts";
 import { type GuardedWrite, type Outcome, Writer } from "../write/write.ts";
-import { ownColumns, ownRows, trustsNothing } from "./own_rows.ts";
+import { selfReferenceColumns, selfReferenceRows, trustsNothing } from "./self_reference.ts";
 import { modelSql, produce } from "./produce.ts";
-import { rebuildAside } from "./rewrite.ts";
+import { shadowBuild } from "./rewrite.ts";
 import type { Step } from "./step.ts";
-import { sumPartitions } from "./sums.ts";
+import { checksumPartitions } from "../write/checksums.ts";
 
 /** A query put rows in partitions that the parent partitions it read cannot account for. */
 export class StrayRows extends HeadraceError {
@@ -54,7 +54,7 @@ export async function computePartitions(build: Build, cause: Cause, stale: Parti
   const isView = asset.producer.kind === "sql" && asset.producer.view;
   // A view has one definition for all partitions, and a table one way of being cut.
   const indivisible = step.entry?.readable && (isView || state!.stored === "view" ||
-    !isCutAs(step.entry, asset)) &&
+    !samePartitioning(step.entry, asset)) &&
     state!.code !== asset.codeVersion;
   if (indivisible) return await computeAll(build, candidates, "its kind or its partitions changed");
 
@@ -67,13 +67,13 @@ export async function computePartitions(build: Build, cause: Cause, stale: Parti
     if (!everything && !sameColumns(stored, staged.columns) && !canJoin(step, stored, staged.columns)) {
       return await computeAll(build, candidates, "its columns changed");
     }
-    const before = { hold: writer.hold, rows: step.tally.rows };
+    const before = { hold: writer.hold, rows: step.stats.rows };
     await publishBatch(build, staged, keys, remaining, everything);
     // A check on the table as a whole may fail only because later batches are missing, so the rest go together.
     const unplaced = writer.hold?.checks.filter(({ partitions }) => partitions.length === 0) ?? [];
     if (unplaced.length > 0 && index < batches.length - 1) {
-      for (const { name } of unplaced) step.tally.checks.delete(name);
-      [writer.hold, step.tally.rows] = [before.hold, before.rows];
+      for (const { name } of unplaced) step.stats.checks.delete(name);
+      [writer.hold, step.stats.rows] = [before.hold, before.rows];
       batches.splice(index + 1, Infinity, batches.slice(index).flat());
       continue;
     }
@@ -137,7 +137,7 @@ async function publishBatch(
   remaining: Set<PartitionKey>,
   everything: boolean,
 ): Promise<Outcome> {
-  const { asset, session, tally } = step;
+  const { asset, session, stats } = step;
   const { producer, codeVersion: code } = asset;
   const before = step.entry?.detail.partitions ?? {};
   const { strategy } = inputs;
@@ -175,7 +175,7 @@ async function publishBatch(
   // A lookback reaches days past the end of the data. Those that stayed empty are not worth listing.
   const direct = inputs.reach(keys, (window) => window.narrowed());
   for (const key of keys) {
-    if (direct.has(key) || before[key]?.rows || outcome.draft.added.has(key)) tally.partitions.add(key);
+    if (direct.has(key) || before[key]?.rows || outcome.pending.added.has(key)) stats.partitions.add(key);
   }
   return outcome;
 }
@@ -184,15 +184,15 @@ async function publishBatch(
 async function computeInOrder(build: Build, mayBuild: (key: PartitionKey) => boolean): Promise<void> {
   const { step, inputs, writer, signature, block } = build;
   const { asset, session, demand } = step;
-  const columns = await ownColumns(step, inputs);
+  const columns = await selfReferenceColumns(step, inputs);
   const state = step.entry?.readable ? step.entry.state : undefined;
   if (
     state &&
-    (!sameColumns(state.columns, columns) || !isCutAs(step.entry!, asset))
+    (!sameColumns(state.columns, columns) || !samePartitioning(step.entry!, asset))
   ) {
     if (block) return;
     requireNoRange(step, "its columns changed");
-    return await rebuildAside(step, writer, signature, (aside) => {
+    return await shadowBuild(step, writer, signature, (aside) => {
       const fresh = new Inputs(aside.asset, inputs.strategy, aside.session, demand.now);
       return computeInOrder({ step: aside, inputs: fresh, writer: new Writer(aside), signature }, () => true);
     });
@@ -208,7 +208,7 @@ async function computeInOrder(build: Build, mayBuild: (key: PartitionKey) => boo
       if (!mayBuild(key)) return;
     }
     const keys = key === undefined ? [] : [key];
-    const self = ownRows(step, inputs, key, columns);
+    const self = selfReferenceRows(step, inputs, key, columns);
     await using staged = await produce(step, { inputs, keys, self, unnarrowed: trustsNothing(step) });
     const relation = projected(session.warehouse.dialect, staged.relation, staged.columns, columns);
     const typed = { relation: !calendar || calendar.has(key!) ? relation : filtered(relation, "false"), columns };
@@ -220,10 +220,10 @@ async function computeInOrder(build: Build, mayBuild: (key: PartitionKey) => boo
 
 /** No proof says where such a model puts its rows, so this looks, and stops if any lie where it would not be built. */
 async function checkedCalendar(step: Step, inputs: Inputs, columns: Column[]): Promise<ReadonlySet<PartitionKey>> {
-  await using staged = await produce(step, { inputs, self: ownRows(step, inputs, undefined, columns) });
+  await using staged = await produce(step, { inputs, self: selfReferenceRows(step, inputs, undefined, columns) });
   const shape = { columns: staged.columns, hashed: [], partitioning: step.asset.partitioning };
-  const sums = await sumPartitions(step.session, staged.relation, shape, step.call);
-  const strays = [...sums.keys()].filter((key) => !inputs.calendar().has(key));
+  const checksums = await checksumPartitions(step.session, staged.relation, shape, step.call);
+  const strays = [...checksums.keys()].filter((key) => !inputs.calendar().has(key));
   if (strays.length > 0) throw new StrayRows(strays);
   return inputs.calendar();
 }

@@ -1,15 +1,15 @@
 import { forecastStrategies } from "../analysis/forecast.ts";
 import { unstableWarnings } from "../analysis/report.ts";
 import { strategyOf, UNANALYSED } from "../analysis/strategy.ts";
-import { Cancelled, describeError } from "../errors.ts";
+import { Cancelled, describeError } from "../base/errors.ts";
 import { type Block, inheritedBlock, joinBlocks, missingPrerequisite, ownBlock } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
 import { type Request, requireConfigured, resolveRequest, unconfiguredText, widenRanges } from "../plan/request.ts";
-import type { Demand } from "../plan/staleness.ts";
-import type { Asset } from "../project/asset.ts";
-import { prerequisitesOf } from "../project/graph.ts";
-import { Limiter } from "../waiting.ts";
-import type { AssetResult, RunListener, RunReport } from "./report.ts";
+import type { BuildRequest } from "../plan/staleness.ts";
+import type { Asset } from "../graph/asset.ts";
+import { prerequisitesOf } from "../graph/traversal.ts";
+import { Limiter } from "../base/waiting.ts";
+import type { AssetResult, RunListener, RunReport } from "../state/run_report.ts";
 import { idleResult, runAsset } from "./run_asset.ts";
 import type { Session } from "./session.ts";
 import type { RunScope } from "./step.ts";
@@ -43,12 +43,12 @@ export async function materialize(
   await using cleanup = new AsyncDisposableStack();
   const { openLineage } = project.config;
   const lineage = openLineage && command !== false
-    ? new (await import("../lineage/open_lineage.ts")).OpenLineage(session, openLineage, signal)
+    ? new (await import("./open_lineage/emitter.ts")).OpenLineage(session, openLineage, signal)
     : undefined;
   let shared: Promise<string> | undefined;
   const run: RunScope = {
     sharedFolder: () =>
-      shared ??= warehouse.openWorkbench().then((bench) => cleanup.adopt(bench, () => bench.close()).folder()),
+      shared ??= warehouse.openLocalStaging().then((bench) => cleanup.adopt(bench, () => bench.close()).folder()),
     id: newRunId(session.now()),
     emit(event) {
       if (command !== false) journal.record(event, session.now(), command);
@@ -117,7 +117,7 @@ class Walk {
   ) {}
 
   /** An asset with no demand is not run, but what it withholds still counts. */
-  async visit(asset: Asset, demand: Demand | undefined): Promise<AssetResult | undefined> {
+  async visit(asset: Asset, demand: BuildRequest | undefined): Promise<AssetResult | undefined> {
     const { session, run, signal } = this;
     const { ledger } = session;
     const { name } = asset;

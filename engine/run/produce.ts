@@ -1,13 +1,13 @@
-import { HeadraceError, messageOf } from "../errors.ts";
+import { HeadraceError, messageOf } from "../base/errors.ts";
 import type { Inputs } from "../plan/inputs.ts";
-import type { Asset, Dependency, FunctionProducer, SqlProducer } from "../project/asset.ts";
-import { placeInProject } from "../project/modules.ts";
+import type { Asset, Dependency, FunctionProducer, SqlProducer } from "../graph/asset.ts";
+import { locationInProject } from "../project/modules.ts";
 import type { Project } from "../project/project.ts";
-import type { LedgerView } from "../ledger/ledger.ts";
+import type { LedgerView } from "../state/ledger.ts";
 import { filtered, inPartitions } from "../sql/predicates.ts";
 import { renderSql } from "../sql/template.ts";
 import type { PartitionKey } from "../table/partitions.ts";
-import { abortable } from "../waiting.ts";
+import { abortable } from "../base/waiting.ts";
 import { StatementError } from "../warehouse/target.ts";
 import type { Row, Staged } from "../warehouse/warehouse.ts";
 import type { Step } from "./step.ts";
@@ -82,7 +82,7 @@ export async function stageModel(
     return await step.stage({ kind: "sql", sql, ...how });
   } catch (error) {
     if (error instanceof StatementError && error.line) {
-      error.at = (await import("../lineage/sql_text.ts")).placeOfLine(step.asset, sql, error.line);
+      error.at = (await import("../analysis/lineage/sql_text.ts")).locationOfLine(step.asset, sql, error.line);
     }
     throw error;
   }
@@ -91,8 +91,8 @@ export async function stageModel(
 async function runFunction(step: Step, producer: FunctionProducer, slice: Slice): Promise<Staged & AsyncDisposable> {
   const { asset, session, call } = step;
   await using cleanup = new AsyncDisposableStack();
-  const workbench = await session.warehouse.openWorkbench(call);
-  cleanup.defer(() => workbench.close());
+  const localStaging = await session.warehouse.openLocalStaging(call);
+  cleanup.defer(() => localStaging.close());
 
   async function* read(parent: string | { name: string }): AsyncIterable<Row> {
     const name = typeof parent === "string" ? parent : parent.name;
@@ -116,7 +116,7 @@ async function runFunction(step: Step, producer: FunctionProducer, slice: Slice)
     } catch (error) {
       if (error instanceof HeadraceError) throw error;
       // Nothing tells a passing fault in the author's code from a lasting one, so `retries` applies.
-      const at = placeInProject(session.project.root, error);
+      const at = locationInProject(session.project.root, error);
       throw new HeadraceError(`run() of ${asset.name} threw: ${messageOf(error)}`, {
         at,
         retryable: true,
@@ -126,7 +126,7 @@ async function runFunction(step: Step, producer: FunctionProducer, slice: Slice)
   }
 
   const staged = cleanup.use(
-    await step.stage(await abortable(workbench.stageRows(producer.columns, rows()), call.signal)),
+    await step.stage(await abortable(localStaging.stageRows(producer.columns, rows()), call.signal)),
   );
   const held = cleanup.move();
   return { relation: staged.relation, columns: staged.columns, [Symbol.asyncDispose]: () => held.disposeAsync() };

@@ -1,4 +1,4 @@
-import { rejectedTable, rejectsTable } from "../project/asset.ts";
+import { rejectedTable, rejectsTable } from "../graph/asset.ts";
 import { tableKey, tableText } from "../warehouse/table_name.ts";
 import type { Session, Snapshot } from "./session.ts";
 

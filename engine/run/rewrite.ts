@@ -1,17 +1,17 @@
-import { HeadraceError } from "../errors.ts";
-import type { Entry } from "../ledger/entry.ts";
+import { HeadraceError } from "../base/errors.ts";
+import type { Entry } from "../state/entry.ts";
 import { layoutChanged } from "../plan/staleness.ts";
-import { accumulates, rejectedTable, rejectsTable } from "../project/asset.ts";
+import { accumulates, rejectedTable, rejectsTable } from "../graph/asset.ts";
 import { filtered } from "../sql/predicates.ts";
-import { REJECT_COLUMNS } from "../load/connector.ts";
+import { REJECT_COLUMNS } from "../graph/connector.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import type { Staged, TableChange, TableName } from "../warehouse/warehouse.ts";
 import { blankEntry, type Outcome, Writer } from "../write/write.ts";
 import { scratchSession } from "./scratch.ts";
-import { Step, Tally } from "./step.ts";
+import { Step, StepStats } from "./step.ts";
 
 /** Whether the published rows are right, and only have to be moved, cut or ordered anew. */
-export function needsRelayout({ asset, entry }: Pick<Step, "asset" | "entry">): boolean {
+export function needsLayoutMigration({ asset, entry }: Pick<Step, "asset" | "entry">): boolean {
   if (!entry?.readable || asset.producer.kind === "source" || !layoutChanged(asset, entry)) return false;
   const recut = JSON.stringify([entry.state.partitioning, entry.state.volatile]) !==
     JSON.stringify([asset.partitioning, asset.options.volatile]);
@@ -19,8 +19,8 @@ export function needsRelayout({ asset, entry }: Pick<Step, "asset" | "entry">): 
 }
 
 /** Follows a change of `schema`, `alias`, `clusterBy` or a loaded table's `partitionBy` without computing or loading. */
-export async function relayOut(step: Step): Promise<void> {
-  if (!needsRelayout(step) || step.demand.fullRefresh) return;
+export async function migrateLayout(step: Step): Promise<void> {
+  if (!needsLayoutMigration(step) || step.demand.fullRefresh) return;
   const { asset, session: { project: { target } } } = step;
   const { table, columns, hasRejects, hold } = step.entry!.state;
   step.begin({ kind: "code changed", detail: "the table's name or layout" });
@@ -36,7 +36,7 @@ export async function relayOut(step: Step): Promise<void> {
     { ...asset, checks: [] },
     step.demand,
     step.run,
-    new Tally(),
+    new StepStats(),
     step.call.signal,
   );
   await new Writer(unchecked).write({
@@ -49,7 +49,7 @@ export async function relayOut(step: Step): Promise<void> {
       if (moved && hasRejects) changes.push(copyRejects(step, table), { kind: "drop", table: rejectsTable(table) });
     },
   });
-  step.tally.published = true;
+  step.stats.published = true;
 }
 
 /** Takes a table that has rows but no ledger entry as the asset's own, so that a load adds to those rows. */
@@ -58,35 +58,42 @@ export async function adoptTable(step: Step): Promise<void> {
   const columns = step.entry?.readable ? undefined : await warehouse.columnsOf(asset.table, call);
   if (!columns) return;
   const staged: Staged = { relation: project.target.relation(asset.table), columns };
-  const unchecked = new Step(step.session, { ...asset, checks: [] }, step.demand, step.run, new Tally(), call.signal);
+  const unchecked = new Step(
+    step.session,
+    { ...asset, checks: [] },
+    step.demand,
+    step.run,
+    new StepStats(),
+    call.signal,
+  );
   await new Writer(unchecked).write({ staged, apply: { mode: "replace" }, columns: "staged", signature: "" });
   step.log(`found ${step.entry!.state.rows} rows in the table, and keeps them`);
 }
 
 /** Builds an asset from nothing in scratch tables, over any number of commits, and publishes the result in one. */
-export async function rebuildAside(
+export async function shadowBuild(
   step: Step,
   writer: Writer,
   signature: string,
   build: (aside: Step) => Promise<void>,
   record?: (outcome: Outcome) => void,
 ): Promise<void> {
-  const { asset, session, tally } = step;
+  const { asset, session, stats } = step;
   await using scratch = scratchSession(session, [asset.name]);
   const aside = new Step(
     scratch,
     scratch.project.assets.get(asset.name)!,
     step.demand,
     step.run,
-    tally,
+    stats,
     step.call.signal,
   );
-  const [published, rows] = [tally.published, tally.rows];
+  const [published, rows] = [stats.published, stats.rows];
   await build(aside);
-  Object.assign(tally, { published, rows });
-  tally.changed.clear();
+  Object.assign(stats, { published, rows });
+  stats.changed.clear();
   const built: Entry = aside.entry ?? blankEntry(asset);
-  if (!built.readable || tally.failures.length > 0) {
+  if (!built.readable || stats.failures.length > 0) {
     throw new HeadraceError(
       `the full refresh of ${asset.name} ${built.readable ? "was not complete" : "found nothing to load"}`,
       {

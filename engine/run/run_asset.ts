@@ -1,24 +1,24 @@
-import { describeError, HeadraceError, messageOf } from "../errors.ts";
-import type { CheckResult } from "../ledger/state.ts";
-import { load } from "../load/load.ts";
-import { observeSource } from "../load/observe.ts";
+import { describeError, HeadraceError, messageOf } from "../base/errors.ts";
+import type { CheckResult } from "../state/asset_state.ts";
+import { load } from "./load/load.ts";
+import { observeSource } from "./observe.ts";
 import type { Block } from "../plan/blocks.ts";
-import { causeText, type Demand } from "../plan/staleness.ts";
-import type { Asset } from "../project/asset.ts";
-import { durationText } from "../project/duration.ts";
+import { type BuildRequest, causeText } from "../plan/staleness.ts";
+import type { Asset } from "../graph/asset.ts";
+import { durationText } from "../base/duration.ts";
 import { listKeys, sortKeys, WHOLE } from "../table/partitions.ts";
-import { sleep } from "../waiting.ts";
+import { sleep } from "../base/waiting.ts";
 import { LedgerConflict } from "../warehouse/target.ts";
 import { compute } from "./compute.ts";
-import type { AssetResult, AssetStatus } from "./report.ts";
+import type { AssetResult, AssetStatus } from "../state/run_report.ts";
 import type { Session } from "./session.ts";
-import { type RunScope, Step, Tally } from "./step.ts";
-import { tend } from "./tend.ts";
+import { type RunScope, Step, StepStats } from "./step.ts";
+import { postBuild } from "./post_build.ts";
 
 export interface Job {
   session: Session;
   asset: Asset;
-  demand: Demand;
+  demand: BuildRequest;
   run: RunScope;
   signal: AbortSignal;
   /** The partitions that its parents withhold. */
@@ -36,13 +36,13 @@ export async function runAsset(job: Job): Promise<{ result: AssetResult; threw: 
   const { retries = asset.producer.kind === "connector" ? LOAD_RETRIES : 0, retryDelay = FIRST_DELAY_MS } =
     asset.options;
   const started = performance.now();
-  const tally = new Tally();
+  const stats = new StepStats();
   let thrown: unknown;
   for (let failures = 0, conflicts = 0;;) {
     using timeout = withTimeout(asset, signal);
-    const step = new Step(session, asset, job.demand, job.run, tally, timeout.signal);
+    const step = new Step(session, asset, job.demand, job.run, stats, timeout.signal);
     try {
-      tally.failures.length = 0;
+      stats.failures.length = 0;
       await attempt(step, job.block);
       thrown = undefined;
     } catch (error) {
@@ -58,8 +58,8 @@ export async function runAsset(job: Job): Promise<{ result: AssetResult; threw: 
     step.log(`${messageOf(thrown)}; trying again in ${durationText(delay)} (${failures} of ${retries})`, "warn");
     if (!await sleep(delay, signal).then(() => true, () => false)) break;
   }
-  const errors = thrown === undefined ? tally.failures : [...tally.failures, thrown];
-  return { result: resultOf(job, tally, errors, performance.now() - started), threw: thrown !== undefined };
+  const errors = thrown === undefined ? stats.failures : [...stats.failures, thrown];
+  return { result: resultOf(job, stats, errors, performance.now() - started), threw: thrown !== undefined };
 }
 
 async function attempt(step: Step, block: Block | undefined): Promise<void> {
@@ -67,17 +67,17 @@ async function attempt(step: Step, block: Block | undefined): Promise<void> {
   if (producer.kind === "connector") await load(step, producer.connector);
   else if (producer.kind === "source") await observe(step);
   else await compute(step, block);
-  await tend(step);
+  await postBuild(step);
 }
 
 async function observe(step: Step): Promise<void> {
   const { entry, changed } = await observeSource(step.session, step.asset, step.call);
   if (changed) {
     step.begin({ kind: step.entry ? "source changed" : "never built" });
-    for (const key of changed) step.tally.partitions.add(key);
-    for (const key of changed) step.tally.changed.add(key);
-    step.tally.rows = changed.reduce((rows, key) => rows + (entry.detail.partitions[key]?.rows ?? 0), 0);
-    step.tally.published = true;
+    for (const key of changed) step.stats.partitions.add(key);
+    for (const key of changed) step.stats.changed.add(key);
+    step.stats.rows = changed.reduce((rows, key) => rows + (entry.detail.partitions[key]?.rows ?? 0), 0);
+    step.stats.published = true;
   }
   await step.commit(entry);
 }
@@ -98,33 +98,38 @@ export function idleResult(name: string, status: AssetStatus, error: string | nu
   return { name, status, partitions: [], changed: [], rows: 0, checks: [], error, ...nothing };
 }
 
-function resultOf({ session, asset, block }: Job, tally: Tally, errors: unknown[], durationMs: number): AssetResult {
+function resultOf(
+  { session, asset, block }: Job,
+  stats: StepStats,
+  errors: unknown[],
+  durationMs: number,
+): AssetResult {
   const state = session.ledger.get(asset.name)?.state;
   const standing = Object.values(state?.checks ?? {}).map(({ result }) => result).filter(({ status }) =>
     status === "failed"
   );
   const checks = new Map(
-    [...tally.checks.values(), ...standing, ...state?.hold?.checks ?? []].map((one) => [one.name, one]),
+    [...stats.checks.values(), ...standing, ...state?.hold?.checks ?? []].map((one) => [one.name, one]),
   );
   const failed = [...checks.values()].filter(({ status }) => status === "failed");
   for (const error of errors) if (error instanceof HeadraceError) error.at ??= asset.place;
   const problems = [...errors.map(describeError), ...failed.map(checkFailureText)];
-  const done = !tally.cause ? "fresh" : tally.published ? "built" : "unchanged";
+  const done = !stats.cause ? "fresh" : stats.published ? "built" : "unchanged";
   const ordered = (keys: Iterable<string>): string[] =>
     sortKeys(asset.partitioning, new Set(keys)).filter((key) => key !== WHOLE);
   return {
     name: asset.name,
     status: problems.length > 0 ? "failed" : block ? "blocked" : done,
-    partitions: ordered(tally.partitions),
-    changed: ordered(tally.changed),
-    rows: tally.rows,
+    partitions: ordered(stats.partitions),
+    changed: ordered(stats.changed),
+    rows: stats.rows,
     checks: [...checks.values()],
     error: problems.join("\n") || (block?.reason ?? null),
-    cause: tally.cause ? causeText(tally.cause) : null,
+    cause: stats.cause ? causeText(stats.cause) : null,
     held: ordered([...state?.hold?.partitions ?? [], ...block?.partitions ?? []]),
-    rejected: tally.rejected,
-    warnings: [...tally.warnings],
-    bytesBilled: tally.bytesBilled,
+    rejected: stats.rejected,
+    warnings: [...stats.warnings],
+    bytesBilled: stats.bytesBilled,
     durationMs: Math.round(durationMs),
   };
 }

@@ -1,4 +1,4 @@
-import type { Asset } from "../project/asset.ts";
+import type { Asset } from "../graph/asset.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import { SCRATCH_PREFIX, type TableName } from "../warehouse/warehouse.ts";
 import type { Session } from "./session.ts";

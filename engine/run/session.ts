@@ -1,5 +1,5 @@
-import { Journal } from "../journal/journal.ts";
-import { Ledger } from "../ledger/ledger.ts";
+import { Journal } from "../state/journal.ts";
+import { Ledger } from "../state/ledger.ts";
 import type { Project } from "../project/project.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import { type OpenOptions, WarehouseBusy } from "../warehouse/target.ts";
@@ -32,13 +32,13 @@ export async function openSession(project: Project, options: SessionOptions = {}
   const afterClosing = cleanup.use(new DisposableStack());
   const warehouse = await project.target.open({ mode, wait, onWait, signal });
   cleanup.defer(() => warehouse.close());
-  const stamp = warehouse.stamp?.();
-  const untouched = stamp !== undefined && stamp === journal.stamp();
+  const changeToken = warehouse.changeToken?.();
+  const untouched = changeToken !== undefined && changeToken === journal.changeToken();
   const rows = untouched ? journal.ledgerCopy() : await warehouse.readLedger();
   // Commits that failed may still have been applied, and the copy would not know.
   let uncopied = 0;
   const ledger = new Ledger(rows, async (commit, call) => {
-    journal.noteStamp(undefined);
+    journal.noteChangeToken(undefined);
     uncopied++;
     await warehouse.publish(commit, call);
     journal.copyLedgerRows(commit.ledger);
@@ -50,7 +50,7 @@ export async function openSession(project: Project, options: SessionOptions = {}
     if (!untouched) journal.syncLedger(rows);
     afterClosing.defer(() => {
       const whole = uncopied === 0 && ledger.dropped.size === 0 && !journal.failure;
-      journal.noteStamp(whole ? warehouse.stamp?.() : undefined);
+      journal.noteChangeToken(whole ? warehouse.changeToken?.() : undefined);
     });
   }
   const held = cleanup.move();

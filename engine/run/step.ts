@@ -1,11 +1,11 @@
-import { redact } from "../errors.ts";
-import type { Entry } from "../ledger/entry.ts";
-import type { CheckResult } from "../ledger/state.ts";
-import { type Cause, causeText, type Demand } from "../plan/staleness.ts";
-import type { Asset } from "../project/asset.ts";
+import { redact } from "../base/errors.ts";
+import type { Entry } from "../state/entry.ts";
+import type { CheckResult } from "../state/asset_state.ts";
+import { type BuildRequest, type Cause, causeText } from "../plan/staleness.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { PartitionKey } from "../table/partitions.ts";
-import type { Call, Staged, StageSource, TableChange } from "../warehouse/warehouse.ts";
-import type { LogLevel, RunEvent, RunListener } from "./report.ts";
+import type { QueryContext, Staged, StageSource, TableChange } from "../warehouse/warehouse.ts";
+import type { LogLevel, RunEvent, RunListener } from "../state/run_report.ts";
 import type { Session } from "./session.ts";
 
 /** What all steps of one run share. */
@@ -16,7 +16,7 @@ export interface RunScope {
 }
 
 /** What one asset's step has done so far, over all of its tries. */
-export class Tally {
+export class StepStats {
   cause?: Cause;
   /** Readers now see other rows, or another table, than before. */
   published = false;
@@ -32,17 +32,17 @@ export class Tally {
 
 /** One try at bringing one asset up to date. */
 export class Step {
-  readonly call: Call & { signal: AbortSignal };
+  readonly call: QueryContext & { signal: AbortSignal };
 
   constructor(
     readonly session: Session,
     readonly asset: Asset,
-    readonly demand: Demand,
+    readonly demand: BuildRequest,
     readonly run: RunScope,
-    readonly tally: Tally,
+    readonly stats: StepStats,
     signal: AbortSignal,
   ) {
-    this.call = { asset: asset.name, run: run.id, signal, onBytesBilled: (bytes) => tally.bytesBilled += bytes };
+    this.call = { asset: asset.name, run: run.id, signal, onBytesBilled: (bytes) => stats.bytesBilled += bytes };
   }
 
   get entry(): Entry | undefined {
@@ -51,8 +51,8 @@ export class Step {
 
   /** Says that there is work to do, and why. */
   begin(cause: Cause): void {
-    if (!this.tally.cause) this.#emit({ kind: "asset started", cause: causeText(cause) });
-    this.tally.cause ??= cause;
+    if (!this.stats.cause) this.#emit({ kind: "asset started", cause: causeText(cause) });
+    this.stats.cause ??= cause;
   }
 
   log(message: string, level: LogLevel = "info"): void {
@@ -60,8 +60,8 @@ export class Step {
   }
 
   warn(message: string): void {
-    if (!this.tally.warnings.has(redact(message))) this.log(message, "warn");
-    this.tally.warnings.add(redact(message));
+    if (!this.stats.warnings.has(redact(message))) this.log(message, "warn");
+    this.stats.warnings.add(redact(message));
   }
 
   progress(done: number, total: number | undefined, unit: string): void {

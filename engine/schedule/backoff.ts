@@ -1,8 +1,8 @@
-import { probeContext } from "../load/load.ts";
+import { probeContext } from "../run/load/load.ts";
 import { isDue } from "../plan/staleness.ts";
-import type { Asset } from "../project/asset.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { Turn } from "../run/materialize.ts";
-import type { AssetResult } from "../run/report.ts";
+import type { AssetResult } from "../state/run_report.ts";
 import { checkFailureText, idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 import type { Failure, SchedulerState } from "./state.ts";

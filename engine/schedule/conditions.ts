@@ -1,9 +1,9 @@
 import { ownBlock } from "../plan/blocks.ts";
-import type { Asset } from "../project/asset.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
 import type { Session } from "../run/session.ts";
-import { type Freshness, LEVEL_WORDS } from "./freshness.ts";
-import type { Alert } from "./options.ts";
+import { type Freshness, LEVEL_WORDS } from "../run/freshness.ts";
+import type { Alert } from "../graph/schedule_options.ts";
 import type { SchedulerState } from "./state.ts";
 
 type Kind = NonNullable<Alert["recovered"]>;

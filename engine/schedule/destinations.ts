@@ -1,10 +1,10 @@
-import { HeadraceError, keepSecret, messageOf, UsageError } from "../errors.ts";
+import { HeadraceError, keepSecret, messageOf, UsageError } from "../base/errors.ts";
 import { CONFIG_FILE } from "../project/config.ts";
-import type { EnvRef } from "../project/env.ts";
+import type { EnvRef } from "../base/env.ts";
 import type { Project } from "../project/project.ts";
-import { abortable } from "../waiting.ts";
+import { abortable } from "../base/waiting.ts";
 import type { Log } from "./log.ts";
-import { type Alert, isHttpUrl } from "./options.ts";
+import { type Alert, isHttpUrl } from "../graph/schedule_options.ts";
 
 /** Resolves once the alert has been accepted. */
 export type Send = (alert: Alert, signal: AbortSignal) => Promise<unknown>;

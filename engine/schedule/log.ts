@@ -1,5 +1,5 @@
-import type { Json } from "../digest.ts";
-import type { LogLevel } from "../run/report.ts";
+import type { Json } from "../base/digest.ts";
+import type { LogLevel } from "../state/run_report.ts";
 
 /** One line of the scheduler's log. Further keys depend on `event`. */
 export interface LogEntry {

@@ -1,10 +1,10 @@
-import { describeError } from "../errors.ts";
+import { describeError } from "../base/errors.ts";
 import type { Project } from "../project/project.ts";
-import { allEnded, sleep } from "../waiting.ts";
+import { allEnded, sleep } from "../base/waiting.ts";
 import { doubled } from "./backoff.ts";
 import { destinationsOf, type Send } from "./destinations.ts";
 import type { Log } from "./log.ts";
-import type { Alert } from "./options.ts";
+import type { Alert } from "../graph/schedule_options.ts";
 import type { Queue, SchedulerState } from "./state.ts";
 
 const MOST_QUEUED = 1000;

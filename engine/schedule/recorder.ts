@@ -1,5 +1,5 @@
-import { durationText } from "../project/duration.ts";
-import type { AssetResult, RunEvent, RunListener } from "../run/report.ts";
+import { durationText } from "../base/duration.ts";
+import type { AssetResult, RunEvent, RunListener } from "../state/run_report.ts";
 import { checkFailureText } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 import { listKeys } from "../table/partitions.ts";

@@ -1,6 +1,6 @@
-import { describeError } from "../errors.ts";
+import { describeError } from "../base/errors.ts";
 import { unconfiguredText } from "../plan/request.ts";
-import type { Asset } from "../project/asset.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
 import { listKeys } from "../table/partitions.ts";
 

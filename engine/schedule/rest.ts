@@ -1,11 +1,11 @@
-import { checksVersion } from "../check/versions.ts";
-import { digest } from "../digest.ts";
-import type { Asset } from "../project/asset.ts";
+import { checksVersion } from "../plan/check_versions.ts";
+import { digest } from "../base/digest.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { Turn } from "../run/materialize.ts";
 import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 import { ownError } from "./backoff.ts";
-import { nextDue } from "./due.ts";
+import { nextDue } from "../graph/due.ts";
 import type { SchedulerState } from "./state.ts";
 
 /**

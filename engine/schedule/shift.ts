@@ -1,7 +1,7 @@
 import type { Session } from "../run/session.ts";
-import { Limiter } from "../waiting.ts";
+import { Limiter } from "../base/waiting.ts";
 import { Backoff } from "./backoff.ts";
-import { FIELD_TIMES_NOTE, type FieldTimes, storedFieldTimes } from "./freshness.ts";
+import { FIELD_TIMES_NOTE, type FieldTimes, storedFieldTimes } from "../run/freshness.ts";
 import { readState, saveState, type SchedulerState } from "./state.ts";
 import { Turns } from "./turns.ts";
 

@@ -1,5 +1,5 @@
-import type { Ledger } from "../ledger/ledger.ts";
-import type { Alert } from "./options.ts";
+import type { Ledger } from "../state/ledger.ts";
+import type { Alert } from "../graph/schedule_options.ts";
 
 export type Failure = {
   /** How many tries in a row have failed. */

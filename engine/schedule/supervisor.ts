@@ -1,6 +1,6 @@
-import { ProjectError, UsageError } from "../errors.ts";
-import { durationText } from "../project/duration.ts";
-import { abortable, sleep } from "../waiting.ts";
+import { ProjectError, UsageError } from "../base/errors.ts";
+import { durationText } from "../base/duration.ts";
+import { abortable, sleep } from "../base/waiting.ts";
 import { Generation, type Loaded } from "./generation.ts";
 import type { Log } from "./log.ts";
 import type { WorkerMessage } from "./messages.ts";

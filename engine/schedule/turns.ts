@@ -1,5 +1,5 @@
-import { type Asset, parentsThroughViews } from "../project/asset.ts";
-import { prerequisitesOf, reachable } from "../project/graph.ts";
+import { type Asset, parentsThroughViews } from "../graph/asset.ts";
+import { prerequisitesOf, reachable } from "../graph/traversal.ts";
 import type { Turn } from "../run/materialize.ts";
 import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";

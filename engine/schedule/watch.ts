@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { resolve } from "node:path";
-import { digest } from "../digest.ts";
-import { messageOf, ProjectError } from "../errors.ts";
+import { digest } from "../base/digest.ts";
+import { messageOf, ProjectError } from "../base/errors.ts";
 import { CONFIG_FILE } from "../project/config.ts";
 import { UnreadableFile } from "../project/declared_files.ts";
 import { filesReachedFrom, listFiles } from "../project/modules.ts";

@@ -1,6 +1,6 @@
-import { describeError, ProjectError } from "../errors.ts";
+import { describeError, ProjectError } from "../base/errors.ts";
 import type { Project } from "../project/project.ts";
-import { sleep } from "../waiting.ts";
+import { sleep } from "../base/waiting.ts";
 import type { Order, WorkerMessage } from "./messages.ts";
 import { Scheduler, type SchedulerOptions } from "./scheduler.ts";
 import { awaitedFiles } from "./watch.ts";

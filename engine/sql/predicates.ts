@@ -1,5 +1,5 @@
-import { HeadraceError } from "../errors.ts";
-import { didYouMean } from "../suggest.ts";
+import { HeadraceError } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
 import { type Column, findColumn, sameType } from "../table/columns.ts";
 import {
   isTimed,

@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../base/errors.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
 import { keywordOf, tokenize } from "./tokens.ts";
 

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { inspect } from "node:util";
-import { HeadraceError } from "../errors.ts";
-import { didYouMean } from "../suggest.ts";
+import { HeadraceError } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
 import { type Column, type ColumnType, decimalOf, elementOf } from "./columns.ts";
 
 /** A value as text that an engine casts to its column's type without loss. Bytes are base64. */

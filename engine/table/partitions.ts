@@ -1,4 +1,4 @@
-import { HeadraceError } from "../errors.ts";
+import { HeadraceError } from "../base/errors.ts";
 
 export type Granularity = "hour" | "day" | "month";
 

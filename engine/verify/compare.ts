@@ -1,11 +1,11 @@
-import { type Entry, hashedColumns } from "../ledger/entry.ts";
-import type { Asset } from "../project/asset.ts";
+import { type Entry, hashedColumns } from "../state/entry.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { Session } from "../run/session.ts";
-import { sameSum, type Shape, sumPartitions } from "../run/sums.ts";
+import { checksumPartitions, sameChecksum, type Shape } from "../write/checksums.ts";
 import { filtered, inPartitions, projected } from "../sql/predicates.ts";
 import { type Column, findColumn, sameType } from "../table/columns.ts";
 import { type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
-import type { Call, Row } from "../warehouse/warehouse.ts";
+import type { QueryContext, Row } from "../warehouse/warehouse.ts";
 import { hasFloats, SIDE, unmatchedRows } from "./float_noise.ts";
 
 export interface RowDifference {
@@ -34,7 +34,7 @@ export async function compareTables(
   asset: Asset,
   published: Entry | undefined,
   built: Entry,
-  call: Call,
+  call: QueryContext,
 ): Promise<Difference | undefined> {
   const { warehouse, project: { target } } = session;
   const { dialect } = warehouse;
@@ -86,12 +86,15 @@ async function differingPartitions(
   old: string,
   fresh: string,
   shape: Shape,
-  call: Call,
+  call: QueryContext,
 ): Promise<{ keys: PartitionKey[]; old: string; fresh: string }> {
   const { columns, partitioning } = shape;
-  const [was, is] = [await sumPartitions(session, old, shape, call), await sumPartitions(session, fresh, shape, call)];
+  const [was, is] = [
+    await checksumPartitions(session, old, shape, call),
+    await checksumPartitions(session, fresh, shape, call),
+  ];
   const keys = sortKeys(partitioning, new Set([...was.keys(), ...is.keys()]))
-    .filter((key) => !sameSum(was.get(key), is.get(key)));
+    .filter((key) => !sameChecksum(was.get(key), is.get(key)));
   const differing = inPartitions(session.warehouse.dialect, columns, partitioning, keys);
   return { keys, old: filtered(old, differing), fresh: filtered(fresh, differing) };
 }
@@ -102,7 +105,7 @@ async function surplus(
   these: string,
   those: string,
   columns: Column[],
-  call: Call,
+  call: QueryContext,
 ): Promise<RowDifference> {
   const { quote, comparable } = warehouse.dialect;
   const both = `select *, 1 as _headrace_side from ${these} as t union all select *, -1 from ${those} as t`;

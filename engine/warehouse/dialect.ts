@@ -33,7 +33,7 @@ export interface Dialect {
   /** A condition, fit for DELETE: `relation` has a row whose `key` equals that of row `alias`. NULL equals NULL. */
   keyIn(alias: string, key: readonly Column[], relation: string): string;
   /** A query that has rows if two of `rows`, a FROM and a WHERE clause on `t`, agree in `key`. Seldom, it has anyway. */
-  mayRepeat(key: readonly Column[], rows: string): string;
+  duplicatePrecheck(key: readonly Column[], rows: string): string;
   /**
    * A condition, never NULL: two lists are both NULL, or are as long and `test` holds for the items at each position.
    * Without it, floats in lists are compared exactly.

@@ -1,5 +1,5 @@
-import { HeadraceError } from "../errors.ts";
-import type { EnvResolver } from "../project/env.ts";
+import { HeadraceError } from "../base/errors.ts";
+import type { EnvResolver } from "../base/env.ts";
 import type { Dialect } from "./dialect.ts";
 import type { TableName, Warehouse } from "./warehouse.ts";
 

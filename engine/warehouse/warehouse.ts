@@ -1,8 +1,8 @@
-import type { Json } from "../digest.ts";
+import type { Json } from "../base/digest.ts";
 import type { Column } from "../table/columns.ts";
 import type { Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Dialect } from "./dialect.ts";
-import type { LocalTable, Workbench } from "./workbench.ts";
+import type { LocalStaging, LocalTable } from "./local_staging.ts";
 
 export interface TableName {
   /** Without it, the target's own schema or dataset. A source's may be `project.dataset`. */
@@ -48,7 +48,7 @@ export type StageSource =
   };
 
 /** On whose behalf a call is made. */
-export interface Call {
+export interface QueryContext {
   asset?: string;
   run?: string;
   signal?: AbortSignal;
@@ -131,16 +131,16 @@ export interface Warehouse {
   /** The tables and views in these schemas (`undefined` is the target's own), with `schema` as it was asked for. */
   listTables(schemas: readonly (string | undefined)[]): Promise<TableName[]>;
   /** Undefined when there is no such table. */
-  columnsOf(table: TableName, call?: Call): Promise<Column[] | undefined>;
-  query(sql: string, call?: Call): Promise<QueryResult>;
-  stream(sql: string, call?: Call): AsyncIterable<QueryResult>;
+  columnsOf(table: TableName, call?: QueryContext): Promise<Column[] | undefined>;
+  query(sql: string, call?: QueryContext): Promise<QueryResult>;
+  stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult>;
   /** Streams a user's statement, and refuses one that could write. `names` are extra names for tables. */
-  browse(sql: string, names: ReadonlyMap<string, TableName>, call?: Call): AsyncIterable<QueryResult>;
-  stage(source: StageSource, call?: Call): Promise<Staged>;
+  queryReadOnly(sql: string, names: ReadonlyMap<string, TableName>, call?: QueryContext): AsyncIterable<QueryResult>;
+  stage(source: StageSource, call?: QueryContext): Promise<Staged>;
   /** Safe to call on a table that a commit has consumed. */
   discard(staged: Staged): Promise<void>;
-  publish(commit: Commit, call?: Call): Promise<void>;
-  openWorkbench(call?: Call): Promise<Workbench>;
+  publish(commit: Commit, call?: QueryContext): Promise<void>;
+  openLocalStaging(call?: QueryContext): Promise<LocalStaging>;
   /**
    * A mark per partition that changes whenever its rows may have, read from metadata without a scan. Where this is
    * absent or answers undefined, a source table is hashed instead.
@@ -148,14 +148,14 @@ export interface Warehouse {
   observe?(
     table: TableName,
     partitioning: Partitioning | undefined,
-    call?: Call,
+    call?: QueryContext,
   ): Promise<Map<PartitionKey, { rows: number; mark: string }> | undefined>;
   /** The bytes that a query would be billed for. */
-  estimateBytes?(sql: string, call?: Call): Promise<number>;
+  estimateBytes?(sql: string, call?: QueryContext): Promise<number>;
   /**
    * A mark that changes whenever anyone writes, where one is to be had for nothing; after `close`, as of closing. While
    * it is the one that the journal has noted, the journal's copy stands in for `readLedger` and `listTables`.
    */
-  stamp?(): string | undefined;
+  changeToken?(): string | undefined;
   close(): Promise<void>;
 }

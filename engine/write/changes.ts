@@ -1,5 +1,5 @@
-import { digest } from "../digest.ts";
-import { type Asset, rejectedTable } from "../project/asset.ts";
+import { digest } from "../base/digest.ts";
+import { type Asset, rejectedTable } from "../graph/asset.ts";
 import type { Step } from "../run/step.ts";
 import { filtered, not, projected } from "../sql/predicates.ts";
 import { type Column, findColumn, sameColumns } from "../table/columns.ts";
@@ -7,7 +7,7 @@ import type { PartitionKey } from "../table/partitions.ts";
 import { layoutChanged } from "../plan/staleness.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import type { Insertion, Staged, TableChange, TableComments } from "../warehouse/warehouse.ts";
-import type { Draft, Proposal } from "./draft.ts";
+import type { PendingWrite, Proposal } from "./pending_write.ts";
 
 /** The descriptions of an asset and of those of its columns that exist. */
 export function commentsOf({ options }: Asset, columns: readonly Column[]): TableComments | undefined {
@@ -25,33 +25,33 @@ export function commentsVersion(asset: Asset, columns: readonly Column[]): strin
 /** What the warehouse must do to publish a proposal. With `view`, that is the view's query, and no rows are written. */
 export function tableChanges(
   step: Step,
-  draft: Draft,
+  pending: PendingWrite,
   proposal: Proposal,
   staged: Staged,
   view?: string,
 ): TableChange[] {
   const { asset, entry } = step;
   const { table, partitioning } = asset;
-  const { columns } = draft;
+  const { columns } = pending;
   const stored = entry?.state.stored === "none" ? undefined : entry?.state;
   const comments = commentsOf(asset, columns);
   const moved: TableChange[] = stored && tableKey(stored.table) !== tableKey(table)
     ? [{ kind: "drop", table: stored.table }]
     : [];
   if (view !== undefined) {
-    const current = stored?.stored === "view" && stored.code === asset.codeVersion && !draft.reshapes;
+    const current = stored?.stored === "view" && stored.code === asset.codeVersion && !pending.reshapes;
     return current ? [] : [{ kind: "view", table, sql: view, comments }, ...moved];
   }
 
   const layout = { columns, partitioning, clusterBy: asset.options.clusterBy };
   const insert = insertion(staged, proposal.insert, columns, proposal.where);
   const isTable = stored?.stored === "table";
-  if (isTable && proposal.changed.length === 0 && !draft.reshapes) return [];
+  if (isTable && proposal.changed.length === 0 && !pending.reshapes) return [];
   if (proposal.replacesAll) return [{ kind: "replace", table, layout, insert, comments }, ...moved];
   const onlyGrows = isTable && !layoutChanged(asset, entry!) &&
     sameColumns(stored.columns, columns.slice(0, stored.columns.length));
   if (!onlyGrows) {
-    const from = { relation: draft.candidate(proposal).table, columns };
+    const from = { relation: pending.candidate(proposal).table, columns };
     return [{ kind: "replace", table, layout, insert: { from }, comments }, ...moved];
   }
   const remove = proposal.remove === "false" ? undefined : proposal.remove;
@@ -67,13 +67,18 @@ function insertion(staged: Staged, relation: string, columns: Column[], where: s
 }
 
 /** Keeps the held rows for `query` to read, beside those of `earlier` partitions that are still held. */
-export function rejectedChange(step: Step, draft: Draft, held: PartitionKey[], earlier?: Column[]): TableChange {
+export function rejectedChange(
+  step: Step,
+  pending: PendingWrite,
+  held: PartitionKey[],
+  earlier?: Column[],
+): TableChange {
   const { dialect } = step.session.warehouse;
   const table = rejectedTable(step.asset.table);
-  const { columns } = draft;
-  const isHeld = held.length > 0 ? draft.within(held) : "true";
+  const { columns } = pending;
+  const isHeld = held.length > 0 ? pending.within(held) : "true";
   const kept = earlier && projected(dialect, step.session.project.target.relation(table), earlier, columns);
-  const rows = filtered(draft.incoming, isHeld);
+  const rows = filtered(pending.incoming, isHeld);
   const relation = kept
     ? `(select * from ${kept} as t where ${not(isHeld)} union all select * from ${rows} as t)`
     : rows;

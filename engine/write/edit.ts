@@ -1,5 +1,5 @@
-import { HeadraceError } from "../errors.ts";
-import type { Apply, Scope } from "../load/connector.ts";
+import { HeadraceError } from "../base/errors.ts";
+import type { RowScope, WriteMode } from "../graph/connector.ts";
 import type { Step } from "../run/step.ts";
 import { allOf, filtered, inPartitions, not, requireColumn } from "../sql/predicates.ts";
 import type { Column } from "../table/columns.ts";
@@ -26,7 +26,7 @@ export interface EditContext {
 }
 
 /** `incoming` has the table's columns. */
-export async function editFor(apply: Apply, incoming: string, context: EditContext): Promise<Edit> {
+export async function editFor(apply: WriteMode, incoming: string, context: EditContext): Promise<Edit> {
   const { step, base, columns } = context;
   const { dialect } = step.session.warehouse;
   const named = (names: readonly string[], role: string): Column[] =>
@@ -74,7 +74,7 @@ export async function editFor(apply: Apply, incoming: string, context: EditConte
 }
 
 /** The columns that a way of writing adds to those of the incoming rows. */
-export function bookkeepingColumns(apply: Apply): Column[] {
+export function bookkeepingColumns(apply: WriteMode): Column[] {
   const names = apply.mode === "history"
     ? [apply.validFrom ?? "valid_from", apply.validTo ?? "valid_to"]
     : apply.mode === "retain" && apply.mark
@@ -87,12 +87,12 @@ export function inUnits(dialect: Dialect, column: string, units: readonly string
   return units.length === 0 ? "false" : `t.${dialect.quote(column)} in (${units.map(dialect.literal).join(", ")})`;
 }
 
-export function inScope(dialect: Dialect, scope: Scope | undefined): string {
+export function inScope(dialect: Dialect, scope: RowScope | undefined): string {
   return scope ? inUnits(dialect, scope.column, [scope.value]) : "true";
 }
 
 /** The same edit without the rows for which `held` holds. A merge then leaves their keys' old rows alone, too. */
-export function withoutRows(edit: Edit, apply: Apply, held: string, { step, columns }: EditContext): Edit {
+export function withoutRows(edit: Edit, apply: WriteMode, held: string, { step, columns }: EditContext): Edit {
   const insert = filtered(edit.insert, not(held));
   if (apply.mode !== "merge" || apply.onlyNew) return { remove: allOf(edit.remove, not(held)), insert };
   const key = apply.key.map((name) => requireColumn(columns, name, "the merge key"));

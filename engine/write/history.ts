@@ -1,12 +1,12 @@
-import { hashedColumns } from "../ledger/entry.ts";
-import type { Apply } from "../load/connector.ts";
+import { hashedColumns } from "../state/entry.ts";
+import type { WriteMode } from "../graph/connector.ts";
 import { allOf, filtered, requireColumn } from "../sql/predicates.ts";
 import type { Column } from "../table/columns.ts";
 import { bookkeepingColumns, type Edit, type EditContext, timestampLiteral, withValues } from "./edit.ts";
 
 /** Slowly changing dimension, type 2: closes the open rows that changed or went, and opens rows for what is new. */
 export async function historyEdit(
-  apply: Extract<Apply, { mode: "history" }>,
+  apply: Extract<WriteMode, { mode: "history" }>,
   snapshot: string,
   key: Column[],
   { step, base, columns, keep }: EditContext,

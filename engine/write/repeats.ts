@@ -1,35 +1,35 @@
-import { hashedColumns } from "../ledger/entry.ts";
+import { hashedColumns } from "../state/entry.ts";
 import type { Step } from "../run/step.ts";
-import { totalRows } from "../run/sums.ts";
+import { totalRows } from "./checksums.ts";
 import { allOf, filtered } from "../sql/predicates.ts";
 import type { Column } from "../table/columns.ts";
-import type { Draft } from "./draft.ts";
+import type { PendingWrite } from "./pending_write.ts";
 
 /** Below this, reading the table costs less than a query that narrows the read. */
 const LARGE_ROWS = 100_000;
 const BOUNDED_TYPES = new Set(["int64", "date", "timestamp", "datetime"]);
 
 /** A warning, if an append would add rows that the table already has. Volatile columns are not compared. */
-export async function repeatedRowsWarning(step: Step, draft: Draft): Promise<string | undefined> {
+export async function repeatedRowsWarning(step: Step, pending: PendingWrite): Promise<string | undefined> {
   const { asset, entry, call, session: { warehouse } } = step;
   const { keyIn } = warehouse.dialect;
-  const columns = hashedColumns(draft.columns, asset.options.volatile);
-  const shared = [...draft.added.keys()].filter((key) => draft.reshapes || entry?.detail.partitions[key]?.rows);
-  if (!draft.base || shared.length === 0 || columns.length === 0) return undefined;
+  const columns = hashedColumns(pending.columns, asset.options.volatile);
+  const shared = [...pending.added.keys()].filter((key) => pending.reshapes || entry?.detail.partitions[key]?.rows);
+  if (!pending.base || shared.length === 0 || columns.length === 0) return undefined;
 
-  const bounds = entry!.state.rows >= LARGE_ROWS ? await withinBounds(step, draft.incoming, columns) : undefined;
+  const bounds = entry!.state.rows >= LARGE_ROWS ? await withinBounds(step, pending.incoming, columns) : undefined;
   // The table is first cut to the rows that match, so that only the new rows are ever held in a hash table.
   const known = filtered(
-    filtered(draft.base, allOf(draft.within(shared), bounds)),
-    keyIn("t", columns, draft.incoming),
+    filtered(pending.base, allOf(pending.within(shared), bounds)),
+    keyIn("t", columns, pending.incoming),
   );
   const { rows: [{ repeats }] } = await warehouse.query(
-    `select count(*) as repeats from ${draft.incoming} as t where ${keyIn("t", columns, known)}`,
+    `select count(*) as repeats from ${pending.incoming} as t where ${keyIn("t", columns, known)}`,
     call,
   );
   if (Number(repeats) === 0) return undefined;
   return `it appended ${Number(repeats)} ${Number(repeats) === 1 ? "row" : "rows"} that the table already had, of ` +
-    `${totalRows(draft.added)} in all; give only new rows, or write with the mode "replace", or "merge" and a key. ` +
+    `${totalRows(pending.added)} in all; give only new rows, or write with the mode "replace", or "merge" and a key. ` +
     `"materialize ${asset.name} --full-refresh" starts the table again, without its history`;
 }
 

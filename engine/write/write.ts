@@ -1,15 +1,15 @@
-import { checkVersion } from "../check/versions.ts";
-import { Entry, isCutAs } from "../ledger/entry.ts";
-import type { AssetDetail, AssetState, CheckResult, Hold } from "../ledger/state.ts";
-import { accumulates, type Asset, rejectedTable } from "../project/asset.ts";
+import { checkVersion } from "../plan/check_versions.ts";
+import { Entry, samePartitioning } from "../state/entry.ts";
+import type { AssetDetail, AssetState, CheckResult, Quarantine } from "../state/asset_state.ts";
+import { accumulates, type Asset, rejectedTable } from "../graph/asset.ts";
 import type { Step } from "../run/step.ts";
-import { NO_ROWS, sameSum, totalRows } from "../run/sums.ts";
+import { NO_ROWS, sameChecksum, totalRows } from "./checksums.ts";
 import { sameColumns } from "../table/columns.ts";
 import { type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
 import type { TableChange } from "../warehouse/warehouse.ts";
 import { commentsVersion, rejectedChange, tableChanges } from "./changes.ts";
-import { Draft, type Write } from "./draft.ts";
-import { guardWrite, type Verdict } from "./guard.ts";
+import { PendingWrite, type Write } from "./pending_write.ts";
+import { type AuditResult, auditWrite } from "./audit.ts";
 import { repeatedRowsWarning } from "./repeats.ts";
 import { keepOneTimeZone } from "./time_zone.ts";
 
@@ -19,7 +19,7 @@ export interface Outcome {
   published: boolean;
   /** The partitions that a check held back. */
   held: ReadonlySet<PartitionKey>;
-  draft: Draft;
+  pending: PendingWrite;
   /** The entry to be, which the caller may still amend. */
   state: AssetState;
   detail: AssetDetail;
@@ -40,8 +40,8 @@ const DIVISIBLE = new Set(["replace", "partitions", "units", "merge"]);
 /** The writes of one step. Each is hashed and checked, and then published together with its ledger entry. */
 export class Writer {
   /** What this step's checks have held back. A hold from an earlier run ends with `releaseHold`, or is replaced. */
-  hold?: Hold;
-  #rejectedColumns?: Draft["columns"];
+  hold?: Quarantine;
+  #rejectedColumns?: PendingWrite["columns"];
 
   constructor(private readonly step: Step) {}
 
@@ -52,61 +52,61 @@ export class Writer {
 
   async write(write: GuardedWrite): Promise<Outcome> {
     const { step } = this;
-    const { asset, entry: before, tally } = step;
-    await using draft = await Draft.of(step, write);
+    const { asset, entry: before, stats } = step;
+    await using pending = await PendingWrite.of(step, write);
     const redefinesView = write.view !== undefined && before?.state.code !== asset.codeVersion;
     const replacesView = write.view === undefined && before?.state.stored === "view";
-    const divisible = DIVISIBLE.has(write.apply.mode) && !write.whole && !draft.reshapes && !redefinesView &&
+    const divisible = DIVISIBLE.has(write.apply.mode) && !write.whole && !pending.reshapes && !redefinesView &&
       !replacesView;
-    const verdict = await guardWrite(step, draft, divisible);
+    const verdict = await auditWrite(step, pending, divisible);
     const { proposal } = verdict;
 
     const state = { ...before?.state ?? blankState(asset) };
     const detail = { partitions: { ...before?.detail.partitions }, checkpoint: { ...before?.detail.checkpoint } };
-    const changes = proposal ? tableChanges(step, draft, proposal, write.staged, write.view) : [];
+    const changes = proposal ? tableChanges(step, pending, proposal, write.staged, write.view) : [];
     const alters = changes.length > 0 || (proposal?.changed.length ?? 0) > 0;
     if (proposal) {
-      keepOneTimeZone(step, draft, proposal, detail);
+      keepOneTimeZone(step, pending, proposal, detail);
       const { partitioning, table, options: { volatile, clusterBy } } = asset;
-      if (before && !isCutAs(before, asset)) detail.partitions = {};
+      if (before && !samePartitioning(before, asset)) detail.partitions = {};
       const stored = write.view === undefined ? "table" : "view";
-      Object.assign(state, { table, stored, columns: draft.columns, partitioning, volatile, clusterBy });
+      Object.assign(state, { table, stored, columns: pending.columns, partitioning, volatile, clusterBy });
       state.accumulated = accumulates(asset);
-      for (const key of new Set([...Object.keys(detail.partitions), ...proposal.sums.keys()])) {
-        const { rows, hash } = proposal.sums.get(key) ?? NO_ROWS;
+      for (const key of new Set([...Object.keys(detail.partitions), ...proposal.checksums.keys()])) {
+        const { rows, hash } = proposal.checksums.get(key) ?? NO_ROWS;
         if (rows > 0 || detail.partitions[key].code) detail.partitions[key] = { ...detail.partitions[key], rows, hash };
         else delete detail.partitions[key];
       }
       if (changes[0]?.kind === "replace" || changes[0]?.kind === "view") {
-        state.comments = commentsVersion(asset, draft.columns);
+        state.comments = commentsVersion(asset, pending.columns);
       }
     }
     if (verdict.failures.length > 0) {
-      const earlier = this.#rejectedColumns && sameColumns(this.#rejectedColumns, draft.columns);
+      const earlier = this.#rejectedColumns && sameColumns(this.#rejectedColumns, pending.columns);
       // Before the table's own change, which may consume the staged rows.
-      changes.unshift(rejectedChange(step, draft, verdict.held, earlier ? draft.columns : undefined));
+      changes.unshift(rejectedChange(step, pending, verdict.held, earlier ? pending.columns : undefined));
       state.hold = this.#extendHold(verdict, write.signature);
-      this.#rejectedColumns = draft.columns;
+      this.#rejectedColumns = pending.columns;
     }
     // A connector knows which of its source's rows are new, and a source may well hold equal rows.
     const appends = proposal && write.apply.mode === "append" && asset.producer.kind !== "connector";
-    const repeats = appends ? await repeatedRowsWarning(step, draft) : undefined;
-    const outcome = { published: proposal !== undefined, held: new Set(verdict.held), draft, state, detail, changes };
+    const repeats = appends ? await repeatedRowsWarning(step, pending) : undefined;
+    const outcome = { published: proposal !== undefined, held: new Set(verdict.held), pending, state, detail, changes };
     await write.record?.(outcome);
     const summed = Entry.summing(state, detail);
     const changedAt = summed.state.data === before?.state.data ? state.changedAt : step.session.now();
     await step.commit(summed.with({ changedAt, checks: this.#vouchedChecks(verdict, summed.state.data) }), changes);
 
     if (repeats) step.warn(repeats);
-    tally.published ||= alters &&
-      (summed.state.data !== before?.state.data || draft.reshapes || state.stored !== before.state.stored);
-    tally.rows += totalRows(draft.added);
+    stats.published ||= alters &&
+      (summed.state.data !== before?.state.data || pending.reshapes || state.stored !== before.state.stored);
+    stats.rows += totalRows(pending.added);
     for (const key of proposal?.changed ?? []) {
-      if (!sameSum(before?.detail.partitions[key], detail.partitions[key])) tally.changed.add(key);
+      if (!sameChecksum(before?.detail.partitions[key], detail.partitions[key])) stats.changed.add(key);
     }
     for (const result of [...verdict.results.values(), ...verdict.failures]) {
-      if (result.status === "passed" && tally.checks.has(result.name)) continue;
-      if (result.status !== "failed" || verdict.failures.includes(result)) tally.checks.set(result.name, result);
+      if (result.status === "passed" && stats.checks.has(result.name)) continue;
+      if (result.status !== "failed" || verdict.failures.includes(result)) stats.checks.set(result.name, result);
     }
     return outcome;
   }
@@ -118,7 +118,7 @@ export class Writer {
     delete state.hold;
   }
 
-  #extendHold({ held, failures }: Verdict, signature: string): Hold {
+  #extendHold({ held, failures }: AuditResult, signature: string): Quarantine {
     const earlier = this.hold;
     const whole = held.length === 0 || held.includes(WHOLE) || earlier?.partitions.length === 0;
     const partitions = whole
@@ -140,7 +140,7 @@ export class Writer {
   }
 
   /** The outcomes that hold for every published row. Any other check is run on the whole table afterwards. */
-  #vouchedChecks({ results, proposal }: Verdict, data: string): AssetState["checks"] {
+  #vouchedChecks({ results, proposal }: AuditResult, data: string): AssetState["checks"] {
     const { asset, entry, session: { ledger } } = this.step;
     const checks = { ...entry?.state.checks };
     for (const [check, result] of results) {

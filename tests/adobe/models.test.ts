@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { gunzipSync, gzipSync } from "node:zlib";
-import { verify } from "../../engine/verify/aside.ts";
+import { verify } from "../../engine/verify/shadow_build.ts";
 import { generateAdobe } from "../../samples/generate/adobe.ts";
 import { deliverFile, manifestText, rowBytes, tarGz } from "../../samples/generate/adobe_delivery.ts";
 import { publicData, testNeeding } from "../support/needs.ts";

@@ -6,8 +6,8 @@ import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import tar from "tar-stream";
 import { disk } from "../../connectors/storage/disk.ts";
-import { HeadraceError } from "../../engine/errors.ts";
-import { ChunkWriter } from "../../engine/load/chunks.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import { ChunkWriter } from "../../engine/run/load/chunks.ts";
 import { tarGz } from "../../samples/generate/adobe_delivery.ts";
 import { bytes, FeedProject, zip } from "./support.ts";
 

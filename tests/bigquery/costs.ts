@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { source } from "headrace";
-import { estimateBytes } from "../../engine/plan/cost.ts";
-import { plan } from "../../engine/plan/plan.ts";
+import { estimateBytes } from "../../engine/run/cost.ts";
+import { plan } from "../../engine/run/preview.ts";
 import { work } from "../support/events.ts";
 import { BYTES_A_TABLE } from "./proxy.ts";
 import { test } from "./service.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { sleep } from "../../engine/waiting.ts";
+import { sleep } from "../../engine/base/waiting.ts";
 import { LedgerConflict } from "../../engine/warehouse/target.ts";
 import { scripted } from "../support/events.ts";
 import { ledgerRow, patching, replacing, stageRows } from "../warehouses/rows.ts";

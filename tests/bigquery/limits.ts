@@ -33,7 +33,7 @@ test("twelve years of days are created, patched and replaced within 4,000 partit
 
 test("what BigQuery would refuse or change is refused first, by name", async (dataset) => {
   const warehouse = await dataset.open();
-  const bench = await warehouse.openWorkbench();
+  const bench = await warehouse.openLocalStaging();
   const refused = {
     'select 1 as "two words"': /"two words": a name has only/,
     'select 1 as "1st"': /"1st"/,
@@ -89,7 +89,7 @@ test("a ledger entry may be larger than a request, and old revisions and scratch
 test("files in Cloud Storage are loaded by BigQuery itself, with no digit lost in silence", async (dataset) => {
   const { emulator, options, proxy } = dataset;
   const warehouse = await dataset.open();
-  const bench = await warehouse.openWorkbench();
+  const bench = await warehouse.openLocalStaging();
   const put = async (name, select) => {
     const path = join(emulator.buckets, options.dataset, name);
     Deno.mkdirSync(dirname(path), { recursive: true });

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import { gzipSync } from "node:zlib";
-import { Limiter } from "../../engine/waiting.ts";
+import { Limiter } from "../../engine/base/waiting.ts";
 import { fetchAnew, HOST } from "../servers/server.ts";
 import { brokenRule, mutatedTables, tablesNamedIn } from "./rules.ts";
 

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { CHECKOUT } from "../support/project.ts";
 
-const LAYERS = [["cli", "ui"], ["mod.ts", "open.ts", "testing"], ["connectors"], ["warehouses"], ["google"], [
+const LAYERS = [["cli", "ui"], ["mod.ts", "open.ts", "testing"], ["dbt"], ["connectors"], ["warehouses"], ["clients"], [
   "engine",
 ]];
 const layerOf = (path) => LAYERS.findIndex((names) => names.includes(path.split("/")[0]));

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DuckDBInstance } from "@duckdb/node-api";
-import { describeError } from "../../engine/errors.ts";
+import { describeError } from "../../engine/base/errors.ts";
 import { dbtCommand } from "../servers/dbt.ts";
 import { TestProject } from "../support/project.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { diff, verify } from "../../engine/verify/aside.ts";
+import { diff, verify } from "../../engine/verify/shadow_build.ts";
 import { addEvents, dailySql, day, daysOfEvents, eventsProject, work } from "../support/events.ts";
 
 async function compared(p, compare, options) {

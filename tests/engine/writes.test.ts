@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { asset, notNull, rowsSatisfy } from "headrace";
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { day, scripted, work } from "../support/events.ts";
 import { TestProject } from "../support/project.ts";
 

@@ -6,8 +6,8 @@ import assert from "node:assert/strict";
 import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
-import { JOURNAL_FORMAT } from "../../engine/journal/schema.ts";
-import { LEDGER_FORMAT } from "../../engine/ledger/state.ts";
+import { JOURNAL_FORMAT } from "../../engine/state/journal_schema.ts";
+import { LEDGER_FORMAT } from "../../engine/state/asset_state.ts";
 import { work } from "../support/events.ts";
 import { TestProject } from "../support/project.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { rowsSatisfy } from "../../engine/check/builtins.ts";
+import { rowsSatisfy } from "../../engine/graph/builtin_checks.ts";
 import { BY_SOURCE, daysFrom, Site, visit } from "./site.ts";
 
 const daily = (first, count) => daysFrom(first, count).map((day) => visit(day));

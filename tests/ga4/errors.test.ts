@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { diagnose } from "../../engine/load/diagnose.ts";
-import { env } from "../../engine/project/env.ts";
+import { diagnose } from "../../engine/run/load/diagnose.ts";
+import { env } from "../../engine/base/env.ts";
 import { BY_SOURCE, Site, visit } from "./site.ts";
 
 const doctor = async (site) => (await diagnose(await site.load(), ["report"], new AbortController().signal))[1];

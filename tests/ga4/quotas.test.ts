@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { sleep } from "../../engine/waiting.ts";
+import { sleep } from "../../engine/base/waiting.ts";
 import { daysFrom, Site, visit } from "./site.ts";
 import { SCOPE } from "./stand_in/server.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { env } from "../../engine/project/env.ts";
+import { env } from "../../engine/base/env.ts";
 import { Site, visit } from "./site.ts";
 
 const DAY = "2025-03-30";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { describeError, redact } from "../../engine/errors.ts";
-import { env, Environment } from "../../engine/project/env.ts";
-import { googleAuth } from "../../google/credentials.ts";
+import { describeError, redact } from "../../engine/base/errors.ts";
+import { env, Environment } from "../../engine/base/env.ts";
+import { googleAuth } from "../../clients/google/credentials.ts";
 import { outputOf, TestProject } from "../support/project.ts";
 import { TokenService } from "./token_service.ts";
 

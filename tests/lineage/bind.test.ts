@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { describeError } from "../../engine/errors.ts";
-import { inspectModels } from "../../engine/lineage/bind.ts";
-import { columnLineage } from "../../engine/lineage/columns.ts";
-import { Binder } from "../../engine/lineage/binder.ts";
-import { plan } from "../../engine/plan/plan.ts";
+import { describeError } from "../../engine/base/errors.ts";
+import { inspectModels } from "../../engine/run/inspect_models.ts";
+import { columnLineage } from "../../engine/analysis/lineage/columns.ts";
+import { Binder } from "../../engine/analysis/lineage/binder.ts";
+import { plan } from "../../engine/run/preview.ts";
 import { journalSnapshot, openSnapshot } from "../../engine/run/session.ts";
 import { bigquery, files } from "../../mod.ts";
 import { TestProject } from "../support/project.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { traceUpstream } from "../../engine/lineage/trace.ts";
+import { traceUpstream } from "../../engine/analysis/lineage/trace.ts";
 import { renderSql } from "../../engine/sql/template.ts";
 import { bundledProject } from "../support/project.ts";
 import { withLineage } from "./support.ts";

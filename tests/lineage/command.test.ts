@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { columnLineage } from "../../engine/lineage/columns.ts";
-import { toDot, toMermaid } from "../../engine/lineage/diagrams.ts";
-import { traceDownstream, traceUpstream } from "../../engine/lineage/trace.ts";
+import { columnLineage } from "../../engine/analysis/lineage/columns.ts";
+import { toDot, toMermaid } from "../../engine/analysis/lineage/diagrams.ts";
+import { traceDownstream, traceUpstream } from "../../engine/analysis/lineage/trace.ts";
 import { defineAssets, loadedAsset } from "../../engine/project/definition.ts";
-import { commonOptions } from "../../engine/project/options.ts";
+import { commonOptions } from "../../engine/graph/options.ts";
 import { z } from "zod";
 import { asset, source } from "../../mod.ts";
 import { TestProject } from "../support/project.ts";

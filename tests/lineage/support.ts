@@ -1,4 +1,4 @@
-import { columnLineage } from "../../engine/lineage/columns.ts";
+import { columnLineage } from "../../engine/analysis/lineage/columns.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 
 /** Runs `use` with the project's lineage lookup. */

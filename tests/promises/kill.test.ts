@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
-import { hashedColumns } from "../../engine/ledger/entry.ts";
+import { hashedColumns } from "../../engine/state/entry.ts";
 import { materialize } from "../../engine/run/materialize.ts";
-import { sumPartitions } from "../../engine/run/sums.ts";
+import { checksumPartitions } from "../../engine/write/checksums.ts";
 import { day } from "../support/events.ts";
 import { outputOf, TestProject } from "../support/project.ts";
 
@@ -63,7 +63,7 @@ async function requireLedgerAgrees(session, name) {
   const recorded = Object.entries(detail.partitions).filter(([, { rows }]) => rows > 0).map((
     [key, { rows, hash }],
   ) => [key, { rows, hash }]);
-  assert.deepEqual(await sumPartitions(session, name, shape, {}), new Map(recorded), `the ledger of ${name}`);
+  assert.deepEqual(await checksumPartitions(session, name, shape, {}), new Map(recorded), `the ledger of ${name}`);
 }
 
 Deno.test(`kill -9 at ${POINTS} points of a run leaves old rows or new rows, and the next run finishes`, async () => {

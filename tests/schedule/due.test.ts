@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { nextDue } from "../../engine/schedule/due.ts";
+import { nextDue } from "../../engine/graph/due.ts";
 import { HOUR, iso, polled, ScheduledProject } from "./support.ts";
 
 function firings(cron, timeZone, from, count) {

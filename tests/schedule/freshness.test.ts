@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { status } from "../../engine/plan/status.ts";
+import { status } from "../../engine/run/status.ts";
 import { journalSnapshot } from "../../engine/run/session.ts";
 import { files } from "../../mod.ts";
 import { TestProject } from "../support/project.ts";

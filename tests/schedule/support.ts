@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { defineAssets, loadedAsset } from "../../engine/project/definition.ts";
-import { commonOptions } from "../../engine/project/options.ts";
+import { commonOptions } from "../../engine/graph/options.ts";
 import { Scheduler } from "../../engine/schedule/scheduler.ts";
 import { TestProject } from "../support/project.ts";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { defineAssets, loadedAsset } from "../../engine/project/definition.ts";
-import { commonOptions } from "../../engine/project/options.ts";
+import { commonOptions } from "../../engine/graph/options.ts";
 import { toColumns } from "../../engine/table/columns.ts";
 import { TestProject } from "./project.ts";
 
@@ -42,7 +42,7 @@ export function scripted(options, load, more = {}) {
       origin: "the test",
       load: (ctx) =>
         load(ctx, async (columns, rows, rest) => {
-          await ctx.write({ data: await ctx.workbench.stageRows(toColumns(columns), rows), ...rest });
+          await ctx.write({ data: await ctx.localStaging.stageRows(toColumns(columns), rows), ...rest });
         }),
       ...more,
     }, context),

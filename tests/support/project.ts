@@ -1,9 +1,9 @@
 import { cpSync, existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { plan } from "../../engine/plan/plan.ts";
-import { status } from "../../engine/plan/status.ts";
-import { browse } from "../../engine/run/browse.ts";
+import { plan } from "../../engine/run/preview.ts";
+import { status } from "../../engine/run/status.ts";
+import { queryReadOnly } from "../../engine/run/query_read_only.ts";
 import { materialize } from "../../engine/run/materialize.ts";
 import { openSession, openSnapshot } from "../../engine/run/session.ts";
 import { openProject } from "../../open.ts";
@@ -101,7 +101,7 @@ export class TestProject {
 
   async query(sql) {
     await using session = await this.session("read");
-    return (await Array.fromAsync(browse(session, sql))).flatMap(({ rows }) => rows);
+    return (await Array.fromAsync(queryReadOnly(session, sql))).flatMap(({ rows }) => rows);
   }
 
   /** The rows as arrays. */

@@ -3,13 +3,13 @@ import { pathToFileURL } from "node:url";
 import { asset } from "../../mod.ts";
 import { testNeeding } from "../support/needs.ts";
 import { TestProject } from "../support/project.ts";
-import { browse } from "./browser.ts";
+import { queryReadOnly } from "./browser.ts";
 import { BAD_DAY, MARKUP, serve, SHOP } from "./support.ts";
 
 testNeeding(["chromium"], "the page, from a first look to a failed check", async (t) => {
   using p = new TestProject(SHOP);
   await using server = serve(p);
-  await using browser = await browse();
+  await using browser = await queryReadOnly();
   const { page, sees, nodes } = browser;
   const press = (name) => page.getByRole("button", { name, exact: true }).click();
   const follow = (name) => page.getByRole("link", { name, exact: true }).first().click();
@@ -139,7 +139,7 @@ testNeeding(["chromium"], "an export opens from the disk, and holds no data rows
   assert.equal((await p.cli("ui", "--export", p.path("out"))).code, 0);
   assert.doesNotMatch(Deno.readTextFileSync(p.path("out/index.html")), /confidential|topsecret/);
 
-  await using browser = await browse();
+  await using browser = await queryReadOnly();
   const { page, sees, nodes } = browser;
   const url = pathToFileURL(p.path("out/index.html")).href;
   await page.goto(`${url}#/graph?select=%2Bdaily&asset=daily&column=revenue`);
@@ -155,7 +155,7 @@ testNeeding(["chromium"], "a thousand assets are drawn apart from each other, an
     i < 50 ? "select 1 as x" : `select a.x from {{ ref('m${i - 50}') }} a, {{ ref('m${(i * 7) % (i - i % 50)}') }} b`;
   using p = new TestProject(Object.fromEntries(Array.from({ length: 1000 }, (_, i) => [`sql/m${i}.sql`, model(i)])));
   await using server = serve(p);
-  await using browser = await browse();
+  await using browser = await queryReadOnly();
   const { page, sees, nodes } = browser;
   await page.goto(server.url);
   await sees(".chip", "1000");
@@ -173,7 +173,7 @@ select day, sum(revenue) over (order by day) as revenue from {{ ref('daily') }}`
   });
   await p.build();
   await using server = serve(p);
-  await using browser = await browse();
+  await using browser = await queryReadOnly();
   await browser.page.goto(`${server.url}#/assets/daily`);
   await browser.sees("dd", /^by day$/);
   await browser.page.goto(`${server.url}#/assets/running`);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { asset } from "headrace";
-import { verify } from "../../engine/verify/aside.ts";
+import { verify } from "../../engine/verify/shadow_build.ts";
 import { conformance } from "./engines.ts";
 
 /** Publishes the rows `before`, and gives what `verify` finds when the function gives `after`. */

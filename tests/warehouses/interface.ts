@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { UsageError } from "../../engine/errors.ts";
-import { sumPartitions } from "../../engine/run/sums.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import { checksumPartitions } from "../../engine/write/checksums.ts";
 import { inPartitions, projected } from "../../engine/sql/predicates.ts";
 import { toColumns } from "../../engine/table/columns.ts";
 import { LedgerConflict, StatementError } from "../../engine/warehouse/target.ts";
@@ -114,11 +114,12 @@ conformance("queries stream, name the line at fault, and cannot write when brows
 
   await warehouse.publish({ changes: [replacing("stored_as", staged)], ledger: [] });
   const names = new Map([["known_as", { name: "stored_as" }]]);
-  const browse = async (sql) => (await Array.fromAsync(warehouse.browse(sql, names))).flatMap(({ rows }) => rows);
+  const queryReadOnly = async (sql) =>
+    (await Array.fromAsync(warehouse.queryReadOnly(sql, names))).flatMap(({ rows }) => rows);
   const both = "with top as (select max(n) as n from known_as) select top.n from top join stored_as using (n);";
-  assert.deepEqual(await browse(both), [{ n: 20_499 }]);
-  await assert.rejects(browse("select 1; drop table stored_as"), UsageError);
-  await assert.rejects(browse("delete from stored_as where true"), UsageError);
+  assert.deepEqual(await queryReadOnly(both), [{ n: 20_499 }]);
+  await assert.rejects(queryReadOnly("select 1; drop table stored_as"), UsageError);
+  await assert.rejects(queryReadOnly("delete from stored_as where true"), UsageError);
 
   const wrong = warehouse.stage({ kind: "sql", sql: "select 1 as a,\n  2 as b,\n  3 as c no_such" });
   await assert.rejects(wrong, (error) => error instanceof StatementError && error.line === 3);
@@ -145,7 +146,12 @@ conformance("hashes ignore order, count duplicates, and keys match on NULL", asy
   const rows = bags.flatMap((bag, index) => bag.map(([x, y, j]) => ({ day: day(index), x, y, j })));
   const { relation, columns } = await stageRows(warehouse, { day: "date", x: "string", y: "string", j: "json" }, rows);
   const partitioning = { field: "day", granularity: "day", timeZone: "UTC" };
-  const sums = await sumPartitions({ warehouse }, relation, { columns, hashed: columns.slice(1), partitioning }, {});
+  const sums = await checksumPartitions(
+    { warehouse },
+    relation,
+    { columns, hashed: columns.slice(1), partitioning },
+    {},
+  );
   const [first, same, ...others] = bags.map((_, index) => sums.get(day(index)).hash);
   assert.equal(first, same);
   assert.equal(new Set([first, ...others]).size, bags.length - 1);
@@ -180,7 +186,7 @@ conformance("partitions are cut in their zone, across a change of the clock", as
     Object.entries(expected).map(async ([grid, keys]) => {
       const [granularity, timeZone] = grid.split(" ");
       const partitioning = { field: "ts", granularity, timeZone };
-      const sums = await sumPartitions({ warehouse }, relation, { columns, hashed: [], partitioning }, {});
+      const sums = await checksumPartitions({ warehouse }, relation, { columns, hashed: [], partitioning }, {});
       assert.equal([...sums.keys()].sort().join(" "), `${keys} NULL`);
       const last = inPartitions(warehouse.dialect, columns, partitioning, [keys.split(" ").at(-1)]);
       assert.deepEqual(await valuesOf(warehouse, `select ts from ${relation} as t where ${last}`), [[instants[3]]]);

@@ -2,7 +2,7 @@ import { toColumns } from "../../engine/table/columns.ts";
 
 /** Stages JavaScript rows the way that a connector's arrive: through the workbench. */
 export async function stageRows(warehouse, columns, rows) {
-  const bench = await warehouse.openWorkbench();
+  const bench = await warehouse.openLocalStaging();
   const local = await bench.stageRows(toColumns(columns), rows);
   const staged = await warehouse.stage(local);
   // DuckDB stages the workbench's own table, which must then outlive it.

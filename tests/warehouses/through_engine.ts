@@ -11,8 +11,8 @@ import {
   source,
   unique,
 } from "headrace";
-import { checkPublished } from "../../engine/check/published.ts";
-import { verify } from "../../engine/verify/aside.ts";
+import { checkPublished } from "../../engine/run/check_published.ts";
+import { verify } from "../../engine/verify/shadow_build.ts";
 import { scripted, work } from "../support/events.ts";
 import { conformance } from "./engines.ts";
 

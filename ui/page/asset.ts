@@ -1,6 +1,6 @@
-import { placeText } from "../../engine/errors.ts";
-import type { AssetLineage } from "../../engine/lineage/types.ts";
-import { didYouMean } from "../../engine/suggest.ts";
+import { locationText } from "../../engine/base/errors.ts";
+import type { AssetLineage } from "../../engine/analysis/lineage/types.ts";
+import { didYouMean } from "../../engine/base/suggest.ts";
 import type { AssetDetail, AssetSummary } from "../api.ts";
 import { Calendar } from "./calendar.ts";
 import { Chart } from "./chart.ts";
@@ -80,7 +80,7 @@ function Overview({ asset, detail }: TabProps): View {
     Owner: owner,
     Tags: tags.length > 0 &&
       tags.map((tag) => html`<a class="tag" href=${href(["graph"], { select: `tag:${tag}` })}>${tag}</a>`),
-    "Defined in": html`<code>${placeText(asset)}</code>`,
+    "Defined in": html`<code>${locationText(asset)}</code>`,
     Table: html`<code>${detail.table}</code>`,
     "Loaded from": origin && html`<code>${origin}</code>`,
     Partitions: partitioning &&

@@ -1,7 +1,7 @@
 import { createContext } from "preact";
 import { useContext, useEffect, useState } from "preact/hooks";
-import type { AssetLineage, LineageLookup } from "../../engine/lineage/types.ts";
-import { describeError, ProjectError, UsageError } from "../../engine/errors.ts";
+import type { AssetLineage, LineageLookup } from "../../engine/analysis/lineage/types.ts";
+import { describeError, ProjectError, UsageError } from "../../engine/base/errors.ts";
 import type { AssetSummary, Catalog, Pulse, RunRequest } from "../api.ts";
 
 const embedded = document.getElementById("answers")?.textContent;

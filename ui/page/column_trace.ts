@@ -1,6 +1,6 @@
-import { placeText } from "../../engine/errors.ts";
-import { type Branch, outline, rolesText } from "../../engine/lineage/outline.ts";
-import { type Trace, traceDownstream, traceUpstream } from "../../engine/lineage/trace.ts";
+import { locationText } from "../../engine/base/errors.ts";
+import { type Branch, outline, rolesText } from "../../engine/analysis/lineage/outline.ts";
+import { type Trace, traceDownstream, traceUpstream } from "../../engine/analysis/lineage/trace.ts";
 import { type Loading, useLoading, useShared } from "./client.ts";
 import { classes, html, type View } from "./html.ts";
 import { whenLoaded } from "./parts.ts";
@@ -39,7 +39,7 @@ function twig({ node, roles, repeated, branches }: Branch): View {
   const { asset, column, steps, source, checks = [], unknown } = node;
   const details = html`
     ${steps.map(({ name, expression, at }) =>
-      html`<code class="step" title=${placeText(at)}>${name !== column && `${name} = `}${
+      html`<code class="step" title=${locationText(at)}>${name !== column && `${name} = `}${
         highlighted(expression)
       }</code>`
     )}

@@ -1,5 +1,5 @@
 import { useMemo } from "preact/hooks";
-import type { Trace } from "../../engine/lineage/trace.ts";
+import type { Trace } from "../../engine/analysis/lineage/trace.ts";
 import type { AssetSummary } from "../api.ts";
 import { Canvas } from "./canvas.ts";
 import { useShared } from "./client.ts";

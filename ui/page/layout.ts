@@ -1,5 +1,5 @@
 import { graphlib, layout as arrange } from "@dagrejs/dagre";
-import { invert, reachable } from "../../engine/project/graph.ts";
+import { invert, reachable } from "../../engine/graph/traversal.ts";
 
 export const NODE = { width: 216, height: 54 };
 const GAP = { x: 52, y: 16, groups: 48 };

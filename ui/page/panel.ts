@@ -1,5 +1,5 @@
-import type { Trace } from "../../engine/lineage/trace.ts";
-import type { AssetLineage } from "../../engine/lineage/types.ts";
+import type { Trace } from "../../engine/analysis/lineage/trace.ts";
+import type { AssetLineage } from "../../engine/analysis/lineage/types.ts";
 import type { AssetSummary } from "../api.ts";
 import { LIVE, type Loading, useLoading, useShared } from "./client.ts";
 import { ColumnTrace } from "./column_trace.ts";

@@ -1,5 +1,5 @@
-import type { Json } from "../../engine/digest.ts";
-import type { CheckResult } from "../../engine/ledger/state.ts";
+import type { Json } from "../../engine/base/digest.ts";
+import type { CheckResult } from "../../engine/state/asset_state.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
 import type { AssetSummary } from "../api.ts";
 import { type Loading, useShared } from "./client.ts";

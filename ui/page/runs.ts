@@ -1,4 +1,4 @@
-import type { RunRecord, StepRecord } from "../../engine/journal/journal.ts";
+import type { RunRecord, StepRecord } from "../../engine/state/journal.ts";
 import type { RunDetail } from "../api.ts";
 import { ask, type Loading, useLoading, useShared } from "./client.ts";
 import { compact, count, duration, partitions, utc } from "./format.ts";

@@ -1,6 +1,6 @@
 import { useMemo, useRef } from "preact/hooks";
 import { selectAssets } from "../../engine/plan/select.ts";
-import { invert } from "../../engine/project/graph.ts";
+import { invert } from "../../engine/graph/traversal.ts";
 import type { AssetSummary } from "../api.ts";
 import { errorsOf, type Shared, useShared } from "./client.ts";
 import { classes, html, valueOf, type View } from "./html.ts";

@@ -1,9 +1,9 @@
 import { createReadStream } from "node:fs";
 import { BigQuery } from "@google-cloud/bigquery";
-import { UsageError } from "../../engine/errors.ts";
-import { abortable, sleep } from "../../engine/waiting.ts";
-import { type CredentialContext, googleAuth } from "../../google/credentials.ts";
-import { OWN_CONNECTION } from "../../google/connection.ts";
+import { UsageError } from "../../engine/base/errors.ts";
+import { abortable, sleep } from "../../engine/base/waiting.ts";
+import { type CredentialContext, googleAuth } from "../../clients/google/credentials.ts";
+import { OWN_CONNECTION } from "../../clients/google/connection.ts";
 import { isPassing, requestFailure } from "./errors.ts";
 import type { ServiceOptions } from "./options.ts";
 

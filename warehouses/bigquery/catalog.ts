@@ -1,4 +1,4 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { TableComments } from "../../engine/warehouse/warehouse.ts";
 import type { Api } from "./api.ts";
 import { reasonOf, unless } from "./errors.ts";

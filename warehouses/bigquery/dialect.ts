@@ -100,7 +100,7 @@ export const bigqueryDialect: Dialect = {
       test("_headrace_item", `${b}[safe_offset(_headrace_at)]`)
     }))`,
 
-  mayRepeat(key, rows) {
+  duplicatePrecheck(key, rows) {
     const values = key.map((column) => comparable(`t.${quote(column.name)}`, column));
     return `select 1 as repeated ${rows} group by ${values.join(", ")} having count(*) > 1`;
   },

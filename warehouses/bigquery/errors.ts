@@ -1,4 +1,4 @@
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { StatementError } from "../../engine/warehouse/target.ts";
 
 /** What the service says of a request or a job that went wrong. */

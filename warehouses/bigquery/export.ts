@@ -1,8 +1,8 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Column, elementOf, type ScalarType } from "../../engine/table/columns.ts";
-import type { LocalTable, Workbench } from "../../engine/warehouse/workbench.ts";
+import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 
 // A file whose upload fails is sent again whole, and a table takes 1,500 of them a day.
 const FILE_SIZE = "256MB";
@@ -11,7 +11,7 @@ const FILE_SIZE = "256MB";
  * Writes a workbench table as files of JSON Lines, inside DuckDB. Every value but a boolean is text, which keeps all of
  * its digits. A value that BigQuery would refuse or change is an error that names it.
  */
-export async function exportTable(bench: Workbench, table: LocalTable): Promise<string[]> {
+export async function exportTable(bench: LocalStaging, table: LocalTable): Promise<string[]> {
   const { quote, literal } = bench.dialect;
   if (await countHoldable(bench, table) === 0) return [];
   const values = table.columns.map(({ name, type }) => {
@@ -74,7 +74,7 @@ function limitsOf(column: Column, field: string): Limit[] {
   return limits.flatMap((limit) => limit ? { column, broken: limit[0], rule: limit[1] } : []);
 }
 
-async function countHoldable(bench: Workbench, { relation, columns }: LocalTable): Promise<number> {
+async function countHoldable(bench: LocalStaging, { relation, columns }: LocalTable): Promise<number> {
   const field = ({ name }: Column): string => `t.${bench.dialect.quote(name)}`;
   const limits = columns.flatMap((column) => limitsOf(column, field(column)));
   const examples = limits.map(({ column, broken }, index) =>

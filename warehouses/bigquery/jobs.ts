@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import { HeadraceError } from "../../engine/errors.ts";
-import { sleep } from "../../engine/waiting.ts";
-import type { Call, QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import { sleep } from "../../engine/base/waiting.ts";
+import type { QueryContext, QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
 import { type Api, backOff, MOST_TRIES } from "./api.ts";
 import { type Complaint, isPassing, refusal, unless } from "./errors.ts";
 import { columnOf, type Field } from "./schema.ts";
@@ -54,7 +54,7 @@ export class Jobs {
   constructor(private readonly api: Api, readonly settings: JobSettings) {}
 
   /** Runs work that is safe to run again once it has failed, and gives the id of the job that succeeded. */
-  async run(work: Work, call: Call = {}): Promise<string> {
+  async run(work: Work, call: QueryContext = {}): Promise<string> {
     for (let failures = 0;; await backOff(failures, call.signal)) {
       const id = newJobId();
       const { failure } = await this.runAs(id, work, call);
@@ -64,7 +64,7 @@ export class Jobs {
   }
 
   /** Starts the job with this id, or joins it if it exists, and waits for its end. The signal cancels it. */
-  async runAs(id: string, work: Work, call: Call = {}): Promise<Ended & { joined: boolean }> {
+  async runAs(id: string, work: Work, call: QueryContext = {}): Promise<Ended & { joined: boolean }> {
     const { signal } = call;
     signal?.throwIfAborted();
     const request = this.#request(id, work, call);
@@ -87,7 +87,7 @@ export class Jobs {
   }
 
   /** The columns that a query gives and the bytes that it would read. It is free. */
-  async dryRun(sql: string, call: Call = {}): Promise<{ fields: Field[]; bytes: number }> {
+  async dryRun(sql: string, call: QueryContext = {}): Promise<{ fields: Field[]; bytes: number }> {
     const request = this.#request(undefined, { sql, uncapped: true }, call);
     const job = await this.api.send<Job>(request, call.signal);
     const { failure } = ended(job);
@@ -97,7 +97,7 @@ export class Jobs {
   }
 
   /** A query's rows, a page at a time. There is always a first page, which tells the columns. */
-  async *pages(statement: Statement, call: Call = {}): AsyncIterable<Page> {
+  async *pages(statement: Statement, call: QueryContext = {}): AsyncIterable<Page> {
     const { project, location } = this.settings;
     const path = [project, "queries", await this.run(statement, call)];
     let fields: Field[] | undefined;
@@ -113,13 +113,13 @@ export class Jobs {
     } while (pageToken);
   }
 
-  async query(statement: Statement, call?: Call): Promise<QueryResult> {
+  async query(statement: Statement, call?: QueryContext): Promise<QueryResult> {
     const pages = await Array.fromAsync(this.pages(statement, call));
     return { columns: pages[0].fields.map(columnOf), rows: pages.flatMap(({ rows }) => rows) };
   }
 
   /** Without an id, it is a dry run. */
-  #request(jobId: string | undefined, work: Work, { asset, run }: Call): Parameters<Api["send"]>[0] {
+  #request(jobId: string | undefined, work: Work, { asset, run }: QueryContext): Parameters<Api["send"]>[0] {
     const { project, location } = this.settings;
     const labels = { tool: "headrace", headrace_asset: labelText(asset), headrace_run: labelText(run) };
     const task = "sql" in work ? { query: this.#queryConfiguration(work) } : { load: work.load };

@@ -1,4 +1,4 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { partitionColumn, requireColumn } from "../../engine/sql/predicates.ts";
 import { type Column, sameColumns } from "../../engine/table/columns.ts";
 import { isTimed, type PartitionKey, spanOf } from "../../engine/table/partitions.ts";

@@ -1,6 +1,6 @@
-import { digestText } from "../../engine/digest.ts";
+import { digestText } from "../../engine/base/digest.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import type { Call, LedgerRow, Row } from "../../engine/warehouse/warehouse.ts";
+import type { LedgerRow, QueryContext, Row } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { unless } from "./errors.ts";
 import type { Intent } from "./intents.ts";
@@ -49,7 +49,7 @@ export class LedgerTable {
     this.#table = relationOf(this.#id);
   }
 
-  async read(call: Call): Promise<{ rows: LedgerRow[]; unfinished: Unfinished[] }> {
+  async read(call: QueryContext): Promise<{ rows: LedgerRow[]; unfinished: Unfinished[] }> {
     const sql = "select name, revision, format, state, detail, if(finished, null, intents) as intents, commit_id, " +
       "old_rows from (select *, countif(format is null) over (partition by commit_id) > 0 as finished, " +
       `max(revision) over (partition by name) as newest, countif(${IS_OLD}) over () as old_rows ` +
@@ -72,7 +72,7 @@ export class LedgerTable {
   }
 
   /** Creates the tables that a commit needs. */
-  async prepare(locks: readonly string[], call: Call): Promise<void> {
+  async prepare(locks: readonly string[], call: QueryContext): Promise<void> {
     const { catalog, jobs } = this.service;
     for (const name of [this.#id.tableId, ...locks].filter((name) => !this.#ready.has(name))) {
       const id = { ...this.#id, tableId: name };
@@ -110,7 +110,11 @@ export class LedgerTable {
   }
 
   /** What became of a commit whose job failed: a script can fail after its transaction has committed. */
-  async outcomeOf(id: string, rows: readonly LedgerRow[], call: Call): Promise<"committed" | "overtaken" | "failed"> {
+  async outcomeOf(
+    id: string,
+    rows: readonly LedgerRow[],
+    call: QueryContext,
+  ): Promise<"committed" | "overtaken" | "failed"> {
     const names = rows.map(({ name }) => `name = ${literal(name)}`);
     const sql = `select name, max(revision) as revision, countif(commit_id = ${literal(id)}) as own ` +
       `from ${this.#table} as t where ${[`commit_id = ${literal(id)}`, ...names].join(" or ")} group by name`;

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { stringOrEnv } from "../../engine/project/env.ts";
-import { parseOptions } from "../../engine/project/validate.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
+import { parseOptions } from "../../engine/base/validate.ts";
 import type { TargetDefinition } from "../../engine/warehouse/target.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { datasetName, projectName, serviceOptions } from "./options.ts";

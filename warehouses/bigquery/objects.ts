@@ -1,8 +1,8 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { projected } from "../../engine/sql/predicates.ts";
 import { type Column, decimalOf, findColumn, sameType } from "../../engine/table/columns.ts";
-import { allEnded, Limiter } from "../../engine/waiting.ts";
-import type { Call, Staged, StageSource } from "../../engine/warehouse/warehouse.ts";
+import { allEnded, Limiter } from "../../engine/base/waiting.ts";
+import type { QueryContext, Staged, StageSource } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect as dialect } from "./dialect.ts";
 import { quote, stringLiteral } from "./quoting.ts";
 import { fieldOf, requireValidNames } from "./schema.ts";
@@ -20,7 +20,7 @@ function inGroups<T>(items: readonly T[], size: number): T[][] {
 }
 
 /** Has BigQuery load files from Cloud Storage. A load cannot tell a row's file, so with a label each is its own job. */
-export async function stageObjects(staging: Staging, source: Objects, call?: Call): Promise<Staged> {
+export async function stageObjects(staging: Staging, source: Objects, call?: QueryContext): Promise<Staged> {
   const { uris, label, columns: declared } = source;
   const starred = uris.find((uri) => uri.includes("*"));
   if (starred) throw new HeadraceError(`BigQuery would read ${starred} as a pattern`, { fix: "rename the file" });

@@ -6,7 +6,7 @@ import {
   type Span,
   WHOLE,
 } from "../../engine/table/partitions.ts";
-import type { Call } from "../../engine/warehouse/warehouse.ts";
+import type { QueryContext } from "../../engine/warehouse/warehouse.ts";
 import { quote, stringLiteral, type TableId } from "./quoting.ts";
 import type { Service } from "./service.ts";
 
@@ -19,7 +19,7 @@ export async function observeTable(
   { catalog, jobs }: Service,
   id: TableId,
   partitioning: Partitioning | undefined,
-  call: Call = {},
+  call: QueryContext = {},
 ): Promise<Marks | undefined> {
   const table = await catalog.find(id, call.signal);
   if (table?.type !== "TABLE" && table?.type !== "SNAPSHOT") return undefined;

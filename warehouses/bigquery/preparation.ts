@@ -1,6 +1,6 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { allOf, filtered, not, projected } from "../../engine/sql/predicates.ts";
-import type { Call, Insertion, TableChange, TableComments } from "../../engine/warehouse/warehouse.ts";
+import type { Insertion, QueryContext, TableChange, TableComments } from "../../engine/warehouse/warehouse.ts";
 import type { Table } from "./catalog.ts";
 import { bigqueryDialect as dialect } from "./dialect.ts";
 import { refusal } from "./errors.ts";
@@ -27,7 +27,11 @@ export class Preparation implements AsyncDisposable {
   /** The tables that statements of the transaction have changed so far. */
   readonly #written: string[] = [];
 
-  constructor(private readonly service: Service, private readonly staging: Staging, private readonly call: Call) {}
+  constructor(
+    private readonly service: Service,
+    private readonly staging: Staging,
+    private readonly call: QueryContext,
+  ) {}
 
   async add(change: TableChange): Promise<void> {
     const table = tableId(this.service.home, change.table);

@@ -1,8 +1,8 @@
 import { Buffer } from "node:buffer";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
-import { abortable, Limiter } from "../../engine/waiting.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { abortable, Limiter } from "../../engine/base/waiting.ts";
 import { LedgerConflict } from "../../engine/warehouse/target.ts";
-import type { Call, Commit, LedgerRow, Row, Staged } from "../../engine/warehouse/warehouse.ts";
+import type { Commit, LedgerRow, QueryContext, Row, Staged } from "../../engine/warehouse/warehouse.ts";
 import { backOff, MOST_TRIES } from "./api.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { isCollision, isPassing } from "./errors.ts";
@@ -13,7 +13,7 @@ import { Preparation } from "./preparation.ts";
 import type { Service } from "./service.ts";
 import type { Staging } from "./staging.ts";
 
-export type StageRows = (columns: typeof LEDGER_COLUMNS, rows: Row[], call: Call) => Promise<Staged>;
+export type StageRows = (columns: typeof LEDGER_COLUMNS, rows: Row[], call: QueryContext) => Promise<Staged>;
 
 const RECORD_COLUMNS = LEDGER_COLUMNS.slice(0, -2);
 // A request may have 10 MB, and escapes can double a text.
@@ -35,7 +35,7 @@ export class Publisher {
     private readonly stageRows: StageRows,
   ) {}
 
-  async publish({ changes, ledger: rows }: Commit, call: Call): Promise<void> {
+  async publish({ changes, ledger: rows }: Commit, call: QueryContext): Promise<void> {
     await using cleanup = new AsyncDisposableStack();
     const parts = cleanup.use(new Preparation(this.service, this.staging, call));
     const locks = this.ledger.locksFor(rows);
@@ -55,7 +55,7 @@ export class Publisher {
   }
 
   /** Sees to it that a commit's DDL is done. Runners that try at once use the same job ids, so only one of them acts. */
-  async finish({ id, name, intents }: Unfinished, call: Call): Promise<void> {
+  async finish({ id, name, intents }: Unfinished, call: QueryContext): Promise<void> {
     const { jobs, catalog } = this.service;
     const original = await jobs.join(id, call.signal);
     if (original && !original.failure) return;
@@ -75,7 +75,7 @@ export class Publisher {
     }
   }
 
-  async #commit(rows: LedgerRow[], parts: Preparation, record: Statement, call: Call): Promise<void> {
+  async #commit(rows: LedgerRow[], parts: Preparation, record: Statement, call: QueryContext): Promise<void> {
     const steady = { ...call, signal: undefined };
     for (let failures = 0;; await backOff(failures, call.signal).catch(() => {})) {
       if (call.signal?.aborted) await parts.abandon();
@@ -106,7 +106,7 @@ export class Publisher {
   }
 
   /** The job's failure, once it has ended. It throws while the job may still commit; the next try then finds out. */
-  async #run(id: string, statement: Statement, call: Call): Promise<unknown> {
+  async #run(id: string, statement: Statement, call: QueryContext): Promise<unknown> {
     const { jobs } = this.service;
     try {
       return (await jobs.runAs(id, statement, call)).failure;
@@ -122,7 +122,7 @@ export class Publisher {
     rows: LedgerRow[],
     parts: Preparation,
     cleanup: AsyncDisposableStack,
-    call: Call,
+    call: QueryContext,
   ): Promise<Statement> {
     const intents = parts.intents.length > 0 ? JSON.stringify(parts.intents) : null;
     const records: Row[] = (rows.length > 0 ? rows : [{ format: 0 }]).map((row) => ({ ...row, intents }));

@@ -1,4 +1,4 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Column, type ColumnType, elementOf, type ScalarType } from "../../engine/table/columns.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { quote } from "./quoting.ts";

@@ -1,7 +1,7 @@
 import { stat } from "node:fs/promises";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
-import type { Call, Staged } from "../../engine/warehouse/warehouse.ts";
-import type { LocalTable, Workbench } from "../../engine/warehouse/workbench.ts";
+import type { QueryContext, Staged } from "../../engine/warehouse/warehouse.ts";
+import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { exportTable } from "./export.ts";
 import { quote, relationOf, type TableId } from "./quoting.ts";
@@ -15,12 +15,12 @@ export class Staging {
   constructor(private readonly service: Service) {}
 
   /** Learns a query's columns, and stores nothing. */
-  async describe(sql: string, call?: Call): Promise<Staged> {
+  async describe(sql: string, call?: QueryContext): Promise<Staged> {
     const { fields } = await this.service.jobs.dryRun(sql, call);
     return { relation: `(${sql}\n)`, columns: fields.map(columnOf) };
   }
 
-  async fromQuery(sql: string, call?: Call): Promise<Staged> {
+  async fromQuery(sql: string, call?: QueryContext): Promise<Staged> {
     const { catalog, jobs, home } = this.service;
     await catalog.prepareDataset(homeDataset(home));
     return await this.#fill(call, async (id) => {
@@ -30,7 +30,11 @@ export class Staging {
   }
 
   /** Runs load jobs into a new table. Without `fields`, the files give the columns. */
-  fromLoads(fields: Field[] | undefined, loads: { load: object; upload?: string }[], call?: Call): Promise<Staged> {
+  fromLoads(
+    fields: Field[] | undefined,
+    loads: { load: object; upload?: string }[],
+    call?: QueryContext,
+  ): Promise<Staged> {
     const { catalog, jobs } = this.service;
     const schema = fields && { fields };
     return this.#fill(call, async (id) => {
@@ -43,7 +47,7 @@ export class Staging {
     });
   }
 
-  async fromWorkbench(bench: Workbench, table: LocalTable, call?: Call): Promise<Staged> {
+  async fromWorkbench(bench: LocalStaging, table: LocalTable, call?: QueryContext): Promise<Staged> {
     requireValidNames(table.columns);
     const columns = table.columns.map(({ name, type }) => ({ name, type, native: bigqueryDialect.typeName({ type }) }));
     // JSON goes up as text, since a load cannot tell NULL from null, and rounds long numbers in silence.
@@ -74,7 +78,7 @@ export class Staging {
     if (this.#tables.delete(relation)) await this.service.catalog.dropScratch(id!);
   }
 
-  async #fill(call: Call | undefined, write: (id: TableId) => Promise<void>): Promise<Staged> {
+  async #fill(call: QueryContext | undefined, write: (id: TableId) => Promise<void>): Promise<Staged> {
     const { catalog, home } = this.service;
     const id = newScratchTable(homeDataset(home));
     try {

@@ -1,4 +1,4 @@
-import type { Json } from "../../engine/digest.ts";
+import type { Json } from "../../engine/base/digest.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
 import { type Field, kindOf } from "./schema.ts";
 

@@ -1,20 +1,20 @@
-import { HeadraceError } from "../../engine/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import type { Partitioning } from "../../engine/table/partitions.ts";
 import type { OpenOptions } from "../../engine/warehouse/target.ts";
 import type {
-  Call,
   Capabilities,
   Commit,
   LedgerRow,
+  QueryContext,
   QueryResult,
   Staged,
   StageSource,
   TableName,
   Warehouse,
 } from "../../engine/warehouse/warehouse.ts";
-import type { Workbench } from "../../engine/warehouse/workbench.ts";
-import { browseStatement } from "./browse.ts";
+import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
+import { browseStatement } from "./query_read_only.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import type { Statement } from "./jobs.ts";
 import { LedgerTable } from "./ledger.ts";
@@ -81,24 +81,28 @@ export class BigQueryWarehouse implements Warehouse {
     return lists.flat().filter(({ name }) => !name.startsWith("_headrace_"));
   }
 
-  async columnsOf(table: TableName, call?: Call): Promise<Column[] | undefined> {
+  async columnsOf(table: TableName, call?: QueryContext): Promise<Column[] | undefined> {
     const found = await this.service.catalog.find(tableId(this.service.home, table), call?.signal);
     return found && (found.schema?.fields ?? []).map(columnOf);
   }
 
-  query(sql: string, call?: Call): Promise<QueryResult> {
+  query(sql: string, call?: QueryContext): Promise<QueryResult> {
     return this.service.jobs.query({ sql }, call);
   }
 
-  stream(sql: string, call?: Call): AsyncIterable<QueryResult> {
+  stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult> {
     return this.#results({ sql }, call);
   }
 
-  async *browse(sql: string, names: ReadonlyMap<string, TableName>, call?: Call): AsyncIterable<QueryResult> {
+  async *queryReadOnly(
+    sql: string,
+    names: ReadonlyMap<string, TableName>,
+    call?: QueryContext,
+  ): AsyncIterable<QueryResult> {
     yield* this.#results(await browseStatement(this.service, sql, names), call);
   }
 
-  stage(source: StageSource, call?: Call): Promise<Staged> {
+  stage(source: StageSource, call?: QueryContext): Promise<Staged> {
     const staging = this.#staging;
     if (source.kind === "objects") return stageObjects(staging, source, call);
     if (source.kind === "local") return this.#onBench(call, (bench) => staging.fromWorkbench(bench, source, call));
@@ -109,20 +113,24 @@ export class BigQueryWarehouse implements Warehouse {
     return this.#staging.discard(staged);
   }
 
-  async publish(commit: Commit, call: Call = {}): Promise<void> {
+  async publish(commit: Commit, call: QueryContext = {}): Promise<void> {
     if (this.how.mode === "read") throw new HeadraceError("the warehouse was opened for reading only");
     await this.#publisher.publish(commit, call);
   }
 
-  openWorkbench(call?: Call): Promise<Workbench> {
-    return this.local.openWorkbench(call);
+  openLocalStaging(call?: QueryContext): Promise<LocalStaging> {
+    return this.local.openLocalStaging(call);
   }
 
-  observe(table: TableName, partitioning: Partitioning | undefined, call?: Call): ReturnType<typeof observeTable> {
+  observe(
+    table: TableName,
+    partitioning: Partitioning | undefined,
+    call?: QueryContext,
+  ): ReturnType<typeof observeTable> {
     return observeTable(this.service, tableId(this.service.home, table), partitioning, call);
   }
 
-  async estimateBytes(sql: string, call?: Call): Promise<number> {
+  async estimateBytes(sql: string, call?: QueryContext): Promise<number> {
     return (await this.service.jobs.dryRun(sql, call)).bytes;
   }
 
@@ -131,15 +139,15 @@ export class BigQueryWarehouse implements Warehouse {
     await this.local.close();
   }
 
-  async *#results(statement: Statement, call?: Call): AsyncIterable<QueryResult> {
+  async *#results(statement: Statement, call?: QueryContext): AsyncIterable<QueryResult> {
     for await (const { fields, rows } of this.service.jobs.pages(statement, call)) {
       yield { columns: fields.map(columnOf), rows };
     }
   }
 
   /** Every workbench of one DuckDB sees the tables of the others, and has a folder of its own. */
-  async #onBench<T>(call: Call | undefined, use: (bench: Workbench) => Promise<T>): Promise<T> {
-    const bench = await this.openWorkbench(call);
+  async #onBench<T>(call: QueryContext | undefined, use: (bench: LocalStaging) => Promise<T>): Promise<T> {
+    const bench = await this.openLocalStaging(call);
     try {
       return await use(bench);
     } finally {

@@ -1,5 +1,5 @@
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
-import { messageOf } from "../../engine/errors.ts";
+import { messageOf } from "../../engine/base/errors.ts";
 import { StatementError } from "../../engine/warehouse/target.ts";
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { stringLiteral } from "./quoting.ts";

@@ -89,7 +89,7 @@ export const duckdbDialect: Dialect = {
     `coalesce(len(list_filter(list_zip(${a}, ${b}), lambda pair: not ${test("pair[1]", "pair[2]")})), 0) = 0)`,
 
   // Sorting the keys' hashes takes under half as long as grouping the keys.
-  mayRepeat: (key, rows) =>
+  duplicatePrecheck: (key, rows) =>
     `select 1 as repeated from (select hash(${key.map(equalWhenEqual).join(", ")}) as key_hash ${rows}) ` +
     "qualify key_hash = lag(key_hash) over (order by key_hash)",
 };

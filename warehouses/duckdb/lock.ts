@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { sleep } from "../../engine/waiting.ts";
+import { sleep } from "../../engine/base/waiting.ts";
 import { type OpenOptions, WarehouseBusy } from "../../engine/warehouse/target.ts";
 
 const POLL_MS = 40;

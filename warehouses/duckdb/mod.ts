@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { z } from "zod";
-import { stringOrEnv } from "../../engine/project/env.ts";
-import { parseOptions } from "../../engine/project/validate.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
+import { parseOptions } from "../../engine/base/validate.ts";
 import type { TargetDefinition } from "../../engine/warehouse/target.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { openWarehouse } from "./open.ts";

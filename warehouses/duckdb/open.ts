@@ -4,7 +4,7 @@ import type { Capabilities, Warehouse } from "../../engine/warehouse/warehouse.t
 import type { EngineSettings } from "./connections.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { takeLock } from "./lock.ts";
-import { stampOf } from "./stamp.ts";
+import { stampOf } from "./change_token.ts";
 
 export type FileSettings = Omit<EngineSettings, "readOnly" | "spillFolder">;
 
@@ -20,7 +20,7 @@ export async function openWarehouse(settings: FileSettings, options: OpenOptions
   const absent = options.mode === "read" && !existsSync(settings.path);
   const path = absent ? ":memory:" : settings.path;
   const lock = path === ":memory:" ? undefined : await takeLock(path, options);
-  let stamp = lock && stampOf(path);
+  let changeToken = lock && stampOf(path);
   let starting: Promise<Warehouse> | undefined;
   const engine = (): Promise<Warehouse> =>
     starting ??= import("./warehouse.ts").then(({ startWarehouse }) => startWarehouse({ ...settings, path }, options));
@@ -34,21 +34,21 @@ export async function openWarehouse(settings: FileSettings, options: OpenOptions
     stage: async (source, call) => await (await engine()).stage(source, call),
     discard: async (staged) => await (await engine()).discard(staged),
     publish: async (commit, call) => await (await engine()).publish(commit, call),
-    openWorkbench: async (call) => await (await engine()).openWorkbench(call),
+    openLocalStaging: async (call) => await (await engine()).openLocalStaging(call),
     async *stream(sql, call) {
       yield* (await engine()).stream(sql, call);
     },
-    async *browse(sql, names, call) {
-      yield* (await engine()).browse(sql, names, call);
+    async *queryReadOnly(sql, names, call) {
+      yield* (await engine()).queryReadOnly(sql, names, call);
     },
-    stamp: () => stamp,
+    changeToken: () => changeToken,
     async close() {
       using _held = lock;
       if (!starting) return;
-      stamp = undefined;
+      changeToken = undefined;
       const started = await starting.catch(() => undefined);
       await started?.close();
-      if (started && lock) stamp = stampOf(path);
+      if (started && lock) changeToken = stampOf(path);
     },
   };
 }

@@ -1,6 +1,6 @@
-import { Limiter } from "../../engine/waiting.ts";
+import { Limiter } from "../../engine/base/waiting.ts";
 import { SCRATCH_PREFIX, type Staged } from "../../engine/warehouse/warehouse.ts";
-import type { LocalTable } from "../../engine/warehouse/workbench.ts";
+import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { type Connection, type Engine, STAGING } from "./connections.ts";
 import { relation } from "./quoting.ts";
 

@@ -11,7 +11,7 @@ import {
   type DuckDBValue,
 } from "@duckdb/node-api";
 import accessors from "@duckdb/node-api/lib/vectors/dataAccessors.js";
-import type { Json } from "../../engine/digest.ts";
+import type { Json } from "../../engine/base/digest.ts";
 import type { Column, ColumnType } from "../../engine/table/columns.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
 import { quote } from "./quoting.ts";

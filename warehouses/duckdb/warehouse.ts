@@ -1,22 +1,22 @@
 import { rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { HeadraceError, messageOf } from "../../engine/errors.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { singleQuery } from "../../engine/sql/read_only.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import { sleep } from "../../engine/waiting.ts";
+import { sleep } from "../../engine/base/waiting.ts";
 import { type OpenOptions, WarehouseBusy } from "../../engine/warehouse/target.ts";
 import type {
-  Call,
   Commit,
   LedgerRow,
+  QueryContext,
   QueryResult,
   Staged,
   StageSource,
   TableName,
   Warehouse,
 } from "../../engine/warehouse/warehouse.ts";
-import type { Workbench } from "../../engine/warehouse/workbench.ts";
+import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
 import { Catalog } from "./catalog.ts";
 import { Engine, type EngineSettings } from "./connections.ts";
 import { duckdbDialect } from "./dialect.ts";
@@ -24,7 +24,7 @@ import { CAPABILITIES, type FileSettings } from "./open.ts";
 import { Publisher } from "./publisher.ts";
 import { quote, relation } from "./quoting.ts";
 import { Staging } from "./staging.ts";
-import { DuckDBWorkbench } from "./workbench.ts";
+import { DuckDBWorkbench } from "./local_staging.ts";
 
 /** Starts the engine on a file that the caller has locked, or in memory. */
 export async function startWarehouse(settings: FileSettings, options: OpenOptions): Promise<Warehouse> {
@@ -83,20 +83,24 @@ class DuckDBWarehouse implements Warehouse {
     return Promise.resolve(this.catalog.list(schemas));
   }
 
-  async columnsOf(table: TableName, call?: Call): Promise<Column[] | undefined> {
+  async columnsOf(table: TableName, call?: QueryContext): Promise<Column[] | undefined> {
     if (!this.catalog.kindOf(table)) return undefined;
     return (await this.query(`select * from ${relation(table)} limit 0`, call)).columns;
   }
 
-  query(sql: string, call?: Call): Promise<QueryResult> {
+  query(sql: string, call?: QueryContext): Promise<QueryResult> {
     return this.engine.use(call?.signal, (connection) => connection.query(sql));
   }
 
-  stream(sql: string, call?: Call): AsyncIterable<QueryResult> {
+  stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult> {
     return this.engine.stream(sql, call?.signal);
   }
 
-  async *browse(sql: string, names: ReadonlyMap<string, TableName>, call?: Call): AsyncIterable<QueryResult> {
+  async *queryReadOnly(
+    sql: string,
+    names: ReadonlyMap<string, TableName>,
+    call?: QueryContext,
+  ): AsyncIterable<QueryResult> {
     // Inside a subquery, which is where it is streamed from, no statement can write.
     const query = singleQuery(sql, this.dialect);
     using connection = await this.engine.lend(call?.signal, "private");
@@ -108,7 +112,7 @@ class DuckDBWarehouse implements Warehouse {
     yield* connection.stream(query);
   }
 
-  async stage(source: StageSource, call?: Call): Promise<Staged> {
+  async stage(source: StageSource, call?: QueryContext): Promise<Staged> {
     if (source.kind === "local") return source;
     if (source.kind === "objects") throw new HeadraceError("DuckDB cannot load from object storage by itself");
     if (!source.lazy) {
@@ -122,11 +126,11 @@ class DuckDBWarehouse implements Warehouse {
     return this.#staging.discard(staged);
   }
 
-  publish(commit: Commit, call?: Call): Promise<void> {
+  publish(commit: Commit, call?: QueryContext): Promise<void> {
     return this.#publisher.publish(commit, call?.signal);
   }
 
-  openWorkbench(call?: Call): Promise<Workbench> {
+  openLocalStaging(call?: QueryContext): Promise<LocalStaging> {
     const { engine } = this;
     return Promise.resolve(new DuckDBWorkbench(engine, this.#staging, engine.settings.spillFolder, call?.signal));
   }

@@ -1,4 +1,4 @@
-import type { Workbench } from "../../../engine/warehouse/workbench.ts";
+import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
 import type { Options } from "../options.ts";
 import { openCsv } from "./csv.ts";
 import { openJson } from "./json.ts";
@@ -38,7 +38,7 @@ export async function openSource(
   file: LocalFile,
   options: Options,
   remarks: Remarks,
-  workbench: Workbench,
+  localStaging: LocalStaging,
 ): Promise<Source | undefined> {
   const { start, size } = file.content;
   if (size === 0) return undefined;
@@ -50,7 +50,7 @@ export async function openSource(
   const text = start.toString("latin1");
   const format = namedFormat(file.name, options) ??
     (text.startsWith("PAR1") ? "parquet" : /^[\s\xef\xbb\xbf]*[[{]/.test(text) ? "json" : "csv");
-  if (format === "parquet") return await openParquet(file, workbench);
-  if (format === "json" || format === "jsonl") return await openJson(file, options, remarks, workbench.dialect);
-  return await openCsv(file, format === "tsv", options, remarks, workbench.dialect);
+  if (format === "parquet") return await openParquet(file, localStaging);
+  if (format === "json" || format === "jsonl") return await openJson(file, options, remarks, localStaging.dialect);
+  return await openCsv(file, format === "tsv", options, remarks, localStaging.dialect);
 }

@@ -1,9 +1,9 @@
 import { createWriteStream } from "node:fs";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { messageOf } from "../../../engine/errors.ts";
+import { messageOf } from "../../../engine/base/errors.ts";
 import { type Column, elementOf, findColumn } from "../../../engine/table/columns.ts";
-import type { Workbench } from "../../../engine/warehouse/workbench.ts";
+import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
 import { readBytes } from "../content.ts";
 import { type Cell, fileError, type LocalFile, type Source } from "./source.ts";
 
@@ -20,15 +20,15 @@ export function folderValues(name: string): [string, string | null][] {
   });
 }
 
-export async function openParquet(file: LocalFile, workbench: Workbench): Promise<Source> {
-  const { literal, quote } = workbench.dialect;
-  const path = file.content.gzipped ? join(await workbench.folder(), crypto.randomUUID()) : file.path;
+export async function openParquet(file: LocalFile, localStaging: LocalStaging): Promise<Source> {
+  const { literal, quote } = localStaging.dialect;
+  const path = file.content.gzipped ? join(await localStaging.folder(), crypto.randomUUID()) : file.path;
   if (file.content.gzipped) await pipeline(readBytes(file.path, true), createWriteStream(path));
   const scan = (paths: string): string => `read_parquet(${paths}, hive_partitioning = false)`;
   const alone = scan(literal(exactPath(path)));
   const unreadable = (error: unknown): Error =>
     fileError(file.unit, undefined, `the Parquet file cannot be read: ${messageOf(error)}`, "have it delivered again");
-  const { columns } = await workbench.query(`select * from ${alone} limit 0`)
+  const { columns } = await localStaging.query(`select * from ${alone} limit 0`)
     .catch((error) => Promise.reject(unreadable(error)));
   const inFolders = folderValues(file.name).filter(([key]) => !findColumn(columns, key));
   const fields = [...columns.map(({ name }) => name), ...inFolders.map(([key]) => key)];
@@ -56,7 +56,7 @@ export async function openParquet(file: LocalFile, workbench: Workbench): Promis
       let line = 0;
       try {
         for await (
-          const rows of workbench.stream(`select [${columns.map(asText).join(", ")}] as cells from ${alone}`)
+          const rows of localStaging.stream(`select [${columns.map(asText).join(", ")}] as cells from ${alone}`)
         ) {
           yield rows.map((row) => {
             const cells = [...row.cells as Cell[], ...inFolders.map(([, value]) => value)];

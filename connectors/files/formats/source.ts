@@ -1,4 +1,4 @@
-import { HeadraceError } from "../../../engine/errors.ts";
+import { HeadraceError } from "../../../engine/base/errors.ts";
 import type { Column } from "../../../engine/table/columns.ts";
 import type { Content } from "../content.ts";
 

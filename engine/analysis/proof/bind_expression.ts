@@ -5,7 +5,7 @@ import type { TimeType } from "../../warehouse/vocabulary.ts";
 import { bucketOf, bucketsOfParts, durationOf, parseDuration } from "./calendar.ts";
 import { obstacles } from "./obstacles.ts";
 import { type Peers, Unprovable } from "./operators.ts";
-import { locate, newVariable, resolve, type Scope } from "./scope.ts";
+import { type BindingScope, locate, newVariable, resolve } from "./scope.ts";
 import {
   coalesced,
   converted,
@@ -30,13 +30,13 @@ const GIVES_LIST =
   /^((str|string)_)?split$|^(regexp_extract_all|json_keys|list_(value|transform|filter|distinct|sort))$/;
 
 /** What an expression computes. Its windows, aggregates and subqueries are noted in the scope. */
-export function bindExpression(expression: Expression, scope: Scope): Term {
+export function bindExpression(expression: Expression, scope: BindingScope): Term {
   const { terms } = scope.found;
   if (!terms.has(expression)) terms.set(expression, bind(expression, scope));
   return terms.get(expression)!;
 }
 
-function bind(expression: Expression, scope: Scope): Term {
+function bind(expression: Expression, scope: BindingScope): Term {
   const at = locate(scope, expression);
   const computed = (what: string): Term => ({ kind: "opaque", obstacle: obstacles.computedTime(what, at) });
   if (expression.kind === "unknown") throw new Unprovable(obstacles.unreadable(expression.what, at));
@@ -97,7 +97,7 @@ function interval(amount: Term, unit: string | undefined): Term | undefined {
   return /^-?\d+$/.test(amount.value) ? durationOf(Number(amount.value), unit) : undefined;
 }
 
-function cast(expression: Cast, value: Term, scope: Scope): Term {
+function cast(expression: Cast, value: Term, scope: BindingScope): Term {
   const { timeTypes, textTypes } = scope.statement.vocabulary;
   const type = timeTypes.get(expression.type);
   if (type && isTime(value)) return converted(value, type);
@@ -114,7 +114,7 @@ function cast(expression: Cast, value: Term, scope: Scope): Term {
 }
 
 /** A time of a known type, which can be compared with others although nothing is known of where it comes from. */
-export function unknownTime(type: TimeType, from: Term, node: { at: number }, scope: Scope): TimeTerm {
+export function unknownTime(type: TimeType, from: Term, node: { at: number }, scope: BindingScope): TimeTerm {
   const obstacle = (from.kind === "opaque" && from.obstacle) ||
     obstacles.computedTime("a value that cannot be traced to a parent's time", locate(scope, node));
   const constant = from.kind === "text" && /^\d{4}-\d\d-\d\d$/.test(from.value)
@@ -152,14 +152,14 @@ function times(term: Term, factor: number): Term | undefined {
 }
 
 /** A CASE that only chooses how to compute one and the same time. */
-function sameInEachBranch({ branches, otherwise }: Case, scope: Scope): Term | undefined {
+function sameInEachBranch({ branches, otherwise }: Case, scope: BindingScope): Term | undefined {
   if (!otherwise) return undefined;
   const results = [...branches.map(({ then }) => then), otherwise].map((result) => bindExpression(result, scope));
   if (!results.every(isTime) || new Set(results.map(keyOf)).size > 1) return undefined;
   return { ...results[0], encoding: results.map(({ encoding }) => encoding).reduce(widerType) };
 }
 
-function call(expression: FunctionCall, args: Term[], scope: Scope): Term | undefined {
+function call(expression: FunctionCall, args: Term[], scope: BindingScope): Term | undefined {
   const { statement, found } = scope;
   const { vocabulary } = statement;
   const { name } = expression;
@@ -209,7 +209,7 @@ export function timeKeys(keys: readonly Term[]): TimeTerm[] {
   return [...keys.filter((key) => key.kind === "time"), ...bucketsOfParts(keys.map((key) => [key])).flat()];
 }
 
-function peersOf(expression: FunctionCall, scope: Scope): Peers {
+function peersOf(expression: FunctionCall, scope: BindingScope): Peers {
   const { name, over } = expression;
   const { partitionBy, orderBy, frame } = over!;
   const peers: Peers = {

@@ -4,11 +4,11 @@ import { bindExpression } from "./bind_expression.ts";
 import { comparisonsIn, comparisonsOf } from "./comparisons.ts";
 import { obstacles } from "./obstacles.ts";
 import { type Columns, type Derived, type Location, type Operator, type Relation, Unprovable } from "./operators.ts";
-import { columnOf, Findings, type From, locate, newVariable, type Scope, type Statement } from "./scope.ts";
+import { type BindingScope, columnOf, type From, locate, newVariable, SelectParts, type Statement } from "./scope.ts";
 import { coalesced, OPAQUE, type Term, type TimeTerm, timeTerm, type Variable } from "./terms.ts";
 
 /** `scope` is the SELECT's own, and `before` holds the tables that come earlier in its FROM clause. */
-export function bindFrom(table: Table | undefined, scope: Scope, before: Scope = scope): From {
+export function bindFrom(table: Table | undefined, scope: BindingScope, before: BindingScope = scope): From {
   if (!table) return { ...generated([], false, new Set()), tables: [] };
   if (table.kind === "join") return bindJoin(table, scope, before);
   const relation = renamed(bindTable(table, scope, before), table.columns, locate(scope, table));
@@ -17,7 +17,7 @@ export function bindFrom(table: Table | undefined, scope: Scope, before: Scope =
   return { ...relation, tables: [{ ...relation, alias }] };
 }
 
-function bindTable(table: Exclude<Table, Join>, scope: Scope, before: Scope): Relation {
+function bindTable(table: Exclude<Table, Join>, scope: BindingScope, before: BindingScope): Relation {
   const { statement } = scope;
   switch (table.kind) {
     case "table":
@@ -37,10 +37,10 @@ function bindTable(table: Exclude<Table, Join>, scope: Scope, before: Scope): Re
   }
 }
 
-function bindNamed(table: NamedTable, scope: Scope, before: Scope): Relation {
+function bindNamed(table: NamedTable, scope: BindingScope, before: BindingScope): Relation {
   const { path } = table;
   const at = locate(scope, table);
-  for (let level: Scope | undefined = before; level; level = level.outer) {
+  for (let level: BindingScope | undefined = before; level; level = level.outer) {
     const cte = path.length === 1 ? level.ctes?.get(path[0].toLowerCase()) : undefined;
     if (cte) return derived(cte, scope.statement);
     // GoogleSQL's `from t, t.items`, which unnests an array.
@@ -53,7 +53,7 @@ function bindNamed(table: NamedTable, scope: Scope, before: Scope): Relation {
   throw new Unprovable({ ...at, reason: `it reads ${path.join(".")}, which is not an asset`, fix });
 }
 
-function bindFunction({ call, alias, columns: listed, ordinality }: TableFunction, scope: Scope): Relation {
+function bindFunction({ call, alias, columns: listed, ordinality }: TableFunction, scope: BindingScope): Relation {
   const { statement } = scope;
   const { tableFunctions } = statement.vocabulary;
   if (!tableFunctions.has(call.name)) {
@@ -105,7 +105,7 @@ export function renamed(relation: Relation, names: readonly string[], at: Locati
   return { ...relation, columns: relation.columns.map(({ name, term }, i) => ({ name: names[i] ?? name, term })) };
 }
 
-function bindJoin(join: Join, scope: Scope, before: Scope): From {
+function bindJoin(join: Join, scope: BindingScope, before: BindingScope): From {
   const { statement } = scope;
   const { type, method } = join;
   const location = locate(scope, join);
@@ -136,8 +136,8 @@ function bindJoin(join: Join, scope: Scope, before: Scope): From {
   const ofRight = right.columns.filter(unshared).map((column) => left.open ? { ...column, term: OPAQUE } : column);
   const both = { columns: [...ofLeft, ...ofRight], open, tables: [...left.tables, ...right.tables] };
 
-  const found = new Findings();
-  const inside: Scope = { statement, found, outer: before, from: { ...both, operator: left.operator } };
+  const found = new SelectParts();
+  const inside: BindingScope = { statement, found, outer: before, from: { ...both, operator: left.operator } };
   if (join.on) bindExpression(join.on, inside);
   // ASOF takes the last column of USING for an inequality.
   const equated = method === "asof" ? pairs.slice(0, -1) : pairs;

@@ -5,13 +5,13 @@ import { renamed } from "./bind_from.ts";
 import { bindSelect } from "./bind_select.ts";
 import { obstacles } from "./obstacles.ts";
 import { type OutputColumn, type Relation, type SetOperator, Unprovable } from "./operators.ts";
-import { columnOf, Findings, locate, newVariable, type Scope } from "./scope.ts";
+import { type BindingScope, columnOf, locate, newVariable, SelectParts } from "./scope.ts";
 import { isTime, OPAQUE, type Term, timeTerm, widerType } from "./terms.ts";
 
 /** Resolves a query's names, and gives its result's columns as terms. */
-export function bindQuery(query: Query, outer: Scope): Relation {
+export function bindQuery(query: Query, outer: BindingScope): Relation {
   const ctes = new Map<string, Relation>();
-  const scope: Scope = { statement: outer.statement, found: outer.found, outer, ctes };
+  const scope: BindingScope = { statement: outer.statement, found: outer.found, outer, ctes };
   for (const [index, table] of query.with.entries()) {
     // Engines differ on whether a CTE can read one that follows it.
     const early = query.with.slice(index + 1).find(({ name }) => reads(table.query, name));
@@ -39,11 +39,11 @@ function reads(query: Query, name: string): boolean {
   return tablesRead.get(query)!.has(name.toLowerCase());
 }
 
-function bindSetOperation(query: SetOperation, scope: Scope): Relation {
+function bindSetOperation(query: SetOperation, scope: BindingScope): Relation {
   const location = locate(scope, query.right);
   const sides = [query.left, query.right].map((side) => bindQuery(side, scope));
   const [left, right] = sides;
-  const closing: Scope = { ...scope, found: new Findings() };
+  const closing: BindingScope = { ...scope, found: new SelectParts() };
   for (const clause of clauseExpressions(query)) bindExpression(clause, closing);
   if (closing.found.subqueries.size + closing.found.windows.length > 0) {
     throw new Unprovable(obstacles.unreadable("this ORDER BY or LIMIT", location));
@@ -71,7 +71,7 @@ function bindSetOperation(query: SetOperation, scope: Scope): Relation {
   return { columns, open, operator };
 }
 
-function bindRecursion({ name, query, columns: names }: CommonTable, scope: Scope): Relation {
+function bindRecursion({ name, query, columns: names }: CommonTable, scope: BindingScope): Relation {
   const location = locate(scope, query);
   if (query.kind !== "set operation" || query.with.length > 0 || query.limit || reads(query.left, name)) {
     throw new Unprovable(obstacles.unreadable("this recursive query", location));

@@ -5,15 +5,15 @@ import { bindFrom, withoutPadding } from "./bind_from.ts";
 import { comparisonsIn, comparisonsOf, conjunctsOf, notNullIn } from "./comparisons.ts";
 import { obstacles } from "./obstacles.ts";
 import { type Columns, type Grouping, type OutputColumn, type Relation, Unprovable } from "./operators.ts";
-import { Findings, locate, type Scope } from "./scope.ts";
+import { type BindingScope, locate, SelectParts } from "./scope.ts";
 import { keyOf, OPAQUE, type Term } from "./terms.ts";
 
-export function bindSelect(select: Select, outer: Scope): Relation {
-  const found = new Findings();
-  const empty: Scope = { statement: outer.statement, found, outer };
+export function bindSelect(select: Select, outer: BindingScope): Relation {
+  const found = new SelectParts();
+  const empty: BindingScope = { statement: outer.statement, found, outer };
   const from = bindFrom(select.from, empty);
   const aliases: OutputColumn[] = [];
-  const scope: Scope = { ...empty, from, aliases };
+  const scope: BindingScope = { ...empty, from, aliases };
   const result: Columns = { columns: [], open: false };
   for (const item of select.items) {
     const { columns, open } = bindItem(item, scope);
@@ -26,7 +26,7 @@ export function bindSelect(select: Select, outer: Scope): Relation {
   const where = comparisonsIn(select.where, (part) => bindExpression(part, scope));
   if (select.where) bindExpression(select.where, scope);
   for (const conjunct of conjunctsOf(select.where)) noteMatches(conjunct, scope);
-  const later: Scope = { ...scope, contested: true };
+  const later: BindingScope = { ...scope, contested: true };
   const keyTerm = (key: Expression): Term => {
     if (key.kind !== "literal" || key.type !== "number") return bindExpression(key, later);
     return (!result.open && result.columns[Number(key.value) - 1]?.term) || OPAQUE;
@@ -56,7 +56,7 @@ export function bindSelect(select: Select, outer: Scope): Relation {
   };
 }
 
-function bindItem({ value, alias }: SelectItem, scope: Scope): Columns {
+function bindItem({ value, alias }: SelectItem, scope: BindingScope): Columns {
   const parts = partsOf(value);
   const stars = parts.filter((part) => part.kind === "star");
   const term = bindExpression(value, scope);
@@ -72,12 +72,12 @@ function bindItem({ value, alias }: SelectItem, scope: Scope): Columns {
 }
 
 /** DuckDB unnests a struct into a column for each field, whatever the alias. Only a list is sure to give one column. */
-function spreads(value: Expression, scope: Scope): boolean {
+function spreads(value: Expression, scope: BindingScope): boolean {
   if (value.kind !== "call" || !["unnest", "unlist"].includes(value.name)) return false;
   return value.args.length !== 1 || !["list", "series"].includes(bindExpression(value.args[0], scope).kind);
 }
 
-function expand(star: Star, scope: Scope): Columns {
+function expand(star: Star, scope: BindingScope): Columns {
   const { qualifier, exclude, replace, rename } = star;
   const from = scope.from!;
   const source = qualifier.length === 0
@@ -102,7 +102,7 @@ function expand(star: Star, scope: Scope): Columns {
 }
 
 /** Only in a condition that a row must pass. Under NOT or OR, a NULL anywhere in the subquery changes the answer. */
-function noteMatches(conjunct: Expression, scope: Scope): void {
+function noteMatches(conjunct: Expression, scope: BindingScope): void {
   if (conjunct.kind !== "subquery" || conjunct.use !== "in") return;
   const subquery = scope.found.subqueries.get(conjunct)!;
   const operand = conjunct.operand!;
@@ -118,7 +118,7 @@ function bindGrouping(
   select: Select,
   result: Columns,
   keyTerm: (key: Expression) => Term,
-  scope: Scope,
+  scope: BindingScope,
 ): Grouping | undefined {
   const { groupBy } = select;
   if (!groupBy && !select.having && !scope.found.aggregates) return undefined;

@@ -9,13 +9,13 @@ import { Bounds, PARTITION } from "./bounds.ts";
 import { obstacles } from "./obstacles.ts";
 import { type Location, type Relation, Unprovable } from "./operators.ts";
 import { Pushdown, type Read } from "./pushdown.ts";
-import { columnOf, Findings, newVariable, type Statement } from "./scope.ts";
+import { columnOf, newVariable, SelectParts, type Statement } from "./scope.ts";
 import { isTime, isTimeType, OPAQUE, type Term, timeTerm } from "./terms.ts";
 
 /** A parsed statement, and what each `ref()` in it stands for, by the last part of the table's name. */
-export interface Source {
+export interface ParsedQuery {
   query: Query;
-  parents: ReadonlyMap<string, ParentTable | { view: string; source: Source }>;
+  parents: ReadonlyMap<string, ParentTable | { view: string; source: ParsedQuery }>;
 }
 
 export interface ParentTable {
@@ -44,7 +44,7 @@ export interface Proof {
 }
 
 /** Works out which rows of its parents each partition of a query's result depends on. It may throw `Unprovable`. */
-export function prove(source: Source, partitionField: string, vocabulary: Vocabulary): Proof {
+export function prove(source: ParsedQuery, partitionField: string, vocabulary: Vocabulary): Proof {
   let ids = 0;
   const result = bindSource(source, vocabulary, () => `v${ids++}`);
   const time = columnOf(result, partitionField);
@@ -62,7 +62,12 @@ export function prove(source: Source, partitionField: string, vocabulary: Vocabu
   };
 }
 
-function bindSource({ query, parents }: Source, vocabulary: Vocabulary, nextId: () => string, view?: string): Relation {
+function bindSource(
+  { query, parents }: ParsedQuery,
+  vocabulary: Vocabulary,
+  nextId: () => string,
+  view?: string,
+): Relation {
   const unseen = new Set(parents.keys());
   const statement: Statement = {
     vocabulary,
@@ -78,7 +83,7 @@ function bindSource({ query, parents }: Source, vocabulary: Vocabulary, nextId: 
         : scanOf(parent, location, statement);
     },
   };
-  const result = bindQuery(query, { statement, found: new Findings() });
+  const result = bindQuery(query, { statement, found: new SelectParts() });
   // A use that the binding did not come across would be narrowed with no proof.
   if (unseen.size > 0) throw new Unprovable(obstacles.unreadable("a ref() in this place", { at: query.at, view }));
   return result;

@@ -13,7 +13,7 @@ export interface Statement {
   nextId(): string;
   /** The parent that a table's name stands for, if it does. */
   parent(path: readonly string[], at: Location): Relation | undefined;
-  bindQuery(query: Query, outer: Scope): Relation;
+  bindQuery(query: Query, outer: BindingScope): Relation;
 }
 
 /** A FROM clause. Its own columns are those that `*` gives. */
@@ -22,7 +22,7 @@ export interface From extends Relation {
 }
 
 /** What binding the expressions of one SELECT finds. */
-export class Findings {
+export class SelectParts {
   readonly leaves = new Set<string>();
   readonly windows: Peers[] = [];
   readonly subqueries = new Map<Expression, SubqueryUse & { result: Columns }>();
@@ -31,10 +31,10 @@ export class Findings {
   aggregates = false;
 }
 
-export interface Scope {
+export interface BindingScope {
   statement: Statement;
-  found: Findings;
-  outer?: Scope;
+  found: SelectParts;
+  outer?: BindingScope;
   ctes?: ReadonlyMap<string, Relation>;
   from?: From;
   /** The select items that have an alias. */
@@ -43,7 +43,7 @@ export interface Scope {
   contested?: boolean;
 }
 
-export function locate({ statement }: Scope, { at }: { at: number }): Location {
+export function locate({ statement }: BindingScope, { at }: { at: number }): Location {
   return { at, view: statement.view };
 }
 
@@ -58,7 +58,7 @@ export function columnOf({ columns }: Columns, name: string): Term | undefined {
 }
 
 /** What a dotted name means. Where there is any doubt, the answer is opaque. */
-export function resolve(path: readonly string[], at: Location, scope: Scope | undefined): Term | undefined {
+export function resolve(path: readonly string[], at: Location, scope: BindingScope | undefined): Term | undefined {
   if (!scope) return undefined;
   const { from, aliases = [], contested, outer } = scope;
   const [first, second] = path;

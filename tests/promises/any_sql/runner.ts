@@ -1,7 +1,7 @@
 // Plays one random project through Headrace, and compares its tables with plain DuckDB's.
 import { DuckDBInstance } from "@duckdb/node-api";
 import { duckdb, source } from "headrace";
-import { status } from "../../../engine/plan/status.ts";
+import { status } from "../../../engine/run/status.ts";
 import { materialize } from "../../../engine/run/materialize.ts";
 import { TestProject } from "../../support/project.ts";
 import { dateText, History } from "./history.ts";

@@ -1,0 +1,120 @@
+import type { Dialect } from "../engine/warehouse/dialect.ts";
+import type { Home } from "./home.ts";
+import { member } from "./jinja/members.ts";
+import { type Callable, fail, itemsOf, str, truthy, withNames } from "./jinja/values.ts";
+
+/** A macro that takes SQL text for each of its arguments. */
+function sql(names: string, write: (...args: string[]) => string): Callable {
+  return withNames(names, (...args) => write(...args.map(str)));
+}
+
+/** The four generic tests. Each gives as many rows as dbt's own, since `error_if` and `warn_if` count them. */
+const GENERIC_TESTS: Record<string, Callable> = {
+  test_not_null: sql("model column_name", (model, column) => `select * from ${model} where ${column} is null`),
+  test_unique: sql(
+    "model column_name",
+    (model, column) =>
+      `select ${column} as repeated_value, count(*) as occurrences from ${model} ` +
+      `where ${column} is not null group by 1 having count(*) > 1`,
+  ),
+  test_accepted_values: withNames("model column_name values quote", (model, column, values, quote = true) => {
+    if (!Array.isArray(values)) fail("accepted_values needs a list of values");
+    const list = values.map((value) => truthy(quote) ? `'${str(value)}'` : str(value)).join(", ");
+    return `select ${str(column)} as other_value, count(*) as occurrences from ${str(model)} ` +
+      `where (${str(column)}) not in (${list}) group by 1`;
+  }),
+  test_relationships: sql(
+    "model column_name to field",
+    (model, column, to, field) =>
+      `select orphan from (select ${column} as orphan from ${model}) as children ` +
+      `left join (select ${field} as known from ${to}) as parents on orphan = known ` +
+      "where orphan is not null and known is null",
+  ),
+};
+
+function namingMacros({ name, database, schema }: Home): Record<string, Callable> {
+  return {
+    generate_database_name: withNames("custom_database_name node", (custom) => custom ?? database),
+    generate_alias_name: withNames("custom_alias_name node", (custom, node) => custom || member(node, "name")),
+    generate_schema_name: withNames(
+      "custom_schema_name node",
+      (custom) => custom === null ? schema : `${schema}_${str(custom).trim()}`,
+    ),
+    generate_schema_name_for_env: withNames(
+      "custom_schema_name node",
+      (custom) => name === "prod" && custom !== null ? custom : schema,
+    ),
+  };
+}
+
+/** dbt's cross-database macros. */
+function portableMacros(dialect: Dialect): Record<string, Callable> {
+  const pick = (duckdb: string, bigquery: string): string => dialect.name === "bigquery" ? bigquery : duckdb;
+  const text = pick("TEXT", "string");
+  const types = {
+    string: text,
+    int: pick("INT", "int64"),
+    bigint: pick("bigint", "int64"),
+    float: pick("FLOAT", "float64"),
+    numeric: pick("numeric(28,6)", "numeric"),
+    boolean: "boolean",
+    timestamp: "timestamp",
+  };
+  const dateAdd = (part: string, count: string, from: string): string =>
+    pick(
+      `(${from} + cast(${count} as bigint) * interval 1 ${part})`,
+      `datetime_add(cast(${from} as datetime), interval ${count} ${part})`,
+    );
+  const dateTrunc = (part: string, date: string): string =>
+    pick(`date_trunc('${part}', ${date})`, `timestamp_trunc(cast(${date} as timestamp), ${part})`);
+  const weekOf = (moment: string): string => `date_trunc('week', cast(${moment} as date) + 1)`;
+  const dateDiff = (from: string, to: string, part: string): string => {
+    const [start, end] = [from, to].map((moment) => `cast(${moment} as timestamp)`);
+    // On DuckDB, dbt counts the Sundays in between, and one more when it goes back to the same day of the week.
+    const weeks = `(date_diff('week', ${weekOf(start)}, ${weekOf(end)}) - ` +
+      `cast(${start} > ${end} and dayofweek(${start}) = dayofweek(${end}) as integer))`;
+    return pick(
+      part === "week" ? weeks : `date_diff('${part}', ${start}, ${end})`,
+      `datetime_diff(cast(${to} as datetime), cast(${from} as datetime), ${part})`,
+    );
+  };
+  return {
+    ...Object.fromEntries(Object.entries(types).map(([name, type]) => [`type_${name}`, () => type])),
+    current_timestamp: () => pick("now()", "current_timestamp()"),
+    dateadd: sql("datepart interval from_date_or_timestamp", dateAdd),
+    datediff: sql("first_date second_date datepart", dateDiff),
+    date_trunc: sql("datepart date", dateTrunc),
+    last_day: sql(
+      "date datepart",
+      (date, part) => `cast(${dateAdd("day", "-1", dateAdd(part, "1", dateTrunc(part, date)))} as date)`,
+    ),
+    cast: sql("field type", (field, type) => `cast(${field} as ${type})`),
+    safe_cast: sql("field type", (field, type) => `${pick("cast", "safe_cast")}(${field} as ${type})`),
+    concat: withNames("fields", (fields) => itemsOf(fields).map(str).join(" || ")),
+    hash: sql("field", (field) => pick(`md5(cast(${field} as ${text}))`, `to_hex(md5(cast(${field} as ${text})))`)),
+    length: sql("expression", (value) => `length(${value})`),
+    replace: sql("field old_chars new_chars", (field, old, by) => `replace(${field}, ${old}, ${by})`),
+    right: sql("string_text length_expression", (value, length) => `right(${value}, ${length})`),
+    position: sql("substring_text string_text", (part, whole) => `strpos(${whole}, ${part})`),
+    split_part: sql("string_text delimiter_text part_number", (value, mark, number) => {
+      const parts = `split(${value}, ${mark})`;
+      const position = number.startsWith("-") ? `array_length(${parts}) + 1 ${number}` : number;
+      return pick(`${parts}[${number}]`, `${parts}[safe_ordinal(${position})]`);
+    }),
+    any_value: sql("expression", (value) => `any_value(${value})`),
+    bool_or: sql("expression", (value) => `${pick("bool_or", "logical_or")}(${value})`),
+    listagg: withNames(
+      "measure delimiter_text order_by_clause",
+      (value, mark = "','", order) => `string_agg(${str(value)}, ${str(mark)} ${str(order ?? "")})`,
+    ),
+    string_literal: sql("value", (value) => `'${value}'`),
+    escape_single_quotes: sql("expression", (value) => value.replaceAll("'", pick("''", "\\'"))),
+    except: () => pick("except", "except distinct"),
+    intersect: () => pick("intersect", "intersect distinct"),
+  };
+}
+
+/** The macros that come with dbt, as far as Headrace has them. */
+export function builtinMacros(home: Home, dialect: Dialect): Record<string, Callable> {
+  return { ...GENERIC_TESTS, ...namingMacros(home), ...portableMacros(dialect) };
+}

@@ -1,0 +1,108 @@
+import { type SourceLocation, UsageError } from "../engine/base/errors.ts";
+import type { Dependency } from "../engine/graph/asset.ts";
+import { refMarker } from "../engine/sql/markers.ts";
+import { SqlTemplate } from "../engine/sql/template.ts";
+import type { Dbt } from "./dbt.ts";
+import { isEphemeral, type Node } from "./node.ts";
+import { Rendering } from "./rendering.ts";
+
+export interface Compiled {
+  sql: SqlTemplate;
+  /** The nodes that it names, through ephemeral models too, each with the line on which it first does. */
+  parents: Map<Node, number | undefined>;
+}
+
+/** One mention of a node in rendered SQL. */
+interface Mention extends Dependency {
+  node: Node;
+  marker: string;
+}
+
+export function dependency(asset: string, line?: number, all = false): Dependency {
+  return { asset, lookback: 0, lookahead: 0, all, line };
+}
+
+/** Turns nodes into SQL whose refs are open. Markers are numbered across the project, so that texts can be joined. */
+export class Compiler {
+  /** The nodes that some SQL reads. */
+  readonly read = new Set<Node>();
+  readonly #refs: Dependency[] = [];
+  readonly #mentions: Mention[] = [];
+  readonly #ephemerals = new Map<Node, Compiled | undefined>();
+  readonly #open: Node[] = [];
+
+  constructor(private readonly dbt: Dbt) {}
+
+  /** Undefined when it reads an ephemeral model that has a fault. */
+  compile(node: Node, incremental = false): Compiled | undefined {
+    const parents: Compiled["parents"] = new Map();
+    let isWhole = true;
+    const onRef = (parent: Node, at: SourceLocation): void => {
+      const inlined = isEphemeral(parent) ? this.ephemeral(parent, at) : { parents: new Map([[parent, 0]]) };
+      isWhole &&= inlined !== undefined;
+      for (const one of inlined?.parents.keys() ?? []) {
+        this.read.add(one);
+        if (!parents.has(one)) parents.set(one, at.file === node.at.file ? at.line : undefined);
+      }
+    };
+    const mark = (named: Node, at: SourceLocation): string =>
+      this.mark(named, at.file === node.at.file ? at.line : undefined);
+    const text = new Rendering(this.dbt, node, { incremental, mark, onRef }).run(node.run!);
+    return isWhole ? { sql: this.parse(this.#spellOut(text, node, incremental)), parents } : undefined;
+  }
+
+  parse(text: string): SqlTemplate {
+    return new SqlTemplate(text, this.#refs, this.dbt.context.target.dialect);
+  }
+
+  mark(node: Node, line?: number): string {
+    const { database, schema, identifier } = node.relation;
+    const marker = refMarker(this.#refs.push(dependency(node.asset, line)) - 1);
+    // Inside a string or a comment, a marker gives way to `asset`: there dbt writes the table's whole name.
+    const name = [database, schema, identifier].map(this.dbt.context.target.dialect.quote).join(".");
+    this.#mentions.push({ ...dependency(name), node, marker });
+    return marker;
+  }
+
+  ephemeral(node: Node, at: SourceLocation): Compiled | undefined {
+    if (this.#open.includes(node)) {
+      const loop = [...this.#open.slice(this.#open.indexOf(node)), node].map(({ name }) => name).join(" -> ");
+      throw new UsageError(`these models read each other in a cycle: ${loop}`, { at, fix: "remove one of these refs" });
+    }
+    if (!this.#ephemerals.has(node)) {
+      this.#open.push(node);
+      this.#ephemerals.set(node, this.dbt.findings.attempt(node.at, () => node.run && this.compile(node)));
+      this.#open.pop();
+    }
+    return this.#ephemerals.get(node);
+  }
+
+  /** Puts ephemeral models in place, and lets each table go by the name that it has in dbt. */
+  #spellOut(text: string, owner: Node, incremental: boolean): string {
+    const { dialect } = this.dbt.context.target;
+    const { parts, fault } = new SqlTemplate(text, this.#mentions, dialect);
+    if (fault) throw new UsageError(`${owner.name} holds ${fault}`, { fix: "write one SELECT" });
+    return parts.map((part) => {
+      if (typeof part === "string") return part;
+      const { node, marker } = part.ref as Mention;
+      const name = dialect.quote(node.relation.identifier);
+      if (part.use === "qualifier") return name;
+      if (node === owner && !incremental) {
+        throw new UsageError(`${owner.name} reads its own table, which may not exist yet`, {
+          fix: "read {{ this }} only in an incremental model, inside {% if is_incremental() %}",
+        });
+      }
+      const table = isEphemeral(node) ? `(${oneLine(this.#ephemerals.get(node)!.sql)})` : marker;
+      const named = table === marker && node.asset === node.relation.identifier;
+      return part.use === "bare" && !named ? `${table} as ${name}` : table;
+    }).join("");
+  }
+}
+
+/** Without comments and line breaks, so that the SQL around it keeps its line numbers. */
+function oneLine({ tokens }: SqlTemplate): string {
+  return tokens.map(({ text, at }, index) => {
+    const before = tokens[index - 1];
+    return before && before.at + before.text.length < at ? ` ${text}` : text;
+  }).join("");
+}

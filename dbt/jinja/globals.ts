@@ -1,0 +1,52 @@
+import { hash } from "node:crypto";
+import type { Json } from "../../engine/base/digest.ts";
+import { jsonText } from "./formats.ts";
+import { dictOf } from "./members.ts";
+import { Jump } from "./scope.ts";
+import { fail, fromJson, itemsOf, str, Thing, truthy, Tuple, type Value, withNames } from "./values.ts";
+
+const LONGEST_RANGE = 100_000;
+
+function range(args: Value[]): Value[] {
+  if (args.some((bound) => typeof bound !== "bigint")) fail("range() takes whole numbers");
+  const [start, stop, step = 1] = (args.length === 1 ? [0n, ...args] : args).map(Number);
+  const length = Math.ceil((stop - start) / step);
+  if (length > LONGEST_RANGE) fail(`range() gives at most ${LONGEST_RANGE} numbers`);
+  return Array.from({ length }, (_, index) => BigInt(start + index * step));
+}
+
+function zip(args: Value[]): Value[] {
+  const lists = args.map(itemsOf);
+  const length = Math.min(...lists.map((list) => list.length));
+  return (lists[0] ?? []).slice(0, length).map((_, index) => Tuple.from(lists.map((list) => list[index])));
+}
+
+const distinct = withNames("value default", (items) => [...new Set(itemsOf(items))]);
+
+/** The functions of Jinja and of dbt that need no project. */
+export const GLOBALS: Record<string, Value> = {
+  range,
+  zip,
+  zip_strict: zip,
+  set: distinct,
+  set_strict: distinct,
+  dict: dictOf,
+  namespace(args, keywords) {
+    const held = dictOf(args, keywords);
+    return new Thing((name) => held.get(name), { assign: (name, value) => held.set(name, value) });
+  },
+  return([value = null]) {
+    throw new Jump("return", value);
+  },
+  tojson: withNames("value default sort_keys", (value, _, sortKeys) => jsonText(value, truthy(sortKeys))),
+  fromjson: withNames("string default", (text, otherwise = null) => {
+    try {
+      return fromJson(JSON.parse(str(text)) as Json);
+    } catch {
+      return otherwise;
+    }
+  }),
+  local_md5: withNames("value", (text) => hash("md5", str(text), "hex")),
+  log: () => "",
+  print: () => "",
+};

@@ -1,0 +1,143 @@
+import type { Json } from "../../engine/base/digest.ts";
+import { type SourceLocation, UsageError } from "../../engine/base/errors.ts";
+
+/** A Python value: an int is a bigint, a float a number, None null, and a dict a Map, which keeps its order. */
+export type Value = null | boolean | bigint | number | string | Value[] | Dict | Callable | Thing | Undefined;
+export type Dict = Map<Value, Value>;
+export type Callable = (args: Value[], keywords: Map<string, Value>, at: SourceLocation) => Value;
+
+/** What an unknown name gives. It prints as nothing, and most other uses are errors. */
+export class Undefined {
+  constructor(readonly name: string) {}
+}
+
+/** A list that prints in parentheses. */
+export class Tuple extends Array<Value> {
+  static override get [Symbol.species](): ArrayConstructor {
+    return Array;
+  }
+}
+
+/** An object with attributes, which may print as text and be called. */
+export class Thing {
+  constructor(
+    readonly attribute: (name: string) => Value | undefined,
+    readonly behaviour: { text?(): string; call?: Callable; assign?(name: string, value: Value): void } = {},
+  ) {}
+
+  static of(attributes: Record<string, Value>, behaviour?: Thing["behaviour"]): Thing {
+    return new Thing((name) => own(attributes, name), behaviour);
+  }
+}
+
+export function own<T>(table: Readonly<Record<string, T>>, name: string): T | undefined {
+  return Object.hasOwn(table, name) ? table[name] : undefined;
+}
+
+export function fail(message: string, fix?: string): never {
+  throw new UsageError(message, { fix });
+}
+
+export function defined(value: Value): Value {
+  return value instanceof Undefined ? fail(`"${value.name}" is not defined`) : value;
+}
+
+/** A function whose arguments may come by position or by these names. Those that are left out are `undefined`. */
+export function withNames(names: string, body: (...args: Value[]) => Value): Callable {
+  const known = names.split(" ").filter(Boolean);
+  return (args, keywords) => {
+    for (const name of keywords.keys()) if (!known.includes(name)) fail(`there is no argument "${name}"`);
+    if (args.length > known.length) fail(`${args.length} arguments are given, and at most ${known.length} are taken`);
+    return body(...known.map((name, index) => index < args.length ? args[index] : keywords.get(name)!));
+  };
+}
+
+export function truthy(value: Value | undefined): boolean {
+  if (Array.isArray(value)) return value.length > 0;
+  return value instanceof Map ? value.size > 0 : Boolean(value) && !(value instanceof Undefined);
+}
+
+export function isNumeric(value: Value): value is bigint | number | boolean {
+  return typeof value === "bigint" || typeof value === "number" || typeof value === "boolean";
+}
+
+export function str(value: Value): string {
+  if (typeof value === "string") return value;
+  if (value === undefined) return fail("an argument is missing");
+  return value instanceof Undefined ? "" : repr(value);
+}
+
+export function repr(value: Value): string {
+  if (value === null) return "None";
+  if (typeof value === "boolean") return value ? "True" : "False";
+  if (typeof value === "bigint") return String(value);
+  if (typeof value === "number") return floatText(value);
+  if (typeof value === "string") {
+    const mark = value.includes("'") && !value.includes('"') ? '"' : "'";
+    const escaped = value.replaceAll("\\", "\\\\").replaceAll("\n", "\\n").replaceAll("\t", "\\t");
+    return mark + escaped.replaceAll(mark, `\\${mark}`) + mark;
+  }
+  if (value instanceof Tuple) return `(${value.map(repr).join(", ")}${value.length === 1 ? "," : ""})`;
+  if (Array.isArray(value)) return `[${value.map(repr).join(", ")}]`;
+  if (value instanceof Map) return `{${[...value].map(([key, item]) => `${repr(key)}: ${repr(item)}`).join(", ")}}`;
+  if (value instanceof Thing && value.behaviour.text) return value.behaviour.text();
+  return value instanceof Undefined ? "Undefined" : fail("a function or an object cannot be printed", "call it");
+}
+
+function floatText(value: number): string {
+  const size = Math.abs(value);
+  if (size >= 1e16 || (size < 1e-4 && size > 0)) return value.toExponential().replace(/e([+-])(\d)$/, "e$10$2");
+  return Number.isInteger(value) ? value.toFixed(1) : String(value);
+}
+
+export function itemsOf(value: Value): Value[] {
+  if (Array.isArray(value) || typeof value === "string") return [...value];
+  if (value instanceof Map) return [...value.keys()];
+  return value instanceof Undefined ? [] : fail(`${repr(value)} is not a list`);
+}
+
+export function pairsOf(value: Value): Value[] {
+  if (!(value instanceof Map)) fail(`${repr(defined(value))} is not a dict`);
+  return [...value].map((pair) => Tuple.from(pair));
+}
+
+export function equal(a: Value, b: Value): boolean {
+  if (isNumeric(a) && isNumeric(b)) return !(a < b || a > b);
+  if (Array.isArray(a) && Array.isArray(b)) return a.length === b.length && a.every((item, i) => equal(item, b[i]));
+  if (a instanceof Map && b instanceof Map) {
+    return a.size === b.size && [...a].every(([key, item]) => b.has(key) && equal(item, b.get(key)!));
+  }
+  return a === b || (a instanceof Undefined && b instanceof Undefined);
+}
+
+export function compare(a: Value, b: Value): number {
+  if (Array.isArray(a) && Array.isArray(b)) {
+    const at = a.findIndex((item, i) => i < b.length && !equal(item, b[i]));
+    return at < 0 ? a.length - b.length : compare(a[at], b[at]);
+  }
+  if ((isNumeric(a) && isNumeric(b)) || (typeof a === "string" && typeof b === "string")) {
+    return a < b ? -1 : Number(a > b);
+  }
+  return fail(`${repr(defined(a))} and ${repr(defined(b))} cannot be compared`);
+}
+
+export function fromJson(json: Json): Value {
+  if (Array.isArray(json)) return json.map(fromJson);
+  if (typeof json === "number") return Number.isInteger(json) ? BigInt(json) : json;
+  if (json === null || typeof json !== "object") return json;
+  return new Map(Object.entries(json).map(([key, item]) => [key, fromJson(item)]));
+}
+
+export function toJson(value: Value): Json {
+  if (Array.isArray(value)) return value.map(toJson);
+  if (value instanceof Map) return Object.fromEntries([...value].map(([key, item]) => [str(key), toJson(item)]));
+  if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+  if (value instanceof Undefined) return null;
+  return value instanceof Thing || typeof value === "function" ? str(value) : value;
+}
+
+/** Copies lists and dicts, passing everything else in them through `change`. */
+export function mapValue(value: Value, change: (leaf: Value) => Value = (leaf) => leaf): Value {
+  if (Array.isArray(value)) return value.map((item) => mapValue(item, change));
+  return value instanceof Map ? new Map([...value].map(([key, item]) => [key, mapValue(item, change)])) : change(value);
+}

@@ -1,0 +1,50 @@
+import { locationText, UsageError } from "../engine/base/errors.ts";
+import { readSource } from "../engine/project/modules.ts";
+import type { Findings } from "./findings.ts";
+import { type Block, Template } from "./jinja/template.ts";
+import type { ProjectFile } from "./project_file.ts";
+
+/** The macros by which dbt writes tables and runs tests. Headrace does that its own way. */
+const INTERNAL = new RegExp(
+  "^(\\w+?__)?(create_(table|view)_as|get_create_(table|view)_as_sql|get_(merge|delete_insert_merge|test)_sql|" +
+    "get_incremental_\\w+_sql|get_where_subquery|snapshot_(get_time|hash_arguments|merge_sql|(check|timestamp)_strategy)|" +
+    "load_csv_rows|create_csv_table)$",
+);
+const MATERIALIZATIONS = ["view", "table", "incremental", "snapshot", "seed", "test"];
+
+/** The project's macros by name. A generic test `x` is the macro `test_x`. */
+export function readMacros(project: ProjectFile, findings: Findings): Map<string, Block> {
+  const macros = new Map<string, Block>();
+  const folders = [...project.folders("macro"), ...project.folders("test").map((folder) => `${folder}/generic`)];
+  for (const { file } of project.files(folders, ".sql")) {
+    const template = findings.attempt({ file }, () => new Template(readSource(project.root, file), { file, line: 1 }));
+    for (const block of template?.blocks ?? []) {
+      const { kind, at } = block;
+      const name = kind.endsWith("test") ? `test_${block.name}` : block.name;
+      const twin = macros.get(name);
+      if (kind === "materialization" ? MATERIALIZATIONS.includes(name) : INTERNAL.test(name)) {
+        findings.refuse(`replacing dbt's own ${kind} ${name}`, at);
+      } else if (kind === "materialization") findings.passOver(`the materialization ${name}`, at);
+      else if (twin) {
+        const fix = `rename this one or the one at ${locationText(twin.at)}`;
+        findings.faults.add(new UsageError(`two macros are named "${name}"`, { at, fix }));
+      } else macros.set(name, block);
+    }
+  }
+  return macros;
+}
+
+const DOCS_BLOCK = /\{%[-+]?\s*docs\s+(\w+)\s*[-+]?%\}([^]*?)\{%[-+]?\s*enddocs\s*[-+]?%\}/g;
+
+/** The texts of the `{% docs %}` blocks by name. */
+export function readDocs(project: ProjectFile, findings: Findings): Map<string, string> {
+  return new Map(
+    project.files(project.folders("docs"), ".md").flatMap(({ file }) => {
+      const text = findings.attempt({ file }, () => readSource(project.root, file)) ?? "";
+      return [...text.matchAll(DOCS_BLOCK)].map(([, name, body]): [string, string] => [
+        name,
+        body.replace(/\{%-?\s*(end)?raw\s*-?%\}/g, "").trim(),
+      ]);
+    }),
+  );
+}

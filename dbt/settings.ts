@@ -1,0 +1,143 @@
+import { type SourceLocation, UsageError } from "../engine/base/errors.ts";
+import type { Findings } from "./findings.ts";
+import type { Globals } from "./jinja/scope.ts";
+import { type Dict, str, truthy, type Value } from "./jinja/values.ts";
+import type { Entry } from "./yaml.ts";
+
+const words = (text: string): Set<string> => new Set(text.split(" "));
+
+/** Without these, a table could hold other rows than dbt's, or a test come out otherwise. */
+const REFUSED = words(
+  "pre_hook post_hook sql_header incremental_predicates predicates merge_update_columns merge_exclude_columns " +
+    "merge_clauses merge_condition merge_on_using_columns merge_update_condition merge_insert_condition " +
+    "merge_update_set_expressions dbt_valid_to_current partitions kms_key_name",
+);
+/** These are read, or ask for nothing that Headrace leaves undone. */
+const ACCEPTED = words(
+  "enabled materialized schema alias database project dataset tags meta docs persist_docs group access quoting " +
+    "quote_columns event_time unique_key incremental_strategy on_schema_change full_refresh partition_by cluster_by " +
+    "column_types delimiter strategy updated_at check_cols target_schema target_database invalidate_hard_deletes " +
+    "hard_deletes snapshot_meta_column_names severity where limit error_if warn_if fail_calc freshness " +
+    "loaded_at_field external_location",
+);
+const MERGED = words("meta column_types docs persist_docs quoting contract grants labels snapshot_meta_column_names");
+const DICT_VALUED = MERGED.union(words("partition_by freshness pre_hook post_hook"));
+
+const keyOf = (written: string): string => written.replace(/^\+\s*/, "").replace(/-hook$/, "_hook");
+
+/** A node's config. What is set later takes precedence, but tags add up and some dicts merge. */
+export class Settings {
+  readonly #values = new Map<string, { value: Value; at: SourceLocation }>();
+
+  constructor(private readonly home: SourceLocation) {}
+
+  set(written: string, given: Value, at: SourceLocation): void {
+    const key = keyOf(written);
+    const earlier = this.get(key);
+    if (key.endsWith("_hook") && !truthy(given)) return;
+    const merges = MERGED.has(key) && earlier instanceof Map && given instanceof Map;
+    const value = key === "tags"
+      ? [...this.names(key), given ?? []].flat()
+      : merges
+      ? new Map([...earlier, ...given])
+      : given;
+    // Hooks add up too, and each one is to be listed.
+    this.#values.set(key.endsWith("_hook") ? `${key} ${at.file}:${at.line}` : key, { value, at });
+  }
+
+  /** Sets fields of a YAML file. Hooks stay unrendered, since they may use what only a model has. */
+  setFields(fields: Iterable<[string, Entry]> | undefined, globals: Globals): void {
+    for (const [key, entry] of fields ?? []) {
+      this.set(key, REFUSED.has(keyOf(key)) ? entry.value : entry.rendered(globals), entry.at);
+    }
+  }
+
+  get(key: string): Value | undefined {
+    return this.#values.get(key)?.value ?? undefined;
+  }
+
+  at(key: string): SourceLocation {
+    return this.#values.get(key)?.at ?? this.home;
+  }
+
+  text(key: string): string | undefined {
+    const value = this.get(key);
+    return value === undefined ? undefined : str(value);
+  }
+
+  /** One name or a list of them. */
+  names(key: string): string[] {
+    return [this.get(key) ?? []].flat().map(str);
+  }
+
+  dict(key: string): Dict {
+    const value = this.get(key) ?? new Map();
+    if (value instanceof Map) return value;
+    throw new UsageError(`the config ${key} is not a dict`, { at: this.at(key) });
+  }
+
+  choice<const T extends string>(key: string, choices: readonly T[]): T | undefined {
+    const value = this.text(key)?.toLowerCase() as T | undefined;
+    if (value === undefined || choices.includes(value)) return value;
+    throw new UsageError(`Headrace does not support ${key} "${value}"`, {
+      at: this.at(key),
+      fix: `it supports ${choices.join(", ")}`,
+    });
+  }
+
+  flag(key: string, otherwise: boolean): boolean {
+    return (this.choice(key, ["true", "false"]) ?? String(otherwise)) === "true";
+  }
+
+  toDict(): Dict {
+    return new Map(
+      [["tags", []], ["meta", new Map()], ...[...this.#values].map(([key, { value }]) => [key, value])] as [
+        Value,
+        Value,
+      ][],
+    );
+  }
+
+  inspect(findings: Findings): void {
+    for (const [stored, { value, at }] of this.#values) {
+      const [key] = stored.split(" ");
+      const idle = !truthy(key === "contract" && value instanceof Map ? value.get("enforced") : value);
+      if (idle || ACCEPTED.has(key)) continue;
+      if (REFUSED.has(key)) findings.refuse(`the config ${key}`, at);
+      else findings.passOver(`the config ${key}`, at);
+    }
+  }
+}
+
+/** The configs that `dbt_project.yml` gives by folder. */
+export class FolderSettings {
+  readonly #reached = new Set<Entry>();
+
+  constructor(private readonly project: Entry, private readonly globals: Globals) {}
+
+  /** `fqn` is the project's name, the folders, and the node's name. */
+  settingsOf(section: string, fqn: readonly string[], home: SourceLocation): Settings {
+    const settings = new Settings(home);
+    let level = section === "tests" ? this.project.get("data_tests", "tests") : this.project.get(section);
+    for (let depth = 0; level; level = level.fields.get(fqn[depth++])) {
+      this.#reached.add(level);
+      const next = level.fields.get(fqn[depth]);
+      const configs = [...level.fields].filter((field) => isConfig(field) && !(field[1] === next && next.fields.size));
+      settings.setFields(configs, this.globals);
+    }
+    return settings;
+  }
+
+  /** Lists the folders that matched nothing, which are most often misspelt. */
+  inspect(findings: Findings): void {
+    for (const field of [...this.#reached].flatMap(({ fields }) => [...fields])) {
+      const [key, entry] = field;
+      if (isConfig(field) || this.#reached.has(entry)) continue;
+      findings.warn(`the configs under "${key}" apply to nothing`, entry.at);
+    }
+  }
+}
+
+function isConfig([key, { value }]: [string, Entry]): boolean {
+  return key.startsWith("+") || !(value instanceof Map) || DICT_VALUED.has(keyOf(key));
+}

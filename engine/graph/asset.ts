@@ -1,0 +1,167 @@
+import type { CheckRule } from "./check.ts";
+import type { Json } from "../base/digest.ts";
+import type { SourceLocation } from "../base/errors.ts";
+import type { Connector } from "./connector.ts";
+import type { SqlTemplate } from "../sql/template.ts";
+import type { Column } from "../table/columns.ts";
+import type { Partitioning, PartitionKey } from "../table/partitions.ts";
+import type { Row, TableName } from "../warehouse/warehouse.ts";
+import type { AssetOptions } from "./options.ts";
+
+/** How a computed asset reads a parent. */
+export interface Dependency {
+  asset: string;
+  /** How many of the parent's partitions before the span being built are read too. For SQL, only with `assume`. */
+  lookback: number;
+  /** And how many after it. */
+  lookahead: number;
+  /** The parent is read whole. */
+  all: boolean;
+  /** The author vouches that `lookback` and `lookahead` are enough, so this use needs no proof. */
+  assume?: boolean;
+  line?: number;
+}
+
+export interface SqlProducer {
+  kind: "sql";
+  sql: SqlTemplate;
+  view: boolean;
+  /** The text that the author wrote, where it is not `sql` itself. */
+  source?: string;
+  /** For an appending or merging model: the query to run once the table exists. It may read the table itself. */
+  incrementalSql?: SqlTemplate;
+  /** For a merging model: several rows may share a key, and together they replace that key's published rows. */
+  repeatsKeys?: boolean;
+  /** `--full-refresh` only forces it, and never discards the rows that it has accumulated. */
+  keepsRows?: boolean;
+  /** Declared columns, which type a model that reads its own earlier partitions. */
+  columns?: Column[];
+}
+
+/** What the function of an `asset()` is given. */
+export interface RunContext {
+  /** A parent's rows, cut to the partitions being built. */
+  read(parent: string | { name: string }): AsyncIterable<Row>;
+  /** The partitions being built; undefined when the whole asset is. */
+  partitions?: PartitionKey[];
+  /** The vars that the asset names in its `vars` option. */
+  vars: Record<string, Json>;
+  signal: AbortSignal;
+  log(message: string): void;
+}
+
+export type Rows<R = unknown> = Iterable<R> | AsyncIterable<R>;
+
+export interface FunctionProducer {
+  kind: "function";
+  columns: Column[];
+  vars: Record<string, Json>;
+  reads?: "partition" | "all";
+  /** Whether its rows may depend on the host's time zone without its code version saying so. */
+  mayUseHostZone?(): boolean;
+  run(context: RunContext): Rows | Promise<Rows>;
+}
+
+export type Producer =
+  | SqlProducer
+  | FunctionProducer
+  | { kind: "connector"; connector: Connector }
+  | { kind: "source"; table: TableName; columns?: Column[] };
+
+/** An asset as a definition or a file declares it, before it is linked into the graph. */
+export interface AssetDraft {
+  options: AssetOptions;
+  place: SourceLocation;
+  producer: Producer;
+  deps: Dependency[];
+  /** What decides the rows, apart from the options that every asset has. */
+  code: unknown;
+  /** The unset variables that leave it unconfigured. */
+  missingEnv?: string[];
+}
+
+/** A check from a file of its own. It guards the last-built of its rule's `refs`. */
+export interface CheckDraft {
+  /** The asset that it is declared on, which it guards in place of the last-built one. */
+  subject?: string;
+  /** The line on which each ref is written. */
+  refLines?: Map<string, number | undefined>;
+  rule: CheckRule;
+  place: SourceLocation;
+}
+
+export interface Check {
+  rule: CheckRule;
+  /** The asset that the rule calls `table`. Usually the guarded one; a parent, when the rule reads its descendant. */
+  subject: string;
+  place: SourceLocation;
+}
+
+export interface Asset {
+  name: string;
+  options: AssetOptions;
+  place: SourceLocation;
+  producer: Producer;
+  table: TableName;
+  partitioning?: Partitioning;
+  codeVersion: string;
+  /** One entry a parent, with the widest of the ways in which it is read. */
+  deps: Dependency[];
+  /** How it reads its own earlier partitions, if it does. */
+  selfDependency?: Dependency;
+  /** The checks that guard it. */
+  checks: Check[];
+  /** Assets that must be built first because a check reads them. */
+  checkInputs: string[];
+  missingEnv: string[];
+}
+
+/** Whether its rows are history, which no rebuild could bring back. */
+export function accumulates(asset: Asset): boolean {
+  return asset.producer.kind === "connector" || (asset.options.write?.mode ?? "replace") !== "replace";
+}
+
+/** The partitioned parents that are not declared to be read whole. */
+export function windowedDeps(asset: Asset, assets: ReadonlyMap<string, Asset>): Dependency[] {
+  if (!asset.partitioning || accumulates(asset)) return [];
+  return asset.deps.filter((dep) => !dep.all && assets.get(dep.asset)?.partitioning);
+}
+
+export function isPlainView({ producer, partitioning }: Asset): boolean {
+  return producer.kind === "sql" && producer.view && !partitioning;
+}
+
+/** An asset's parents, and theirs where they are views with no partitions. */
+export function parentsThroughViews(asset: Asset, assets: ReadonlyMap<string, Asset>): Asset[] {
+  const found = new Set(asset.deps.map((dep) => assets.get(dep.asset)!));
+  for (const parent of found) {
+    if (isPlainView(parent)) { for (const dep of parent.deps) found.add(assets.get(dep.asset)!); }
+  }
+  return [...found];
+}
+
+export function isComputed({ producer }: Asset): boolean {
+  return producer.kind === "sql" || producer.kind === "function";
+}
+
+/** Whether any of its parents could be narrowed. */
+export function mayNarrow(asset: Asset, assets: ReadonlyMap<string, Asset>): boolean {
+  if (!asset.partitioning || accumulates(asset) || !isComputed(asset)) return false;
+  if (asset.producer.kind === "function") return windowedDeps(asset, assets).length > 0;
+  return parentsThroughViews(asset, assets).some(({ partitioning }) => partitioning);
+}
+
+/** The columns that the definition alone tells. */
+export function declaredColumns({ producer }: Asset): Column[] | undefined {
+  return producer.kind === "connector" ? producer.connector.columns : producer.columns;
+}
+
+/** Where the rows that a check held back are kept. */
+export function rejectedTable(table: TableName): TableName {
+  return { ...table, name: `${table.name}__rejected` };
+}
+
+/** Where the lines that could not be loaded are kept. */
+export function rejectsTable(table: TableName): TableName {
+  return { ...table, name: `${table.name}_rejects` };
+}

@@ -1,0 +1,68 @@
+import type { Column } from "../table/columns.ts";
+import type { Partitioning, PartitionKey } from "../table/partitions.ts";
+import type { Dialect } from "../warehouse/dialect.ts";
+import type { Row } from "../warehouse/warehouse.ts";
+
+export type Severity = "error" | "warn";
+
+export interface CheckContext {
+  dialect: Dialect;
+  /** The checked asset as it would be after publishing, for a FROM clause that gives it an alias. */
+  table: string;
+  /** The rows of `table` that are being written; all of it when published data is checked. */
+  changed: string;
+  /** The partitions of `table` that are being written. */
+  touched: string;
+  /** One of the checked asset's columns. An unknown one is an error with a suggestion. */
+  column(name: string): Column;
+  partitioning?: Partitioning;
+  /** One of the rule's `refs`, like `table`. */
+  ref(asset: string): string;
+}
+
+export interface CountsContext {
+  /** Rows per partition as they would be after publishing. */
+  counts: ReadonlyMap<PartitionKey, number>;
+  /** The partitions that are being written; all of them when published data is checked. */
+  changed: readonly PartitionKey[];
+  partitioning?: Partitioning;
+  now: number;
+}
+
+interface RuleBase {
+  name: string;
+  severity: Severity;
+  /** All that decides the outcome; its digest is the check's version. */
+  identity: unknown;
+  /** The other assets that it reads. */
+  refs: string[];
+  /** The checked asset's columns that it names. */
+  columns: string[];
+}
+
+/** Finds bad rows by a query. Those that carry the partition column hold back their partitions only. */
+export interface QueryRule extends RuleBase {
+  /** Whether the query reads `changed`, so that passing says nothing about the other rows. */
+  incremental: boolean;
+  badRows(context: CheckContext): string;
+  /** A cheaper query that has rows whenever `badRows` has. It runs first, since most writes pass. */
+  duplicatePrecheck?(context: CheckContext): string;
+}
+
+/** Judges row counts, which the ledger knows, so that it needs no query. */
+export interface CountRule extends RuleBase {
+  /** A finding without a partition holds back the whole write. */
+  judge(context: CountsContext): { partition?: PartitionKey; row: Row }[];
+}
+
+export type CheckRule = QueryRule | CountRule;
+
+/** What `notNull()` and the like return. Arguments are validated by `compile`, so that faults are reported together. */
+export interface CheckDefinition {
+  readonly headrace: "check";
+  compile(): CheckRule;
+}
+
+export function isCheck(value: unknown): value is CheckDefinition {
+  return (value as CheckDefinition | undefined)?.headrace === "check";
+}

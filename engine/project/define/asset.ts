@@ -1,0 +1,100 @@
+import { z } from "zod";
+import type { FunctionProducer, Rows, RunContext } from "../../graph/asset.ts";
+import { digestFile } from "../declared_files.ts";
+import { type AssetDefinition, defineAssets, unknownVar, withColumnDescriptions } from "../definition.ts";
+import { hostTimeZone } from "../../base/env.ts";
+import { filesReachedFrom } from "../modules.ts";
+import { type ComputedInput, computedOptions } from "../../graph/options.ts";
+import { importedPackages } from "../packages.ts";
+import { type ColumnSpec, columnsSchema, toColumns } from "../../table/columns.ts";
+import { type DependencyInput, depsSchema } from "./deps.ts";
+
+export interface FunctionAssetOptions<Name, Columns> extends Omit<ComputedInput, "name"> {
+  name: Name;
+  deps?: readonly DependencyInput[];
+  columns: Columns;
+  /** The vars that `run` reads. A change to one makes the asset stale. */
+  vars?: string[];
+  /** The environment variables that `run` reads, which may be in `.env`. "TZ" stands for the host's time zone. */
+  env?: string[];
+  /** The files that `run` reads, relative to the project. A change to one of them, or of `env`, makes it stale. */
+  files?: string[];
+  /** Whether a partition's rows need only the same partition of each parent, or all of their rows. */
+  reads?: "partition" | "all";
+  /** Takes the place of the source files and npm packages in the code version. */
+  version?: string | number;
+  run(context: RunContext): Rows<object> | Promise<Rows<object>>;
+}
+
+const schema = z.strictObject({
+  ...computedOptions,
+  deps: depsSchema,
+  columns: columnsSchema.refine((columns) => Object.keys(columns).length > 0, "declare at least one column"),
+  vars: z.array(z.string()).default([]),
+  env: z.array(z.string().regex(/^[^=\0]+$/, "expected the name of a variable")).default([]),
+  files: z.array(z.string().min(1)).default([]),
+  reads: z.enum(["partition", "all"]).optional(),
+  version: z.union([z.string(), z.number()]).optional(),
+  run: z.custom<(context: RunContext) => Rows>((run) => typeof run === "function", "expected a function"),
+});
+
+// The option with its comma. It is cut from the source text, so that the edit which states it is no change of code.
+const READS_OPTION = /\s*\breads:\s*["'](partition|all)["'],|,\s*reads:\s*["'](partition|all)["'](?!,)/g;
+const LOCAL_TIME = /\b(Date|Temporal|Intl)\b|toLocale/;
+
+/** A table whose rows come from a function: an array, an iterable or an async iterable of objects. */
+export function asset<const Name extends string, const Columns extends Record<string, ColumnSpec>>(
+  input: FunctionAssetOptions<Name, Columns>,
+): AssetDefinition<Name, Columns> {
+  return defineAssets("asset", schema, input, (parsed, context) => {
+    const { deps: given, run, version, env, files, reads, ...options } = parsed;
+    const { root, place, exportedBy = place.file, environment } = context;
+    const deps = reads === "all" ? given.map((dep) => dep.asset === options.name ? dep : { ...dep, all: true }) : given;
+    const columns = toColumns(options.columns);
+    const vars = Object.fromEntries(options.vars.map((name) => {
+      if (!Object.hasOwn(context.vars, name)) throw unknownVar(options.name, name, context.vars, place);
+      return [name, context.vars[name]];
+    }));
+    const sources = version === undefined ? filesReachedFrom(root, exportedBy) : new Map<string, string>();
+    const text = version ?? [String(run), ...sources.values().map((source) => source.replace(READS_OPTION, ""))];
+    // A second run of such a function adds to its first, so a new version of a package must not start one.
+    const mode = options.write?.mode ?? "replace";
+    const addsAgain = mode === "append" || (mode !== "replace" && deps.some((dep) => dep.asset === options.name));
+    const variables = env.filter((name) => name !== "TZ");
+    for (const file of files) context.watch?.(file);
+    const outside = [
+      ...(addsAgain ? [] : importedPackages(root, sources)).map((name) => ["package", name]),
+      ...variables.toSorted().map((name) => ["env", name, environment.get(name)]),
+      ...env.includes("TZ") ? [["zone", hostTimeZone()]] : [],
+      ...files.toSorted().map((file) => ["file", file, digestFile(root, file, options.name, place)]),
+    ];
+    const producer: FunctionProducer = {
+      kind: "function",
+      columns,
+      vars,
+      reads,
+      mayUseHostZone: () => !env.includes("TZ") && mayUseLocalTime(root, exportedBy, run),
+      run(runContext) {
+        environment.expose(variables);
+        return run(runContext);
+      },
+    };
+    return [{
+      options: withColumnDescriptions(options),
+      place,
+      producer,
+      deps,
+      // A function that accumulates reads its parents whole anyway, so `reads` does not change its rows.
+      // `outside` is spread, so that a function with nothing outside keeps the code version that ledgers already hold.
+      code: [text, columns, mode === "replace" ? deps : given, vars, ...outside],
+      missingEnv: variables.filter((name) => environment.get(name) === undefined),
+    }];
+  });
+}
+
+/** JavaScript reaches the host's zone only through a few globals, and any package may use them. */
+function mayUseLocalTime(root: string, file: string, run: FunctionProducer["run"]): boolean {
+  const sources = filesReachedFrom(root, file);
+  return [String(run), ...sources.values()].some((text) => LOCAL_TIME.test(text)) ||
+    importedPackages(root, sources).length > 0;
+}

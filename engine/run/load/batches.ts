@@ -1,0 +1,156 @@
+import type { Json } from "../../base/digest.ts";
+import { HeadraceError } from "../../base/errors.ts";
+import { Entry } from "../../state/entry.ts";
+import { rejectsTable } from "../../graph/asset.ts";
+import type { Step } from "../step.ts";
+import { allOf, filtered, projected } from "../../sql/predicates.ts";
+import { findColumn } from "../../table/columns.ts";
+import { listKeys, WHOLE } from "../../table/partitions.ts";
+import { Limiter } from "../../base/waiting.ts";
+import type { Staged, TableChange } from "../../warehouse/warehouse.ts";
+import type { LocalStaging } from "../../warehouse/local_staging.ts";
+import { editFor, inScope } from "../../write/edit.ts";
+import { blankEntry, type Outcome, type Writer } from "../../write/write.ts";
+import { type Batch, type Checkpoint, REJECT_COLUMNS, type RowScope, type WriteMode } from "../../graph/connector.ts";
+
+export function patched(checkpoint: Checkpoint, keys: Record<string, Json>): Record<string, Json> {
+  return Object.fromEntries(Object.entries({ ...checkpoint, ...keys }).filter(([, value]) => value !== null));
+}
+
+/** Publishes a connector's batches, one at a time, each with its checkpoint and its rejects. */
+export class BatchWriter {
+  readonly #queue = new Limiter(1);
+  /** Checkpoint keys that must not move on, since rows that they stand for were held back. */
+  readonly #frozen = new Set<string>();
+
+  constructor(
+    private readonly step: Step,
+    private readonly writer: Writer,
+    private readonly localStaging: LocalStaging,
+    private readonly signature: string,
+  ) {}
+
+  idle(): Promise<void> {
+    return this.#queue.run(() => Promise.resolve());
+  }
+
+  write(batch: Batch): Promise<void> {
+    return this.#queue.run(async () => {
+      const { step } = this;
+      const { apply, data, rejects } = batch;
+      await using cleanup = new AsyncDisposableStack();
+      for (const table of [data, rejects?.data]) {
+        if (table?.kind === "local") cleanup.defer(() => this.localStaging.discard(table));
+      }
+      const staged = cleanup.use(await step.stage(data));
+      await this.writer.write({
+        staged,
+        apply,
+        columns: apply.mode === "replace" ? "staged" : "evolved",
+        retype: batch.retype,
+        signature: this.signature,
+        onRows: (keys) => requireWithin(apply, keys),
+        record: async (outcome) => {
+          outcome.detail.checkpoint = patched(outcome.detail.checkpoint, await this.#earnedKeys(batch, outcome));
+          if (rejects) outcome.changes.push(...await this.#rejectsChanges(rejects, outcome, cleanup));
+          for (const key of outcome.pending.covered) step.stats.partitions.add(key);
+        },
+      });
+    });
+  }
+
+  saveCheckpoint(keys: Record<string, Json>): Promise<void> {
+    return this.#queue.run(() => {
+      const { state, detail } = this.step.entry ?? blankEntry(this.step.asset);
+      const checkpoint = patched(detail.checkpoint, this.#unfrozen(keys));
+      return this.step.commit(new Entry(state, { ...detail, checkpoint }));
+    });
+  }
+
+  async highest(name: string, scope?: RowScope): Promise<Json> {
+    return (await this.#select((column) => `max(${column})`, name, scope))[0] ?? null;
+  }
+
+  distinct(name: string, scope?: RowScope): Promise<Json[]> {
+    return this.#select((column) => `distinct ${column}`, name, scope);
+  }
+
+  async #select(expression: (column: string) => string, name: string, scope?: RowScope): Promise<Json[]> {
+    const { entry, call, session: { warehouse, project } } = this.step;
+    const { dialect } = warehouse;
+    const column = entry && findColumn(entry.state.columns, name);
+    if (!column || (scope && !findColumn(entry.state.columns, scope.column))) return [];
+    const table = project.target.relation(entry.state.table);
+    const found = expression(`t.${dialect.quote(column.name)}`);
+    const sql = `select ${found} as found from ${table} as t where ${inScope(dialect, scope)}`;
+    return (await warehouse.query(sql, call)).rows.map((row) => row.found);
+  }
+
+  #unfrozen(keys: Record<string, Json>): Record<string, Json> {
+    return Object.fromEntries(Object.entries(keys).filter(([key]) => !this.#frozen.has(key)));
+  }
+
+  /** The keys of a batch's checkpoint whose rows are published. */
+  async #earnedKeys({ apply, checkpoint = {} }: Batch, outcome: Outcome): Promise<Record<string, Json>> {
+    if (outcome.published && outcome.held.size === 0) return this.#unfrozen(checkpoint);
+    const partly = outcome.published && apply.mode === "units"
+      ? await this.#heldUnits(apply.column, outcome)
+      : undefined;
+    const units = new Set(partly && apply.mode === "units" ? apply.units : []);
+    for (const key of Object.keys(checkpoint)) if (!units.has(key) || partly!.includes(key)) this.#frozen.add(key);
+    const marks = (partly ?? []).filter((unit) => unit in checkpoint).map((unit) => [unit, false]);
+    return { ...this.#unfrozen(checkpoint), ...Object.fromEntries(marks) };
+  }
+
+  /** The units that have rows, old or new, in a held partition. */
+  async #heldUnits(column: string, { pending, held }: Outcome): Promise<string[]> {
+    const { session: { warehouse }, call } = this.step;
+    const isHeld = pending.within([...held]);
+    const relations = [
+      filtered(pending.incoming, isHeld),
+      ...pending.base ? [filtered(pending.base, allOf(isHeld, pending.removal))] : [],
+    ];
+    const selects = relations.map((rows) =>
+      `select distinct t.${warehouse.dialect.quote(column)} as unit from ${rows} as t`
+    );
+    return (await warehouse.query(selects.join(" union all "), call)).rows.map((row) => String(row.unit));
+  }
+
+  async #rejectsChanges(
+    { data, apply }: NonNullable<Batch["rejects"]>,
+    { state, published }: Outcome,
+    cleanup: AsyncDisposableStack,
+  ): Promise<TableChange[]> {
+    const { step } = this;
+    const { warehouse, project: { target } } = step.session;
+    const count = Number((await this.localStaging.query(`select count(*) as n from ${data.relation}`)).rows[0].n);
+    const table = rejectsTable(step.asset.table);
+    const exists = state.hasRejects && await warehouse.columnsOf(table, step.call) !== undefined;
+    if (!published || (count === 0 && exists && apply.mode !== "replace" && apply.mode !== "units")) return [];
+    step.stats.rejected += count;
+    state.hasRejects = true;
+    const staged: Staged = cleanup.use(await step.stage(data));
+    const columns = [...REJECT_COLUMNS];
+    const keep = async (sql: string): Promise<string> => cleanup.use(await step.stage({ kind: "sql", sql })).relation;
+    const incoming = projected(warehouse.dialect, staged.relation, staged.columns, columns);
+    const edit = await editFor(apply, incoming, {
+      step,
+      base: exists ? target.relation(table) : undefined,
+      columns,
+      keep,
+    });
+    const change = { table, layout: { columns }, insert: { from: { relation: edit.insert, columns } } };
+    if (!exists || edit.remove === "true") return [{ kind: "replace", ...change }];
+    return [{ kind: "patch", ...change, addColumns: [], remove: edit.remove, partitions: [WHOLE] }];
+  }
+}
+
+function requireWithin(apply: WriteMode, keys: string[]): void {
+  const asked = new Set(apply.mode === "partitions" ? apply.partitions : keys);
+  const outside = keys.filter((key) => !asked.has(key));
+  if (outside.length > 0) {
+    throw new HeadraceError(`the source gave rows for ${listKeys(outside)}, which it was not asked for`, {
+      fix: "check that partitionBy names the column by which the source is read",
+    });
+  }
+}

@@ -1,0 +1,40 @@
+import { describeError, redact } from "../../base/errors.ts";
+import { unconfiguredText } from "../../plan/request.ts";
+import type { Project } from "../../project/project.ts";
+import { openSnapshot } from "../session.ts";
+import { Limiter } from "../../base/waiting.ts";
+import { sourceContext } from "./load.ts";
+
+export interface Finding {
+  /** An asset, or the target. */
+  subject: string;
+  status: "ok" | "failed" | "unconfigured";
+  message: string;
+}
+
+const AT_ONCE = 4;
+
+/** Reaches the warehouse and the sources of these assets, and loads nothing. */
+export function diagnose(project: Project, names: readonly string[], signal: AbortSignal): Promise<Finding[]> {
+  const slots = new Limiter(AT_ONCE);
+  const attempt = (subject: string, reach: () => Promise<string>): Promise<Finding> =>
+    slots.run(reach).then(
+      (message) => ({ subject, status: "ok", message: redact(message) }),
+      (error) => ({ subject, status: "failed", message: describeError(error) }),
+    );
+  const warehouse = attempt(`target ${project.targetName}`, async () => {
+    await using snapshot = await openSnapshot(project, { signal });
+    return `${project.target.location} ${snapshot.warehouse ? "can be read" : "is in use"}`;
+  });
+  const sources = names.map((name) => project.assets.get(name)!).flatMap((asset): Promise<Finding>[] => {
+    const { name, producer, missingEnv } = asset;
+    if (producer.kind !== "connector" || !producer.connector.diagnose) return [];
+    if (missingEnv.length > 0) {
+      return [Promise.resolve({ subject: name, status: "unconfigured", message: unconfiguredText(missingEnv) })];
+    }
+    return [
+      attempt(name, () => producer.connector.diagnose!(sourceContext({ project, now: Date.now }, asset, signal))),
+    ];
+  });
+  return Promise.all([warehouse, ...sources]);
+}

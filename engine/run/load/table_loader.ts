@@ -1,0 +1,64 @@
+import { HeadraceError, messageOf } from "../../base/errors.ts";
+import type { LocalStaging, LocalTable } from "../../warehouse/local_staging.ts";
+import { type Chunk, ChunkWriter } from "./chunks.ts";
+
+const LARGE_BYTES = 16 << 20;
+const RAISED = "headrace: ";
+
+/** SQL that fails its statement with the text that `message` computes. A `TableLoader` shows that text alone. */
+export function raise(message: string): string {
+  return `error('${RAISED}' || ${message})`;
+}
+
+/** Fills one workbench table from SELECTs, several at once and in no order, while the caller reads on in its source. */
+export class TableLoader implements AsyncDisposable {
+  #table?: Promise<LocalTable>;
+  readonly #running = new Set<Promise<void>>();
+  readonly #stop = new AbortController();
+  large = false;
+
+  /** `fix` goes with an error that a SELECT raises. */
+  constructor(private readonly localStaging: LocalStaging, private readonly fix?: string) {}
+
+  /** Queues a SELECT that reads `chunks`, or throws if one before it has failed. */
+  add(select: string, chunks: readonly Chunk[], afterwards?: () => Promise<void> | void): void {
+    const { localStaging } = this;
+    const { signal } = this.#stop;
+    signal.throwIfAborted();
+    this.large ||= chunks.some(({ bytes, rows }) => bytes > LARGE_BYTES || rows === ChunkWriter.fullRows);
+    this.#table ??= localStaging.stage(`select * from (${select}) limit 0`, { large: this.large });
+    const running: Promise<void> = this.#table
+      .then((table) => localStaging.append(table, select, signal))
+      .then(afterwards)
+      .catch((error) => this.#stop.abort(this.#explained(error)))
+      .finally(() => this.#running.delete(running));
+    this.#running.add(running);
+  }
+
+  /** Waits until the engine could soon run out of work, so that files do not pile up. Throws if a SELECT has failed. */
+  async caughtUp(): Promise<void> {
+    while (this.#running.size > navigator.hardwareConcurrency) await Promise.race(this.#running);
+    this.#stop.signal.throwIfAborted();
+  }
+
+  /** Hands the table over. */
+  async finish(): Promise<LocalTable> {
+    await Promise.all(this.#running);
+    this.#stop.signal.throwIfAborted();
+    const table = this.#table!;
+    this.#table = undefined;
+    return await table;
+  }
+
+  #explained(cause: unknown): unknown {
+    const at = messageOf(cause).indexOf(`Error: ${RAISED}`);
+    if (at < 0) return cause;
+    return new HeadraceError(messageOf(cause).slice(at + `Error: ${RAISED}`.length), { cause, fix: this.fix });
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#stop.abort();
+    await Promise.all(this.#running);
+    await this.#table?.then((table) => this.localStaging.discard(table), () => {});
+  }
+}

@@ -1,0 +1,90 @@
+import type { Severity } from "../graph/check.ts";
+import type { Json } from "../base/digest.ts";
+import type { Column } from "../table/columns.ts";
+import type { Partitioning, PartitionKey } from "../table/partitions.ts";
+import type { Row, TableName } from "../warehouse/warehouse.ts";
+import type { Strategy } from "./strategy.ts";
+
+/** Raise it, and add a migration, whenever a stored entry would be misread by the code before. */
+export const LEDGER_FORMAT = 2;
+
+export interface CheckResult {
+  name: string;
+  severity: Severity;
+  status: "passed" | "warned" | "failed";
+  /** How many bad rows were found. */
+  failures: number;
+  /** The partitions that they are in; empty when they cannot be placed. */
+  partitions: PartitionKey[];
+  sample: Row[];
+  /** Why the check could not run, which counts as a failure. */
+  error?: string;
+}
+
+/** Rows that a blocking check kept from readers. */
+export interface Quarantine {
+  /** Empty when the whole asset is held. */
+  partitions: PartitionKey[];
+  /** Code, inputs and checks at the time. While they stay the same, another try would fail the same way. */
+  signature: string;
+  checks: CheckResult[];
+}
+
+/** The small part of an asset's ledger entry, which is enough to tell that nothing changed. */
+export interface AssetState {
+  table: TableName;
+  /** `none` while no table has been published, and for a source. */
+  stored: "table" | "view" | "none";
+  /** Its rows are history, which no rebuild could bring back. */
+  accumulated: boolean;
+  columns: Column[];
+  partitioning?: Partitioning;
+  volatile?: string[];
+  clusterBy?: string[];
+  /** The code version of the last build, or of the last complete load. */
+  code: string;
+  /** A digest of every partition's data version. */
+  data: string;
+  rows: number;
+  /** The latest partition that has rows. */
+  newest?: PartitionKey;
+  /** Each parent's `data` when this asset was last wholly up to date. Absent while some partition is behind. */
+  settled?: Record<string, string>;
+  /** For a computed asset. An entry of format 1 has none, until `reconcile` has converted it. */
+  strategy?: Strategy;
+  /** What `Inputs.baseline` was at the last whole build. */
+  baseline?: string;
+  /** Some rows were built from too little of a parent, under ledger format 1, and have not been built again yet. */
+  suspect?: boolean;
+  /** Why it is built whole, although it has windows: its rows lay where they could not. */
+  builtWhole?: string;
+  /** How many partitions `onCodeChange: "forward"` has left on older code. */
+  onOlderCode?: number;
+  /** The outcome of each check on the published rows, with the version of check and inputs that gave it. */
+  checks: Record<string, { version: string; result: CheckResult }>;
+  hold?: Quarantine;
+  warnings?: string[];
+  /** Whether `<name>_rejects` exists. */
+  hasRejects?: boolean;
+  /** A digest of the descriptions that were written as comments. */
+  comments?: string;
+  /** When it was last built, or polled under a `refresh` or `freshness` policy. Epoch milliseconds. */
+  builtAt: number;
+  /** When its rows last changed. */
+  changedAt: number;
+}
+
+export interface PartitionState {
+  rows: number;
+  /** The sum of its row hashes modulo 2^64, in hexadecimal. Sums add, so a patch needs no rehash of other rows. */
+  hash: string;
+  /** For computed assets: the code version, and per parent a digest of the partitions that were read. */
+  code?: string;
+  inputs?: Record<string, string>;
+}
+
+/** The bulky part, parsed only for assets that may have work to do. */
+export interface AssetDetail {
+  partitions: Record<PartitionKey, PartitionState>;
+  checkpoint: Record<string, Json>;
+}

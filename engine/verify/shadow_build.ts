@@ -1,0 +1,142 @@
+import { unconfiguredText } from "../plan/request.ts";
+import { accumulates, type Asset } from "../graph/asset.ts";
+import { reachable } from "../graph/traversal.ts";
+import { plan } from "../run/preview.ts";
+import { selectAssets } from "../plan/select.ts";
+import { materialize } from "../run/materialize.ts";
+import type { RunListener } from "../state/run_report.ts";
+import { scratchSession } from "../run/scratch.ts";
+import type { Session } from "../run/session.ts";
+import { compareTables, type Difference } from "./compare.ts";
+
+export interface Comparison {
+  name: string;
+  status: "same" | "differs" | "failed" | "skipped";
+  /** Why it failed or was skipped; for one that differs, the cause if the ledger knows one. */
+  reason: string | null;
+  difference: Difference | null;
+}
+
+export interface CompareOptions {
+  select?: readonly string[];
+  exclude?: readonly string[];
+  signal?: AbortSignal;
+  listen?: RunListener;
+}
+
+const isRebuildable = (asset: Asset): boolean => !accumulates(asset) && asset.producer.kind !== "source";
+
+/** Builds the selected computed assets, and their computed ancestors, from nothing, and compares. It publishes nothing. */
+export async function verify(session: Session, options: CompareOptions = {}): Promise<Comparison[]> {
+  const { project, ledger } = session;
+  const { assets } = project;
+  const selected = selectAssets(project, options.select ?? [], options.exclude).filter((name) =>
+    isRebuildable(assets.get(name)!)
+  );
+  const built = selected.filter((name) => ledger.get(name)?.readable);
+  const compared = new Map(
+    (await compareShadowBuild(session, built, () => true, options)).map((one) => [one.name, one]),
+  );
+  return selected.map((name) => {
+    const { missingEnv } = assets.get(name)!;
+    const reason = missingEnv.length > 0 ? unconfiguredText(missingEnv) : "it has never been built";
+    return compared.get(name) ?? { name, status: "skipped", reason, difference: null };
+  });
+}
+
+/** Builds the edited assets of the selection, and all that they affect, aside, and compares. It publishes nothing. */
+export async function diff(session: Session, options: CompareOptions = {}): Promise<Comparison[]> {
+  const { project, ledger } = session;
+  const { assets, children } = project;
+  const isEdited = (name: string): boolean => ledger.get(name)?.state.code !== assets.get(name)!.codeVersion;
+  const runs = (name: string): boolean => assets.get(name)!.missingEnv.length === 0;
+  const wanted = reachable(
+    selectAssets(project, options.select ?? [], options.exclude),
+    (name) => parentsOf(assets.get(name)!),
+  );
+  const edited = [...wanted].filter((name) =>
+    runs(name) && isEdited(name) && assets.get(name)!.producer.kind !== "source"
+  );
+  const excluded = new Set(options.exclude?.length ? selectAssets(project, options.exclude) : []);
+  const affected = reachable(edited, (name) => children.get(name)!);
+  const names = [...assets.keys()].filter((name) => affected.has(name) && runs(name) && !excluded.has(name));
+  const compared = await compareShadowBuild(
+    session,
+    names.filter((name) => isRebuildable(assets.get(name)!)),
+    (name) => affected.has(name),
+    options,
+  );
+  const byName = new Map(compared.map((one) => [one.name, one]));
+  const reason = "its rows are loaded or accumulated, so they cannot be built aside";
+  return names.map((name) => byName.get(name) ?? { name, status: "skipped", reason, difference: null });
+}
+
+function parentsOf(asset: Asset): string[] {
+  return asset.deps.map((dep) => dep.asset);
+}
+
+/** `rebuilds` says which computed ancestors are built aside too; the others are read as they are published. */
+async function compareShadowBuild(
+  session: Session,
+  names: string[],
+  rebuilds: (name: string) => boolean,
+  { signal, listen }: CompareOptions,
+): Promise<Comparison[]> {
+  const { project: { assets }, ledger } = session;
+  if (names.length === 0) return [];
+  const aside = reachable(
+    names,
+    (name) => parentsOf(assets.get(name)!).filter((parent) => isRebuildable(assets.get(parent)!) && rebuilds(parent)),
+  );
+  await using scratch = scratchSession(session, aside);
+  // Sources are observed as they are now, and the plan says why a difference may be expected.
+  const causes = new Map(
+    (await plan(
+      {
+        ...scratch,
+        project: session.project,
+        ledger: ledger.fork(() => Promise.resolve()),
+      },
+      { select: names },
+      signal,
+    ))
+      .map(({ name, trace, problem }) => [name, problem ?? (trace.join(" <- ") || null)]),
+  );
+  const sources = [...aside].flatMap((name) => parentsOf(assets.get(name)!)).filter((name) =>
+    assets.get(name)!.producer.kind === "source"
+  );
+  const request = { select: [...aside, ...sources], only: true, byName: false, whole: true };
+  const report = await materialize(scratch, request, { signal, listen, command: false });
+  signal?.throwIfAborted();
+
+  const results = new Map(report.assets.map((result) => [result.name, result]));
+  const comparisons: Comparison[] = [];
+  for (const name of names) {
+    const { status, error } = results.get(name)!;
+    if (status !== "built") {
+      comparisons.push({
+        name,
+        status: status === "unconfigured" ? "skipped" : "failed",
+        reason: error,
+        difference: null,
+      });
+      continue;
+    }
+    const difference = await compareTables(session, assets.get(name)!, ledger.get(name), scratch.ledger.get(name)!, {
+      asset: name,
+      signal,
+    });
+    const { onOlderCode, strategy } = ledger.get(name)?.state ?? {};
+    const older = onOlderCode
+      ? 'onCodeChange is "forward"'
+      : strategy?.assumed
+      ? "its window is assumed, and may be too short"
+      : null;
+    comparisons.push(
+      difference
+        ? { name, status: "differs", reason: causes.get(name) ?? older, difference }
+        : { name, status: "same", reason: null, difference: null },
+    );
+  }
+  return comparisons;
+}

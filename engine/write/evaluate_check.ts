@@ -1,0 +1,106 @@
+import type { Json } from "../base/digest.ts";
+import { describeError, HeadraceError } from "../base/errors.ts";
+import type { CheckResult } from "../state/asset_state.ts";
+import type { Asset, Check } from "../graph/asset.ts";
+import type { Session } from "../run/session.ts";
+import { checksumPartitions } from "./checksums.ts";
+import { requireColumn } from "../sql/predicates.ts";
+import { type Column, findColumn } from "../table/columns.ts";
+import { isTimed, NULL_PARTITION, type PartitionKey, sortKeys } from "../table/partitions.ts";
+import type { QueryContext, Row } from "../warehouse/warehouse.ts";
+import type { CheckContext } from "../graph/check.ts";
+
+/** The guarded asset as a check is to see it. */
+export interface Candidate {
+  table: string;
+  touched: string;
+  changed: string;
+  columns: Column[];
+  counts: ReadonlyMap<PartitionKey, number>;
+  changedKeys: readonly PartitionKey[];
+}
+
+const SAMPLE_ROWS = 10;
+const LONGEST_CELL = 200;
+
+/** The asset as it is published. */
+export function publishedCandidate({ project, ledger }: Session, name: string): Candidate {
+  const { state, detail } = ledger.get(name)!;
+  const table = project.target.relation(state.table);
+  const counts = new Map(Object.entries(detail.partitions).map(([key, { rows }]) => [key, rows]));
+  const changedKeys = [...counts.keys()].filter((key) => counts.get(key)! > 0);
+  return { table, touched: table, changed: table, columns: state.columns, counts, changedKeys };
+}
+
+/** A check that cannot run counts as failed, since it cannot vouch for the rows. */
+export async function evaluateCheck(
+  session: Session,
+  guard: Asset,
+  check: Check,
+  candidate: Candidate,
+  call: QueryContext,
+): Promise<CheckResult> {
+  const { rule, place } = check;
+  const outcome = (failures: number, partitions: PartitionKey[], sample: Row[]): CheckResult => ({
+    name: rule.name,
+    severity: rule.severity,
+    status: failures === 0 ? "passed" : rule.severity === "warn" ? "warned" : "failed",
+    failures,
+    partitions: sortKeys(guard.partitioning, partitions.filter((key) => isTimed(key) || key === NULL_PARTITION)),
+    sample: sample.slice(0, SAMPLE_ROWS).map(shortened),
+  });
+  try {
+    if ("judge" in rule) {
+      const { counts, changedKeys: changed } = candidate;
+      const found = rule.judge({ counts, changed, partitioning: guard.partitioning, now: session.now() });
+      const placed = found.every(({ partition }) => partition !== undefined);
+      return outcome(found.length, placed ? found.map(({ partition }) => partition!) : [], found.map(({ row }) => row));
+    }
+    const context = contextOf(session, guard, check, candidate);
+    if (
+      rule.duplicatePrecheck &&
+      (await session.warehouse.query(`${rule.duplicatePrecheck(context)} limit 1`, call)).rows.length === 0
+    ) {
+      return outcome(0, [], []);
+    }
+    const bad = `(${rule.badRows(context)}\n)`;
+    const { rows, columns } = await session.warehouse.query(`select * from ${bad} as t limit ${SAMPLE_ROWS}`, call);
+    if (rows.length === 0) return outcome(0, [], []);
+    const { partitioning } = guard;
+    const field = partitioning && check.subject === guard.name && findColumn(columns, partitioning.field);
+    const placed = field && field.type === findColumn(candidate.columns, field.name)?.type;
+    const checksums = await checksumPartitions(session, bad, {
+      columns,
+      hashed: [],
+      partitioning: placed ? partitioning : undefined,
+    }, call);
+    return outcome(checksums.values().reduce((total, sum) => total + sum.rows, 0), [...checksums.keys()], rows);
+  } catch (error) {
+    if (call.signal?.aborted || !(error instanceof HeadraceError) || error.retryable) throw error;
+    error.at ??= place;
+    return { ...outcome(1, [], []), failures: 0, error: describeError(error) };
+  }
+}
+
+function contextOf(session: Session, guard: Asset, { rule, subject }: Check, candidate: Candidate): CheckContext {
+  const { project: { assets, target }, ledger } = session;
+  const seen = subject === guard.name ? candidate : publishedCandidate(session, subject);
+  return {
+    ...seen,
+    dialect: target.dialect,
+    partitioning: assets.get(subject)!.partitioning,
+    column: (name) => requireColumn(seen.columns, name, `the check ${rule.name}`),
+    ref: (name) =>
+      name === guard.name ? candidate.table : target.relation(ledger.get(name)?.state.table ?? assets.get(name)!.table),
+  };
+}
+
+/** Samples are kept in the ledger, so a huge cell is cut. */
+function shortened(row: Row): Row {
+  return Object.fromEntries(
+    Object.entries(row).map(([name, value]): [string, Json] => {
+      const text = typeof value === "string" ? value : JSON.stringify(value);
+      return [name, text.length > LONGEST_CELL ? `${text.slice(0, LONGEST_CELL).toWellFormed()}…` : value];
+    }),
+  );
+}

@@ -1,0 +1,198 @@
+import type { Candidate } from "./evaluate_check.ts";
+import { hashedColumns } from "../state/entry.ts";
+import type { WriteMode } from "../graph/connector.ts";
+import type { Step } from "../run/step.ts";
+import { checksumPartitions, type Checksums, combine, NO_ROWS, sameChecksum, type Shape } from "./checksums.ts";
+import { allOf, filtered, inPartitions, not, projected, requireColumn } from "../sql/predicates.ts";
+import { type Column, findColumn, sameColumns } from "../table/columns.ts";
+import { type PartitionKey, sortKeys } from "../table/partitions.ts";
+import { layoutChanged } from "../plan/staleness.ts";
+import type { Staged } from "../warehouse/warehouse.ts";
+import { bookkeepingColumns, type Edit, type EditContext, editFor, withoutRows } from "./edit.ts";
+import { evolveColumns } from "../plan/evolve.ts";
+
+export interface Write {
+  staged: Staged;
+  apply: WriteMode;
+  /** Whether the staged columns become the table's, or the table's grow to hold them. */
+  columns: "staged" | "evolved";
+  /** See `Batch.retype`. */
+  retype?: string[];
+  /** The query of a view. The staged rows are then hashed and checked, but not stored. */
+  view?: string;
+  /** Told the partitions in which the rows lie, and may refuse them. Rows outside those of `apply` are not written. */
+  onRows?(keys: PartitionKey[]): void;
+}
+
+/** A write as it would be published, once the partitions in `held` are left out. */
+export interface Proposal extends Edit {
+  held: ReadonlySet<PartitionKey>;
+  /** Every partition's sum after it. */
+  checksums: Checksums;
+  /** The partitions whose rows it changes. `remove` and `where` are confined to them. */
+  changed: PartitionKey[];
+  /** Which rows of `insert` are written. */
+  where: string;
+  /** No published row is left in place. */
+  replacesAll: boolean;
+}
+
+/** Works out what a write would do to the published table, and changes nothing. */
+export class PendingWrite implements AsyncDisposable {
+  readonly #kept = new AsyncDisposableStack();
+  #edit!: Edit;
+  #context!: EditContext;
+  #before: Checksums = new Map();
+  /** The sums of the rows that come. */
+  added!: Checksums;
+  columns!: Column[];
+  /** The partitions that the write covers, whether or not their rows change. */
+  readonly covered = new Set<PartitionKey>();
+  /** The published rows, with `columns`. Undefined when none are kept, or there is no table. */
+  base?: string;
+  /** The table's columns or layout change, so that no part of the write can be published alone. */
+  reshapes = false;
+
+  private constructor(private readonly step: Step, private readonly write: Write) {}
+
+  static async of(step: Step, write: Write): Promise<PendingWrite> {
+    await using cleanup = new AsyncDisposableStack();
+    const pending = cleanup.use(new PendingWrite(step, write));
+    await pending.#prepare();
+    cleanup.move();
+    return pending;
+  }
+
+  get #shape(): Shape {
+    const { partitioning, options } = this.step.asset;
+    return { columns: this.columns, hashed: hashedColumns(this.columns, options.volatile), partitioning };
+  }
+
+  async #prepare(): Promise<void> {
+    const { step, write: { staged, apply } } = this;
+    const { asset, entry, session: { warehouse: { dialect }, project: { target } } } = step;
+    // A view that becomes a table has no rows of its own to keep.
+    const kept = entry?.state.stored === "table" || (entry?.state.stored === "view" && this.write.view !== undefined);
+    const stored = kept ? entry.state : undefined;
+    const given = apply.mode === "retain" && stored ? stored.columns : staged.columns;
+    const incoming = [...given, ...bookkeepingColumns(apply).filter(({ name }) => !findColumn(given, name))];
+    const evolves = stored && (this.write.columns === "evolved" || asset.options.onSchemaChange === "fail");
+    this.columns = (evolves ? evolveColumns(asset, stored.columns, incoming, this.write.retype) : incoming)
+      .map((column) => ({ ...column, native: dialect.typeName(column) }));
+    for (const name of asset.options.clusterBy ?? []) requireColumn(this.columns, name, "clusterBy");
+    for (const name of asset.options.volatile ?? []) requireColumn(this.columns, name, "volatile");
+
+    this.reshapes = stored !== undefined &&
+      (!sameColumns(stored.columns, this.columns) || layoutChanged(asset, entry!));
+    if (stored && !(this.reshapes && apply.mode === "replace")) {
+      this.base = projected(dialect, target.relation(stored.table), stored.columns, this.columns);
+      this.#before = this.reshapes
+        ? await this.#sum(this.base)
+        : new Map(entry!.filledKeys().map((key) => [key, entry!.detail.partitions[key]]));
+    }
+    const keep = async (sql: string): Promise<string> =>
+      this.#kept.use(await step.stage({ kind: "sql", sql })).relation;
+    this.#context = { step, base: this.base, columns: this.columns, partitioning: asset.partitioning, keep };
+    this.#edit = await editFor(apply, projected(dialect, staged.relation, staged.columns, this.columns), this.#context);
+    this.added = await this.#sum(this.#edit.insert);
+    this.write.onRows?.(sortKeys(asset.partitioning, this.added.keys()));
+    if (apply.mode !== "partitions") return;
+    const asked = new Set(apply.partitions);
+    const outside = [...this.added.keys()].filter((key) => !asked.has(key));
+    if (outside.length === 0) return;
+    for (const key of outside) this.added.delete(key);
+    this.#edit.insert = filtered(this.#edit.insert, this.within(apply.partitions));
+  }
+
+  /** Every row that comes, held or not. */
+  get incoming(): string {
+    return this.#edit.insert;
+  }
+
+  within(keys: readonly PartitionKey[]): string {
+    const { asset, session } = this.step;
+    return inPartitions(session.warehouse.dialect, this.columns, asset.partitioning, keys);
+  }
+
+  async propose(held: ReadonlySet<PartitionKey>): Promise<Proposal> {
+    const { apply } = this.write;
+    const edit = held.size > 0 ? withoutRows(this.#edit, apply, this.within([...held]), this.#context) : this.#edit;
+    const removed = await this.#removed(edit, held);
+    // Rows that were added by hand are unknown to the ledger, and would be taken from a sum that they never joined.
+    if ([...removed].some(([key, { rows }]) => rows > (this.#before.get(key)?.rows ?? 0))) {
+      this.#before = await this.#sum(this.base!);
+    }
+    const added = [...this.added].filter(([key]) => !held.has(key));
+    const checksums = new Map(this.#before);
+    for (const [key, sum] of removed) checksums.set(key, combine(checksums.get(key) ?? NO_ROWS, sum, -1));
+    for (const [key, sum] of added) checksums.set(key, combine(checksums.get(key) ?? NO_ROWS, sum, 1));
+
+    const touched = new Set([...removed.keys(), ...added.map(([key]) => key)]);
+    for (const key of touched) this.covered.add(key);
+    // The ledger cannot know of an edit by hand, so a forced build trusts it with nothing.
+    const rewrites = this.reshapes || (this.#byPartition && (this.step.demand.force || this.step.demand.fullRefresh));
+    const differs = (key: PartitionKey): boolean =>
+      rewrites || !sameChecksum(checksums.get(key), this.#before.get(key));
+    const changed = new Set([...touched].filter(differs));
+    const inChanged = this.within([...changed]);
+    const survivors = [...this.#before].some(([key, sum]) => !changed.has(key) || sum.rows !== removed.get(key)?.rows);
+    for (const key of touched) if (checksums.get(key)!.rows === 0) checksums.delete(key);
+    return {
+      held,
+      checksums,
+      changed: sortKeys(this.step.asset.partitioning, changed),
+      insert: edit.insert,
+      where: added.every(([key]) => changed.has(key)) ? "true" : inChanged,
+      remove: [...changed].some((key) => removed.has(key))
+        ? allOf(inChanged, this.#byPartition ? undefined : edit.remove)
+        : "false",
+      replacesAll: !survivors,
+    };
+  }
+
+  /** The table as it would be after a proposal. */
+  candidate(proposal: Proposal): Candidate {
+    const changed = filtered(proposal.insert, proposal.where);
+    const rows = (condition: string): string =>
+      `(select * from ${this.base} as t where ${condition} union all select * from ${changed} as t)`;
+    const table = proposal.replacesAll ? changed : rows(not(proposal.remove));
+    const touched = proposal.replacesAll || this.#byPartition
+      ? changed
+      : rows(allOf(this.within(proposal.changed), not(proposal.remove)));
+    const counts = new Map([...proposal.checksums].map(([key, sum]) => [key, sum.rows]));
+    return { table, touched, changed, columns: this.columns, counts, changedKeys: proposal.changed };
+  }
+
+  /** A condition on published rows `t` that the whole write would remove. */
+  get removal(): string {
+    return this.#edit.remove;
+  }
+
+  /** Whole partitions are replaced, so the ledger already knows what goes. */
+  get #byPartition(): boolean {
+    const { apply } = this.write;
+    return apply.mode === "replace" || (apply.mode === "partitions" && !apply.scope);
+  }
+
+  async #removed(edit: Edit, held: ReadonlySet<PartitionKey>): Promise<Checksums> {
+    const { apply } = this.write;
+    if (!this.base || this.#before.size === 0 || edit.remove === "false") return new Map();
+    if (this.#byPartition) {
+      const asked = apply.mode === "partitions" ? new Set(apply.partitions) : this.#before;
+      return new Map([...this.#before].filter(([key]) => asked.has(key) && !held.has(key)));
+    }
+    // A key that holds the partition column cannot move, so only the partitions that come need be read.
+    const field = this.step.asset.partitioning?.field.toLowerCase();
+    const stays = apply.mode === "merge" && apply.key.some((name) => name.toLowerCase() === field);
+    const near = stays ? this.within([...this.added.keys()]) : undefined;
+    return await this.#sum(filtered(this.base, allOf(near, edit.remove)));
+  }
+
+  #sum(relation: string): Promise<Checksums> {
+    return checksumPartitions(this.step.session, relation, this.#shape, this.step.call);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#kept.disposeAsync();
+  }
+}
