@@ -4,7 +4,7 @@ import { pipeline, Readable } from "node:stream";
 import { crc32, createGunzip } from "node:zlib";
 import type { Entry, ZipFile } from "yauzl";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
-import type { Storage, StoredFile } from "../storage/mod.ts";
+import type { Storage, StoredFile } from "../../clients/storage/mod.ts";
 
 type Bytes = AsyncIterable<Uint8Array>;
 
@@ -118,7 +118,10 @@ export class Archive {
   /** A zip's directory is at its end, so it is read from disk. */
   async #readZip(visit: (member: Member) => Promise<void>): Promise<void> {
     const { storage, folder } = this.how;
-    const [{ default: yauzl }, { disk }] = await Promise.all([import("yauzl"), import("../storage/disk.ts")]);
+    const [{ default: yauzl }, { disk }] = await Promise.all([
+      import("yauzl"),
+      import("../../clients/storage/disk.ts"),
+    ]);
     const path = await storage.localCopy(this.file, folder);
     await using cleanup = new AsyncDisposableStack();
     if (path !== this.file.path) cleanup.defer(() => rm(path, { force: true }));

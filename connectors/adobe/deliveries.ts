@@ -1,6 +1,6 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
-import type { StoredFile } from "../storage/mod.ts";
+import type { StoredFile } from "../../clients/storage/mod.ts";
 import type { Listed, Manifest } from "./manifest.ts";
 import type { FeedOptions } from "./options.ts";
 

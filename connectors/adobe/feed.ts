@@ -3,7 +3,7 @@ import { digest, digestText } from "../../engine/base/digest.ts";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import type { Checkpoint, LoadContext, Probe, SourceContext } from "../../engine/graph/connector.ts";
 import { Limiter } from "../../engine/base/waiting.ts";
-import { locate, openStorage, type Storage, type StoredFile } from "../storage/mod.ts";
+import { locate, openStorage, type Storage, type StoredFile } from "../../clients/storage/mod.ts";
 import { awaited, type Delivery, findDeliveries, impliedManifest, isSelected } from "./deliveries.ts";
 import { LONGEST_MANIFEST, type Manifest, parseManifest } from "./manifest.ts";
 import type { FeedOptions } from "./options.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { stringOrEnv } from "../../engine/base/env.ts";
 import { assetNameSchema, commonOptions } from "../../engine/graph/options.ts";
-import { storageOptions } from "../storage/mod.ts";
+import { storageOptions } from "../../clients/storage/mod.ts";
 
 const LOOKUPS = [
   "browser",

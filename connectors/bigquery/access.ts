@@ -15,6 +15,10 @@ export interface Access {
   jobs?: Jobs;
 }
 
+export function warehouseCanQuery({ warehouse }: LoadContext): boolean {
+  return warehouse.capabilities.queriesTablesOf.includes("bigquery");
+}
+
 /** Through the warehouse where that is BigQuery and can read the source, and else through a client of its own. */
 export async function accessFor(
   options: BigQuerySourceOptions,
@@ -22,7 +26,7 @@ export async function accessFor(
   context: LoadContext,
   local = false,
 ): Promise<Access> {
-  if (context.warehouse.dialect !== "bigquery" || local) return await ownAccess(options, relation, context);
+  if (!warehouseCanQuery(context) || local) return await ownAccess(options, relation, context);
   const inside = { query: context.queryWarehouse };
   if (!options.location && !options.credentials && !options.accessToken) return inside;
   try {

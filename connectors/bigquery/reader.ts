@@ -6,7 +6,7 @@ import { quote, stringLiteral } from "../../warehouses/bigquery/quoting.ts";
 import { reasonOf } from "../../warehouses/bigquery/errors.ts";
 import { modeOf, noKey } from "../sync/options.ts";
 import type { Piece, Reader, ReadSettings } from "../sync/source.ts";
-import { type Access, accessFor, ownAccess } from "./access.ts";
+import { type Access, accessFor, ownAccess, warehouseCanQuery } from "./access.ts";
 import { Cursor } from "./cursor.ts";
 import { download } from "./download.ts";
 import type { BigQuerySourceOptions } from "./mod.ts";
@@ -19,7 +19,7 @@ export async function openReader(
 ): Promise<Reader> {
   const relation = relationFrom(options, context);
   const access = await accessFor(options, relation, context, settings.local);
-  if (access.jobs && context.warehouse.dialect === "bigquery") {
+  if (access.jobs && warehouseCanQuery(context)) {
     const why = settings.local ? "they are transformed or numbered here" : "the target cannot read the source";
     context.log(`the rows pass through this machine, since ${why}`);
   }

@@ -9,7 +9,7 @@ import {
   shownPath,
   type Storage,
   type StoredFile,
-} from "../storage/mod.ts";
+} from "../../clients/storage/mod.ts";
 import { inspectContent } from "./content.ts";
 import { type Options, readingOf } from "./options.ts";
 

@@ -4,7 +4,7 @@ import { type LoadContext, REJECT_COLUMNS, type WriteMode } from "../../engine/g
 import { type Column, findColumn } from "../../engine/table/columns.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
 import { allEnded, Limiter } from "../../engine/base/waiting.ts";
-import { isCloud, type Storage } from "../storage/mod.ts";
+import { isCloud, type Storage } from "../../clients/storage/mod.ts";
 import { inspectContent } from "./content.ts";
 import { namedFormat, openSource } from "./formats/open.ts";
 import { folderValues } from "./formats/parquet.ts";

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { timeZoneSchema } from "../../engine/base/duration.ts";
 import { accumulatingWrites, commonOptions, namesSchema } from "../../engine/graph/options.ts";
 import { columnsSchema, columnTypeSchema } from "../../engine/table/columns.ts";
-import { storageOptions } from "../storage/mod.ts";
+import { storageOptions } from "../../clients/storage/mod.ts";
 
 export const FILE_COLUMN = "_file";
 

@@ -10,6 +10,8 @@ export interface ErrorDetails {
   fix?: string;
   /** True when the same call may succeed later: a dropped connection, a busy service. */
   retryable?: boolean;
+  /** The milliseconds that the server asked to be left alone for. */
+  retryAfter?: number;
   cause?: unknown;
 }
 
@@ -18,12 +20,14 @@ export class HeadraceError extends Error {
   at?: SourceLocation;
   fix?: string;
   readonly retryable: boolean;
+  readonly retryAfter?: number;
 
   constructor(message: string, details: ErrorDetails = {}) {
     super(message, { cause: details.cause });
     this.at = details.at;
     this.fix = details.fix;
     this.retryable = details.retryable ?? false;
+    this.retryAfter = details.retryAfter;
   }
 }
 

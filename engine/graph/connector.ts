@@ -130,7 +130,7 @@ export interface LoadContext extends ProbeContext {
   /** A column's distinct values in the published table, as a `Row` holds them. For columns with few. */
   distinct(column: string, scope?: RowScope): Promise<Json[]>;
   countRows(): number;
-  /** Runs a SELECT on the warehouse. Only for a source that lives in the same service, as `warehouse.dialect` tells. */
+  /** Runs a SELECT on the warehouse. Only for a source that lives in the same service, as `queriesTablesOf` tells. */
   queryWarehouse(sql: string): Promise<QueryResult>;
   /** Stages, checks and commits a batch, then discards its tables. Calls run one at a time, in order. */
   write(batch: Batch): Promise<void>;

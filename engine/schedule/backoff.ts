@@ -1,3 +1,4 @@
+import { backoffDelay } from "../base/retry.ts";
 import { probeContext } from "../run/load/load.ts";
 import { isDue } from "../plan/staleness.ts";
 import type { Asset } from "../graph/asset.ts";
@@ -9,11 +10,6 @@ import type { Failure, SchedulerState } from "./state.ts";
 
 const LONGEST_WAIT_MS = 3_600_000;
 const LONGEST_ERROR = 1500;
-
-/** The wait after this many failures in a row. */
-export function doubled(first: number, failures: number, longest: number): number {
-  return Math.min(first * 2 ** (failures - 1), longest);
-}
 
 /** What went wrong in a step, apart from checks that found bad rows: the ledger remembers those. */
 export function ownError({ status, error, checks }: AssetResult): string | undefined {
@@ -56,7 +52,7 @@ export class Backoff {
       count,
       error: error.slice(0, LONGEST_ERROR).toWellFormed(),
       at,
-      retryAt: at + doubled(interval, count, LONGEST_WAIT_MS),
+      retryAt: at + backoffDelay({ firstDelay: interval, longestDelay: LONGEST_WAIT_MS }, count),
       code: asset.codeVersion,
       fingerprint: await this.#fingerprint(asset),
       threw,

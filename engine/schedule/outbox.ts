@@ -1,7 +1,7 @@
 import { describeError } from "../base/errors.ts";
 import type { Project } from "../project/project.ts";
-import { allEnded, sleep } from "../base/waiting.ts";
-import { doubled } from "./backoff.ts";
+import { allEnded } from "../base/waiting.ts";
+import { backoffDelay, retry } from "../base/retry.ts";
 import { destinationsOf, type Send } from "./destinations.ts";
 import type { Log } from "./log.ts";
 import type { Alert } from "../graph/schedule_options.ts";
@@ -61,16 +61,14 @@ export class Outbox {
       if (signal.aborted) return;
       try {
         // The next pass may be an hour away, so a first failure gets another try at once.
-        await send(item.alert, signal).catch(async (error) => {
-          if (queue.failures > 0) throw error;
-          await sleep(SECOND_TRY_MS, signal);
-          await send(item.alert, signal);
-        });
+        const rule = { when: () => queue.failures === 0, attempts: 2, firstDelay: SECOND_TRY_MS };
+        await retry(() => send(item.alert, signal), rule, signal);
       } catch (error) {
         if (signal.aborted) return;
         this.#warn(key, `did not take an alert, which is kept and sent again: ${describeError(error)}`);
         if (refusals++ === 0) queue.failures++;
-        queue.retryAt = this.now() + doubled(this.project.config.schedule.interval, queue.failures, LONGEST_WAIT_MS);
+        const backoff = { firstDelay: this.project.config.schedule.interval, longestDelay: LONGEST_WAIT_MS };
+        queue.retryAt = this.now() + backoffDelay(backoff, queue.failures, error);
         if (++item.tries < TRIES_IN_ORDER || refusals >= MOST_REFUSALS_A_PASS) return;
         continue;
       }

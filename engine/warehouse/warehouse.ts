@@ -114,6 +114,8 @@ export interface Commit {
 export interface Capabilities {
   /** URL schemes, such as `gs`, that can be staged as `objects`. */
   loadsFrom: readonly string[];
+  /** Services, such as `bigquery`, whose tables the warehouse can query in place, in that service's own SQL. */
+  queriesTablesOf: readonly string[];
   /** The most partitions that one commit may touch. */
   partitionsPerCommit: number;
   /** Whether a long build is cut into batches unasked. Where every statement is a job, it is not. */

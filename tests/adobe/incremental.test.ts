@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { disk } from "../../connectors/storage/disk.ts";
+import { disk } from "../../clients/storage/disk.ts";
 import { notNull } from "../../mod.ts";
 import { tarGz } from "../../samples/generate/adobe_delivery.ts";
 import { bytes, FeedProject } from "./support.ts";

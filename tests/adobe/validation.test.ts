@@ -5,7 +5,7 @@ import { existsSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import tar from "tar-stream";
-import { disk } from "../../connectors/storage/disk.ts";
+import { disk } from "../../clients/storage/disk.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { ChunkWriter } from "../../engine/run/load/chunks.ts";
 import { tarGz } from "../../samples/generate/adobe_delivery.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
-import { disk } from "../../connectors/storage/disk.ts";
+import { disk } from "../../clients/storage/disk.ts";
 import { sleep } from "../../engine/base/waiting.ts";
 import { notNull } from "../../mod.ts";
 import { FilesProject } from "./support.ts";

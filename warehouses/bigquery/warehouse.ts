@@ -29,6 +29,7 @@ import { Staging } from "./staging.ts";
 // A local day overlaps two stored partitions, and a job may touch 4,000.
 const CAPABILITIES: Capabilities = {
   loadsFrom: ["gs"],
+  queriesTablesOf: ["bigquery"],
   partitionsPerCommit: 1990,
   prefersBatches: false,
   concurrency: 8,

@@ -10,6 +10,7 @@ export type FileSettings = Omit<EngineSettings, "readOnly" | "spillFolder">;
 
 export const CAPABILITIES: Capabilities = {
   loadsFrom: [],
+  queriesTablesOf: [],
   partitionsPerCommit: Infinity,
   prefersBatches: true,
   concurrency: 16,

@@ -3,7 +3,7 @@ import type { z } from "zod";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { stringOrEnv } from "../../engine/base/env.ts";
-import { credentialOptions, googleAuth } from "../../clients/google/credentials.ts";
+import { credentialOptions, googleAuth } from "../google/credentials.ts";
 import { disk } from "./disk.ts";
 import { compileGlob, hasWildcard, splitGlob } from "./glob.ts";
 import type { Storage, StoredFile } from "./storage.ts";
