@@ -106,7 +106,7 @@ async function stageSeed(seed: Seed, bytes: Uint8Array, context: LoadContext): P
       const type = own(seed.types, name) ?? inferred[index];
       // dbt on DuckDB keeps the word "null" in a column of text, and elsewhere does not.
       const isText = /^(n?(var)?char|text|string)/.test(type);
-      const kept = context.warehouse.dialect === "duckdb"
+      const kept = context.warehouse.capabilities.seedsKeepNullAsText
         ? quote(name)
         : `if(${present(quote(name))} is null, null, ${quote(name)})`;
       return `cast(${isText ? kept : present(quote(name))} as ${type}) as ${quote(name)}`;

@@ -29,8 +29,8 @@ export function selectHits(
   const absent = columnsAskedFor(options).filter((name) => !names.has(name.toLowerCase()))
     .map((name) => ({ name, value: nothing({ type: typeOf(name, options) }) }));
   const distinct = distinctNames();
-  // BigQuery takes no dots or brackets in a column's name.
-  const plain = (name: string): string => context.warehouse.dialect === "duckdb" ? name : name.replace(/\W/g, "_");
+  const { punctuationInColumnNames } = context.warehouse.capabilities;
+  const plain = (name: string): string => punctuationInColumnNames ? name : name.replace(/\W/g, "_");
   const items = [...sent, ...absent].map(({ name, value }) => `${value} as ${dialect.quote(distinct(plain(name)))}`);
   items.push(`${dialect.literal(`${options.feedName}_`)} || tag as ${DELIVERY_COLUMN}`);
   const source = file

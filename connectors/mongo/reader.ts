@@ -21,7 +21,7 @@ export async function openReader(options: MongoOptions, context: LoadContext, se
   const cursor = settings.cursor ? new Cursor(settings.cursor, connection, filter, settings) : undefined;
   const mark = await cursor?.takeMark();
   const limit = options.maxColumns ?? MAX_COLUMNS;
-  const fields = new Fields(settings.memo as Memo | undefined, limit, context.warehouse.dialect === "duckdb");
+  const fields = new Fields(settings.memo as Memo | undefined, limit, context.warehouse.capabilities.nullsInLists);
   cleanup.move();
   return new MongoReader(connection, { filter, projection }, fields, cursor, mark, context, settings);
 }

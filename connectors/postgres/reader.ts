@@ -100,9 +100,9 @@ class PostgresReader implements Reader {
     const { context, settings, options: { timeZone } } = this;
     const arrays = fields.filter((field) => field.array && !this.#jsonArrays.has(field));
     if (arrays.length > 0) {
-      // A column's type says nothing of its dimensions. Only DuckDB's lists hold NULLs.
+      // Only the values show whether an array has several dimensions, or NULL items that the warehouse cannot hold.
       const tests = arrays.map(reference).map((array, index) => {
-        const holes = context.warehouse.dialect === "duckdb"
+        const holes = context.warehouse.capabilities.nullsInLists
           ? ""
           : ` or exists (select from unnest(${array}::text::text[]) as item where item is null)`;
         return `bool_or(array_ndims(${array}) > 1${holes}) as a${index}`;

@@ -119,11 +119,12 @@ export class Preparer {
 
   async #withOwnColumns(data: StageSource, large: boolean | undefined, wholeRows: boolean): Promise<StageSource> {
     const marks = wholeRows && this.connector.options.deletes === "mark";
-    const instant = data.kind === "local" || this.context.warehouse.dialect === "duckdb" ? "timestamptz" : "timestamp";
+    const { localStaging, warehouse } = this.context;
+    const timestamp = (data.kind === "local" ? localStaging.dialect : warehouse).typeName({ type: "timestamp" });
     // A label is an asset's name, which needs no escaping in any dialect.
     const added = Object.entries({
       ...this.label && { [SOURCE_COLUMN]: `'${this.label}'` },
-      ...marks && { [DELETED_COLUMN]: `cast(null as ${instant})` },
+      ...marks && { [DELETED_COLUMN]: `cast(null as ${timestamp})` },
     });
     if (added.length === 0) return data;
     const list = `select t.*, ${added.map(([name, value]) => `${value} as ${name}`).join(", ")}`;

@@ -2,6 +2,7 @@ import type { Json } from "../base/digest.ts";
 import type { EnvResolver } from "../base/env.ts";
 import type { Column } from "../table/columns.ts";
 import type { DateRange, Partitioning, PartitionKey } from "../table/partitions.ts";
+import type { Dialect } from "../warehouse/dialect.ts";
 import type { Capabilities, QueryResult, StageSource } from "../warehouse/warehouse.ts";
 import type { LocalStaging, LocalTable } from "../warehouse/local_staging.ts";
 
@@ -124,7 +125,7 @@ export interface LoadContext extends ProbeContext {
   localStaging: LocalStaging;
   /** A folder for temporary files that all assets of the run share. It goes when the run ends. */
   sharedFolder(): Promise<string>;
-  warehouse: { dialect: string; capabilities: Capabilities };
+  warehouse: { dialect: string; capabilities: Capabilities; typeName: Dialect["typeName"] };
   /** A column's greatest value in the published table, as a `Row` holds it; null if there is none. */
   highest(column: string, scope?: RowScope): Promise<Json>;
   /** A column's distinct values in the published table, as a `Row` holds them. For columns with few. */

@@ -12,6 +12,7 @@ export type Macro = (...args: string[]) => string;
  * warehouse accepts, with names and values passed through `quote` and `literal`. Importing a dialect loads no driver.
  */
 export interface Dialect {
+  /** What templates see as `target.type`. Code never branches on it: add a field here or to `Capabilities` instead. */
   readonly name: string;
   /** Whether `"..."` is a string, with backslash escapes in all strings, rather than a quoted name. */
   readonly doubleQuotedStrings: boolean;

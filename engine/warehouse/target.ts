@@ -25,6 +25,8 @@ export interface Target {
   readonly dialect: Dialect;
   /** Tells warehouses apart in the journal, and names this one in messages. It holds no secret. */
   readonly location: string;
+  /** The OpenLineage namespace of its tables, spelled as other producers spell it so that their graphs join up. */
+  readonly lineageNamespace: string;
   /** The schema or dataset of tables that name none. */
   readonly schema: string;
   /** The quoted, qualified name of a table. */

@@ -111,6 +111,7 @@ export interface Commit {
   ledger: LedgerRow[];
 }
 
+/** How warehouses differ, other than in their SQL. No field is optional, so that a new warehouse has to answer each. */
 export interface Capabilities {
   /** URL schemes, such as `gs`, that can be staged as `objects`. */
   loadsFrom: readonly string[];
@@ -122,6 +123,14 @@ export interface Capabilities {
   prefersBatches: boolean;
   /** How many assets to build at once unless told otherwise. */
   concurrency: number;
+  /** Whether local staging runs in the warehouse's own engine, and so can read published tables directly. */
+  hostsLocalStaging: boolean;
+  /** Whether a list may contain NULL. Where it may not, connectors load such a list as `json`. */
+  nullsInLists: boolean;
+  /** Whether a column's name may contain punctuation, such as dots and brackets. */
+  punctuationInColumnNames: boolean;
+  /** Whether dbt, on this warehouse, loads the word "null" in a seed's text column as text rather than as NULL. */
+  seedsKeepNullAsText: boolean;
 }
 
 /** Stages, publishes and queries. It knows no connector and no asset. */

@@ -120,7 +120,7 @@ Deno.test("from a warehouse that is another service, rows come through a query",
   p.options = exporting({ path: "out" });
   {
     await using session = await p.session();
-    session.warehouse.dialect = { ...session.warehouse.dialect, name: "remote" };
+    session.warehouse.capabilities = { ...session.warehouse.capabilities, hostsLocalStaging: false };
     assert.ok((await materialize(session)).ok);
   }
   assert.deepEqual(await parquetRows(p), [["2025-01-01", "a"], ["2025-01-02", "b"], ["2025-01-03", "c"], [

@@ -22,6 +22,7 @@ export function bigquery(input: BigQueryOptions): TargetDefinition {
       return {
         dialect: bigqueryDialect,
         location: `bigquery:${home.project}.${home.dataset}`,
+        lineageNamespace: "bigquery",
         schema: home.dataset,
         relation: (table) => relationOf(tableId(home, table)),
         open: async (how) => await (await import("./open.ts")).openWarehouse(home, options, context, how),

@@ -33,6 +33,10 @@ const CAPABILITIES: Capabilities = {
   partitionsPerCommit: 1990,
   prefersBatches: false,
   concurrency: 8,
+  hostsLocalStaging: false,
+  nullsInLists: false,
+  punctuationInColumnNames: false,
+  seedsKeepNullAsText: false,
 };
 
 export class BigQueryWarehouse implements Warehouse {

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
 import { z } from "zod";
 import { stringOrEnv } from "../../engine/base/env.ts";
 import { parseOptions } from "../../engine/base/validate.ts";
@@ -28,6 +29,7 @@ export function duckdb(input: DuckDBOptions = {}): TargetDefinition {
       return {
         dialect: duckdbDialect,
         location: path,
+        lineageNamespace: `duckdb://${pathToFileURL(path).pathname}`,
         schema: OWN_SCHEMA,
         relation,
         open: (how) => openWarehouse({ ...options, path, root }, how),

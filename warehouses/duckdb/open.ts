@@ -14,6 +14,10 @@ export const CAPABILITIES: Capabilities = {
   partitionsPerCommit: Infinity,
   prefersBatches: true,
   concurrency: 16,
+  hostsLocalStaging: true,
+  nullsInLists: true,
+  punctuationInColumnNames: true,
+  seedsKeepNullAsText: true,
 };
 
 /** Takes the lock at once, and starts the engine when it is first needed: a command with nothing to do never does. */

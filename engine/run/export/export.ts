@@ -51,7 +51,7 @@ async function localRows(
 ): Promise<{ relation: string; columns: Column[] }> {
   const { table, columns, partitioning } = entry!.state;
   const relation = project.target.relation(table);
-  if (files.length === 0 || warehouse.dialect.name === localStaging.dialect.name) return { relation, columns };
+  if (files.length === 0 || warehouse.capabilities.hostsLocalStaging) return { relation, columns };
   const keys = files.flatMap(({ key }) => key ?? []);
   const wanted = keys.length > 0 ? inPartitions(warehouse.dialect, columns, partitioning, keys) : "true";
   async function* rows(): AsyncIterable<Row> {

@@ -77,7 +77,11 @@ async function runConnector(step: Step, connector: Connector, writer: Writer, si
     },
     localStaging,
     sharedFolder: run.sharedFolder,
-    warehouse: { dialect: warehouse.dialect.name, capabilities: warehouse.capabilities },
+    warehouse: {
+      dialect: warehouse.dialect.name,
+      capabilities: warehouse.capabilities,
+      typeName: warehouse.dialect.typeName,
+    },
     highest: (column, scope) => batches.highest(column, scope),
     distinct: (column, scope) => batches.distinct(column, scope),
     countRows: () => step.entry?.state.rows ?? 0,

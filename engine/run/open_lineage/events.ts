@@ -1,4 +1,3 @@
-import { pathToFileURL } from "node:url";
 import type { Asset } from "../../graph/asset.ts";
 import type { AssetResult } from "../../state/run_report.ts";
 import type { Snapshot } from "../session.ts";
@@ -70,11 +69,8 @@ export async function stepEvent(
   };
 }
 
-/** BigQuery tables are named as other producers name them, so that their graphs join up. */
 function datasetOf({ project: { assets, target } }: Snapshot, asset: string): Named {
-  const { name: engine } = target.dialect;
-  const namespace = engine === "duckdb" ? `duckdb://${pathToFileURL(target.location).pathname}` : engine;
-  return { namespace, name: target.relation(assets.get(asset)!.table).replace(/["`]/g, "") };
+  return { namespace: target.lineageNamespace, name: target.relation(assets.get(asset)!.table).replace(/["`]/g, "") };
 }
 
 async function datasetFacets(snapshot: Snapshot, asset: Asset): Promise<object> {
