@@ -22,7 +22,7 @@ export { ga4Report } from "./connectors/ga4/mod.ts";
 export { adobeFeed } from "./connectors/adobe/mod.ts";
 export { postgresTable } from "./connectors/postgres/mod.ts";
 export { mongoCollection } from "./connectors/mongo/mod.ts";
-export { combinedTable } from "./connectors/sync/combined.ts";
+export { combinedTable } from "./connectors/combined/mod.ts";
 export { bigquery } from "./warehouses/bigquery/mod.ts";
 export { bigqueryTable } from "./connectors/bigquery/mod.ts";
 export { type ModelTest, testModel } from "./testing/mod.ts";

@@ -94,14 +94,14 @@ const samples: Record<string, number>[] = [];
 try {
   const project = await soakProject(`http://127.0.0.1:${server.addr.port}`);
   const monitor = new Monitor(now);
-  const scheduler = new Scheduler(project, { now, log: (entry) => monitor.hear({ kind: "log", entry }) });
+  const scheduler = new Scheduler(project, { now, log: (entry) => monitor.receive({ kind: "log", entry }) });
   let working = 0;
   for (pass = 1; pass <= passes; pass++) {
     // A bad file is corrected by the next delivery.
     if (pass % 50 === 0) deliver(Math.floor((pass - 50) / 100) + DAYS + (pass % 100 ? 0 : 700), pass % 500 === 150);
     const report = await scheduler.pass();
     if (report.error) throw new Error(report.error);
-    monitor.hear({ kind: "pass", report });
+    monitor.receive({ kind: "pass", report });
     if (report.run) working++;
     if (pass % Math.floor(passes / SAMPLES) > 0) continue;
     const sample = await measure(project);

@@ -7,7 +7,7 @@ import { didYouMean } from "../engine/base/suggest.ts";
 import { type Column, findColumn, toColumns } from "../engine/table/columns.ts";
 import type { TableName } from "../engine/warehouse/warehouse.ts";
 import { inferredType, namesIn, type WrittenRow } from "./rows.ts";
-import type { Test } from "./run.ts";
+import type { Test } from "./options.ts";
 
 /** A table that stands in for an asset. */
 export interface GivenTable {

@@ -1,8 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { z } from "zod";
-import type { Json } from "../engine/base/digest.ts";
 import { describeError, HeadraceError, UsageError } from "../engine/base/errors.ts";
 import { CONFIG_FILE } from "../engine/project/config.ts";
 import type { Project } from "../engine/project/project.ts";
@@ -10,27 +8,17 @@ import { parseOptions } from "../engine/base/validate.ts";
 import { materialize } from "../engine/run/materialize.ts";
 import { openSession, type Session } from "../engine/run/session.ts";
 import { didYouMean } from "../engine/base/suggest.ts";
-import { type Column, columnTypeSchema, findColumn } from "../engine/table/columns.ts";
+import { type Column, findColumn } from "../engine/table/columns.ts";
 import type { Row } from "../engine/warehouse/warehouse.ts";
 import type { LocalStaging } from "../engine/warehouse/local_staging.ts";
 import { openProject } from "../open.ts";
 import { duckdb } from "../warehouses/duckdb/mod.ts";
 import { differenceText } from "./difference.ts";
 import { isolate } from "./isolate.ts";
+import { type Test, testSchema } from "./options.ts";
 import { namesIn, stageTyped } from "./rows.ts";
 
-const rowsSchema = z.array(z.record(z.string(), z.unknown()));
-const testSchema = z.strictObject({
-  given: z.record(z.string(), rowsSchema),
-  expect: rowsSchema,
-  columns: z.record(z.string(), z.record(z.string(), columnTypeSchema)).default({}),
-  vars: z.record(z.string(), z.json() as z.ZodType<Json, Json>).optional(),
-  project: z.union([z.string(), z.instanceof(URL).transform((url) => fileURLToPath(url))]).optional(),
-});
-
-export type Test = z.output<typeof testSchema>;
-
-const PROJECT_MARKS = [CONFIG_FILE, "dbt_project.yml", "deno.json", "deno.jsonc"];
+const PROJECT_FILES = [CONFIG_FILE, "dbt_project.yml", "deno.json", "deno.jsonc"];
 
 /** Why the test fails, or undefined if it passes. */
 export async function failureOf(name: string, input: unknown): Promise<string | undefined> {
@@ -47,7 +35,7 @@ export async function failureOf(name: string, input: unknown): Promise<string | 
 function projectOfTestFile(): string {
   const file = Deno.mainModule.startsWith("file:") ? fileURLToPath(Deno.mainModule) : Deno.cwd();
   for (let folder = dirname(file); folder !== dirname(folder); folder = dirname(folder)) {
-    if (PROJECT_MARKS.some((mark) => existsSync(join(folder, mark)))) return folder;
+    if (PROJECT_FILES.some((name) => existsSync(join(folder, name)))) return folder;
   }
   return Deno.cwd();
 }

@@ -21,14 +21,14 @@ export interface Reply {
 }
 
 /** A worker and the replies that it owes. */
-interface Generation {
+interface ReaderWorker {
   worker: Worker;
   waiting: Map<number, (reply: Reply) => void>;
 }
 
 /** Reads the project in a worker, which is replaced after an edit: a thread imports a TypeScript file only once. */
 export class Reader implements AsyncDisposable {
-  #current?: Generation;
+  #current?: ReaderWorker;
   #lastId = 0;
   readonly #pending = new Set<Promise<Reply>>();
 
@@ -38,34 +38,34 @@ export class Reader implements AsyncDisposable {
     method: M,
     ...args: Parameters<Answers[M]>
   ): Promise<Awaited<ReturnType<Answers[M]>>> {
-    const generation = this.#current ??= this.#start();
+    const reader = this.#current ??= this.#start();
     const id = ++this.#lastId;
-    const answered = new Promise<Reply>((resolve) => generation.waiting.set(id, resolve));
+    const answered = new Promise<Reply>((resolve) => reader.waiting.set(id, resolve));
     this.#pending.add(answered);
-    generation.worker.postMessage({ id, options: this.options, method, args } satisfies Question);
+    reader.worker.postMessage({ id, options: this.options, method, args } satisfies Question);
     const { value, errors, usage, outdated } = await answered;
     this.#pending.delete(answered);
-    generation.waiting.delete(id);
-    if (outdated && generation === this.#current) this.#current = undefined;
+    reader.waiting.delete(id);
+    if (outdated && reader === this.#current) this.#current = undefined;
     // Never in the middle of an answer, which could leave the warehouse locked.
-    if (generation !== this.#current && generation.waiting.size === 0) generation.worker.terminate();
+    if (reader !== this.#current && reader.waiting.size === 0) reader.worker.terminate();
     if (outdated) return await this.ask(method, ...args);
     if (!errors) return value as Awaited<ReturnType<Answers[M]>>;
     throw usage ? new ProjectError(errors.map((text) => new UsageError(text))) : new HeadraceError(errors[0]);
   }
 
-  #start(): Generation {
+  #start(): ReaderWorker {
     const worker = new Worker(new URL(`./reader_worker${extname(import.meta.url)}`, import.meta.url), {
       type: "module",
     });
-    const generation: Generation = { worker, waiting: new Map() };
-    worker.onmessage = ({ data }: MessageEvent<Reply>): void => generation.waiting.get(data.id)?.(data);
+    const reader: ReaderWorker = { worker, waiting: new Map() };
+    worker.onmessage = ({ data }: MessageEvent<Reply>): void => reader.waiting.get(data.id)?.(data);
     worker.onerror = (event): void => {
       event.preventDefault();
-      if (generation === this.#current) this.#current = undefined;
-      for (const [id, resolve] of generation.waiting) resolve({ id, errors: [event.message] });
+      if (reader === this.#current) this.#current = undefined;
+      for (const [id, resolve] of reader.waiting) resolve({ id, errors: [event.message] });
     };
-    return generation;
+    return reader;
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -12,7 +12,7 @@ interface Loaded {
 }
 
 /** The questions before which the files are looked at. The others follow from their answers. */
-const LOOKS_FIRST = new Set<Question["method"]>(["pulse", "catalog", "plan"]);
+const CHECKS_FOR_EDITS = new Set<Question["method"]>(["pulse", "catalog", "plan"]);
 
 const port = globalThis as unknown as Pick<Worker, "onmessage" | "postMessage">;
 let loading: Promise<Loaded> | undefined;
@@ -23,7 +23,7 @@ port.onmessage = async ({ data }: MessageEvent<Question>): Promise<void> => {
 
 async function answer({ options, method, args }: Question): Promise<Omit<Reply, "id">> {
   const { answers, error, isOutdated } = await (loading ??= load(options));
-  if (LOOKS_FIRST.has(method) && isOutdated()) return { outdated: true };
+  if (CHECKS_FOR_EDITS.has(method) && isOutdated()) return { outdated: true };
   try {
     if (!answers) throw error;
     return { value: await (answers[method] as (...args: unknown[]) => unknown)(...args) };

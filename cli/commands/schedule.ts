@@ -5,7 +5,12 @@ import { messageOf, redact, UsageError } from "../../engine/base/errors.ts";
 import { durationText } from "../../engine/base/duration.ts";
 import { LEVEL_WORDS } from "../../engine/run/freshness.ts";
 import type { Log } from "../../engine/schedule/log.ts";
-import { MARK, type Order, WORKER_VARIABLE, type WorkerMessage } from "../../engine/schedule/messages.ts";
+import {
+  MESSAGE_PREFIX,
+  WORKER_VARIABLE,
+  type WorkerCommand,
+  type WorkerMessage,
+} from "../../engine/schedule/messages.ts";
 import { Monitor } from "../../engine/schedule/monitor.ts";
 import { type PassReport, Scheduler } from "../../engine/schedule/scheduler.ts";
 import { Supervisor } from "../../engine/schedule/supervisor.ts";
@@ -93,20 +98,20 @@ function serve(monitor: Monitor, { host, port }: Flags, log: Log): Deno.HttpServ
 
 function asWorker(select: string[], flags: Flags): Promise<void> {
   Deno.env.delete(WORKER_VARIABLE);
-  const tell = (message: WorkerMessage): void => {
+  const send = (message: WorkerMessage): void => {
     try {
-      writeRaw(Deno.stdout, `${MARK}${JSON.stringify(message)}\n`);
+      writeRaw(Deno.stdout, `${MESSAGE_PREFIX}${JSON.stringify(message)}\n`);
     } catch {
       // The supervisor was killed. The orders end too, which stops the worker.
     }
   };
   const signal = stopSignal();
   const lines = createInterface({ input: process.stdin })[Symbol.asyncIterator]();
-  async function* orders(): AsyncIterable<Order> {
+  async function* commands(): AsyncIterable<WorkerCommand> {
     for await (const line of lines) yield JSON.parse(line);
     setTimeout(() => Deno.exit(INTERRUPTED), GRACE_MS);
   }
-  return work({ load: () => projectFrom(flags), select, exclude: flags.exclude, orders: orders(), tell, signal });
+  return work({ load: () => projectFrom(flags), select, exclude: flags.exclude, commands: commands(), send, signal });
 }
 
 /** Lines of JSON on standard error, or of text where a person is watching. */

@@ -15,7 +15,7 @@ export interface Member {
   bytes: Bytes;
 }
 
-export interface Unpacking {
+export interface UnpackOptions {
   storage: Storage;
   signal: AbortSignal;
   folder(): Promise<string>;
@@ -36,7 +36,7 @@ export class Archive {
   #md5?: string;
   #unpacked = 0;
 
-  constructor(private readonly file: StoredFile, private readonly how: Unpacking) {}
+  constructor(private readonly file: StoredFile, private readonly how: UnpackOptions) {}
 
   /** Visits each file in turn. What `visit` leaves unread is passed over. */
   async read(visit: (member: Member) => Promise<void>): Promise<void> {

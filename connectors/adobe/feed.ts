@@ -9,11 +9,11 @@ import { LONGEST_MANIFEST, type Manifest, parseManifest } from "./manifest.ts";
 import type { FeedOptions } from "./options.ts";
 
 /** How the selected deliveries stand against an asset's checkpoint. */
-export interface Survey {
+export interface FeedStatus {
   /** Complete deliveries that are new or changed, oldest first. */
   pending: Delivery[];
   /** The checkpoint's value for each complete delivery, once it is loaded. */
-  marks: Record<string, string>;
+  versions: Record<string, string>;
   /** What each of the others waits for. */
   waiting: Map<Delivery, string>;
   probe: Probe;
@@ -41,35 +41,35 @@ export class Feed {
   }
 
   /** `reading` is a digest of the options that decide what the asset makes of a delivery. */
-  async survey(checkpoint: Checkpoint, reading = ""): Promise<Survey> {
+  async status(checkpoint: Checkpoint, reading = ""): Promise<FeedStatus> {
     const selected = this.deliveries.filter(({ day }) => isSelected(day, this.options));
     const waits = await Promise.all(selected.map((delivery) => this.#awaited(delivery)));
     const complete = selected.filter((_, index) => !waits[index]);
-    const marks = Object.fromEntries(
-      await Promise.all(complete.map(async (one) => [one.name, await this.#mark(one, checkpoint, reading)])),
+    const versions = Object.fromEntries(
+      await Promise.all(complete.map(async (one) => [one.name, await this.#version(one, checkpoint, reading)])),
     );
-    const substance = (mark: unknown): string => String(mark).replace(/^\w+:/, "");
-    const differs = ({ name }: Delivery): boolean => substance(marks[name]) !== substance(checkpoint[name]);
+    const substance = (version: unknown): string => String(version).replace(/^\w+:/, "");
+    const differs = ({ name }: Delivery): boolean => substance(versions[name]) !== substance(checkpoint[name]);
     const pending = complete.filter(differs);
-    const touched = complete.filter((one) => marks[one.name] !== checkpoint[one.name] && !differs(one));
+    const touched = complete.filter((one) => versions[one.name] !== checkpoint[one.name] && !differs(one));
     const added = pending.filter(({ name }) => checkpoint[name] === undefined).length;
     const change = Object.entries({ new: added, changed: pending.length - added })
       .flatMap(([how, count]) => count > 0 ? `${count} ${how} ${count === 1 ? "delivery" : "deliveries"}` : []);
     return {
       pending,
-      marks,
+      versions,
       waiting: new Map(selected.flatMap((delivery, index) => waits[index] ? [[delivery, waits[index]]] : [])),
       probe: {
         change: change.join(", ") || undefined,
-        fingerprint: digest(Object.values(marks).map(substance)),
-        checkpoint: Object.fromEntries(touched.map(({ name }) => [name, marks[name]])),
+        fingerprint: digest(Object.values(versions).map(substance)),
+        checkpoint: Object.fromEntries(touched.map(({ name }) => [name, versions[name]])),
       },
     };
   }
 
   /** The deliveries that a load reads: `--force` adds those already loaded, and `--from` and `--to` narrow them. */
-  due({ pending, marks }: Survey, { force, range = {} }: LoadContext): Delivery[] {
-    return (force ? this.deliveries.filter(({ name }) => name in marks) : pending)
+  due({ pending, versions }: FeedStatus, { force, range = {} }: LoadContext): Delivery[] {
+    return (force ? this.deliveries.filter(({ name }) => name in versions) : pending)
       .filter(({ day }) => isSelected(day, range));
   }
 
@@ -98,7 +98,7 @@ export class Feed {
   }
 
   /** `listing:content:reading`. A manifest is read only when the listing shows that it may have changed. */
-  async #mark(delivery: Delivery, checkpoint: Checkpoint, reading: string): Promise<string> {
+  async #version(delivery: Delivery, checkpoint: Checkpoint, reading: string): Promise<string> {
     const files = delivery.manifest ? [delivery.manifest] : delivery.files;
     const versions = (): string => digest(files.map(({ name, checksum, version }) => [name, checksum ?? version]));
     const listing = this.#listings.getOrInsertComputed(delivery, versions);

@@ -1,12 +1,12 @@
-import { type Chunk, ChunkWriter, removeChunks } from "../../engine/run/load/chunks.ts";
+import { type Chunk, ChunkWriter, removeChunks } from "../kit/chunks.ts";
 import type { LoadContext } from "../../engine/graph/connector.ts";
-import { TableLoader } from "../../engine/run/load/table_loader.ts";
+import { TableLoader } from "../kit/table_loader.ts";
 import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { SKIPPED_LINE } from "./clean_file.ts";
 import { DELIVERY_COLUMN, type Field } from "./columns.ts";
 import type { Delivery } from "./deliveries.ts";
 import { selectHits } from "./hits_sql.ts";
-import type { Hits } from "./intake.ts";
+import type { Hits } from "./feed_reader.ts";
 import type { FeedOptions } from "./options.ts";
 import type { RowSink } from "./reader.ts";
 import type { FieldUse } from "./scanner.ts";
@@ -16,7 +16,7 @@ import type { FieldUse } from "./scanner.ts";
  * so those of a delivery that turns out bad are taken out again.
  */
 export class HitBatch implements RowSink, AsyncDisposable {
-  readonly sound: Hits[] = [];
+  readonly valid: Hits[] = [];
   readonly refused: Delivery[] = [];
   bytes = 0;
   /** Undefined until a delivery has hits. */
@@ -56,7 +56,7 @@ export class HitBatch implements RowSink, AsyncDisposable {
     const { options, context } = this;
     const { localStaging } = context;
     // The fields of a refused delivery must not reach the table.
-    const fields = this.sound.find((hits) => hits.fields)?.fields;
+    const fields = this.valid.find((hits) => hits.fields)?.fields;
     if (!fields || this.bytes === 0) {
       return await localStaging.stage(selectHits(undefined, fields ?? [], options, context));
     }

@@ -3,9 +3,9 @@ import { HeadraceError } from "../../engine/base/errors.ts";
 import type { LoadContext, Probe, ProbeContext } from "../../engine/graph/connector.ts";
 import { columnsAskedFor, DELIVERY_COLUMN, type Field } from "./columns.ts";
 import { type Delivery, missingDays, noDeliveries, periodOf } from "./deliveries.ts";
-import { endsLoad, type Feed, type Survey } from "./feed.ts";
+import { endsLoad, type Feed, type FeedStatus } from "./feed.ts";
 import { HitBatch } from "./hit_batch.ts";
-import type { Intake } from "./intake.ts";
+import type { FeedReader } from "./feed_reader.ts";
 import { originOf } from "./options.ts";
 
 // Deliveries share a commit, which costs the same for one hour as for a month of them. And the first batch of a table is
@@ -13,28 +13,28 @@ import { originOf } from "./options.ts";
 const BATCH_BYTES = 8 * 2 ** 30;
 const BATCH_DELIVERIES = 200;
 
-export async function probeHits(intake: Intake, context: ProbeContext): Promise<Probe> {
-  const { probe, waiting } = await surveyHits(intake, context);
-  const gap = gapError(intake.feed, context);
+export async function probeHits(feedReader: FeedReader, context: ProbeContext): Promise<Probe> {
+  const { probe, waiting } = await hitsStatus(feedReader, context);
+  const gap = gapError(feedReader.feed, context);
   return { ...probe, change: probe.change ?? gap?.message, warning: waitingText(waiting) };
 }
 
-export async function loadHits(intake: Intake, context: LoadContext): Promise<void> {
-  const { feed } = intake;
-  const survey = await surveyHits(intake, context);
+export async function loadHits(feedReader: FeedReader, context: LoadContext): Promise<void> {
+  const { feed } = feedReader;
+  const status = await hitsStatus(feedReader, context);
   const gap = gapError(feed, context);
   if (gap) context.reportFailure(gap);
-  for (const warning of [waitingText(survey.waiting), overlapText(feed.deliveries, survey)]) {
+  for (const warning of [waitingText(status.waiting), overlapText(feed.deliveries, status)]) {
     if (warning) context.warn(warning);
   }
-  const due = feed.due(survey, context);
+  const due = feed.due(status, context);
   const folder = await context.localStaging.folder();
   let batch = new HitBatch(folder, feed.options, context);
   let publishing = Promise.resolve();
   // The next batch is read while the last is hashed, checked and committed.
   const startNext = async (): Promise<void> => {
     await publishing;
-    if (batch.sound.length > 0) publishing = publish(batch, survey, feed, context);
+    if (batch.valid.length > 0) publishing = publish(batch, status, feed, context);
     else await batch[Symbol.asyncDispose]();
     publishing.catch(() => {});
     batch = new HitBatch(folder, feed.options, context);
@@ -47,8 +47,8 @@ export async function loadHits(intake: Intake, context: LoadContext): Promise<vo
   try {
     for (const [delivery, onBytes] of withProgress(due, context)) {
       try {
-        const hits = await intake.readHits(delivery, context, batchFor, onBytes);
-        batch.sound.push(hits);
+        const hits = await feedReader.readHits(delivery, context, batchFor, onBytes);
+        batch.valid.push(hits);
       } catch (error) {
         // These throw what went wrong on this side, for which the delivery must not be blamed.
         await Promise.all([publishing, batch.caughtUp()]);
@@ -58,7 +58,7 @@ export async function loadHits(intake: Intake, context: LoadContext): Promise<vo
         if (endsLoad(error, context.signal)) await startNext().then(() => Promise.reject(error));
         context.reportFailure(error);
       }
-      if (batch.bytes >= BATCH_BYTES || batch.sound.length >= BATCH_DELIVERIES) await startNext();
+      if (batch.bytes >= BATCH_BYTES || batch.valid.length >= BATCH_DELIVERIES) await startNext();
     }
     await startNext();
   } finally {
@@ -67,18 +67,18 @@ export async function loadHits(intake: Intake, context: LoadContext): Promise<vo
   }
   // With no delivery yet, models still need a table to read.
   if (!context.columns && !context.fullRefresh) {
-    await publish(new HitBatch(folder, feed.options, context), survey, feed, context);
+    await publish(new HitBatch(folder, feed.options, context), status, feed, context);
   }
 }
 
-async function surveyHits(intake: Intake, { checkpoint }: ProbeContext): Promise<Survey> {
-  const { feed } = intake;
+async function hitsStatus(feedReader: FeedReader, { checkpoint }: ProbeContext): Promise<FeedStatus> {
+  const { feed } = feedReader;
   const { options } = feed;
   if (feed.deliveries.length === 0 && loadedDays(feed, checkpoint).length === 0) {
     throw noDeliveries(originOf(options), options.feedName, feed.files);
   }
-  intake.hitsCheckpoint = checkpoint;
-  return await feed.survey(checkpoint, digest([options.columns, options.ensureColumns, options.types]));
+  feedReader.hitsCheckpoint = checkpoint;
+  return await feed.status(checkpoint, digest([options.columns, options.ensureColumns, options.types]));
 }
 
 function loadedDays({ options }: Feed, checkpoint: ProbeContext["checkpoint"]): string[] {
@@ -95,14 +95,14 @@ function gapError(feed: Feed, { checkpoint }: ProbeContext): HeadraceError | und
   });
 }
 
-function waitingText(waiting: Survey["waiting"]): string | undefined {
+function waitingText(waiting: FeedStatus["waiting"]): string | undefined {
   const shown = [...waiting].slice(0, 3).map(([{ name }, awaited]) => `${name} is waiting for ${awaited}`);
   const more = waiting.size - shown.length;
   return [...shown, ...more > 0 ? [`${more} more are waiting`] : []].join("; ") || undefined;
 }
 
-function overlapText(deliveries: Delivery[], { marks }: Survey): string | undefined {
-  const complete = deliveries.filter(({ name }) => name in marks);
+function overlapText(deliveries: Delivery[], { versions }: FeedStatus): string | undefined {
+  const complete = deliveries.filter(({ name }) => name in versions);
   const twice = complete.find(({ day, time }, index) => time === day && complete[index + 1]?.day === day);
   return twice && `${twice.day} has a daily delivery and hourly ones, so its hits may be there twice`;
 }
@@ -120,20 +120,25 @@ function* withProgress(deliveries: Delivery[], context: LoadContext): Iterable<[
   }
 }
 
-async function publish(batch: HitBatch, { marks }: Survey, { options }: Feed, context: LoadContext): Promise<void> {
+async function publish(
+  batch: HitBatch,
+  { versions }: FeedStatus,
+  { options }: Feed,
+  context: LoadContext,
+): Promise<void> {
   await using _staging = batch;
-  const { sound } = batch;
-  const { fields = [], delivery } = sound.find((hits) => hits.fields) ?? {};
+  const { valid } = batch;
+  const { fields = [], delivery } = valid.find((hits) => hits.fields) ?? {};
   const sent = new Set(fields.map(({ name }) => name.toLowerCase()));
   const expected = columnsAskedFor({ ...options, ensureColumns: [] }).filter((name) => !sent.has(name.toLowerCase()));
   if (delivery && expected.length > 0) context.warn(`${delivery.name} lacks ${expected.join(", ")}, which read NULL`);
 
-  const units = sound.map((hits) => hits.delivery.name);
-  const headers = sound.findLast((hits) => hits.headers)?.headers;
+  const units = valid.map((hits) => hits.delivery.name);
+  const headers = valid.findLast((hits) => hits.headers)?.headers;
   await context.write({
     data: await batch.finish(),
     apply: { mode: "units", column: DELIVERY_COLUMN, units },
-    checkpoint: { ...Object.fromEntries(units.map((name) => [name, marks[name]])), ...headers && { headers } },
+    checkpoint: { ...Object.fromEntries(units.map((name) => [name, versions[name]])), ...headers && { headers } },
   });
 }
 
@@ -141,7 +146,7 @@ async function publish(batch: HitBatch, { marks }: Survey, { options }: Feed, co
 export async function describeFeed(feed: Feed): Promise<string> {
   const { options, deliveries, files } = feed;
   if (deliveries.length === 0) throw noDeliveries(originOf(options), options.feedName, files);
-  const { pending, waiting } = await feed.survey({});
+  const { pending, waiting } = await feed.status({});
   const span = pending.length > 0 ? `, ${pending[0].day} to ${pending.at(-1)!.day}` : "";
   return [`${pending.length} complete ${pending.length === 1 ? "delivery" : "deliveries"}${span}`, waitingText(waiting)]
     .filter(Boolean).join("; ");

@@ -1,4 +1,4 @@
-import type { Chunk } from "../../engine/run/load/chunks.ts";
+import type { Chunk } from "../kit/chunks.ts";
 import type { LoadContext } from "../../engine/graph/connector.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { readCleanFile, unescaped } from "./clean_file.ts";

@@ -3,7 +3,7 @@ import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import { type CleanFile, readCleanFile, unescaped } from "./clean_file.ts";
 import type { Delivery } from "./deliveries.ts";
 import { endsLoad } from "./feed.ts";
-import type { Intake } from "./intake.ts";
+import type { FeedReader } from "./feed_reader.ts";
 
 /** The newest delivery whose labels were merged, as a lookup's checkpoint keeps it under `newest`. */
 type Newest = { time: string; md5: string | null };
@@ -11,18 +11,18 @@ type Newest = { time: string; md5: string | null };
 const FILES_AT_ONCE = 8;
 
 /** Merges one lookup's rows from the deliveries that it has not seen. The newest delivery's label wins. */
-export async function loadLookup(lookup: string, intake: Intake, context: LoadContext): Promise<void> {
-  const { feed } = intake;
-  const survey = await feed.survey(context.checkpoint);
+export async function loadLookup(lookup: string, feedReader: FeedReader, context: LoadContext): Promise<void> {
+  const { feed } = feedReader;
+  const status = await feed.status(context.checkpoint);
   let newest = context.checkpoint.newest as Newest | undefined;
   const [older, newer]: CleanFile[][] = [[], []];
   const read: Delivery[] = [];
-  for (const delivery of feed.due(survey, context)) {
-    if (!await intake.isSound(delivery, survey.marks[delivery.name], context)) continue;
+  for (const delivery of feed.due(status, context)) {
+    if (!await feedReader.isValid(delivery, status.versions[delivery.name], context)) continue;
     try {
       const md5 = await feed.lookupDigestOf(delivery) ?? null;
       const merged = md5 !== null && md5 === newest?.md5 && !context.force;
-      const file = merged ? undefined : (await intake.lookupsOf(delivery, context)).files.get(lookup);
+      const file = merged ? undefined : (await feedReader.lookupsOf(delivery, context)).files.get(lookup);
       const isOlder = newest !== undefined && delivery.time < newest.time;
       if (file?.rows) (isOlder ? older : newer).push(file);
       if (!isOlder && (file || merged)) newest = { time: delivery.time, md5 };
@@ -33,8 +33,8 @@ export async function loadLookup(lookup: string, intake: Intake, context: LoadCo
     }
   }
 
-  const checkpoint = Object.fromEntries(read.map(({ name }) => [name, survey.marks[name]]));
-  const marks = newest ? { ...checkpoint, newest } : checkpoint;
+  const checkpoint = Object.fromEntries(read.map(({ name }) => [name, status.versions[name]]));
+  const versions = newest ? { ...checkpoint, newest } : checkpoint;
   // An old delivery that comes late only adds keys, so there the newest must go first.
   const writes = [
     ...inGroups(older).reverse().map((files) => ({ files, onlyNew: true })),
@@ -43,12 +43,12 @@ export async function loadLookup(lookup: string, intake: Intake, context: LoadCo
   // Models can join a lookup that the feed does not send.
   const needsTable = !context.columns && (read.length > 0 || !context.fullRefresh);
   if (writes.length === 0 && needsTable) writes.push({ files: [], onlyNew: false });
-  if (writes.length === 0) return await context.saveCheckpoint(marks);
+  if (writes.length === 0) return await context.saveCheckpoint(versions);
   for (const [index, { files, onlyNew }] of writes.entries()) {
     await context.write({
       data: await context.localStaging.stage(selectLabels(context.localStaging.dialect, files)),
       apply: { mode: "merge", key: ["lookup_key"], onlyNew },
-      checkpoint: index === writes.length - 1 ? marks : undefined,
+      checkpoint: index === writes.length - 1 ? versions : undefined,
     });
   }
 }

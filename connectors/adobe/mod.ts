@@ -8,7 +8,7 @@ import {
   loadedAsset,
 } from "../../engine/project/definition.ts";
 import { DELIVERY_COLUMN, typeOf } from "./columns.ts";
-import type { Intake } from "./intake.ts";
+import type { FeedReader } from "./feed_reader.ts";
 import { type FeedOptions, feedSchema, originOf } from "./options.ts";
 
 export type AdobeFeedOptions<Name> = Omit<z.input<typeof feedSchema>, "name"> & { name: Name };
@@ -17,9 +17,11 @@ export type AdobeFeedOptions<Name> = Omit<z.input<typeof feedSchema>, "name"> & 
 export function adobeFeed<const Name extends string>(input: AdobeFeedOptions<Name>): AssetDefinition<Name> {
   return defineAssets("adobeFeed", feedSchema, input, (given, context) => {
     const options = { ...given, partitionBy: given.partitionBy ?? defaultPartitioning(given) };
-    const withIntake = sharedIntake(options);
-    const hits = loadedAsset(options, hitsConnector(options, withIntake), context);
-    const lookups = [...new Set(options.lookups)].map((lookup) => lookupAsset(lookup, options, withIntake, context));
+    const withFeedReader = sharedFeedReader(options);
+    const hits = loadedAsset(options, hitsConnector(options, withFeedReader), context);
+    const lookups = [...new Set(options.lookups)].map((lookup) =>
+      lookupAsset(lookup, options, withFeedReader, context)
+    );
     return [hits, ...lookups.map((lookup) => ({ ...lookup, missingEnv: hits.missingEnv }))];
   });
 }
@@ -29,11 +31,11 @@ function defaultPartitioning(options: FeedOptions): FeedOptions["partitionBy"] {
   return dated ? { field: "date_time", granularity: "day", timeZone: "UTC" } : undefined;
 }
 
-type WithIntake = <T>(context: ProbeContext, use: (intake: Intake) => Promise<T>) => Promise<T>;
+type WithFeedReader = <T>(context: ProbeContext, use: (feedReader: FeedReader) => Promise<T>) => Promise<T>;
 
 /** Lends a run's assets one intake. After a failure, the next try looks at the folder anew. */
-function sharedIntake(options: FeedOptions): WithIntake {
-  const runs = new WeakMap<object, Promise<Intake>>();
+function sharedFeedReader(options: FeedOptions): WithFeedReader {
+  const runs = new WeakMap<object, Promise<FeedReader>>();
   return async (context, use) => {
     try {
       return await use(await runs.getOrInsertComputed(context.shared, () => openIntake(options, context)));
@@ -44,25 +46,32 @@ function sharedIntake(options: FeedOptions): WithIntake {
   };
 }
 
-async function openIntake(options: FeedOptions, context: SourceContext): Promise<Intake> {
-  const [{ Feed }, { Intake }] = await Promise.all([import("./feed.ts"), import("./intake.ts")]);
-  return new Intake(await Feed.open(options, context));
+async function openIntake(options: FeedOptions, context: SourceContext): Promise<FeedReader> {
+  const [{ Feed }, { FeedReader }] = await Promise.all([import("./feed.ts"), import("./feed_reader.ts")]);
+  return new FeedReader(await Feed.open(options, context));
 }
 
-function hitsConnector(options: FeedOptions, withIntake: WithIntake): Connector {
+function hitsConnector(options: FeedOptions, withFeedReader: WithFeedReader): Connector {
   const { dir, feedName, columns, ensureColumns, types } = options;
   return {
     kind: "adobeFeed",
     identity: { dir, feedName, columns, ensureColumns, types },
     origin: `${originOf(options)}/${feedName}_*`,
     fieldsOf: (column) => column === DELIVERY_COLUMN ? [] : [column],
-    probe: (context) => withIntake(context, async (intake) => (await import("./hits.ts")).probeHits(intake, context)),
-    load: (context) => withIntake(context, async (intake) => (await import("./hits.ts")).loadHits(intake, context)),
+    probe: (context) =>
+      withFeedReader(context, async (feedReader) => (await import("./hits.ts")).probeHits(feedReader, context)),
+    load: (context) =>
+      withFeedReader(context, async (feedReader) => (await import("./hits.ts")).loadHits(feedReader, context)),
     diagnose: async (context) => (await import("./hits.ts")).describeFeed((await openIntake(options, context)).feed),
   };
 }
 
-function lookupAsset(lookup: string, feed: FeedOptions, withIntake: WithIntake, context: CompileContext): AssetDraft {
+function lookupAsset(
+  lookup: string,
+  feed: FeedOptions,
+  withFeedReader: WithFeedReader,
+  context: CompileContext,
+): AssetDraft {
   const { name, alias, dir, feedName, tags, owner, schema, refresh, retries, retryDelay, timeout } = feed;
   const options = {
     ...{ tags, owner, schema, refresh, retries, retryDelay, timeout },
@@ -74,9 +83,13 @@ function lookupAsset(lookup: string, feed: FeedOptions, withIntake: WithIntake, 
     kind: "adobeFeed",
     identity: { dir, feedName, lookup },
     origin: `${originOf(feed)}/${feedName}_*`,
-    probe: (source) => withIntake(source, async (intake) => (await intake.feed.survey(source.checkpoint)).probe),
+    probe: (source) =>
+      withFeedReader(source, async (feedReader) => (await feedReader.feed.status(source.checkpoint)).probe),
     load: (source) =>
-      withIntake(source, async (intake) => (await import("./lookups.ts")).loadLookup(lookup, intake, source)),
+      withFeedReader(
+        source,
+        async (feedReader) => (await import("./lookups.ts")).loadLookup(lookup, feedReader, source),
+      ),
   };
   // After the hits, whose load finds out which deliveries are sound and unpacks their lookups.
   return { ...loadedAsset(options, connector, context), deps: [{ asset: name, lookback: 0, lookahead: 0, all: true }] };

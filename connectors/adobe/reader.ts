@@ -3,10 +3,10 @@ import { createHash } from "node:crypto";
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import { removeChunks } from "../../engine/run/load/chunks.ts";
+import { removeChunks } from "../kit/chunks.ts";
 import { disk } from "../../clients/storage/disk.ts";
 import type { StoredFile } from "../../clients/storage/mod.ts";
-import { Archive, isArchive, type Member, type Unpacking } from "./archive.ts";
+import { Archive, isArchive, type Member, type UnpackOptions } from "./archive.ts";
 import { type CleanFile, writeCleanFile } from "./clean_file.ts";
 import { type Field, fieldsOf } from "./columns.ts";
 import type { Listed } from "./manifest.ts";
@@ -29,7 +29,7 @@ export interface RowSink {
   caughtUp(): Promise<void>;
 }
 
-export interface Reading extends Unpacking {
+export interface ReadOptions extends UnpackOptions {
   options: FeedOptions;
   /** The delivery's stamp, with which its hits are tagged. */
   stamp: string;
@@ -54,7 +54,7 @@ export class DeliveryReader {
   fields?: Field[];
   #hitFiles = 0;
 
-  constructor(private readonly how: Reading) {}
+  constructor(private readonly how: ReadOptions) {}
 
   /** Checks an archive whose contents are known already, without unpacking it. */
   async verify(file: StoredFile, listed: Listed): Promise<void> {

@@ -163,7 +163,7 @@ export class RowScanner {
         else {
           if (length > fieldStart) {
             filled[column] = 1;
-            if (maybeNotUtf8) length = this.#mend(fieldStart, length);
+            if (maybeNotUtf8) length = this.#toUtf8(fieldStart, length);
             if (kind === TYPED) this.#checkValue(column, fieldStart, length);
           }
           out[length++] = TAB;
@@ -196,7 +196,7 @@ export class RowScanner {
   }
 
   /** Makes a field UTF-8, and gives its new end. */
-  #mend(start: number, end: number): number {
+  #toUtf8(start: number, end: number): number {
     const bytes = this.#out.subarray(start, end);
     if (isUtf8(bytes)) return end;
     return start + new TextEncoder().encodeInto(decodeField(bytes), this.#out.subarray(start)).written;

@@ -2,7 +2,7 @@ import type { Json } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
 import { bigqueryDialect as dialect } from "../../warehouses/bigquery/dialect.ts";
-import type { Mark, ReadRequest, ReadSettings } from "../sync/source.ts";
+import type { ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import type { Access } from "./access.ts";
 
 const TIMES = ["timestamp", "datetime", "date"];
@@ -26,8 +26,8 @@ export class Cursor {
   }
 
   /** The highest value so far. One in the future is passed over, or it would hide every change until then. */
-  async mark(access: Access, rows: string, now: number): Promise<Mark> {
-    const before = this.settings.mark?.at ?? null;
+  async watermark(access: Access, rows: string, now: number): Promise<Watermark> {
+    const before = this.settings.watermark?.at ?? null;
     const present = new Date(now - (this.column.type === "timestamp" ? 0 : WESTMOST_MS)).toISOString();
     const bounds = [
       ...before === null ? [] : [`${this.#value} >= ${this.#constant(before)}`],

@@ -4,12 +4,12 @@ import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
 import type { Jobs } from "../../warehouses/bigquery/jobs.ts";
 import { columnOf, type Field, kindOf } from "../../warehouses/bigquery/schema.ts";
-import type { Piece } from "../sync/source.ts";
+import type { Page } from "../kit/sync/source.ts";
 
 const LARGE_ROWS = 1_000_000;
 
 /** Streams a query's rows to the workbench, a page at a time. A record becomes a struct, and a repeated field a list. */
-export async function download(jobs: Jobs, sql: string, context: LoadContext): Promise<Piece> {
+export async function download(jobs: Jobs, sql: string, context: LoadContext): Promise<Page> {
   const { localStaging, asset, signal } = context;
   const { dialect } = localStaging;
   const pages = jobs.pages({ sql }, { asset, signal })[Symbol.asyncIterator]();

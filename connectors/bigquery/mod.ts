@@ -3,10 +3,10 @@ import { type AssetDefinition, defineAssets } from "../../engine/project/definit
 import { stringOrEnv } from "../../engine/base/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
 import { serviceOptions } from "../../warehouses/bigquery/options.ts";
-import { entriesSchema } from "../sync/many.ts";
-import { syncedTableOptions } from "../sync/options.ts";
-import { relationOptions, syncedRelations } from "../sync/relations.ts";
-import type { Source } from "../sync/source.ts";
+import { entriesSchema } from "../kit/sync/table_list.ts";
+import { syncedTableOptions } from "../kit/sync/options.ts";
+import { relationOptions, syncedRelations } from "../kit/sync/relations.ts";
+import type { SyncSource } from "../kit/sync/source.ts";
 
 const tableOptions = {
   ...syncedTableOptions,
@@ -32,14 +32,14 @@ export function bigqueryTable<const Name extends string, const Columns extends R
   return defineAssets("bigqueryTable", schema, input, syncedRelations("bigqueryTable", bigquerySource));
 }
 
-function bigquerySource(options: BigQuerySourceOptions): Source {
+function bigquerySource(options: BigQuerySourceOptions): SyncSource {
   const { project, table, query, select, where } = options;
   const driver = (): Promise<typeof import("./reader.ts")> => import("./reader.ts");
   return {
     identity: { project, table, query, select, where },
     origin: `BigQuery ${table ?? "query"}`,
     open: async (context, settings) => await (await driver()).openReader(options, context, settings),
-    stamp: async (context) => await (await driver()).stampOf(options, context),
+    changeToken: async (context) => await (await driver()).changeTokenOf(options, context),
     diagnose: async (context, settings) => await (await driver()).diagnose(options, context, settings),
   };
 }

@@ -4,8 +4,8 @@ import { requireColumn } from "../../engine/sql/predicates.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { quote, stringLiteral } from "../../warehouses/bigquery/quoting.ts";
 import { reasonOf } from "../../warehouses/bigquery/errors.ts";
-import { modeOf, noKey } from "../sync/options.ts";
-import type { Piece, Reader, ReadSettings } from "../sync/source.ts";
+import { modeOf, noKey } from "../kit/sync/options.ts";
+import type { Page, Reader, ReadSettings } from "../kit/sync/source.ts";
 import { type Access, accessFor, ownAccess, warehouseCanQuery } from "./access.ts";
 import { Cursor } from "./cursor.ts";
 import { download } from "./download.ts";
@@ -29,8 +29,8 @@ export async function openReader(
     key,
     shape: digest(columns),
     // Taken before any row is read, so that a row that comes in between is read again, and not missed.
-    mark: await cursor?.mark(access, relation.rows, context.now()),
-    async *read(request): AsyncIterable<Piece> {
+    watermark: await cursor?.watermark(access, relation.rows, context.now()),
+    async *read(request): AsyncIterable<Page> {
       const list = (request.only ?? columns.map(({ name }) => name)).map((name) => `t.${quote(name)}`).join(", ");
       const sql = `select ${list} from ${relation.rows} as t where ${cursor?.condition(request) ?? "true"}`;
       yield access.jobs ? await download(access.jobs, sql, context) : { data: { kind: "sql", sql } };
@@ -40,7 +40,7 @@ export async function openReader(
 }
 
 /** A text that changes whenever a table is written, for free. A view, a query or a condition has none. */
-export async function stampOf(options: BigQuerySourceOptions, context: LoadContext): Promise<string | undefined> {
+export async function changeTokenOf(options: BigQuerySourceOptions, context: LoadContext): Promise<string | undefined> {
   const relation = relationFrom(options, context);
   const { table } = relation;
   if (!table || options.where) return undefined;

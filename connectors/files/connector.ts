@@ -1,13 +1,13 @@
 import type { Connector } from "../../engine/graph/connector.ts";
 import { findColumn, toColumns } from "../../engine/table/columns.ts";
-import { FILE_COLUMN, type Options, readingOf } from "./options.ts";
+import { FILE_COLUMN, type Options, readingOptionsOf } from "./options.ts";
 
 export function filesConnector(options: Options): Connector {
   const { path, columns, derived = {}, onMissingFile } = options;
   const declared = toColumns(columns ?? {});
   return {
     kind: "files",
-    identity: [path, onMissingFile, readingOf(options)],
+    identity: [path, onMissingFile, readingOptionsOf(options)],
     origin: path,
     columns: columns && [...declared, ...toColumns(derived), { name: FILE_COLUMN, type: "string" }],
 

@@ -11,10 +11,10 @@ import {
   type StoredFile,
 } from "../../clients/storage/mod.ts";
 import { inspectContent } from "./content.ts";
-import { type Options, readingOf } from "./options.ts";
+import { type Options, readingOptionsOf } from "./options.ts";
 
 /** What the checkpoint holds under a file's `_file` value. It is `false` while a check holds some of its rows back. */
-type Mark = [version: string, size: number, content: string, reading: string];
+type FileRecord = [version: string, size: number, content: string, reading: string];
 
 export interface ListedFile extends StoredFile {
   /** Its `_file` value. */
@@ -29,19 +29,19 @@ export interface Inventory {
   /** Files that are gone, and whose rows must go. */
   removed: string[];
   /** Files that were loaded from another path than today's, and whose rows stay. */
-  strays: string[];
+  unmatched: string[];
   /** New marks for the files that were merely touched. */
   touched: Record<string, Json>;
 }
 
-export function markOf(file: StoredFile, content: string, options: Options): Mark {
+export function recordOf(file: StoredFile, content: string, options: Options): FileRecord {
   return [file.version, file.size, content, readingDigest(options)];
 }
 
 const readingDigests = new WeakMap<Options, string>();
 
 function readingDigest(options: Options): string {
-  if (!readingDigests.has(options)) readingDigests.set(options, digest(readingOf(options)));
+  if (!readingDigests.has(options)) readingDigests.set(options, digest(readingOptionsOf(options)));
   return readingDigests.get(options)!;
 }
 
@@ -53,35 +53,35 @@ export async function takeInventory(
   const storage = await openStorage(options.path, options, context);
   const files: ListedFile[] = [];
   const touched: Record<string, Json> = {};
-  const known = new Map(Object.entries(checkpoint) as [string, Mark | false][]);
+  const known = new Map(Object.entries(checkpoint) as [string, FileRecord | false][]);
   for (const file of await findFiles(storage, root, options.path)) {
     const unit = shownPath(root, file.path);
-    const mark = known.get(unit);
-    const state = mark === undefined ? "new" : await stateOf(file, mark, options, signal);
-    if (mark && state === "touched") touched[unit] = markOf(file, mark[2], options);
+    const record = known.get(unit);
+    const state = record === undefined ? "new" : await stateOf(file, record, options, signal);
+    if (record && state === "touched") touched[unit] = recordOf(file, record[2], options);
     files.push({ ...file, unit, state });
     known.delete(unit);
   }
   const missing = [...known.keys()];
   const matches = missing.length > 0 ? await pathMatcher(root, options.path) : () => false;
-  const strays = missing.filter((unit) => !matches(unit));
-  if (files.length === 0 && strays.length === missing.length) {
+  const unmatched = missing.filter((unit) => !matches(unit));
+  if (files.length === 0 && unmatched.length === missing.length) {
     throw new HeadraceError(`no file matches ${locate(root, options.path)}`, {
       fix: 'check the option "path": it names a file, or files by a pattern such as "landing/*.csv"',
     });
   }
   // An emptied landing folder is no new delivery, so it replaces nothing.
   const removes = options.onMissingFile === "delete" || (options.write?.mode === "replace" && files.length > 0);
-  return { storage, files, touched, removed: removes ? missing : [], strays: removes ? [] : strays };
+  return { storage, files, touched, removed: removes ? missing : [], unmatched: removes ? [] : unmatched };
 }
 
 async function stateOf(
   file: StoredFile,
-  mark: Mark | false,
+  record: FileRecord | false,
   options: Options,
   signal: AbortSignal,
 ): Promise<ListedFile["state"]> {
-  const [version, size, content, reading] = mark || [];
+  const [version, size, content, reading] = record || [];
   if (size !== file.size || reading !== readingDigest(options)) return "changed";
   if (version === file.version) return "loaded";
   // A file that cannot be inspected counts as changed, and the load says what is wrong with it.

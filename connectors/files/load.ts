@@ -6,10 +6,10 @@ import { listKeys } from "../../engine/table/partitions.ts";
 import { allEnded, Limiter } from "../../engine/base/waiting.ts";
 import { isCloud, type Storage } from "../../clients/storage/mod.ts";
 import { inspectContent } from "./content.ts";
-import { namedFormat, openSource } from "./formats/open.ts";
+import { namedFormat, openDataFile } from "./formats/open.ts";
 import { folderValues } from "./formats/parquet.ts";
-import { fileError, type Source } from "./formats/source.ts";
-import { counted, type Inventory, isPending, type ListedFile, markOf, takeInventory } from "./inventory.ts";
+import { type DataFile, fileError } from "./formats/data_file.ts";
+import { counted, type Inventory, isPending, type ListedFile, recordOf, takeInventory } from "./inventory.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
 import { FileStager, type StagedFiles } from "./stage.ts";
 
@@ -18,17 +18,17 @@ const FILES_AT_ONCE = 8;
 const localSlots = new Limiter(FILES_AT_ONCE);
 
 interface Read extends StagedFiles {
-  marks: Record<string, Json>;
+  records: Record<string, Json>;
 }
 
 /** Loads the new and changed files in one commit. */
 export async function loadFiles(options: Options, context: LoadContext): Promise<void> {
   const inventory = await takeInventory(options, context);
-  const { files, removed, strays, touched } = inventory;
-  if (strays.length > 0) {
+  const { files, removed, unmatched, touched } = inventory;
+  if (unmatched.length > 0) {
     context.warn(
-      `the table keeps the rows of ${counted(strays.length, "file")} that the path no longer matches ` +
-        `(${listKeys(strays, 1)}); to hold only what it matches now, run with --full-refresh`,
+      `the table keeps the rows of ${counted(unmatched.length, "file")} that the path no longer matches ` +
+        `(${listKeys(unmatched, 1)}); to hold only what it matches now, run with --full-refresh`,
     );
   }
   const replaces = options.write?.mode === "replace";
@@ -80,9 +80,11 @@ class FileLoad {
     if (this.#warehouseCanLoad(files)) {
       const units = files.map(({ unit }) => unit);
       const label = { column: FILE_COLUMN, values: units };
-      const marks = Object.fromEntries(files.map((file) => [file.unit, markOf(file, file.checksum ?? "", options)]));
+      const records = Object.fromEntries(
+        files.map((file) => [file.unit, recordOf(file, file.checksum ?? "", options)]),
+      );
       const data = { kind: "objects", uris: files.map(({ path }) => path), format: "parquet", label } as const;
-      return await context.write({ data, apply: this.#apply(units), checkpoint: { ...others, ...marks } });
+      return await context.write({ data, apply: this.#apply(units), checkpoint: { ...others, ...records } });
     }
     let read = await this.#readSettled(files);
     if (this.#turnsToText(read.data.columns) && !options.write && files.length < inventory.files.length) {
@@ -90,12 +92,12 @@ class FileLoad {
       await context.localStaging.discard(read.data);
       read = await this.#readSettled(inventory.files);
     }
-    const { data, rejects, marks, warnings } = read;
-    const units = Object.keys(marks);
+    const { data, rejects, records, warnings } = read;
+    const units = Object.keys(records);
     for (const warning of warnings) context.warn(warning);
     // Empty files tell no columns, so there is no table to make yet.
     const isShapeless = !context.columns && data.columns.length === 1 && !warnings.length;
-    if (isShapeless) return await context.saveCheckpoint({ ...others, ...marks });
+    if (isShapeless) return await context.saveCheckpoint({ ...others, ...records });
     await context.write({
       data,
       apply: this.#apply(units),
@@ -103,7 +105,7 @@ class FileLoad {
         data: rejects,
         apply: options.write?.mode === "replace" ? { mode: "replace" } : { mode: "units", column: "file", units },
       },
-      checkpoint: { ...others, ...marks },
+      checkpoint: { ...others, ...records },
     });
   }
 
@@ -168,14 +170,14 @@ class FileLoad {
     // A slow bucket must not hold up other assets.
     const slots = isCloud(options.path) ? new Limiter(FILES_AT_ONCE) : localSlots;
     const opened = await allEnded(files.map((file) => slots.run(() => this.#open(file))));
-    const marks = Object.fromEntries(files.map((file, i) => [file.unit, markOf(file, opened[i].digest, options)]));
+    const records = Object.fromEntries(files.map((file, i) => [file.unit, recordOf(file, opened[i].digest, options)]));
     const empty = files.filter((_, index) => !opened[index].source).map(({ unit }) => unit);
     if (empty.length > 0) context.warn(`${listKeys(empty)} ${empty.length === 1 ? "is" : "are"} empty`);
     const sources = opened.flatMap(({ source }) => source ?? []);
-    return { ...await new FileStager(sources, this.#stored, options, context).stage(), marks };
+    return { ...await new FileStager(sources, this.#stored, options, context).stage(), records };
   }
 
-  async #open(file: ListedFile): Promise<{ source?: Source; digest: string }> {
+  async #open(file: ListedFile): Promise<{ source?: DataFile; digest: string }> {
     const { options, context } = this;
     const { localStaging, signal } = context;
     const path = await this.#storage.localCopy(file, () => localStaging.folder());
@@ -186,7 +188,7 @@ class FileLoad {
         : "check its permissions";
       throw fileError(file.unit, undefined, `the file cannot be read: ${messageOf(error)}`, fix);
     });
-    const source = await openSource(
+    const source = await openDataFile(
       { unit: file.unit, name: file.name, path, content },
       options,
       context,

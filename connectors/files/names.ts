@@ -1,5 +1,5 @@
 import type { Column } from "../../engine/table/columns.ts";
-import { fileError, type Source } from "./formats/source.ts";
+import { type DataFile, fileError } from "./formats/data_file.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
 
 /** Equal for names that differ only in case, spaces and punctuation. `_id` and `id` stay apart. */
@@ -8,7 +8,7 @@ export function looseName(name: string): string {
 }
 
 /** The column name that each field gets when none are declared. A CSV header is written in snake_case. */
-export function inferredNames({ fields, format }: Source, options: Options): string[] {
+export function inferredNames({ fields, format }: DataFile, options: Options): string[] {
   const taken = new Set([FILE_COLUMN, ...Object.keys(options.derived ?? {})].map((name) => name.toLowerCase()));
   return fields.map((field, index) => {
     const words = field.normalize("NFC").toLowerCase().match(/[\p{L}\p{M}\p{N}_]+/gu) ?? [];
@@ -21,7 +21,7 @@ export function inferredNames({ fields, format }: Source, options: Options): str
 }
 
 /** For each column, the indexes of the fields that may hold it, the nearest spelling first. */
-export function matchFields(source: Source, columns: readonly Column[], options: Options): number[][] {
+export function matchFields(source: DataFile, columns: readonly Column[], options: Options): number[][] {
   if (!options.columns) {
     const indexes = new Map(inferredNames(source, options).map((name, index) => [name.toLowerCase(), [index]]));
     return columns.map(({ name }) => indexes.get(name.toLowerCase()) ?? []);
@@ -38,7 +38,7 @@ export function matchFields(source: Source, columns: readonly Column[], options:
 }
 
 /** Refuses a file whose fields are not the declared ones. Gives the fields that no column takes. */
-export function requireFields(source: Source, columns: readonly Column[], options: Options): string[] {
+export function requireFields(source: DataFile, columns: readonly Column[], options: Options): string[] {
   const { unit, fields, format } = source;
   const matches = matchFields(source, columns, options);
   const quoted = (names: string[]): string =>

@@ -76,7 +76,7 @@ export const filesSchema = z.strictObject({
 export type Options = z.output<typeof filesSchema>;
 
 /** What decides a file's rows, in a form that can be digested. When it changes, every file is read again. */
-export function readingOf(options: Options): unknown {
+export function readingOptionsOf(options: Options): unknown {
   const { columns, derived, rowSchema } = options;
   return {
     ...Object.fromEntries(Object.keys(readingOptions).map((key) => [key, options[key as keyof Options]])),

@@ -1,4 +1,4 @@
-import { fileError, type RawRecord } from "./formats/source.ts";
+import { fileError, type RawRecord } from "./formats/data_file.ts";
 import { counted } from "./inventory.ts";
 
 const DEFAULT_SHARE = 0.05;

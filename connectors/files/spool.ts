@@ -2,7 +2,7 @@ import { appendFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
 import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
-import type { Value } from "./careful.ts";
+import type { Value } from "./row_reader.ts";
 import { LONG_FRACTION } from "./content.ts";
 import { exactPath } from "./formats/parquet.ts";
 

@@ -3,20 +3,20 @@ import { requireColumn } from "../../engine/sql/predicates.ts";
 import { type Column, toColumns } from "../../engine/table/columns.ts";
 import { StatementError } from "../../engine/warehouse/target.ts";
 import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
-import { CarefulReader } from "./careful.ts";
-import { DirectReader } from "./direct.ts";
-import type { Source } from "./formats/source.ts";
+import { RowReader } from "./row_reader.ts";
+import { NativeReader } from "./native_reader.ts";
+import type { DataFile } from "./formats/data_file.ts";
 import { requireFields } from "./names.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
 import { RejectCount } from "./rejects.ts";
 import { Spool } from "./spool.ts";
-import { inferColumns, type InferredColumn, Survey } from "./survey.ts";
+import { inferColumns, type InferredColumn, TypeInference } from "./type_inference.ts";
 
 const LARGE_BYTES = 32 << 20;
 const MOST_REJECT_WARNINGS = 5;
 
 // A row's place in its file.
-const PLACE = "_headrace_place";
+const POSITION = "_headrace_place";
 
 export interface StagedFiles {
   data: LocalTable;
@@ -27,12 +27,12 @@ export interface StagedFiles {
 
 /** Reads files into one table: the clean ones by DuckDB alone, in one statement, and the others line by line. */
 export class FileStager {
-  readonly #surveys = new Map<Source, Survey>();
-  readonly #unclean = new Set<Source>();
+  readonly #inferences = new Map<DataFile, TypeInference>();
+  readonly #rowByRow = new Set<DataFile>();
 
   /** Inferred types are no narrower than those in `stored`. */
   constructor(
-    private readonly sources: readonly Source[],
+    private readonly sources: readonly DataFile[],
     private readonly stored: readonly Column[],
     private readonly options: Options,
     private readonly context: LoadContext,
@@ -42,24 +42,25 @@ export class FileStager {
     const { sources, options, context: { localStaging } } = this;
     while (true) {
       const columns = await this.#columns();
-      const direct = new DirectReader(columns, options, localStaging.dialect);
+      const nativeScan = new NativeReader(columns, options, localStaging.dialect);
       // A merge lets the last line win, and DuckDB's JSON reader does not always keep the order of lines.
-      const suits = (source: Source): boolean => direct.canRead(source) && !(this.#merges && source.format === "json");
-      const unsuited = sources.filter((source) => !this.#unclean.has(source) && !suits(source));
-      for (const source of unsuited) this.#unclean.add(source);
+      const suits = (source: DataFile): boolean =>
+        nativeScan.canRead(source) && !(this.#merges && source.format === "json");
+      const unsuited = sources.filter((source) => !this.#rowByRow.has(source) && !suits(source));
+      for (const source of unsuited) this.#rowByRow.add(source);
       if (unsuited.length > 0) continue;
-      const clean = sources.filter((source) => !this.#unclean.has(source));
-      const { selects, rejects, warnings } = await this.#readCarefully(columns);
+      const clean = sources.filter((source) => !this.#rowByRow.has(source));
+      const { selects, rejects, warnings } = await this.#readRowByRow(columns);
       try {
-        const unnumbered = direct.selects(clean)
-          .map((select) => this.#merges ? `select *, null as ${PLACE} from (${select})` : select);
+        const unnumbered = nativeScan.selects(clean)
+          .map((select) => this.#merges ? `select *, null as ${POSITION} from (${select})` : select);
         const data = await this.#stageRows([...unnumbered, ...selects], columns);
-        if (this.#unclean.size > 0) {
-          this.context.log(`${this.#unclean.size} of ${sources.length} files read line by line`);
+        if (this.#rowByRow.size > 0) {
+          this.context.log(`${this.#rowByRow.size} of ${sources.length} files read line by line`);
         }
         return { data, rejects: await localStaging.stage(rejects.select()), warnings };
       } catch (error) {
-        if (!(error instanceof StatementError) || !await this.#findUnclean(clean, direct)) throw error;
+        if (!(error instanceof StatementError) || !await this.#findNonstandard(clean, nativeScan)) throw error;
       }
     }
   }
@@ -80,41 +81,41 @@ export class FileStager {
       return columns;
     }
     for (const source of sources) {
-      const glance = source.format === "csv" && !this.#unclean.has(source) && source.fields.every(Boolean);
-      const known = this.#surveys.get(source);
-      if (known?.isWhole || (known && glance)) continue;
-      this.#surveys.set(source, await Survey.of(source, options, context.signal, glance));
+      const sampleOnly = source.format === "csv" && !this.#rowByRow.has(source) && source.fields.every(Boolean);
+      const known = this.#inferences.get(source);
+      if (known?.isWhole || (known && sampleOnly)) continue;
+      this.#inferences.set(source, await TypeInference.of(source, options, context.signal, sampleOnly));
     }
-    return inferColumns(this.#surveys.values(), this.stored, options);
+    return inferColumns(this.#inferences.values(), this.stored, options);
   }
 
-  async #findUnclean(sources: Source[], direct: DirectReader): Promise<boolean> {
-    const before = this.#unclean.size;
+  async #findNonstandard(sources: DataFile[], nativeScan: NativeReader): Promise<boolean> {
+    const before = this.#rowByRow.size;
     for (const source of sources) {
-      await this.context.localStaging.query(`select count(columns(*)) from (${direct.selects([source])[0]})`)
-        .catch((error) => error instanceof StatementError ? this.#unclean.add(source) : Promise.reject(error));
+      await this.context.localStaging.query(`select count(columns(*)) from (${nativeScan.selects([source])[0]})`)
+        .catch((error) => error instanceof StatementError ? this.#rowByRow.add(source) : Promise.reject(error));
     }
-    return this.#unclean.size > before;
+    return this.#rowByRow.size > before;
   }
 
-  async #readCarefully(columns: Column[]): Promise<{ selects: string[]; rejects: Spool; warnings: string[] }> {
+  async #readRowByRow(columns: Column[]): Promise<{ selects: string[]; rejects: Spool; warnings: string[] }> {
     const { options, context } = this;
     const { localStaging } = context;
     const rejects = await Spool.create(REJECT_COLUMNS, localStaging);
     const warnings: string[] = [];
     const selects: string[] = [];
-    const unclean = this.sources.filter((source) => this.#unclean.has(source));
-    const groups = Map.groupBy(unclean, ({ format }) => format === "json");
+    const rowByRow = this.sources.filter((source) => this.#rowByRow.has(source));
+    const groups = Map.groupBy(rowByRow, ({ format }) => format === "json");
     // With no file at all, an empty spool still gives the columns.
     if (this.sources.length === 0) groups.set(false, []);
     for (const [isJson, sources] of groups) {
-      const numbering: Column[] = this.#merges ? [{ name: PLACE, type: "int64" }] : [];
+      const numbering: Column[] = this.#merges ? [{ name: POSITION, type: "int64" }] : [];
       const spool = await Spool.create([...columns, { name: FILE_COLUMN, type: "string" }, ...numbering], localStaging);
       let place = 0;
       for (const source of sources) {
         const { unit } = source;
         const count = new RejectCount(unit, options.maxRejects);
-        const reader = new CarefulReader(source, columns, options, context, this.#surveys.get(source));
+        const reader = new RowReader(source, columns, options, context, this.#inferences.get(source));
         for await (const { rows, rejects: bad } of reader.read()) {
           count.add(rows.length, bad);
           for (const row of rows) row.push(unit, ...numbering.map(() => String(place++)));
@@ -125,7 +126,7 @@ export class FileStager {
         }
         const warning = count.finish();
         if (warning && warnings.length < MOST_REJECT_WARNINGS) warnings.push(warning);
-        context.progress(unclean.indexOf(source) + 1, unclean.length, "files");
+        context.progress(rowByRow.indexOf(source) + 1, rowByRow.length, "files");
       }
       selects.push(spool.select(isJson));
     }
@@ -144,16 +145,16 @@ export class FileStager {
         `cast((${column.sql}\n) as ${typeName(column)}) as ${quote(name)}`
       ),
       FILE_COLUMN,
-      ...this.#merges ? [PLACE] : [],
+      ...this.#merges ? [POSITION] : [],
     ];
     const rows = await localStaging.stage(`select ${list.join(", ")} from (${selects.join(" union all ")})`, { large });
     if (write?.mode !== "merge" || !this.#merges) return rows;
     const named = (names: string[], role: string): string[] =>
       names.map((name) => quote(requireColumn(rows.columns, name, role).name));
-    const order = [...named(write.orderBy ?? [], "orderBy"), FILE_COLUMN, PLACE];
+    const order = [...named(write.orderBy ?? [], "orderBy"), FILE_COLUMN, POSITION];
     const latest = await localStaging.stage(
-      `select * exclude (${PLACE}) from ` +
-        `(select * replace (coalesce(${PLACE}, row_number() over ()) as ${PLACE}) from ${rows.relation}) ` +
+      `select * exclude (${POSITION}) from ` +
+        `(select * replace (coalesce(${POSITION}, row_number() over ()) as ${POSITION}) from ${rows.relation}) ` +
         `qualify row_number() over (partition by ${named(write.key, "the merge key")} ` +
         `order by ${order.map((name) => `${name} desc nulls last`).join(", ")}) = 1`,
       { large },

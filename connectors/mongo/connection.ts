@@ -4,13 +4,13 @@ import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
 import { abortable } from "../../engine/base/waiting.ts";
-import { withoutPassword } from "../sync/url.ts";
-import type { MongoOptions } from "./mod.ts";
+import { withoutPassword } from "../kit/passwords.ts";
+import type { MongoOptions } from "./options.ts";
 
 const SELECTION_TIMEOUT_MS = 5000;
 
 /** The server's codes for a shutdown, a change of primary, a network fault and a cursor that it has forgotten. */
-const PASSING = new Set([6, 7, 43, 89, 91, 175, 189, 237, 262, 9001, 10107, 11600, 11602, 13435, 13436]);
+const TRANSIENT_CODES = new Set([6, 7, 43, 89, 91, 175, 189, 237, 262, 9001, 10107, 11600, 11602, 13435, 13436]);
 const UNAUTHORIZED = 13;
 const AUTHENTICATION_FAILED = 18;
 
@@ -38,10 +38,10 @@ export class Connection implements AsyncDisposable {
     const known = withoutPassword(url);
     let connection;
     try {
-      const patience = /[?&]serverSelectionTimeoutMS=/i.test(url)
+      const timeout = /[?&]serverSelectionTimeoutMS=/i.test(url)
         ? {}
         : { serverSelectionTimeoutMS: SELECTION_TIMEOUT_MS };
-      connection = new Connection(new MongoClient(url, patience), known, database, options.collection, signal);
+      connection = new Connection(new MongoClient(url, timeout), known, database, options.collection, signal);
     } catch (cause) {
       throw new HeadraceError(`the MongoDB URL or database cannot be used: ${messageOf(cause)}`, {
         cause,
@@ -104,7 +104,7 @@ export class Connection implements AsyncDisposable {
         );
       }
       const fix = code === UNAUTHORIZED ? "put a user with the role read on this database in url" : undefined;
-      return failure(`refused to read: ${reason}`, fix, PASSING.has(code));
+      return failure(`refused to read: ${reason}`, fix, TRANSIENT_CODES.has(code));
     }
     if (/certificate|SSL|TLS/i.test(reason) && !reached.has(this.url)) {
       return failure(`could not be reached over TLS: ${reason}`, "check tls and tlsCAFile in url");

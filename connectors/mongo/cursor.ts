@@ -1,7 +1,7 @@
 import { BSON, type Document, type Filter, ObjectId } from "mongodb";
 import type { Json } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import type { Mark, ReadRequest, ReadSettings } from "../sync/source.ts";
+import type { ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import type { Connection } from "./connection.ts";
 
 /** MongoDB cannot say which writes are under way, so a value is not trusted as a mark until it is this old. */
@@ -58,8 +58,8 @@ export class Cursor {
   }
 
   /** Taken before the read, since a document that is read early may be changed before one that is read late. */
-  async takeMark(): Promise<Mark> {
-    const before = (this.settings.mark?.values ?? {}) as Record<string, string>;
+  async takeWatermark(): Promise<Watermark> {
+    const before = (this.settings.watermark?.values ?? {}) as Record<string, string>;
     const known = Object.keys(before);
     // One type that has no mark yet is looked for in each sync.
     const other = familyOf(await this.#first({ $type: Object.keys(RANGES).filter((type) => !known.includes(type)) }));
@@ -81,8 +81,10 @@ export class Cursor {
 
   /** Conditions that a document must not meet. */
   exclusions({ since, from }: ReadRequest): Filter<Document>[] {
-    const marks = Object.values(since?.values ?? {}).map((text) => this.#lookingBack(fromText(text)));
-    return [...marks, ...from === undefined ? [] : this.#boundsFor(from)].map((at) => ({ [this.field]: { $lt: at } }));
+    const watermarks = Object.values(since?.values ?? {}).map((text) => this.#lookingBack(fromText(text)));
+    return [...watermarks, ...from === undefined ? [] : this.#boundsFor(from)].map((at) => ({
+      [this.field]: { $lt: at },
+    }));
   }
 
   #lookingBack(value: unknown): unknown {

@@ -2,23 +2,23 @@ import type { Buffer } from "node:buffer";
 import { digest } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { ColumnType } from "../../engine/table/columns.ts";
-import type { Chunk } from "../../engine/run/load/chunks.ts";
+import type { Chunk } from "../kit/chunks.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import { freeName } from "../sync/names.ts";
-import { type Decoder, decoderFor, KIND, type Seen, typeFor } from "./kinds.ts";
+import { freeName } from "../kit/column_names.ts";
+import { type Decoder, decoderFor, KIND, type ObservedKinds, typeFor } from "./kinds.ts";
 
 /** The column that holds the fields past the limit. */
 export const EXTRA_COLUMN = "_extra";
 
 /** A top-level field that has a column. */
-export type Field = Seen & {
+export type Field = ObservedKinds & {
   name: string;
   /** Unset until a piece with this field is finished. It then stays. */
   column?: string;
 };
 
 /** What is kept from sync to sync. */
-export type Memo = {
+export type InferredSchema = {
   fields: Field[];
   /** Some document had fields past the limit. */
   extra: boolean;
@@ -28,37 +28,42 @@ export type Memo = {
 
 /** The fields of a collection, learnt from every document that has been read. A field's place in the list is its id. */
 export class Fields {
-  readonly memo: Memo;
-  readonly #places = new Map<string, number>();
+  readonly inferredSchema: InferredSchema;
+  readonly #positions = new Map<string, number>();
   readonly #encoded: Uint8Array[] = [];
   /** For each field, the one that came after it last time. Most documents have their fields in the same order. */
   readonly #follower: number[] = [];
 
-  constructor(memo: Memo | undefined, private readonly limit: number, private readonly nullItems: boolean) {
-    this.memo = { extra: false, firstId: 0, ...memo, fields: [] };
-    for (const field of memo?.fields ?? []) this.#add({ ...field });
+  constructor(
+    inferredSchema: InferredSchema | undefined,
+    private readonly limit: number,
+    private readonly nullItems: boolean,
+  ) {
+    this.inferredSchema = { extra: false, firstId: 0, ...inferredSchema, fields: [] };
+    for (const field of inferredSchema?.fields ?? []) this.#add({ ...field });
   }
 
   /** Gives a field a column, whatever the limit. */
   require(name: string): Field {
-    return this.memo.fields[this.#places.get(name) ?? this.#add({ name, kinds: 0, items: 0, whole: 0, scale: 0 })];
+    return this.inferredSchema
+      .fields[this.#positions.get(name) ?? this.#add({ name, kinds: 0, items: 0, whole: 0, scale: 0 })];
   }
 
   find(name: string): Field | undefined {
-    return this.memo.fields[this.#places.get(name) ?? -1];
+    return this.inferredSchema.fields[this.#positions.get(name) ?? -1];
   }
 
   /** The place of the field whose name is `bson[start..end]`, and which follows the one at `before`. -1 past the limit. */
-  placeOf(bson: Buffer, start: number, end: number, before: number): number {
+  positionOf(bson: Buffer, start: number, end: number, before: number): number {
     const guess = this.#follower[before + 1] ?? 0;
     const encoded = this.#encoded[guess];
     let same = encoded?.length === end - start;
     for (let index = 0; same && index < encoded.length; index++) same = encoded[index] === bson[start + index];
     if (same) return guess;
     const name = bson.toString("utf8", start, end);
-    if (!this.#places.has(name) && this.#places.size >= this.limit) return -1;
+    if (!this.#positions.has(name) && this.#positions.size >= this.limit) return -1;
     this.require(name);
-    return this.#follower[before + 1] = this.#places.get(name)!;
+    return this.#follower[before + 1] = this.#positions.get(name)!;
   }
 
   typeOf(field: Field): ColumnType {
@@ -70,14 +75,14 @@ export class Fields {
   /** For each field with values, whether they are written as text or JSON: stored rows cannot just be cast to that. */
   renderings(): Map<string, string> {
     return new Map(
-      this.memo.fields.filter(({ kinds }) => kinds).map((field) => {
+      this.inferredSchema.fields.filter(({ kinds }) => kinds).map((field) => {
         return [field.name, /^(json|string)/.exec(this.typeOf(field))?.[0] ?? "typed"];
       }),
     );
   }
 
   get shape(): string {
-    return digest([[...this.renderings()], this.memo.extra]);
+    return digest([[...this.renderings()], this.inferredSchema.extra]);
   }
 
   /** Settles the names of new columns. */
@@ -95,12 +100,12 @@ export class Fields {
     withExtra: boolean,
   ): { signature: string; from(chunks: Chunk[]): string } {
     const names = this.#columns();
-    const columns = this.memo.fields.flatMap((field, place) => {
+    const columns = this.inferredSchema.fields.flatMap((field, position) => {
       const type = this.typeOf(field);
       const decoder = field.name === "_id" && type === "json" ? this.#idDecoder() : decoderFor(dialect, type, field);
-      return wanted(field) ? [{ key: `f${place}`, name: names.get(field)!, type, ...decoder }] : [];
+      return wanted(field) ? [{ key: `f${position}`, name: names.get(field)!, type, ...decoder }] : [];
     });
-    if (withExtra && this.memo.extra) {
+    if (withExtra && this.inferredSchema.extra) {
       columns.push({ key: "extra", name: EXTRA_COLUMN, type: "json", readAs: "JSON", decode: (field) => field });
     }
     const list = columns.map(({ key, name, decode }) => `${decode(key)} as ${dialect.quote(name)}`);
@@ -129,7 +134,7 @@ export class Fields {
     return {
       readAs: "JSON",
       decode: (id) =>
-        this.memo.firstId !== KIND.objectId
+        this.inferredSchema.firstId !== KIND.objectId
           ? id
           : `case when regexp_full_match(${id}, '"[0-9a-f]{24}"') then json_object('$string', ${id}) ` +
             `else coalesce(${id} -> '$."$oid"', ${id}) end`,
@@ -138,7 +143,7 @@ export class Fields {
 
   /** New fields are named lower case first, so that the order of documents does not decide which gets a suffix. */
   #columns(): Map<Field, string> {
-    const { fields } = this.memo;
+    const { fields } = this.inferredSchema;
     const names = new Map(fields.flatMap((field) => field.column ? [[field, field.column]] : []));
     const taken = new Set([EXTRA_COLUMN, ...names.values().map((name) => name.toLowerCase())]);
     const fresh = fields.filter(({ column }) => !column).sort((a, b) => a.name < b.name ? 1 : -1);
@@ -147,8 +152,8 @@ export class Fields {
   }
 
   #add(field: Field): number {
-    this.#places.set(field.name, this.memo.fields.length);
+    this.#positions.set(field.name, this.inferredSchema.fields.length);
     this.#encoded.push(new TextEncoder().encode(field.name));
-    return this.memo.fields.push(field) - 1;
+    return this.inferredSchema.fields.push(field) - 1;
   }
 }

@@ -24,7 +24,7 @@ export const KIND = {
 } as const;
 
 /** All that a field has ever held. It only grows, so its column's type only widens. */
-export type Seen = {
+export type ObservedKinds = {
   kinds: number;
   /** The kinds of its arrays' items. */
   items: number;
@@ -47,7 +47,7 @@ const PLAIN_KINDS: Record<number, number> = {
 };
 
 /** Adds the value at `at` to what has been seen. */
-export function observe(seen: Seen, type: number, bson: Buffer, at: number): void {
+export function observe(seen: ObservedKinds, type: number, bson: Buffer, at: number): void {
   seen.kinds |= kindOf(seen, type, bson, at) & ~KIND.null;
   if (type !== TYPE.array) return;
   for (let item = at + 4; bson[item] && !(seen.items & KIND.other);) {
@@ -57,7 +57,7 @@ export function observe(seen: Seen, type: number, bson: Buffer, at: number): voi
   }
 }
 
-function kindOf(seen: Seen, type: number, bson: Buffer, at: number): number {
+function kindOf(seen: ObservedKinds, type: number, bson: Buffer, at: number): number {
   if (type === TYPE.long) return Number.isSafeInteger(longAt(bson, at)) ? KIND.int : KIND.wideInt;
   if (type === TYPE.date && !isOrdinaryDate(longAt(bson, at))) return KIND.other;
   if (type !== TYPE.decimal) return PLAIN_KINDS[type] ?? KIND.other;
@@ -71,13 +71,13 @@ function kindOf(seen: Seen, type: number, bson: Buffer, at: number): number {
 const INTEGERS = KIND.int | KIND.wideInt;
 
 /** The narrowest type that holds every value seen. `nullItems` says whether the warehouse's arrays can hold NULL. */
-export function typeFor(seen: Seen, nullItems: boolean): ColumnType {
+export function typeFor(seen: ObservedKinds, nullItems: boolean): ColumnType {
   if (seen.kinds !== KIND.array) return scalarFor(seen.kinds, seen);
   const item = scalarFor(nullItems ? seen.items & ~KIND.null : seen.items, seen);
   return item === "json" ? item : `${item}[]`;
 }
 
-function scalarFor(kinds: number, { whole, scale }: Seen): ScalarType {
+function scalarFor(kinds: number, { whole, scale }: ObservedKinds): ScalarType {
   const only = (allowed: number): boolean => (kinds & ~allowed) === 0;
   if (only(KIND.string | KIND.objectId)) return "string";
   if (only(INTEGERS)) return "int64";
@@ -95,10 +95,10 @@ export interface Decoder {
   decode(field: string): string;
 }
 
-export function decoderFor(dialect: Dialect, type: ColumnType, { kinds, items }: Seen): Decoder {
+export function decoderFor(dialect: Dialect, type: ColumnType, { kinds, items }: ObservedKinds): Decoder {
   const element = elementOf(type);
   if (element) {
-    const { readAs, decode } = decoderFor(dialect, element, { kinds: items & ~KIND.null } as Seen);
+    const { readAs, decode } = decoderFor(dialect, element, { kinds: items & ~KIND.null } as ObservedKinds);
     return { readAs: `${readAs}[]`, decode: (field) => `[${decode("item")} for item in ${field}]` };
   }
   const name = dialect.typeName({ type });

@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import { BSON } from "mongodb";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import type { ReadSettings } from "../sync/source.ts";
+import type { ReadSettings } from "../kit/sync/source.ts";
 import type { Fields } from "./fields.ts";
 import { endOfName, isOrdinaryDate, JsonWriter, longAt, sizeOf, TYPE } from "./json_writer.ts";
 import { observe } from "./kinds.ts";
@@ -16,28 +16,28 @@ export class LineWriter {
   constructor(private readonly fields: Fields, private readonly invalid: ReadSettings["invalid"]) {}
 
   write(bson: Buffer): void {
-    const { json, fields, fields: { memo } } = this;
+    const { json, fields, fields: { inferredSchema } } = this;
     let extra: number[] | undefined;
     json.reserve(bson.length);
     json.ascii('{"":0');
     for (let at = 4, before = -1; bson[at];) {
       const type = bson[at];
       const value = endOfName(bson, at + 1) + 1;
-      const place = fields.placeOf(bson, at + 1, value - 1, before);
-      if (place < 0) (extra ??= []).push(at + 1);
-      if (place < 0 || (type === TYPE.date && this.#leavesOut(memo.fields[place].name, bson, value))) {
+      const position = fields.positionOf(bson, at + 1, value - 1, before);
+      if (position < 0) (extra ??= []).push(at + 1);
+      if (position < 0 || (type === TYPE.date && this.#leavesOut(inferredSchema.fields[position].name, bson, value))) {
         at = value + sizeOf(type, bson, value);
         continue;
       }
-      const field = memo.fields[place];
+      const field = inferredSchema.fields[position];
       observe(field, type, bson, value);
-      if (!memo.firstId && field.name === "_id") memo.firstId = field.kinds;
-      json.ascii(this.#keys[place] ??= `,"f${place}":`);
+      if (!inferredSchema.firstId && field.name === "_id") inferredSchema.firstId = field.kinds;
+      json.ascii(this.#keys[position] ??= `,"f${position}":`);
       at = json.value(type, bson, value);
-      before = place;
+      before = position;
     }
     if (extra) {
-      memo.extra = true;
+      inferredSchema.extra = true;
       extra.forEach((name, index) => {
         json.ascii(index === 0 ? ',"extra":{' : ",");
         json.member(bson, name);

@@ -3,13 +3,13 @@ import { setImmediate } from "node:timers/promises";
 import { BSON, type Document } from "mongodb";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
-import type { Mark, Piece, Reader, ReadRequest, ReadSettings } from "../sync/source.ts";
+import type { Page, Reader, ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import { Connection, parseDocument } from "./connection.ts";
 import { Cursor, fromText, toText } from "./cursor.ts";
-import { EXTRA_COLUMN, type Field, Fields, type Memo } from "./fields.ts";
+import { EXTRA_COLUMN, type Field, Fields, type InferredSchema } from "./fields.ts";
 import { LineWriter } from "./lines.ts";
-import type { MongoOptions } from "./mod.ts";
-import { PieceBuilder } from "./piece.ts";
+import type { MongoOptions } from "./options.ts";
+import { PageBuilder } from "./page.ts";
 
 const MAX_COLUMNS = 500;
 
@@ -19,11 +19,15 @@ export async function openReader(options: MongoOptions, context: LoadContext, se
   await using cleanup = new AsyncDisposableStack();
   const connection = cleanup.use(await Connection.open(options, context));
   const cursor = settings.cursor ? new Cursor(settings.cursor, connection, filter, settings) : undefined;
-  const mark = await cursor?.takeMark();
+  const watermark = await cursor?.takeWatermark();
   const limit = options.maxColumns ?? MAX_COLUMNS;
-  const fields = new Fields(settings.memo as Memo | undefined, limit, context.warehouse.capabilities.nullsInLists);
+  const fields = new Fields(
+    settings.inferredSchema as InferredSchema | undefined,
+    limit,
+    context.warehouse.capabilities.nullsInLists,
+  );
   cleanup.move();
-  return new MongoReader(connection, { filter, projection }, fields, cursor, mark, context, settings);
+  return new MongoReader(connection, { filter, projection }, fields, cursor, watermark, context, settings);
 }
 
 export async function diagnose(
@@ -53,7 +57,7 @@ class MongoReader implements Reader {
     private readonly query: { filter: Document; projection: Document },
     private readonly fields: Fields,
     private readonly cursor: Cursor | undefined,
-    readonly mark: Mark | undefined,
+    readonly watermark: Watermark | undefined,
     private readonly context: LoadContext,
     private readonly settings: ReadSettings,
   ) {
@@ -63,15 +67,15 @@ class MongoReader implements Reader {
     this.shape = fields.shape;
   }
 
-  async *read(request: ReadRequest): AsyncIterable<Piece> {
+  async *read(request: ReadRequest): AsyncIterable<Page> {
     const { fields, context, settings } = this;
-    const { only, pieces } = request;
+    const { only, pages } = request;
     const lines = new LineWriter(fields, settings.invalid);
     const wanted = (field: Field): boolean => only ? only.includes(field.column ?? field.name) : this.#hasColumn(field);
-    const start = async (): Promise<PieceBuilder> => await PieceBuilder.start(fields, wanted, !only, context);
+    const start = async (): Promise<PageBuilder> => await PageBuilder.start(fields, wanted, !only, context);
     let builder = await start();
     try {
-      let [read, flushed, limit] = [0, 0, pieces?.size(0) ?? Infinity];
+      let [read, flushed, limit] = [0, 0, pages?.size(0) ?? Infinity];
       const flush = (): void => {
         builder.add(lines.json.take(), read - flushed);
         flushed = read;
@@ -83,7 +87,7 @@ class MongoReader implements Reader {
             flush();
             const next = toText(BSON.deserialize(last!, { promoteValues: false, bsonRegExp: true })._id);
             yield { ...await this.#finish(builder, lines), next };
-            [builder, limit] = [await start(), read + pieces!.size(read)];
+            [builder, limit] = [await start(), read + pages!.size(read)];
           }
           lines.write(last = document);
           read++;
@@ -106,15 +110,17 @@ class MongoReader implements Reader {
     return field.kinds !== 0 || field.name === "_id" || !this.settings.shared;
   }
 
-  async #finish(builder: PieceBuilder, lines: LineWriter): Promise<Piece> {
+  async #finish(builder: PageBuilder, lines: LineWriter): Promise<Page> {
     const { fields, context } = this;
     if (context.countRows() > 0) fields.requireStableId(findColumn(context.columns ?? [], "_id")?.type);
     for (const [name, count] of lines.nulled) {
       context.warn(`${count} ${count === 1 ? "value" : "values"} that "${name}" cannot hold became NULL`);
     }
     lines.nulled.clear();
-    if (fields.memo.extra) {
-      context.warn(`fields past the first ${fields.memo.fields.length} are kept in the column "${EXTRA_COLUMN}"`);
+    if (fields.inferredSchema.extra) {
+      context.warn(
+        `fields past the first ${fields.inferredSchema.fields.length} are kept in the column "${EXTRA_COLUMN}"`,
+      );
     }
     return await builder.finish();
   }
@@ -122,19 +128,21 @@ class MongoReader implements Reader {
   /** Raw documents, a server's batch at a time. The server prepares each while the one before is being worked on. */
   async *#batches(request: ReadRequest): AsyncIterable<Buffer[]> {
     const { connection, query, fields } = this;
-    const { only, pieces } = request;
+    const { only, pages } = request;
     const excluded = [
       ...this.cursor?.exclusions(request) ?? [],
-      ...pieces?.after === undefined ? [] : [{ _id: { $lte: fromText(pieces.after) } }],
+      ...pages?.after === undefined ? [] : [{ _id: { $lte: fromText(pages.after) } }],
     ];
     const filter = excluded.length > 0 ? { $and: [query.filter, { $nor: excluded }] } : query.filter;
     const computes = Object.values(query.projection).some((value) => !["number", "boolean"].includes(typeof value));
-    const names = only?.map((column) => fields.memo.fields.find((field) => field.column === column)?.name ?? column);
+    const names = only?.map((column) =>
+      fields.inferredSchema.fields.find((field) => field.column === column)?.name ?? column
+    );
     const cursor = connection.collection.find(filter as Document, {
       raw: true,
       projection: names && !computes ? Object.fromEntries(names.map((name) => [name, 1])) : query.projection,
-      sort: pieces && { _id: 1 },
-      allowDiskUse: pieces && true,
+      sort: pages && { _id: 1 },
+      allowDiskUse: pages && true,
     });
     try {
       for (let more = connection.run(cursor.hasNext()); await more;) {

@@ -3,7 +3,7 @@ import pg from "pg";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import type { EnvRef } from "../../engine/base/env.ts";
-import { withoutPassword } from "../sync/url.ts";
+import { withoutPassword } from "../kit/passwords.ts";
 
 export const { escapeIdentifier: quote, escapeLiteral: literal } = pg;
 

@@ -1,8 +1,8 @@
-import { type Chunk, ChunkWriter, removeChunks } from "../../engine/run/load/chunks.ts";
+import { type Chunk, ChunkWriter, removeChunks } from "../kit/chunks.ts";
 import type { LoadContext } from "../../engine/graph/connector.ts";
-import { raise, TableLoader } from "../../engine/run/load/table_loader.ts";
+import { raise, TableLoader } from "../kit/table_loader.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import type { Piece, ReadSettings } from "../sync/source.ts";
+import type { Page, ReadSettings } from "../kit/sync/source.ts";
 import type { Connection } from "./connection.ts";
 import type { Transfer } from "./types.ts";
 
@@ -20,7 +20,7 @@ export interface CopyRequest {
 }
 
 /** Streams rows into a workbench table. They go as text from the socket to files, which the engine reads meanwhile. */
-export async function copyRows(connection: Connection, request: CopyRequest, context: LoadContext): Promise<Piece> {
+export async function copyRows(connection: Connection, request: CopyRequest, context: LoadContext): Promise<Page> {
   const { localStaging } = context;
   const { transfers, rows } = request;
   // The reader would skip a blank line, and drop a byte order mark from a file's first value.

@@ -1,9 +1,9 @@
 import type { Json } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { sleep } from "../../engine/base/waiting.ts";
-import type { Mark, ReadRequest, ReadSettings } from "../sync/source.ts";
+import type { ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import { APPLICATION, type Connection, literal } from "./connection.ts";
-import { ALL_TIME, type Field, reference, type Relation, type Window } from "./relation.ts";
+import { ALL_TIME, type Field, reference, type Relation, type TimeBounds } from "./relation.ts";
 
 /** Another session's transaction. */
 interface Transaction {
@@ -18,7 +18,7 @@ interface Transaction {
 const WAITS_MS = [5, 20, 75];
 
 /** How long a transaction is taken to last where the server cannot tell. */
-const GUESS = "interval '1 hour'";
+const ASSUMED_TRANSACTION_LENGTH = "interval '1 hour'";
 
 /**
  * A cursor column, and where a read by it must start. A row may become visible long after it got its cursor value, so
@@ -40,7 +40,7 @@ export class Cursor {
   }
 
   /** Starts the sync's snapshot, and gives the mark from which the next sync finds all that this snapshot lacks. */
-  async takeSnapshot(connection: Connection, signal: AbortSignal): Promise<Mark> {
+  async takeSnapshot(connection: Connection, signal: AbortSignal): Promise<Watermark> {
     const [{ now, standby }] = await connection.query("select now(), pg_is_in_recovery() as standby");
     const instant = (text: string): string => `${literal(text)}::timestamptz`;
     const at = await this.#highest(connection, instant(now!));
@@ -60,10 +60,10 @@ export class Cursor {
     const guessed = standby === "t" && this.settings.lookback !== undefined;
     if (guessed) return { at };
     if (this.relation.oid && !(dated && open.every(({ writes }) => !writes))) return { at, xid };
-    if (!this.#isTime) return standby === "t" ? { at } : this.settings.mark ?? { at: null };
+    if (!this.#isTime) return standby === "t" ? { at } : this.settings.watermark ?? { at: null };
     const limit = dated
       ? `least(${[now!, ...open.map(({ start }) => start!)].map(instant)})`
-      : `${instant(now!)} - ${this.settings.lookback ? "interval '0'" : GUESS}`;
+      : `${instant(now!)} - ${this.settings.lookback ? "interval '0'" : ASSUMED_TRANSACTION_LENGTH}`;
     return { at: await this.#highest(connection, limit) };
   }
 
@@ -77,17 +77,17 @@ export class Cursor {
         `or txid_snapshot_xmax(txid_current_snapshot()) - ${BigInt(String(since.xid))} > 2000000000`
       : "";
     const conditions = [changed && changed + late, above].filter(Boolean);
-    return [this.relation.rows(this.#window(starts)), ...conditions.map((one) => `(${one})`)].join(" and ");
+    return [this.relation.rows(this.#bounds(starts)), ...conditions.map((one) => `(${one})`)].join(" and ");
   }
 
-  #start(mark: Mark | undefined): string | undefined {
-    if (!mark || mark.at === null) return undefined;
+  #start(watermark: Watermark | undefined): string | undefined {
+    if (!watermark || watermark.at === null) return undefined;
     const { lookback } = this.settings;
-    const at = this.#typed(mark.at);
+    const at = this.#typed(watermark.at);
     return lookback ? `(${at} - interval '${lookback} milliseconds')::${this.field.type}` : at;
   }
 
-  #window(starts: (string | undefined)[]): Window {
+  #bounds(starts: (string | undefined)[]): TimeBounds {
     const given = starts.filter(Boolean);
     if (!this.#isTime) return ALL_TIME;
     const inZone = this.field.type === "timestamp" && this.timeZone;
@@ -100,11 +100,11 @@ export class Cursor {
 
   /** The highest cursor value that is not after `instant`, and is not below the last mark without need. */
   async #highest(connection: Connection, instant: string): Promise<string | null> {
-    const { mark } = this.settings;
+    const { watermark } = this.settings;
     const limit = this.#isTime && this.#earliestReading(instant);
-    const rows = this.relation.rows(this.#window([this.#start(mark)]));
+    const rows = this.relation.rows(this.#bounds([this.#start(watermark)]));
     const found = `select ${this.#value} ${rows} and ${this.#value} ${limit ? `<= ${limit}` : "is not null"}`;
-    const before = limit && mark?.at && this.#typed(mark.at);
+    const before = limit && watermark?.at && this.#typed(watermark.at);
     const kept = before ? `case when ${before} <= ${limit} then ${before} end` : "null";
     const [{ highest }] = await connection.query(
       `select greatest((${found} order by 1 desc limit 1), ${kept}) as highest`,

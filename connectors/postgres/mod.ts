@@ -1,25 +1,13 @@
 import { z } from "zod";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
-import { timeZoneSchema } from "../../engine/base/duration.ts";
-import { stringOrEnv } from "../../engine/base/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
-import { entriesSchema } from "../sync/many.ts";
-import { syncedTableOptions } from "../sync/options.ts";
-import { relationOptions, syncedRelations } from "../sync/relations.ts";
-import type { Source } from "../sync/source.ts";
-import { withoutPassword } from "../sync/url.ts";
-
-const tableOptions = {
-  ...syncedTableOptions,
-  url: stringOrEnv,
-  table: z.string().min(1).optional(),
-  ...relationOptions,
-  timeZone: timeZoneSchema.optional(),
-};
+import { entriesSchema } from "../kit/sync/table_list.ts";
+import { syncedRelations } from "../kit/sync/relations.ts";
+import type { SyncSource } from "../kit/sync/source.ts";
+import { withoutPassword } from "../kit/passwords.ts";
+import { type PostgresOptions, tableOptions } from "./options.ts";
 
 const schema = z.strictObject({ ...tableOptions, tables: entriesSchema(tableOptions) });
-
-export type PostgresOptions = z.output<z.ZodObject<typeof tableOptions>>;
 
 export type PostgresTableOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
   name: Name;
@@ -33,7 +21,7 @@ export function postgresTable<const Name extends string, const Columns extends R
   return defineAssets("postgresTable", schema, input, syncedRelations("postgresTable", postgresSource));
 }
 
-function postgresSource(options: PostgresOptions): Source {
+function postgresSource(options: PostgresOptions): SyncSource {
   const { url, table, query, select, where, timeZone } = options;
   const driver = (): Promise<typeof import("./reader.ts")> => import("./reader.ts");
   return {

@@ -1,11 +1,11 @@
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
-import { modeOf, noKey } from "../sync/options.ts";
-import type { Mark, Piece, Reader, ReadRequest, ReadSettings } from "../sync/source.ts";
+import { modeOf, noKey } from "../kit/sync/options.ts";
+import type { Page, Reader, ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import { Connection, literal } from "./connection.ts";
 import { copyRows } from "./copy.ts";
 import { Cursor } from "./cursor.ts";
-import type { PostgresOptions } from "./mod.ts";
+import type { PostgresOptions } from "./options.ts";
 import { describe, type Field, reference, type Relation } from "./relation.ts";
 import { type Transfer, transferOf } from "./types.ts";
 
@@ -19,9 +19,9 @@ export async function openReader(
   const relation = await describe(connection, options, settings);
   const cursor = relation.cursor && new Cursor(relation.cursor, relation, settings, options.timeZone);
   if (!cursor) await connection.renew(relation.lockable);
-  const mark = await cursor?.takeSnapshot(connection, context.signal);
+  const watermark = await cursor?.takeSnapshot(connection, context.signal);
   cleanup.move();
-  return new PostgresReader(connection, relation, cursor, mark, options, context, settings);
+  return new PostgresReader(connection, relation, cursor, watermark, options, context, settings);
 }
 
 export async function diagnose(
@@ -55,7 +55,7 @@ class PostgresReader implements Reader {
     private readonly connection: Connection,
     private readonly relation: Relation,
     private readonly cursor: Cursor | undefined,
-    readonly mark: Mark | undefined,
+    readonly watermark: Watermark | undefined,
     private readonly options: PostgresOptions,
     private readonly context: LoadContext,
     private readonly settings: ReadSettings,
@@ -67,26 +67,26 @@ class PostgresReader implements Reader {
     }
   }
 
-  async *read(request: ReadRequest): AsyncIterable<Piece> {
+  async *read(request: ReadRequest): AsyncIterable<Page> {
     const { connection, relation, context, settings } = this;
-    const { only, pieces } = request;
+    const { only, pages } = request;
     const fields = relation.fields.filter(({ column }) => !only || only.includes(column));
     const rows = this.cursor?.rows(request) ?? relation.rows();
     const transfers = await this.#transfers(fields, rows);
-    const copy = (rows: string): Promise<Piece> =>
+    const copy = (rows: string): Promise<Page> =>
       copyRows(
         connection,
         { transfers, rows, naming: settings.key ?? this.key ?? [], invalid: settings.invalid },
         context,
       );
-    if (!pieces || !relation.key) return yield await copy(rows);
+    if (!pages || !relation.key) return yield await copy(rows);
 
     // Each piece is a range of the key's index, so none reads the rows of another.
     const key = relation.key.map(reference).join(", ");
     const compared = (operator: string, values: string[] | undefined): string =>
       values ? ` and (${key}) ${operator} (${values.map(literal).join(", ")})` : "";
-    for (let after = pieces.after as string[] | undefined, read = 0;;) {
-      const size = pieces.size(read);
+    for (let after = pages.after as string[] | undefined, read = 0;;) {
+      const size = pages.size(read);
       const rest = rows + compared(">", after);
       const [last, beyond] = await connection.query(`select ${key} ${rest} order by ${key} offset ${size - 1} limit 2`);
       const next = beyond && relation.key.map(({ name }) => last[name]!);

@@ -2,10 +2,10 @@ import { digest } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { tokenize } from "../../engine/sql/tokens.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
-import { freeName } from "../sync/names.ts";
-import type { ReadSettings } from "../sync/source.ts";
+import { freeName } from "../kit/column_names.ts";
+import type { ReadSettings } from "../kit/sync/source.ts";
 import { type Connection, literal, quote } from "./connection.ts";
-import type { PostgresOptions } from "./mod.ts";
+import type { PostgresOptions } from "./options.ts";
 
 /** A source column, with domains followed to their base types. */
 export interface Field {
@@ -20,12 +20,12 @@ export interface Field {
 }
 
 /** The values of a query's `{start_timestamp}` and `{end_timestamp}`, as SQL. */
-export interface Window {
+export interface TimeBounds {
   start: string;
   end: string;
 }
 
-export const ALL_TIME: Window = { start: "'0001-01-01 00:00+00'::timestamptz", end: "now()" };
+export const ALL_TIME: TimeBounds = { start: "'0001-01-01 00:00+00'::timestamptz", end: "now()" };
 
 /** What is read: a table, a view or a query. */
 export interface Relation {
@@ -40,7 +40,7 @@ export interface Relation {
   lockable?: string;
   shape: string;
   /** A FROM clause for the rows `t`, and a WHERE clause to which `and ...` can be added. */
-  rows(window?: Window): string;
+  rows(bounds?: TimeBounds): string;
 }
 
 export async function describe(
@@ -49,8 +49,8 @@ export async function describe(
   { cursor, key }: Pick<ReadSettings, "cursor" | "key">,
 ): Promise<Relation> {
   const found = table ? await findTable(connection, table) : undefined;
-  const from = (window: Window): string => found?.name ?? `(${filled(query!, window)}\n)`;
-  const rows = (window = ALL_TIME): string => `from ${from(window)} as t where (${where ?? "true"}\n)`;
+  const from = (bounds: TimeBounds): string => found?.name ?? `(${filled(query!, bounds)}\n)`;
+  const rows = (bounds = ALL_TIME): string => `from ${from(bounds)} as t where (${where ?? "true"}\n)`;
   if (!cursor && from(ALL_TIME) !== from({ start: "", end: "" })) {
     throw new HeadraceError("the query uses {start_timestamp} or {end_timestamp}, but there is no cursor", {
       fix: "name the column that the query compares with them in cursor",
@@ -158,13 +158,13 @@ async function uniqueKey(connection: Connection, oid: string): Promise<string[] 
 }
 
 /** The query with its placeholders, bare or in quotes, filled in, and with no semicolon at its end. */
-function filled(query: string, window: Window): string {
+function filled(query: string, bounds: TimeBounds): string {
   const tokens = tokenize(query, { doubleQuotedStrings: false });
   const end = tokens.at(-1)?.text === ";" ? tokens.at(-1)!.at : query.length;
   const starts = new Set(tokens.map(({ at }) => at));
   return query.slice(0, end).replace(
     /('?)\{(start|end)_timestamp\}\1/g,
-    (text, _, which: keyof Window, at) => starts.has(at) ? `(${window[which]})` : text,
+    (text, _, which: keyof TimeBounds, at) => starts.has(at) ? `(${bounds[which]})` : text,
   );
 }
 

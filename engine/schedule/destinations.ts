@@ -9,7 +9,7 @@ import { type Alert, isHttpUrl } from "../graph/schedule_options.ts";
 /** Resolves once the alert has been accepted. */
 export type Send = (alert: Alert, signal: AbortSignal) => Promise<unknown>;
 
-const PATIENCE_MS = 10_000;
+const TIMEOUT_MS = 10_000;
 const LONGEST_SLACK_TEXT = 3000;
 
 /** The configured destinations, by their position in `alerts`. */
@@ -17,7 +17,10 @@ export function destinationsOf(project: Project, log: Log): Map<string, Send> {
   const destinations = new Map<string, Send>();
   project.config.alerts.forEach((destination, index) => {
     if (typeof destination === "function") {
-      destinations.set(String(index), (alert, signal) => inTime(async () => await destination({ ...alert }), signal));
+      destinations.set(
+        String(index),
+        (alert, signal) => withTimeout(async () => await destination({ ...alert }), signal),
+      );
       return;
     }
     const url = secretUrl(project, destination.webhook, `alerts[${index}]`, log);
@@ -61,7 +64,7 @@ function slackMessage({ level, target, message, owner }: Alert): { text: string 
 
 /** Posts the body, or with none sends a GET. Its errors never hold the URL. */
 function call(url: URL, body: object | undefined, signal: AbortSignal): Promise<void> {
-  return inTime(async (patience) => {
+  return withTimeout(async (timeout) => {
     // A redirected POST would arrive as a GET, and look delivered.
     const post: RequestInit | undefined = body &&
       {
@@ -70,7 +73,7 @@ function call(url: URL, body: object | undefined, signal: AbortSignal): Promise<
         body: JSON.stringify(body),
         redirect: "manual",
       };
-    const response = await fetch(url, { ...post, signal: patience }).catch((error) => {
+    const response = await fetch(url, { ...post, signal: timeout }).catch((error) => {
       const cause = /refused|reset|dns error|certificate|unreachable/i.exec(`${messageOf(error)} ${error?.cause}`);
       throw new HeadraceError(`it could not be reached${cause ? ` (${cause[0].toLowerCase()})` : ""}`);
     });
@@ -79,9 +82,9 @@ function call(url: URL, body: object | undefined, signal: AbortSignal): Promise<
   }, signal);
 }
 
-async function inTime<T>(work: (signal: AbortSignal) => Promise<T>, signal: AbortSignal): Promise<T> {
+async function withTimeout<T>(work: (signal: AbortSignal) => Promise<T>, signal: AbortSignal): Promise<T> {
   const late = new AbortController();
-  const timer = setTimeout(() => late.abort(new HeadraceError("it did not answer within 10s")), PATIENCE_MS);
+  const timer = setTimeout(() => late.abort(new HeadraceError("it did not answer within 10s")), TIMEOUT_MS);
   try {
     return await abortable(abortable(work(late.signal), late.signal), signal);
   } finally {

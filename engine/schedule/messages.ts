@@ -11,14 +11,14 @@ export type WorkerMessage =
   | { kind: "pass"; report: PassReport };
 
 /** What a supervisor tells a worker. When its input closes, a worker cancels its runs and ends. */
-export type Order =
+export type WorkerCommand =
   | { kind: "start"; edited: boolean; crash?: Crash }
   | { kind: "edit"; fault?: string }
   /** To end once what is running has finished. */
   | { kind: "retire" };
 
 /** Messages share standard output with whatever the project's code prints, and start with this. */
-export const MARK = "\u001eheadrace ";
+export const MESSAGE_PREFIX = "\u001eheadrace ";
 
 /** Set in a worker's environment. */
 export const WORKER_VARIABLE = "HEADRACE_SCHEDULE_WORKER";

@@ -17,7 +17,7 @@ export class Monitor {
   interval = 0;
   brokenEdit = false;
   readonly #totals = new Map<string, Totals>();
-  #heardAt: number;
+  #lastTickAt: number;
   #dead = false;
   #last?: PassReport;
   #completed?: PassReport & { at: number };
@@ -25,11 +25,11 @@ export class Monitor {
   #failedPasses = 0;
 
   constructor(private readonly now: () => number = Date.now) {
-    this.#heardAt = now();
+    this.#lastTickAt = now();
   }
 
-  hear(message: WorkerMessage): void {
-    if (message.kind === "tick") [this.#heardAt, this.#dead] = [this.now(), false];
+  receive(message: WorkerMessage): void {
+    if (message.kind === "tick") [this.#lastTickAt, this.#dead] = [this.now(), false];
     else if (message.kind === "pass") {
       this.#last = message.report;
       this.#passes++;
@@ -63,7 +63,9 @@ export class Monitor {
   /** A failing asset is not the scheduler's ill health: a restart would not cure it. */
   #problem(): string | undefined {
     if (this.#dead) return "no worker is running";
-    if (this.now() - this.#heardAt > Math.max(3 * this.interval, LEAST_SILENCE_MS)) return "the worker does not answer";
+    if (this.now() - this.#lastTickAt > Math.max(3 * this.interval, LEAST_SILENCE_MS)) {
+      return "the worker does not answer";
+    }
     return this.#last?.error ? "the last pass failed; see the log" : undefined;
   }
 

@@ -3,7 +3,7 @@ import type { AssetResult, RunEvent, RunListener } from "../state/run_report.ts"
 import { checkFailureText } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 import { listKeys } from "../table/partitions.ts";
-import { ownError } from "./backoff.ts";
+import { ownError } from "./failures.ts";
 import type { Log } from "./log.ts";
 
 /** Puts a pass in the journal and the log from its first piece of work on, so that an idle pass leaves no trace. */

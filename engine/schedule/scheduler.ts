@@ -13,9 +13,9 @@ import { type Freshness, judgeFreshness } from "../run/freshness.ts";
 import type { Log } from "./log.ts";
 import { Outbox } from "./outbox.ts";
 import { Recorder } from "./recorder.ts";
-import { remarksOn } from "./remarks.ts";
-import { rested } from "./rest.ts";
-import { type Shift, Shifts } from "./shift.ts";
+import { startupWarnings } from "./startup_warnings.ts";
+import { withCooldown } from "./cooldown.ts";
+import { SessionPool, type SharedSession } from "./shared_session.ts";
 import { blankState } from "./state.ts";
 
 export interface SchedulerOptions extends Pick<Request, "select" | "exclude"> {
@@ -63,7 +63,7 @@ export class Scheduler {
   readonly #assets: Asset[];
   readonly #now: () => number;
   readonly #signal: AbortSignal;
-  readonly #shifts: Shifts;
+  readonly #sessions: SessionPool;
   readonly #outbox: Outbox;
   readonly #heartbeat: ReturnType<typeof heartbeatOf>;
   readonly #alerting = new Limiter(1);
@@ -81,15 +81,15 @@ export class Scheduler {
     this.#assets = selected.filter(({ missingEnv }) => missingEnv.length === 0);
     this.#now = now;
     this.#signal = signal;
-    this.#shifts = new Shifts(() => openSession(project, { now, signal, onWait }), signal);
+    this.#sessions = new SessionPool(() => openSession(project, { now, signal, onWait }), signal);
     this.#outbox = new Outbox(project, now, log, signal);
     this.#heartbeat = heartbeatOf(project, log);
-    for (const message of remarksOn(project, selected)) log({ level: "warn", event: "definitions", message });
+    for (const message of startupWarnings(project, selected)) log({ level: "warn", event: "definitions", message });
   }
 
   /** Another pass now would only queue behind the one that waits for the warehouse. */
   get waiting(): boolean {
-    return this.#shifts.opening;
+    return this.#sessions.opening;
   }
 
   /** Does what is due, then alerts. It may be called while earlier passes are still under way, and never throws. */
@@ -105,21 +105,21 @@ export class Scheduler {
       durationMs: 0,
     };
     try {
-      await this.#shifts.during(async (shift) => {
-        await this.#run(shift, report);
-        await this.#alerting.run(() => this.#review(shift, report));
-        shift.session.journal.prune(this.#now() - this.project.config.schedule.keepRuns);
+      await this.#sessions.during(async (shared) => {
+        await this.#run(shared, report);
+        await this.#alerting.run(() => this.#review(shared, report));
+        shared.session.journal.prune(this.#now() - this.project.config.schedule.keepRuns);
       });
     } catch (error) {
       if (!this.#signal.aborted) report.error = describeError(error);
       report.ok = false;
     }
     report.durationMs = Math.round(performance.now() - started);
-    if (!this.#signal.aborted) await this.#signOff(report);
+    if (!this.#signal.aborted) await this.#finishPass(report);
     return report;
   }
 
-  async #run({ session, state, turns, backoff }: Shift, report: PassReport): Promise<void> {
+  async #run({ session, state, locks, failures }: SharedSession, report: PassReport): Promise<void> {
     const { select, exclude, log, edited } = this.options;
     const pass = ++this.#passes;
     if (edited && pass === 1) {
@@ -131,25 +131,25 @@ export class Scheduler {
       signal: this.#signal,
       listen: recorder.listen,
       around: (asset, work) =>
-        turns.around(pass, asset, () => backoff.around(asset, () => rested(session, state, asset, work))),
+        locks.around(pass, asset, () => failures.around(asset, () => withCooldown(session, state, asset, work))),
     });
     report.run = recorder.run;
     report.assets = recorder.results;
   }
 
-  async #review(shift: Shift, report: PassReport): Promise<void> {
-    const { session, state } = shift;
+  async #review(shared: SharedSession, report: PassReport): Promise<void> {
+    const { session, state } = shared;
     // What a cancelled pass left undone is not late.
-    if (this.#signal.aborted) return await shift.save();
+    if (this.#signal.aborted) return await shared.save();
     const broken = this.brokenEdit &&
       `an edit broke the project, so its last good version keeps running: ${this.brokenEdit}`;
     const conditions: Condition[] = [schedulerCondition("the definitions", broken, "the project loads again")];
     for (const asset of this.#assets) {
       const { name } = asset;
       const entry = session.ledger.get(name);
-      const mayBeUnderWay = this.#shifts.passes > 1 && !entry?.readable && !state.alerted[`${name}:freshness`];
+      const mayBeUnderWay = this.#sessions.passes > 1 && !entry?.readable && !state.alerted[`${name}:freshness`];
       const judged = asset.options.freshness && !mayBeUnderWay;
-      const freshness = judged ? await judgeFreshness(session, asset, shift.fieldTimes) : undefined;
+      const freshness = judged ? await judgeFreshness(session, asset, shared.fieldTimes) : undefined;
       conditions.push(...assetConditions(session, state, asset, freshness));
       const failure = state.failures[name];
       const blocked = ownBlock(name, entry?.state)?.reason ?? null;
@@ -163,18 +163,18 @@ export class Scheduler {
     }
     forgetRemoved(this.project, state);
     this.#outbox.add(state, changesOfState(this.project, state, conditions, this.#now()));
-    await shift.save();
-    await this.#outbox.flush(state, () => shift.save());
+    await shared.save();
+    await this.#outbox.flush(state, () => shared.save());
     report.undelivered = Object.values(state.outbox).reduce((sum, queue) => sum + queue.alerts.length, 0);
     report.ok = report.health.every(({ failure, blocked }) => !failure && !blocked);
   }
 
   /** Alerts before the first pass, which may die the same way. The first pass that ends sends the recovery. */
   reportCrash({ exit, count }: Crash): Promise<void> {
-    return this.#alertOfItself(`the scheduler's worker ended with ${exit}, and is started again`, count > 1);
+    return this.#alertAboutScheduler(`the scheduler's worker ended with ${exit}, and is started again`, count > 1);
   }
 
-  #alertOfItself(problem: string | undefined, alreadyTold = false): Promise<void> {
+  #alertAboutScheduler(problem: string | undefined, alreadyTold = false): Promise<void> {
     const state = this.#ownState;
     const condition = schedulerCondition("the scheduler", problem, "the scheduler makes its passes again");
     return this.#alerting.run(() => {
@@ -184,8 +184,8 @@ export class Scheduler {
     });
   }
 
-  async #signOff({ error }: PassReport): Promise<void> {
-    await this.#alertOfItself(error ? `the scheduler cannot make its passes: ${error}` : undefined);
+  async #finishPass({ error }: PassReport): Promise<void> {
+    await this.#alertAboutScheduler(error ? `the scheduler cannot make its passes: ${error}` : undefined);
     if (error) return;
     await this.#heartbeat?.(this.#signal).catch((fault) => {
       if (this.#signal.aborted) return;

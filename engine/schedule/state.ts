@@ -16,7 +16,7 @@ export type Failure = {
 };
 
 /** A wait after a try that published nothing. It ends at `until`, or when the code or the checks change. */
-export type Rest = { until: number | null; version: string };
+export type Cooldown = { until: number | null; version: string };
 
 /** The alerts that one destination has yet to accept, the oldest first. */
 export type Queue = { retryAt: number; failures: number; alerts: { alert: Alert; tries: number }[] };
@@ -24,7 +24,7 @@ export type Queue = { retryAt: number; failures: number; alerts: { alert: Alert;
 /** All that the scheduler remembers. It is one entry of the ledger, so a change of state commits with its alert. */
 export type SchedulerState = {
   failures: Record<string, Failure>;
-  rests: Record<string, Rest>;
+  rests: Record<string, Cooldown>;
   /** What has been alerted and has not recovered, by `<asset>:<kind>`. */
   alerted: Record<string, Alert["level"]>;
   /** By the destination's position in `alerts`. */

@@ -1,7 +1,7 @@
 import { ProjectError, UsageError } from "../base/errors.ts";
 import { durationText } from "../base/duration.ts";
 import { abortable, sleep } from "../base/waiting.ts";
-import { Generation, type Loaded } from "./generation.ts";
+import { type Loaded, WorkerProcess } from "./worker_process.ts";
 import type { Log } from "./log.ts";
 import type { WorkerMessage } from "./messages.ts";
 import type { Monitor } from "./monitor.ts";
@@ -17,15 +17,15 @@ export interface SupervisorOptions {
   signal: AbortSignal;
 }
 
-const LOOK_EVERY_MS = 5000;
+const POLL_MS = 5000;
 
 /** Keeps a worker running on the newest definitions that load. */
 export class Supervisor {
-  readonly #alive = new Set<Generation>();
-  #current?: Generation;
+  readonly #alive = new Set<WorkerProcess>();
+  #current?: WorkerProcess;
   #folders: string[] = [];
   #version = "";
-  #interval = LOOK_EVERY_MS;
+  #interval = POLL_MS;
   #fault?: string;
   #crash?: Crash;
 
@@ -38,18 +38,18 @@ export class Supervisor {
       const first = await this.#replace(false);
       if (first.kind === "broken") throw new ProjectError(first.faults.map((fault) => new UsageError(fault)));
       while (true) {
-        await sleep(Math.min(this.#interval, LOOK_EVERY_MS), signal);
-        await this.#look();
+        await sleep(Math.min(this.#interval, POLL_MS), signal);
+        await this.#poll();
       }
     } catch (error) {
       if (!signal.aborted) throw error;
       log({ level: "info", event: "scheduler", message: "stopping; what is published stays whole" });
     } finally {
-      await Promise.all([...this.#alive].map((generation) => generation.stop()));
+      await Promise.all([...this.#alive].map((worker) => worker.stop()));
     }
   }
 
-  async #look(): Promise<void> {
+  async #poll(): Promise<void> {
     const { root, log, signal } = this.options;
     const exit = this.#current?.exit;
     if (exit) {
@@ -66,7 +66,7 @@ export class Supervisor {
     const fault = loaded.kind === "broken" ? loaded.faults.join("\n") : undefined;
     this.options.monitor.brokenEdit = fault !== undefined;
     if (fault) {
-      this.#current?.order({ kind: "edit", fault });
+      this.#current?.command({ kind: "edit", fault });
       const outcome = this.#current ? "its last good version keeps running" : "nothing runs";
       const message = `the project does not load, so ${outcome}: ${fault}`;
       if (fault !== this.#fault) log({ level: "error", event: "definitions", message });
@@ -79,7 +79,7 @@ export class Supervisor {
     const { root, workerArgs, log, signal } = this.options;
     // Before loading, so that an edit made meanwhile is seen by the next look.
     this.#version = definitionsVersion(root, this.#folders);
-    const next = new Generation(workerArgs, (message) => this.#hear(message));
+    const next = new WorkerProcess(workerArgs, (message) => this.#receive(message));
     this.#alive.add(next);
     void next.ended.then(() => this.#alive.delete(next));
     const loaded = await abortable(next.loaded, signal);
@@ -90,14 +90,14 @@ export class Supervisor {
     }
     if (this.#current) {
       log({ level: "info", event: "definitions", message: "an edit takes over once what is running has finished" });
-      this.#current.order({ kind: "edit" });
-      this.#current.order({ kind: "retire" });
+      this.#current.command({ kind: "edit" });
+      this.#current.command({ kind: "retire" });
       await abortable(this.#current.ended, signal);
     }
     this.#watch(loaded.folders);
     this.#current = next;
     this.#interval = this.options.monitor.interval = loaded.interval;
-    next.order({ kind: "start", edited, crash: this.#crash });
+    next.command({ kind: "start", edited, crash: this.#crash });
     const assets = `${loaded.assets} ${loaded.assets === 1 ? "asset" : "assets"}`;
     log({
       level: "info",
@@ -115,8 +115,8 @@ export class Supervisor {
     if (unedited) this.#version = definitionsVersion(root, folders);
   }
 
-  #hear(message: WorkerMessage): void {
-    this.options.monitor.hear(message);
+  #receive(message: WorkerMessage): void {
+    this.options.monitor.receive(message);
     if (message.kind === "pass") this.#crash = undefined;
     if (message.kind === "log") this.options.log(message.entry);
   }

@@ -1,14 +1,14 @@
 import { describeError, ProjectError } from "../base/errors.ts";
 import type { Project } from "../project/project.ts";
 import { sleep } from "../base/waiting.ts";
-import type { Order, WorkerMessage } from "./messages.ts";
+import type { WorkerCommand, WorkerMessage } from "./messages.ts";
 import { Scheduler, type SchedulerOptions } from "./scheduler.ts";
 import { awaitedFiles } from "./watch.ts";
 
 export interface WorkerOptions extends Pick<SchedulerOptions, "select" | "exclude"> {
   load(): Promise<Project>;
-  orders: AsyncIterable<Order>;
-  tell(message: WorkerMessage): void;
+  commands: AsyncIterable<WorkerCommand>;
+  send(message: WorkerMessage): void;
   signal: AbortSignal;
 }
 
@@ -16,23 +16,23 @@ export interface WorkerOptions extends Pick<SchedulerOptions, "select" | "exclud
 const MOST_PASSES = 32;
 
 /** Runs one version of the definitions. A process imports a module only once, so each version has its own process. */
-export async function work({ load, orders, tell, select, exclude, signal: outer }: WorkerOptions): Promise<void> {
+export async function work({ load, commands, send, select, exclude, signal: outer }: WorkerOptions): Promise<void> {
   const stop = new AbortController();
   const signal = AbortSignal.any([outer, stop.signal]);
-  const options: SchedulerOptions = { select, exclude, signal, log: (entry) => tell({ kind: "log", entry }) };
+  const options: SchedulerOptions = { select, exclude, signal, log: (entry) => send({ kind: "log", entry }) };
   let loop: Loop;
   try {
     const project = await load();
     const { interval } = project.config.schedule;
-    loop = new Loop(new Scheduler(project, options), interval, tell, signal);
-    tell({
+    loop = new Loop(new Scheduler(project, options), interval, send, signal);
+    send({
       kind: "loaded",
       assets: project.assets.size,
       interval,
       folders: project.folders,
     });
   } catch (error) {
-    return tell({
+    return send({
       kind: "broken",
       faults: (error instanceof ProjectError ? error.faults : [error]).map(describeError),
       awaited: awaitedFiles(error),
@@ -41,17 +41,17 @@ export async function work({ load, orders, tell, select, exclude, signal: outer 
 
   const started = Promise.withResolvers<void>();
   signal.addEventListener("abort", () => started.resolve());
-  const obey = async (): Promise<void> => {
-    for await (const order of orders) {
-      if (order.kind === "start") {
-        options.edited = order.edited;
-        if (order.crash) await loop.scheduler.reportCrash(order.crash);
+  const followCommands = async (): Promise<void> => {
+    for await (const command of commands) {
+      if (command.kind === "start") {
+        options.edited = command.edited;
+        if (command.crash) await loop.scheduler.reportCrash(command.crash);
         started.resolve();
-      } else if (order.kind === "edit") loop.scheduler.brokenEdit = order.fault;
+      } else if (command.kind === "edit") loop.scheduler.brokenEdit = command.fault;
       else void loop.retire();
     }
   };
-  void obey().finally(() => stop.abort(new Error("the scheduler was stopped")));
+  void followCommands().finally(() => stop.abort(new Error("the scheduler was stopped")));
   if (!signal.aborted) await started.promise;
   await loop.run();
 }
@@ -64,7 +64,7 @@ class Loop {
   constructor(
     readonly scheduler: Scheduler,
     private readonly interval: number,
-    private readonly tell: WorkerOptions["tell"],
+    private readonly send: WorkerOptions["send"],
     private readonly signal: AbortSignal,
   ) {}
 
@@ -72,7 +72,7 @@ class Loop {
     const ended = AbortSignal.any([this.signal, this.#retired.signal]);
     while (!ended.aborted) {
       if (this.#passes.size < MOST_PASSES) {
-        this.tell({ kind: "tick" });
+        this.send({ kind: "tick" });
         if (!this.scheduler.waiting) this.#startPass();
       }
       await sleep(this.interval, ended).catch(() => {});
@@ -89,7 +89,7 @@ class Loop {
   #startPass(): void {
     const pass = this.scheduler.pass().then((report) => {
       this.#passes.delete(pass);
-      if (!this.signal.aborted) this.tell({ kind: "pass", report });
+      if (!this.signal.aborted) this.send({ kind: "pass", report });
     });
     this.#passes.add(pass);
   }

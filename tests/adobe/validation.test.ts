@@ -7,7 +7,7 @@ import { gzipSync } from "node:zlib";
 import tar from "tar-stream";
 import { disk } from "../../clients/storage/disk.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import { ChunkWriter } from "../../engine/run/load/chunks.ts";
+import { ChunkWriter } from "../../connectors/kit/chunks.ts";
 import { tarGz } from "../../samples/generate/adobe_delivery.ts";
 import { bytes, FeedProject, zip } from "./support.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { ChunkWriter } from "../../engine/run/load/chunks.ts";
+import { ChunkWriter } from "../../connectors/kit/chunks.ts";
 import { TestProject } from "../support/project.ts";
 
 Deno.test("files are cut at whole row groups and lose no line, whatever blocks the lines come in", () => {

@@ -6,13 +6,13 @@ Deno.test("/healthz fails while the worker is silent or dead, or its passes fail
   let now = 0;
   const monitor = new Monitor(() => now);
   const health = () => monitor.respond(new Request("http://127.0.0.1/healthz")).status;
-  const pass = (error) => monitor.hear({ kind: "pass", report: { ok: false, error, health: [] } });
+  const pass = (error) => monitor.receive({ kind: "pass", report: { ok: false, error, health: [] } });
   const seen = [];
   for (
     const step of [
       () => pass(null),
       () => now += 3 * MINUTE,
-      () => monitor.hear({ kind: "tick" }),
+      () => monitor.receive({ kind: "tick" }),
       () => pass("no warehouse"),
       () => pass(null),
       () => monitor.workerDied(),

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { combinedTable } from "../../connectors/sync/combined.ts";
+import { combinedTable } from "../../connectors/combined/mod.ts";
 import { env, source } from "../../mod.ts";
 import { testNeeding } from "../support/needs.ts";
 import { mongoDatabase, postgresDatabase, postgresTest, relay, SyncProject } from "./support.ts";

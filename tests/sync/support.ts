@@ -4,7 +4,7 @@ import { MongoClient } from "mongodb";
 import pg from "pg";
 import { mongoCollection } from "../../connectors/mongo/mod.ts";
 import { postgresTable } from "../../connectors/postgres/mod.ts";
-import { ChunkWriter } from "../../engine/run/load/chunks.ts";
+import { ChunkWriter } from "../../connectors/kit/chunks.ts";
 import { startMongo } from "../servers/mongo.ts";
 import { startPostgres } from "../servers/postgres.ts";
 import { HOST } from "../servers/server.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { hash } from "node:crypto";
 import { DuckDBInstance } from "@duckdb/node-api";
-import { exactCast } from "../../connectors/sync/cast.ts";
+import { exactCast } from "../../connectors/kit/sync/cast.ts";
 import { env } from "../../mod.ts";
 import { duckdbDialect } from "../../warehouses/duckdb/dialect.ts";
 import { postgresTest } from "./support.ts";

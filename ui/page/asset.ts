@@ -1,7 +1,7 @@
 import { locationText } from "../../engine/base/errors.ts";
 import type { AssetLineage } from "../../engine/analysis/lineage/types.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
-import type { AssetDetail, AssetSummary } from "../api.ts";
+import type { AssetDetail } from "../api.ts";
 import { Calendar } from "./calendar.ts";
 import { Chart } from "./chart.ts";
 import { LIVE, useAnswer, useShared } from "./client.ts";
@@ -11,15 +11,10 @@ import { duration, number, utc } from "./format.ts";
 import { classes, html, type View } from "./html.ts";
 import { unknownColumnsText, useLineage } from "./panel.ts";
 import { Ago, AssetLink, card, Check, empty, Facts, Reasons, whenLoaded } from "./parts.ts";
-import { href, hrefWith, type Params, type Route } from "./route.ts";
+import { href, hrefWith, type Route } from "./route.ts";
 import { SqlListing } from "./sql.ts";
 import { Badge, freshnessOf, StateIcon, stateOf } from "./states.ts";
-
-export interface TabProps {
-  asset: AssetSummary;
-  detail: AssetDetail;
-  params: Params;
-}
+import type { TabProps } from "./tab.ts";
 
 const TABS: Record<string, (props: TabProps) => View> = {
   Overview,

@@ -1,12 +1,12 @@
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { AGGREGATES, type Series } from "../api.ts";
-import type { TabProps } from "./asset.ts";
 import { Chart } from "./chart.ts";
 import { useAnswer } from "./client.ts";
 import { count, number } from "./format.ts";
 import { html, valueOf, type View } from "./html.ts";
 import { card, empty, RowsTable, whenLoaded } from "./parts.ts";
 import { go, hrefWith } from "./route.ts";
+import type { TabProps } from "./tab.ts";
 
 const DAY = 86_400_000;
 

@@ -3,13 +3,13 @@ import type { Options } from "../options.ts";
 import { type CsvLayout, findLayout } from "./csv_layout.ts";
 import { type CsvRecord, CsvSplitter } from "./csv_splitter.ts";
 import {
-  type DirectRead,
+  type DataFile,
   type LocalFile,
-  LONGEST_DIRECT_LINE,
   LONGEST_LINE,
-  type Remarks,
-  type Source,
-} from "./source.ts";
+  LONGEST_NATIVE_LINE,
+  type Messages,
+  type NativeScan,
+} from "./data_file.ts";
 import { mayBeUtf8, readHead, readText, UNDECODED_FAULT } from "./text.ts";
 
 const HEAD_LINES = 50;
@@ -22,9 +22,9 @@ export async function openCsv(
   file: LocalFile,
   prefersTabs: boolean,
   options: Options,
-  remarks: Remarks,
+  messages: Messages,
   dialect: Dialect,
-): Promise<Source | undefined> {
+): Promise<DataFile | undefined> {
   const lines = HEAD_LINES + (options.skipRows ?? 0);
   const layout = findLayout(file.unit, await readHead(file, options, lines, LONGEST_LINE), options, prefersTabs) ??
     findLayout(file.unit, await readHead(file, options, Infinity, LONGEST_LINE), options, prefersTabs);
@@ -32,22 +32,22 @@ export async function openCsv(
   const { fields, headerLine, above, syntax: { delimiter }, quotesAllText } = layout;
   if (above.length > 0) {
     // Declared names prove a header. Without them it is a guess.
-    remarks[options.columns ? "log" : "warn"](
+    messages[options.columns ? "log" : "warn"](
       `${file.unit}: line ${headerLine} is taken for the header, and what stands above it is passed over; ` +
         'the option "skipRows" settles it',
     );
   }
   const { longestLine, hasSpacedQuotes } = file.content;
-  const suitsDuckDB = headerLine <= 1 && !options.skipRows && !hasSpacedQuotes && longestLine < LONGEST_DIRECT_LINE;
+  const suitsDuckDB = headerLine <= 1 && !options.skipRows && !hasSpacedQuotes && longestLine < LONGEST_NATIVE_LINE;
   return {
     ...file,
     format: "csv",
     fields,
     delimiter,
     quotesAllText,
-    direct: suitsDuckDB && mayBeUtf8(file, options) ? directRead(file, layout, dialect) : undefined,
+    nativeScan: suitsDuckDB && mayBeUtf8(file, options) ? nativeScanOf(file, layout, dialect) : undefined,
 
-    async *records(glance) {
+    async *records(sampleOnly) {
       const splitter = new CsvSplitter(file.unit, layout.syntax);
       const firstLine = Math.max(headerLine, options.skipRows ?? 0) + 1;
       const rowsOf = (records: CsvRecord[]): CsvRecord[] =>
@@ -55,11 +55,11 @@ export async function openCsv(
           .map((record) => checked(record, layout));
       // One row is kept back, since a total is told by being the last.
       let last: CsvRecord[] = [];
-      for await (const text of readText(file, options, remarks, glance)) {
+      for await (const text of readText(file, options, messages, sampleOnly)) {
         const rows = [...last, ...rowsOf(splitter.push(text, false))];
         last = rows.splice(-1);
         yield rows;
-        if (glance && rows.length > 0) return;
+        if (sampleOnly && rows.length > 0) return;
       }
       const rows = [...last, ...rowsOf(splitter.push("", true))];
       const final = rows.at(-1);
@@ -89,7 +89,7 @@ function checked(record: CsvRecord, { fields, quotesEverything }: CsvLayout): Cs
   return record;
 }
 
-function directRead({ content }: LocalFile, layout: CsvLayout, { literal }: Dialect): DirectRead {
+function nativeScanOf({ content }: LocalFile, layout: CsvLayout, { literal }: Dialect): NativeScan {
   const { fields, headerLine, quotesEverything, syntax: { delimiter, quote } } = layout;
   const nameOf = (field: number): string => `c${field}`;
   const settings = [

@@ -1,7 +1,7 @@
 import { looseName } from "../names.ts";
 import type { Options } from "../options.ts";
 import { type CsvRecord, CsvSplitter, type CsvSyntax } from "./csv_splitter.ts";
-import { fileError } from "./source.ts";
+import { fileError } from "./data_file.ts";
 import { UNDECODED_FAULT } from "./text.ts";
 
 export interface CsvLayout {
@@ -83,14 +83,14 @@ export function findLayout(unit: string, head: string, options: Options, prefers
   };
 }
 
-interface Judgement {
+interface LayoutCandidate {
   header: CsvRecord;
   score: number;
   /** No other delimiter could do better. */
   certain?: boolean;
 }
 
-function judge(records: CsvRecord[], declared: string[] | undefined, options: Options): Judgement {
+function judge(records: CsvRecord[], declared: string[] | undefined, options: Options): LayoutCandidate {
   const candidates = options.skipRows === undefined ? records : records.slice(0, 1);
   if (declared && options.header !== false) {
     const wanted = new Set(declared.map(looseName));

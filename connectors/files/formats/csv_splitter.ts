@@ -1,4 +1,4 @@
-import { countLineEnds, lineTooLong, LONGEST_LINE, type RawRecord } from "./source.ts";
+import { countLineEnds, lineTooLong, LONGEST_LINE, type RawRecord } from "./data_file.ts";
 
 export interface CsvSyntax {
   delimiter: string;

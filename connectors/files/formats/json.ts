@@ -2,16 +2,16 @@ import { toColumns } from "../../../engine/table/columns.ts";
 import type { Dialect } from "../../../engine/warehouse/dialect.ts";
 import { matchFields } from "../names.ts";
 import type { Options } from "../options.ts";
-import { jsonFault, type JsonLayout, JsonSplitter, partsOf, type Piece } from "./json_syntax.ts";
+import { jsonFault, type JsonLayout, JsonSplitter, type JsonText, partsOf } from "./json_syntax.ts";
 import {
-  type DirectRead,
+  type DataFile,
   fileError,
   type LocalFile,
-  LONGEST_DIRECT_LINE,
+  LONGEST_NATIVE_LINE,
+  type Messages,
+  type NativeScan,
   type RawRecord,
-  type Remarks,
-  type Source,
-} from "./source.ts";
+} from "./data_file.ts";
 import { mayBeUtf8, readHead, readText, UNDECODED_FAULT } from "./text.ts";
 
 const HEAD = 16 << 10;
@@ -21,9 +21,9 @@ const MOST_KEYS = 10_000;
 export async function openJson(
   file: LocalFile,
   options: Options,
-  remarks: Remarks,
+  messages: Messages,
   dialect: Dialect,
-): Promise<Source | undefined> {
+): Promise<DataFile | undefined> {
   if (file.content.last === "") return undefined;
   const layout = layoutOf(await readHead(file, options, 10, HEAD));
   const fields: string[] = [];
@@ -34,7 +34,7 @@ export async function openJson(
     throw fileError(file.unit, line, `the records have more than ${MOST_KEYS} keys`, "put such keys inside one field");
   };
 
-  function toRecord({ line, text, fault }: Piece): RawRecord {
+  function toRecord({ line, text, fault }: JsonText): RawRecord {
     const json = text.trim().replace(/(?<=\}),$/, "");
     const record: RawRecord = { line, text, cells: [] };
     record.fault = fault ?? (text.isWellFormed() ? jsonFault(json) : UNDECODED_FAULT);
@@ -52,19 +52,19 @@ export async function openJson(
   const { hasLongFraction, last, longestLine } = file.content;
   // DuckDB would round such numbers, and would read an array that is cut off after a comma as if it were whole.
   const suitsDuckDB = !hasLongFraction &&
-    (layout === "lines" ? longestLine < LONGEST_DIRECT_LINE : (layout === "array" && last === "]"));
-  const source: Source = {
+    (layout === "lines" ? longestLine < LONGEST_NATIVE_LINE : (layout === "array" && last === "]"));
+  const source: DataFile = {
     ...file,
     format: "json",
     fields,
-    direct: suitsDuckDB && mayBeUtf8(file, options) ? directRead(file, layout, fields, dialect) : undefined,
+    nativeScan: suitsDuckDB && mayBeUtf8(file, options) ? nativeScanOf(file, layout, fields, dialect) : undefined,
 
-    async *records(glance) {
+    async *records(sampleOnly) {
       const splitter = new JsonSplitter(file.unit, layout);
-      for await (const text of readText(file, options, remarks, glance)) {
+      for await (const text of readText(file, options, messages, sampleOnly)) {
         const pieces = splitter.push(text, false);
         yield pieces.map(toRecord);
-        if (glance && pieces.length > 0) return;
+        if (sampleOnly && pieces.length > 0) return;
       }
       yield splitter.push("", true).map(toRecord);
     },
@@ -84,10 +84,10 @@ function layoutOf(head: string): JsonLayout {
   return /^\s*\{[^\r\n]*[\r\n]+\s*"/.test(head) ? "sequence" : "lines";
 }
 
-function directRead({ content }: LocalFile, layout: JsonLayout, fields: string[], { literal }: Dialect): DirectRead {
+function nativeScanOf({ content }: LocalFile, layout: JsonLayout, fields: string[], { literal }: Dialect): NativeScan {
   const settings = `format = '${layout === "array" ? "array" : "newline_delimited"}', records = true, ` +
     `compression = '${content.gzipped ? "gzip" : "uncompressed"}', hive_partitioning = false, ` +
-    `maximum_object_size = ${LONGEST_DIRECT_LINE}`;
+    `maximum_object_size = ${LONGEST_NATIVE_LINE}`;
   return {
     nameOf: (field) => fields[field],
     scan(paths, wanted, columns) {

@@ -1,8 +1,8 @@
 import { lineEnd } from "./csv_splitter.ts";
-import { countLineEnds, DEEPEST_JSON, lineTooLong, LONGEST_LINE } from "./source.ts";
+import { countLineEnds, DEEPEST_JSON, lineTooLong, LONGEST_LINE } from "./data_file.ts";
 
 /** The text of what should be one JSON value. */
-export interface Piece {
+export interface JsonText {
   line: number;
   text: string;
   fault?: string;
@@ -79,9 +79,9 @@ export class JsonSplitter {
   constructor(private readonly unit: string, private readonly layout: JsonLayout) {}
 
   /** The pieces that this text completes. */
-  push(more: string, isLast: boolean): Piece[] {
+  push(more: string, isLast: boolean): JsonText[] {
     const text = this.#text + more;
-    const pieces: Piece[] = [];
+    const pieces: JsonText[] = [];
     let at = 0;
     while ((at = this.#pastGap(text, at, isLast)) < text.length) {
       const found = this.layout === "lines" ? lineEnd(text, at) : measure(text, at).end;

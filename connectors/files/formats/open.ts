@@ -3,7 +3,7 @@ import type { Options } from "../options.ts";
 import { openCsv } from "./csv.ts";
 import { openJson } from "./json.ts";
 import { openParquet } from "./parquet.ts";
-import { fileError, type LocalFile, type Remarks, type Source } from "./source.ts";
+import { type DataFile, fileError, type LocalFile, type Messages } from "./data_file.ts";
 
 type Format = NonNullable<Options["format"]>;
 
@@ -34,12 +34,12 @@ export function namedFormat(name: string, options: Options): Format | undefined 
 }
 
 /** Undefined for a file that holds nothing. */
-export async function openSource(
+export async function openDataFile(
   file: LocalFile,
   options: Options,
-  remarks: Remarks,
+  messages: Messages,
   localStaging: LocalStaging,
-): Promise<Source | undefined> {
+): Promise<DataFile | undefined> {
   const { start, size } = file.content;
   if (size === 0) return undefined;
   const foreign = FOREIGN_STARTS[start.toString("hex", 0, 4)];
@@ -51,6 +51,6 @@ export async function openSource(
   const format = namedFormat(file.name, options) ??
     (text.startsWith("PAR1") ? "parquet" : /^[\s\xef\xbb\xbf]*[[{]/.test(text) ? "json" : "csv");
   if (format === "parquet") return await openParquet(file, localStaging);
-  if (format === "json" || format === "jsonl") return await openJson(file, options, remarks, localStaging.dialect);
-  return await openCsv(file, format === "tsv", options, remarks, localStaging.dialect);
+  if (format === "json" || format === "jsonl") return await openJson(file, options, messages, localStaging.dialect);
+  return await openCsv(file, format === "tsv", options, messages, localStaging.dialect);
 }

@@ -5,7 +5,7 @@ import { messageOf } from "../../../engine/base/errors.ts";
 import { type Column, elementOf, findColumn } from "../../../engine/table/columns.ts";
 import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
 import { readBytes } from "../content.ts";
-import { type Cell, fileError, type LocalFile, type Source } from "./source.ts";
+import { type Cell, type DataFile, fileError, type LocalFile } from "./data_file.ts";
 
 /** A path that DuckDB does not take for a pattern. */
 export function exactPath(path: string): string {
@@ -20,7 +20,7 @@ export function folderValues(name: string): [string, string | null][] {
   });
 }
 
-export async function openParquet(file: LocalFile, localStaging: LocalStaging): Promise<Source> {
+export async function openParquet(file: LocalFile, localStaging: LocalStaging): Promise<DataFile> {
   const { literal, quote } = localStaging.dialect;
   const path = file.content.gzipped ? join(await localStaging.folder(), crypto.randomUUID()) : file.path;
   if (file.content.gzipped) await pipeline(readBytes(file.path, true), createWriteStream(path));
@@ -46,7 +46,7 @@ export async function openParquet(file: LocalFile, localStaging: LocalStaging): 
     format: "parquet",
     fields,
     types: columns,
-    direct: {
+    nativeScan: {
       scan: (paths) => scan(paths) + signature,
       nameOf: (field) => fields[field],
       constants: Object.fromEntries(inFolders),

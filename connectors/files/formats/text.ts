@@ -1,7 +1,7 @@
 import { Buffer, isUtf8 } from "node:buffer";
 import { readBytes } from "../content.ts";
 import type { Options } from "../options.ts";
-import type { LocalFile, Remarks } from "./source.ts";
+import type { LocalFile, Messages } from "./data_file.ts";
 
 const GLANCE = 16 << 10;
 // A lone surrogate, which no decoder gives, stands for bytes that could not be decoded.
@@ -21,14 +21,14 @@ export function mayBeUtf8(file: LocalFile, options: Options): boolean {
   return (statedEncoding(file, options) ?? "utf-8") === "utf-8";
 }
 
-/** The file's text in pieces, without a byte-order mark. A `glance` comes in small ones. */
+/** The file's text in pieces, without a byte-order mark. A `sampleOnly` comes in small ones. */
 export async function* readText(
   file: LocalFile,
   options: Options,
-  remarks: Remarks,
-  glance = false,
+  messages: Messages,
+  sampleOnly = false,
 ): AsyncIterable<string> {
-  const bytes = readBytes(file.path, file.content.gzipped, glance ? GLANCE : undefined);
+  const bytes = readBytes(file.path, file.content.gzipped, sampleOnly ? GLANCE : undefined);
   const encoding = statedEncoding(file, options);
   if (encoding && encoding !== "utf-8") {
     const decoder = new TextDecoder(encoding);
@@ -36,7 +36,7 @@ export async function* readText(
     return yield decoder.decode().replaceAll("\ufffd", UNDECODED);
   }
   const guessed = (): void =>
-    remarks.warn(
+    messages.warn(
       `${file.unit} is not UTF-8 and was read as Windows-1252; if it is not that, set the option "encoding"`,
     );
   const decode = (chunk: Buffer): string => {

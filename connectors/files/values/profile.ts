@@ -1,5 +1,5 @@
 import type { ColumnType } from "../../../engine/table/columns.ts";
-import type { Source } from "../formats/source.ts";
+import type { DataFile } from "../formats/data_file.ts";
 import type { Options } from "../options.ts";
 import { readNumber } from "./numbers.ts";
 import { conventionsOf, type Reading, type Spelling } from "./spelling.ts";
@@ -28,7 +28,7 @@ export class Profile {
   /** By decimal mark. */
   readonly #numbers: Record<string, { scale: number; digits: number; whole: number; hasPower: boolean }> = {};
 
-  constructor(private readonly source: Source, private readonly options: Options) {}
+  constructor(private readonly source: DataFile, private readonly options: Options) {}
 
   /** A cell's text. In JSON, `isString` tells that it stood in quotes. */
   add(text: string, isString = false): void {

@@ -4,7 +4,7 @@ import type { Asset } from "../graph/asset.ts";
 import type { Turn } from "../run/materialize.ts";
 import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
-import { ownError } from "./backoff.ts";
+import { ownError } from "./failures.ts";
 import { nextDue } from "../graph/due.ts";
 import type { SchedulerState } from "./state.ts";
 
@@ -12,9 +12,9 @@ import type { SchedulerState } from "./state.ts";
  * Keeps a source that cannot be probed to its `refresh` after a try that was held back or found nothing. Its ledger
  * entry then says that it is behind, so it would be asked again on every pass.
  */
-export async function rested(
+export async function withCooldown(
   { ledger, now }: Session,
-  { rests }: SchedulerState,
+  { rests: cooldowns }: SchedulerState,
   asset: Asset,
   work: () => Promise<Turn>,
 ): Promise<Turn> {
@@ -25,14 +25,14 @@ export async function rested(
   if (!unprobed) return await work();
   const behind = (): boolean => !ledger.get(name)?.readable || ledger.get(name)!.state.hold !== undefined;
   const version = (): string => digest([asset.codeVersion, refresh, checksVersion(asset, ledger)]);
-  const rest = rests[name];
-  if (rest && behind() && rest.version === version() && now() < (rest.until ?? Infinity)) {
+  const cooldown = cooldowns[name];
+  if (cooldown && behind() && cooldown.version === version() && now() < (cooldown.until ?? Infinity)) {
     return { result: idleResult(name, "fresh", null), threw: false };
   }
-  delete rests[name];
+  delete cooldowns[name];
   const turn = await work();
   if (turn?.result.cause && !ownError(turn.result) && behind()) {
-    rests[name] = { until: refresh ? nextDue(refresh, now()) : null, version: version() };
+    cooldowns[name] = { until: refresh ? nextDue(refresh, now()) : null, version: version() };
   }
   return turn;
 }

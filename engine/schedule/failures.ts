@@ -19,7 +19,7 @@ export function ownError({ status, error, checks }: AssetResult): string | undef
 }
 
 /** Keeps a failing asset from being tried on every pass. */
-export class Backoff {
+export class FailureTracker {
   constructor(
     private readonly session: Session,
     private readonly failures: SchedulerState["failures"],
@@ -34,14 +34,14 @@ export class Backoff {
       const reason = `${name} failed, and is tried again at ${new Date(earlier.retryAt).toISOString()}`;
       return { result: idleResult(name, earlier.threw ? "blocked" : "fresh", reason), threw: earlier.threw };
     }
-    const keptToRhythm = earlier && !earlier.threw && asset.options.refresh && !this.#builtSince(asset, earlier) &&
+    const notDue = earlier && !earlier.threw && asset.options.refresh && !this.#builtSince(asset, earlier) &&
       !isDue(asset, session.ledger.get(name), session.now());
     const turn = await work();
     if (!turn || this.signal.aborted) return turn;
     const error = ownError(turn.result);
     if (error) failures[name] = await this.#failure(asset, error, turn.threw, (earlier?.count ?? 0) + 1);
     // A source that was not due was not looked at, which is no recovery.
-    else if (!keptToRhythm || turn.result.cause !== null) delete failures[name];
+    else if (!notDue || turn.result.cause !== null) delete failures[name];
     return turn;
   }
 
@@ -73,9 +73,9 @@ export class Backoff {
 
   async #fingerprint(asset: Asset): Promise<string | null> {
     if (asset.producer.kind !== "connector") return null;
-    const patience = AbortSignal.any([this.signal, AbortSignal.timeout(asset.options.timeout ?? LONGEST_WAIT_MS)]);
+    const timeout = AbortSignal.any([this.signal, AbortSignal.timeout(asset.options.timeout ?? LONGEST_WAIT_MS)]);
     try {
-      const probe = await asset.producer.connector.probe?.(probeContext(this.session, asset, {}, patience));
+      const probe = await asset.producer.connector.probe?.(probeContext(this.session, asset, {}, timeout));
       return probe?.fingerprint ?? null;
     } catch {
       // The load reports what is wrong with the source.

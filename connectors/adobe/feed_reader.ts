@@ -4,7 +4,7 @@ import type { CleanFile } from "./clean_file.ts";
 import type { Field } from "./columns.ts";
 import { type Delivery, periodOf } from "./deliveries.ts";
 import { endsLoad, type Feed } from "./feed.ts";
-import { DeliveryReader, type Lookups, type Reading } from "./reader.ts";
+import { DeliveryReader, type Lookups, type ReadOptions } from "./reader.ts";
 
 /** The last column names that were read, as the hits' checkpoint keeps them under `headers`. */
 export type KnownHeaders = { delivery: string; md5: string | null; names: string[] };
@@ -17,10 +17,10 @@ export interface Hits {
 }
 
 /** Reads a feed's deliveries for all of its assets, so that a run validates and unpacks each of them once. */
-export class Intake {
+export class FeedReader {
   /** The hits' checkpoint as the run found it. The deliveries in it were found sound before. */
   hitsCheckpoint: Checkpoint = {};
-  readonly #sound = new Map<Delivery, Promise<boolean>>();
+  readonly #valid = new Map<Delivery, Promise<boolean>>();
   readonly #lookups = new Map<Delivery, Promise<Lookups>>();
   readonly #lookupsByArchive = new Map<string, Lookups>();
   readonly #headersByText = new Map<string, string[]>();
@@ -32,20 +32,20 @@ export class Intake {
   async readHits(
     delivery: Delivery,
     context: LoadContext,
-    sink: Reading["hits"],
-    onBytes: Reading["onBytes"],
+    sink: ReadOptions["hits"],
+    onBytes: ReadOptions["onBytes"],
   ): Promise<Hits> {
-    this.#sound.set(delivery, Promise.resolve(false));
+    this.#valid.set(delivery, Promise.resolve(false));
     const { fields, lookups: { headers: names } } = await this.#read(delivery, sink, context, onBytes);
-    this.#sound.set(delivery, Promise.resolve(true));
+    this.#valid.set(delivery, Promise.resolve(true));
     const md5 = await this.feed.lookupDigestOf(delivery) ?? null;
     return { delivery, fields, headers: names && { delivery: delivery.name, md5, names } };
   }
 
-  /** A bad delivery's labels are not published either. `mark` is the delivery's, from a survey. */
-  isSound(delivery: Delivery, mark: string, context: LoadContext): Promise<boolean> {
-    return this.#sound.getOrInsertComputed(delivery, async () => {
-      if (String(this.hitsCheckpoint[delivery.name]).split(":")[1] === mark.split(":")[1]) return true;
+  /** A bad delivery's labels are not published either. `version` is the delivery's, from a survey. */
+  isValid(delivery: Delivery, version: string, context: LoadContext): Promise<boolean> {
+    return this.#valid.getOrInsertComputed(delivery, async () => {
+      if (String(this.hitsCheckpoint[delivery.name]).split(":")[1] === version.split(":")[1]) return true;
       try {
         await this.#read(delivery, "check", context);
         return true;
@@ -66,9 +66,9 @@ export class Intake {
 
   async #read(
     delivery: Delivery,
-    hits: Reading["hits"],
+    hits: ReadOptions["hits"],
     context: LoadContext,
-    onBytes: Reading["onBytes"] = () => {},
+    onBytes: ReadOptions["onBytes"] = () => {},
   ): Promise<DeliveryReader> {
     const { options, storage } = this.feed;
     const reader = new DeliveryReader({

@@ -5,18 +5,18 @@ import type { Project } from "../project/project.ts";
 import { listKeys } from "../table/partitions.ts";
 
 /** What is worth saying once, and not on every pass. */
-export function remarksOn(project: Project, assets: readonly Asset[]): string[] {
+export function startupWarnings(project: Project, assets: readonly Asset[]): string[] {
   const names = (some: Asset[]): string => listKeys(some.map(({ name }) => name));
   const byReason = Map.groupBy(
     assets.filter((one) => one.missingEnv.length > 0),
     (one) => unconfiguredText(one.missingEnv),
   );
-  const restless = assets.filter(({ producer, options, missingEnv }) =>
+  const alwaysPolled = assets.filter(({ producer, options, missingEnv }) =>
     producer.kind === "connector" && !producer.connector.probe && !options.refresh && missingEnv.length === 0
   );
   return [
     ...project.warnings.map(describeError),
     ...[...byReason].map(([reason, some]) => `passing over ${names(some)} as unconfigured: ${reason}`),
-    ...restless.length > 0 ? [`polling ${names(restless)} on every pass; set refresh to poll less often`] : [],
+    ...alwaysPolled.length > 0 ? [`polling ${names(alwaysPolled)} on every pass; set refresh to poll less often`] : [],
   ];
 }

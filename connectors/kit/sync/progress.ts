@@ -1,12 +1,12 @@
-import type { Json } from "../../engine/base/digest.ts";
-import type { Mark } from "./source.ts";
+import type { Json } from "../../../engine/base/digest.ts";
+import type { Watermark } from "./source.ts";
 
 /** One source's checkpoint. It commits with the rows. */
 export type Progress = {
   /** The options and source columns for which every row has been read. */
   complete?: string;
   /** Where the next sync starts. */
-  mark?: Mark;
+  mark?: Watermark;
   /** The source and cursor that the marks belong to. */
   follows?: string;
   /** The instant before which `initialDays` leaves rows out. */
@@ -16,7 +16,7 @@ export type Progress = {
     version: string;
     after: Json;
     /** The mark from before its first piece. */
-    mark?: Mark;
+    mark?: Watermark;
     /** Its early pieces are out of date, so it must be done again. */
     outdated: boolean;
   };
@@ -25,13 +25,15 @@ export type Progress = {
 };
 
 /** The checkpoint's keys for a source. Its memo has a key of its own, since it must not be held back with rows. */
-export function checkpointKeys(label: string | undefined): { progress: string; memo: string; stamp: string } {
+export function checkpointKeys(
+  label: string | undefined,
+): { progress: string; inferredSchema: string; changeToken: string } {
   const suffix = label ? `:${label}` : "";
-  return { progress: `sync${suffix}`, memo: `memo${suffix}`, stamp: `stamp${suffix}` };
+  return { progress: `sync${suffix}`, inferredSchema: `memo${suffix}`, changeToken: `stamp${suffix}` };
 }
 
 /** The progress without marks that were taken on another cursor, and mean nothing on the one that it `follows` now. */
-export function following(progress: Progress | undefined, follows: string): Progress | undefined {
+export function progressFor(progress: Progress | undefined, follows: string): Progress | undefined {
   if (!progress || progress.follows === follows) return progress;
   return { ...progress, follows, mark: undefined, partial: undefined };
 }

@@ -1,61 +1,61 @@
-import { digest, type Json } from "../../engine/base/digest.ts";
-import { HeadraceError } from "../../engine/base/errors.ts";
-import type { LoadContext, RowScope, WriteMode } from "../../engine/graph/connector.ts";
-import { findColumn } from "../../engine/table/columns.ts";
-import type { SyncConnector } from "./mod.ts";
-import { DELETED_COLUMN, SOURCE_COLUMN } from "./names.ts";
+import { digest, type Json } from "../../../engine/base/digest.ts";
+import { HeadraceError } from "../../../engine/base/errors.ts";
+import type { LoadContext, RowScope, WriteMode } from "../../../engine/graph/connector.ts";
+import { findColumn } from "../../../engine/table/columns.ts";
+import type { SyncedTable } from "./synced_table.ts";
+import { DELETED_COLUMN, SOURCE_COLUMN } from "../column_names.ts";
 import { modeOf } from "./options.ts";
-import { Preparer } from "./prepare.ts";
-import { checkpointKeys, floorOf, following, type Progress } from "./progress.ts";
-import type { Mark, Piece, Reader, ReadRequest } from "./source.ts";
-import { PieceWriter } from "./writer.ts";
+import { RowPreparer } from "./prepare.ts";
+import { checkpointKeys, floorOf, type Progress, progressFor } from "./progress.ts";
+import type { Page, Reader, ReadRequest, Watermark } from "./source.ts";
+import { PageWriter } from "./writer.ts";
 
 const COMMIT_EVERY = 250_000;
 
 /** Brings the table up to date with one source. With `label`, only the rows that carry that label are its own. */
-export async function sync(connector: SyncConnector, context: LoadContext, label?: string): Promise<void> {
-  const { options, source, identity } = connector;
+export async function sync(synced: SyncedTable, context: LoadContext, label?: string): Promise<void> {
+  const { options, source, identity } = synced;
   const appendsAll = modeOf(options) === "append" && !options.cursor;
-  const found = appendsAll ? undefined : await source.stamp?.(context);
-  if (found === undefined) return await read(connector, context, label);
-  const [key, stamp] = [checkpointKeys(label).stamp, digest([found, identity])];
-  if (context.checkpoint[key] === stamp && !context.force && !context.range) {
+  const found = appendsAll ? undefined : await source.changeToken?.(context);
+  if (found === undefined) return await read(synced, context, label);
+  const [key, changeToken] = [checkpointKeys(label).changeToken, digest([found, identity])];
+  if (context.checkpoint[key] === changeToken && !context.force && !context.range) {
     return context.log("the source is untouched");
   }
   // Each batch names the key, so that the stamp is not saved while a check holds rows back.
   const write: LoadContext["write"] = (batch) =>
     context.write({ ...batch, checkpoint: { ...batch.checkpoint, [key]: null } });
-  await read(connector, Object.setPrototypeOf({ write }, context), label);
-  await context.saveCheckpoint({ [key]: stamp });
+  await read(synced, Object.setPrototypeOf({ write }, context), label);
+  await context.saveCheckpoint({ [key]: changeToken });
 }
 
-async function read(connector: SyncConnector, context: LoadContext, label: string | undefined): Promise<void> {
-  const { options: { cursor, key, lookback, invalid = "error" }, source } = connector;
+async function read(synced: SyncedTable, context: LoadContext, label: string | undefined): Promise<void> {
+  const { options: { cursor, key, lookback, invalid = "error" }, source } = synced;
   const keys = checkpointKeys(label);
-  const before = following(context.checkpoint[keys.progress] as Progress | undefined, followedBy(connector));
+  const before = progressFor(context.checkpoint[keys.progress] as Progress | undefined, cursorIdentity(synced));
   const scope = label ? { column: SOURCE_COLUMN, value: label } : undefined;
-  const mode = modeOf(connector.options);
+  const mode = modeOf(synced.options);
   const unknownRows = async (): Promise<boolean> =>
     scope ? await context.highest(SOURCE_COLUMN, scope) !== null : context.countRows() > 0;
   if (mode === "if-empty" && (!before || before.complete) && await unknownRows()) {
     return context.log("if-empty: the table has rows, so nothing is read");
   }
   const adopted = before ? before.adopted : await unknownRows();
-  const preparer = new Preparer(connector, context, label);
+  const preparer = new RowPreparer(synced, context, label);
   await using reader = await source.open(context, {
     ...{ cursor, key, lookback, invalid },
-    mark: before?.mark ?? before?.partial?.mark,
-    memo: context.checkpoint[keys.memo],
+    watermark: before?.mark ?? before?.partial?.mark,
+    inferredSchema: context.checkpoint[keys.inferredSchema],
     asText: preparer.asText,
     local: preparer.local,
     shared: Boolean(scope || adopted),
   });
-  const writer = new PieceWriter(connector, context, preparer, reader, { scope, adopted });
-  const run = new Sync(connector, context, reader, writer, scope, before, adopted);
+  const writer = new PageWriter(synced, context, preparer, reader, { scope, adopted });
+  const run = new Sync(synced, context, reader, writer, scope, before, adopted);
   await (cursor || mode === "merge" ? run.merging() : run.whole());
 }
 
-function followedBy({ origin, options }: SyncConnector): string {
+function cursorIdentity({ origin, options }: SyncedTable): string {
   return digest([origin, options.cursor]);
 }
 
@@ -64,38 +64,38 @@ class Sync {
   #shape: string;
 
   constructor(
-    private readonly connector: SyncConnector,
+    private readonly synced: SyncedTable,
     private readonly context: LoadContext,
     private readonly reader: Reader,
-    private readonly writer: PieceWriter,
+    private readonly writer: PageWriter,
     private readonly scope: RowScope | undefined,
     private readonly before: Progress | undefined,
     adopted: boolean | undefined,
   ) {
-    const { initialDays } = connector.options;
+    const { initialDays } = synced.options;
     const floor = floorOf(before, initialDays, context.now());
-    this.#progress = { ...before, floor, follows: followedBy(connector), adopted: adopted || undefined };
+    this.#progress = { ...before, floor, follows: cursorIdentity(synced), adopted: adopted || undefined };
     this.#shape = reader.shape;
   }
 
   /** Reads every row, and publishes them in one commit. */
   async whole(): Promise<void> {
     const { scope } = this;
-    const mode = modeOf(this.connector.options);
+    const mode = modeOf(this.synced.options);
     const replace: WriteMode = scope
       ? { mode: "units", column: scope.column, units: [scope.value] }
       : { mode: "replace" };
     this.context.log(`${mode}: reading every row`);
     if (mode === "if-empty") await this.writer.save({});
-    for await (const piece of this.reader.read({})) {
+    for await (const page of this.reader.read({})) {
       const apply: WriteMode = mode === "append" ? { mode } : replace;
-      await this.writer.write(piece, apply, { complete: "whole" }, mode !== "append");
+      await this.writer.write(page, apply, { complete: "whole" }, mode !== "append");
     }
   }
 
   /** Reads what changed, or all where that cannot be known, and then looks for deleted rows. */
   async merging(): Promise<void> {
-    const { context, connector: { options: { cursor, deletes } } } = this;
+    const { context, synced: { options: { cursor, deletes } } } = this;
     this.writer.merge();
     const highest = await this.#adoptedCursor();
     // From now on, rows with no mark are those of a load that was cut short or held back, not somebody else's.
@@ -106,7 +106,7 @@ class Sync {
 
     const { from } = context.range ?? {};
     // A range is also handed to the ancestors of what was asked for, whose cursors need not be times.
-    if (from && /^\d{4}-\d\d-\d\d/.test(this.reader.mark?.at ?? "")) {
+    if (from && /^\d{4}-\d\d-\d\d/.test(this.reader.watermark?.at ?? "")) {
       await this.#readChanges({ from: `${from}T00:00:00Z` }, `${from}, as asked`);
     }
     while (true) {
@@ -117,23 +117,23 @@ class Sync {
   }
 
   async #catchUp(): Promise<void> {
-    const { complete, partial, mark } = this.#progress;
+    const { complete, partial, mark: watermark } = this.#progress;
     if (partial?.version === this.#version) {
       await this.#readAll("resuming", partial);
       await this.#readSince(partial.mark);
-    } else if (complete === this.#version && !partial) await this.#readSince(mark);
+    } else if (complete === this.#version && !partial) await this.#readSince(watermark);
     else await this.#readAll(complete ? "the options or the source's columns changed" : "first load");
   }
 
   /** Rows must be read again when this changes. Appended ones are history, and never are. */
   get #version(): string {
-    const { identity, options } = this.connector;
+    const { identity, options } = this.synced;
     return modeOf(options) === "append" ? "append" : digest([identity, this.#shape]);
   }
 
   /** The cursor from which a table that has rows but no checkpoint goes on; null if it must be read whole. */
   async #adoptedCursor(): Promise<Json> {
-    const { context, connector: { options: { cursor } } } = this;
+    const { context, synced: { options: { cursor } } } = this;
     const name = cursor && this.writer.preparer.untouchedName(cursor);
     if (this.before || !this.#progress.adopted || !name || context.codeChanged || context.force) return null;
     if (!findColumn(context.columns ?? [], name)) return null;
@@ -143,46 +143,46 @@ class Sync {
     return future ? null : highest;
   }
 
-  #readSince(mark: Mark | undefined): Promise<void> {
+  #readSince(watermark: Watermark | undefined): Promise<void> {
     const { floor } = this.#progress;
-    return this.#readChanges({ since: mark, from: floor }, mark?.at ?? floor ?? "the start");
+    return this.#readChanges({ since: watermark, from: floor }, watermark?.at ?? floor ?? "the start");
   }
 
   async #readChanges(request: ReadRequest, start: string, adopting = false): Promise<void> {
-    const { options } = this.connector;
+    const { options } = this.synced;
     this.context.log(`incremental ${modeOf(options)}: reading ${options.cursor} from ${start}`);
-    for await (const piece of this.reader.read(request)) {
-      this.#shape = piece.shape ?? this.#shape;
+    for await (const page of this.reader.read(request)) {
+      this.#shape = page.shape ?? this.#shape;
       // A column that an adopted table lacks has to be filled for its old rows.
-      const adopts = adopting && !this.writer.addsColumns(piece);
-      const moved = { mark: this.reader.mark, ...adopting && { floor: undefined } };
+      const adopts = adopting && !this.writer.addsColumns(page);
+      const moved = { mark: this.reader.watermark, ...adopting && { floor: undefined } };
       const complete = adopts || modeOf(options) === "append" ? this.#version : this.#progress.complete;
-      await this.#merge(piece, { ...this.#progress, ...moved, complete });
+      await this.#merge(page, { ...this.#progress, ...moved, complete });
     }
   }
 
   async #readAll(why: string, resumed?: Progress["partial"]): Promise<void> {
-    const { context, reader, connector: { options } } = this;
+    const { context, reader, synced: { options } } = this;
     const { cursor, commitEvery = COMMIT_EVERY } = options;
     const { floor } = this.#progress;
     context.log(`full ${modeOf(options)} (${why}): reading ${floor ? `${cursor} from ${floor}` : "every row"}`);
     const loaded = resumed ? context.countRows() : 0;
     // Each merge looks at the whole table, so pieces grow with it, and the time stays linear.
     const size = (read: number): number => Math.max(commitEvery, Math.floor((loaded + read) / 2));
-    const pieces = cursor && this.writer.mergesByOwnKey ? { after: resumed?.after, size } : undefined;
-    const mark = resumed ? resumed.mark : reader.mark;
+    const pages = cursor && this.writer.mergesByOwnKey ? { after: resumed?.after, size } : undefined;
+    const watermark = resumed ? resumed.mark : reader.watermark;
     let [first, outdated] = [!resumed, resumed?.outdated ?? false];
     let writing = Promise.resolve();
     try {
-      for await (const piece of reader.read({ from: floor, pieces })) {
+      for await (const page of reader.read({ from: floor, pages })) {
         await writing;
-        this.#shape = piece.shape ?? this.#shape;
-        outdated ||= !first && Boolean(piece.outdatesEarlier);
+        this.#shape = page.shape ?? this.#shape;
+        outdated ||= !first && Boolean(page.outdatesEarlier);
         const { adopted, follows } = this.#progress;
-        const reached = piece.next === undefined
-          ? { mark, complete: outdated ? "outdated" : this.#version }
-          : { partial: { version: this.#version, after: piece.next, mark, outdated } };
-        writing = this.#merge(piece, { floor, adopted, follows, ...reached }, first);
+        const reached = page.next === undefined
+          ? { mark: watermark, complete: outdated ? "outdated" : this.#version }
+          : { partial: { version: this.#version, after: page.next, mark: watermark, outdated } };
+        writing = this.#merge(page, { floor, adopted, follows, ...reached }, first);
         writing.catch(() => {});
         first = false;
       }
@@ -191,18 +191,18 @@ class Sync {
     }
   }
 
-  async #merge(piece: Piece, progress: Progress, startsOver = false): Promise<void> {
-    await this.writer.write(piece, this.writer.merge(), progress, startsOver);
+  async #merge(page: Page, progress: Progress, startsOver = false): Promise<void> {
+    await this.writer.write(page, this.writer.merge(), progress, startsOver);
     this.#progress = progress;
   }
 
   /** False when the keys showed that the source's columns have changed, and so cannot be compared yet. */
-  async #applyDeletes(mark: string | undefined): Promise<boolean> {
-    const pieces = await Array.fromAsync(this.reader.read({ only: this.writer.sourceKey }));
-    if (pieces.length !== 1) throw new HeadraceError("a source must give its keys in one piece");
-    this.#shape = pieces[0].shape ?? this.#shape;
+  async #applyDeletes(deletedColumn: string | undefined): Promise<boolean> {
+    const pages = await Array.fromAsync(this.reader.read({ only: this.writer.sourceKey }));
+    if (pages.length !== 1) throw new HeadraceError("a source must give its keys in one piece");
+    this.#shape = pages[0].shape ?? this.#shape;
     if (this.#progress.complete !== this.#version) return false;
-    await this.writer.retain(pieces[0], mark);
+    await this.writer.retain(pages[0], deletedColumn);
     return true;
   }
 }

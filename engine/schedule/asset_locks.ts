@@ -8,7 +8,7 @@ import type { Session } from "../run/session.ts";
  * Lets passes overlap. A pass goes past an asset that an earlier one is still building, and past the tables which that
  * asset is reading, so a slow asset holds up nothing else.
  */
-export class Turns {
+export class AssetLocks {
   readonly #running = new Map<string, Promise<unknown>>();
   readonly #readers = new Map<string, number>();
   /** The latest pass in which an ancestor failed. An earlier pass does not know that it should hold the asset back. */
@@ -18,8 +18,8 @@ export class Turns {
 
   async around(pass: number, asset: Asset, work: () => Promise<Turn>): Promise<Turn> {
     const { name } = asset;
-    if (this.#running.has(name)) return passOver(name, true);
-    if (this.#readers.get(name)) return passOver(name, this.#isBehind(asset));
+    if (this.#running.has(name)) return skip(name, true);
+    if (this.#readers.get(name)) return skip(name, this.#isBehind(asset));
     const behindViews = parentsThroughViews(asset, this.session.project.assets).map((parent) => parent.name);
     const read = [...new Set([...prerequisitesOf(asset), ...behindViews])];
     const { promise, resolve } = Promise.withResolvers<void>();
@@ -27,7 +27,7 @@ export class Turns {
     this.#count(read, 1);
     try {
       await Promise.all(read.map((other) => this.#running.get(other)));
-      if ((this.#blockedIn.get(name) ?? 0) > pass) return passOver(name, true);
+      if ((this.#blockedIn.get(name) ?? 0) > pass) return skip(name, true);
       const turn = await work();
       if (turn?.result.status === "failed" && (turn.threw || turn.result.cause)) this.#blockBelow(name, pass);
       return turn;
@@ -57,6 +57,6 @@ export class Turns {
   }
 }
 
-function passOver(name: string, blocks: boolean): Turn {
+function skip(name: string, blocks: boolean): Turn {
   return { result: idleResult(name, blocks ? "blocked" : "fresh", `${name} is left to another pass`), threw: blocks };
 }

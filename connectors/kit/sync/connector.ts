@@ -1,16 +1,17 @@
-import { UsageError } from "../../engine/base/errors.ts";
-import type { Connector, LoadContext, SourceContext } from "../../engine/graph/connector.ts";
-import type { AssetDraft } from "../../engine/graph/asset.ts";
-import { type CompileContext, loadedAsset } from "../../engine/project/definition.ts";
-import { type Column, toColumns } from "../../engine/table/columns.ts";
+import { UsageError } from "../../../engine/base/errors.ts";
+import type { Connector, LoadContext, SourceContext } from "../../../engine/graph/connector.ts";
+import type { AssetDraft } from "../../../engine/graph/asset.ts";
+import { type CompileContext, loadedAsset } from "../../../engine/project/definition.ts";
+import { type Column, toColumns } from "../../../engine/table/columns.ts";
 import { contradictionIn, modeOf, type SyncedTableOptions } from "./options.ts";
-import type { Source } from "./source.ts";
+import type { SyncSource } from "./source.ts";
+import type { SyncedTable } from "./synced_table.ts";
 
 /** The draft of a table that is synced from `source`. `kind` is the public function's name. */
 export function syncedAsset(
   kind: string,
   options: SyncedTableOptions,
-  source: Source,
+  source: SyncSource,
   context: CompileContext,
 ): AssetDraft {
   const contradiction = contradictionIn(options);
@@ -20,12 +21,12 @@ export function syncedAsset(
   return loadedAsset(options, new SyncConnector(kind, options, source), context);
 }
 
-export class SyncConnector implements Connector {
+export class SyncConnector implements Connector, SyncedTable {
   readonly identity: unknown;
   readonly origin: string;
   readonly declared: Column[];
 
-  constructor(readonly kind: string, readonly options: SyncedTableOptions, readonly source: Source) {
+  constructor(readonly kind: string, readonly options: SyncedTableOptions, readonly source: SyncSource) {
     const { cursor, key, deletes, initialDays, invalid, transform, map } = options;
     this.declared = toColumns(options.columns ?? {});
     this.origin = source.origin;

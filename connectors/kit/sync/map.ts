@@ -1,10 +1,10 @@
 import { appendFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
-import type { LoadContext } from "../../engine/graph/connector.ts";
-import { rowEncoder } from "../../engine/table/encode.ts";
-import type { Row } from "../../engine/warehouse/warehouse.ts";
-import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
+import { HeadraceError, messageOf } from "../../../engine/base/errors.ts";
+import type { LoadContext } from "../../../engine/graph/connector.ts";
+import { rowEncoder } from "../../../engine/table/encode.ts";
+import type { Row } from "../../../engine/warehouse/warehouse.ts";
+import type { LocalTable } from "../../../engine/warehouse/local_staging.ts";
 import type { RowMap } from "./options.ts";
 
 export interface Mapped {

@@ -1,23 +1,23 @@
 import type { Session } from "../run/session.ts";
 import { Limiter } from "../base/waiting.ts";
-import { Backoff } from "./backoff.ts";
+import { FailureTracker } from "./failures.ts";
 import { FIELD_TIMES_NOTE, type FieldTimes, storedFieldTimes } from "../run/freshness.ts";
 import { readState, saveState, type SchedulerState } from "./state.ts";
-import { Turns } from "./turns.ts";
+import { AssetLocks } from "./asset_locks.ts";
 
 /** One hold on the warehouse, and all that the passes which overlap in it share. */
-export class Shift {
+export class SharedSession {
   readonly state: SchedulerState;
   readonly fieldTimes: FieldTimes;
-  readonly turns: Turns;
-  readonly backoff: Backoff;
+  readonly locks: AssetLocks;
+  readonly failures: FailureTracker;
   readonly #saving = new Limiter(1);
 
   constructor(readonly session: Session, signal: AbortSignal) {
     this.state = readState(session.ledger);
     this.fieldTimes = storedFieldTimes(session);
-    this.turns = new Turns(session);
-    this.backoff = new Backoff(session, this.state.failures, signal);
+    this.locks = new AssetLocks(session);
+    this.failures = new FailureTracker(session, this.state.failures, signal);
   }
 
   /** Writes only what has changed. */
@@ -32,8 +32,8 @@ export class Shift {
 }
 
 /** Opens a shift for the first pass that needs one, and frees the warehouse when the last one has ended. */
-export class Shifts {
-  #current?: Promise<Shift>;
+export class SessionPool {
+  #current?: Promise<SharedSession>;
   #closed: Promise<unknown> = Promise.resolve();
   /** How many passes are under way. */
   passes = 0;
@@ -42,7 +42,7 @@ export class Shifts {
 
   constructor(private readonly open: () => Promise<Session>, private readonly signal: AbortSignal) {}
 
-  async during<T>(work: (shift: Shift) => Promise<T>): Promise<T> {
+  async during<T>(work: (shared: SharedSession) => Promise<T>): Promise<T> {
     this.passes++;
     const current = this.#current ??= this.#begin();
     try {
@@ -57,11 +57,11 @@ export class Shifts {
     }
   }
 
-  async #begin(): Promise<Shift> {
+  async #begin(): Promise<SharedSession> {
     this.opening = true;
     try {
       await this.#closed;
-      return new Shift(await this.open(), this.signal);
+      return new SharedSession(await this.open(), this.signal);
     } finally {
       this.opening = false;
     }

@@ -1,11 +1,11 @@
 import { z } from "zod";
-import { UsageError } from "../../engine/base/errors.ts";
-import type { AssetDraft } from "../../engine/graph/asset.ts";
-import type { CompileContext } from "../../engine/project/definition.ts";
-import { eachTable, type Entries } from "./many.ts";
-import { syncedAsset } from "./mod.ts";
+import { UsageError } from "../../../engine/base/errors.ts";
+import type { AssetDraft } from "../../../engine/graph/asset.ts";
+import type { CompileContext } from "../../../engine/project/definition.ts";
+import { eachTable, type Entries } from "./table_list.ts";
+import { syncedAsset } from "./connector.ts";
 import type { SyncedTableOptions } from "./options.ts";
-import type { Source } from "./source.ts";
+import type { SyncSource } from "./source.ts";
 
 /** What to read of a source that speaks SQL, beside its own way of naming a `table`. */
 export const relationOptions = {
@@ -17,7 +17,7 @@ export const relationOptions = {
 /** Compiles a call that names a `table`, a `query` or several `tables`. `kind` is the public function's name. */
 export function syncedRelations<Options extends SyncedTableOptions & { table?: string; query?: string }>(
   kind: string,
-  sourceOf: (options: Options) => Source,
+  sourceOf: (options: Options) => SyncSource,
 ): (given: Options & { tables?: Entries }, context: CompileContext) => AssetDraft[] {
   return ({ tables, ...shared }, context) =>
     eachTable(shared as Options, tables, "table", context).map((options) => {

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { UsageError } from "../../engine/base/errors.ts";
-import type { CompileContext } from "../../engine/project/definition.ts";
+import { UsageError } from "../../../engine/base/errors.ts";
+import type { CompileContext } from "../../../engine/project/definition.ts";
 
 type Entry = { name?: string } & Record<string, unknown>;
 export type Entries = (string | Entry)[];
@@ -23,8 +23,8 @@ export function eachTable<Options extends { name: string }>(
   { place }: CompileContext,
 ): Options[] {
   if (!entries) return [shared];
-  const refuse = (fault: string): never => {
-    throw new UsageError(`${shared.name} has wrong options: ${fault}`, { at: place });
+  const refuse = (problem: string): never => {
+    throw new UsageError(`${shared.name} has wrong options: ${problem}`, { at: place });
   };
   if ((shared as Entry)[field] !== undefined) refuse(`give ${field} or ${field}s, not both`);
   return entries.map((entry) => {

@@ -1,15 +1,15 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
-import { MARK, type Order, WORKER_VARIABLE, type WorkerMessage } from "./messages.ts";
+import { MESSAGE_PREFIX, WORKER_VARIABLE, type WorkerCommand, type WorkerMessage } from "./messages.ts";
 
 export type Loaded = Extract<WorkerMessage, { kind: "loaded" | "broken" }>;
 
-const LOAD_PATIENCE_MS = 300_000;
-const STOP_PATIENCE_MS = 8000;
-const LAST_WORDS_MS = 1000;
+const LOAD_TIMEOUT_MS = 300_000;
+const STOP_TIMEOUT_MS = 8000;
+const OUTPUT_GRACE_MS = 1000;
 
 /** A worker process, as its supervisor sees it. */
-export class Generation {
+export class WorkerProcess {
   /** Whether its definitions are sound. It makes no pass until it is told to start. */
   readonly loaded: Promise<Loaded>;
   readonly ended: Promise<void>;
@@ -18,24 +18,24 @@ export class Generation {
   readonly #child: ChildProcess;
 
   /** `args` make Deno run the command that becomes a worker. */
-  constructor(args: string[], hear: (message: WorkerMessage) => void) {
+  constructor(args: string[], receive: (message: WorkerMessage) => void) {
     const env = { ...Deno.env.toObject(), [WORKER_VARIABLE]: "1" };
     const child = this.#child = spawn(Deno.execPath(), args, { env });
     const loaded = Promise.withResolvers<Loaded>();
     const fail = (fault: string): void => loaded.resolve({ kind: "broken", faults: [fault] });
-    const timer = setTimeout(() => fail("the project did not load within 5m"), LOAD_PATIENCE_MS);
+    const timer = setTimeout(() => fail("the project did not load within 5m"), LOAD_TIMEOUT_MS);
     this.loaded = loaded.promise.finally(() => clearTimeout(timer));
 
     const printed = (message: string): void => {
-      if (message) hear({ kind: "log", entry: { level: "info", event: "output", message } });
+      if (message) receive({ kind: "log", entry: { level: "info", event: "output", message } });
     };
     createInterface({ input: child.stderr }).on("line", printed);
     createInterface({ input: child.stdout }).on("line", (line) => {
-      const [text, marked] = line.split(MARK);
+      const [text, marked] = line.split(MESSAGE_PREFIX);
       printed(text);
       const message = marked ? parse(marked) : undefined;
       if (message?.kind === "loaded" || message?.kind === "broken") loaded.resolve(message);
-      else if (message) hear(message);
+      else if (message) receive(message);
     });
     // An order to a worker that has just died is noticed through `ended`.
     child.stdin.on("error", () => {});
@@ -44,21 +44,21 @@ export class Generation {
       const finish = (code: number | null, signal: string | null): void => end(signal ?? `exit code ${code}`);
       child.on("close", finish);
       // A program that the project's code started may keep the pipes open.
-      child.on("exit", (code, signal) => setTimeout(() => finish(code, signal), LAST_WORDS_MS));
+      child.on("exit", (code, signal) => setTimeout(() => finish(code, signal), OUTPUT_GRACE_MS));
     }).then((exit) => {
       this.exit = exit;
       fail(`the process that loads the project ended with ${exit}`);
     });
   }
 
-  order(order: Order): void {
-    if (!this.exit) this.#child.stdin!.write(`${JSON.stringify(order)}\n`);
+  command(command: WorkerCommand): void {
+    if (!this.exit) this.#child.stdin!.write(`${JSON.stringify(command)}\n`);
   }
 
   /** Cancels its runs. Killing one that does not end is safe, since every commit is whole. */
   async stop(): Promise<void> {
     this.#child.stdin!.end();
-    const timer = setTimeout(() => this.#child.kill("SIGKILL"), STOP_PATIENCE_MS);
+    const timer = setTimeout(() => this.#child.kill("SIGKILL"), STOP_TIMEOUT_MS);
     await this.ended;
     clearTimeout(timer);
   }

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { HeadraceError } from "../../engine/base/errors.ts";
-import { durationSchema } from "../../engine/base/duration.ts";
-import { stringOrEnv } from "../../engine/base/env.ts";
-import { commonOptions, namesSchema } from "../../engine/graph/options.ts";
-import { columnsSchema, columnTypeSchema } from "../../engine/table/columns.ts";
-import type { Row } from "../../engine/warehouse/warehouse.ts";
+import { HeadraceError } from "../../../engine/base/errors.ts";
+import { durationSchema } from "../../../engine/base/duration.ts";
+import { stringOrEnv } from "../../../engine/base/env.ts";
+import { commonOptions, namesSchema } from "../../../engine/graph/options.ts";
+import { columnsSchema, columnTypeSchema } from "../../../engine/table/columns.ts";
+import type { Row } from "../../../engine/warehouse/warehouse.ts";
 
 const patternSchema = z.union([z.string().min(1), z.instanceof(RegExp)]);
 

@@ -1,14 +1,14 @@
-import { type Chunk, ChunkWriter, removeChunks } from "../../engine/run/load/chunks.ts";
+import { type Chunk, ChunkWriter, removeChunks } from "../kit/chunks.ts";
 import type { LoadContext } from "../../engine/graph/connector.ts";
-import { TableLoader } from "../../engine/run/load/table_loader.ts";
-import type { Piece } from "../sync/source.ts";
+import { TableLoader } from "../kit/table_loader.ts";
+import type { Page } from "../kit/sync/source.ts";
 import type { Field, Fields } from "./fields.ts";
 
 /**
  * Turns lines of documents into one table. Files are loaded as they fill, for as long as the columns stay the same.
  * If a later document changes them, all the files are loaded again at the end.
  */
-export class PieceBuilder implements AsyncDisposable {
+export class PageBuilder implements AsyncDisposable {
   readonly #chunks: Chunk[] = [];
   readonly #renderings: Map<string, string>;
   #loader: TableLoader;
@@ -31,17 +31,17 @@ export class PieceBuilder implements AsyncDisposable {
     wanted: (field: Field) => boolean,
     withExtra: boolean,
     context: LoadContext,
-  ): Promise<PieceBuilder> {
+  ): Promise<PageBuilder> {
     const { localStaging } = context;
     const files = new ChunkWriter(await localStaging.folder());
-    return new PieceBuilder(files, fields, () => fields.selection(localStaging.dialect, wanted, withExtra), context);
+    return new PageBuilder(files, fields, () => fields.selection(localStaging.dialect, wanted, withExtra), context);
   }
 
   add(lines: Uint8Array, count: number): void {
     for (const chunk of this.files.write(lines, count)) this.#load(chunk);
   }
 
-  async finish(): Promise<Piece> {
+  async finish(): Promise<Page> {
     const { fields } = this;
     this.#load(this.files.end());
     if (this.#changed) {
@@ -56,7 +56,7 @@ export class PieceBuilder implements AsyncDisposable {
     return {
       data,
       large: this.#loader.large,
-      memo: JSON.parse(JSON.stringify(fields.memo)),
+      inferredSchema: JSON.parse(JSON.stringify(fields.inferredSchema)),
       shape: fields.shape,
       outdatesEarlier: this.#renderings.entries().some(([name, rendering]) => now.get(name) !== rendering),
     };

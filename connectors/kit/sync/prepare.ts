@@ -1,13 +1,13 @@
-import { HeadraceError } from "../../engine/base/errors.ts";
-import type { LoadContext } from "../../engine/graph/connector.ts";
-import { findColumn } from "../../engine/table/columns.ts";
-import type { StageSource } from "../../engine/warehouse/warehouse.ts";
-import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
+import { HeadraceError } from "../../../engine/base/errors.ts";
+import type { LoadContext } from "../../../engine/graph/connector.ts";
+import { findColumn } from "../../../engine/table/columns.ts";
+import type { StageSource } from "../../../engine/warehouse/warehouse.ts";
+import type { LocalTable } from "../../../engine/warehouse/local_staging.ts";
 import { mapRows } from "./map.ts";
-import type { SyncConnector } from "./mod.ts";
-import { DELETED_COLUMN, ROW_ID_COLUMN, SOURCE_COLUMN } from "./names.ts";
+import type { SyncedTable } from "./synced_table.ts";
+import { DELETED_COLUMN, ROW_ID_COLUMN, SOURCE_COLUMN } from "../column_names.ts";
 import { modeOf } from "./options.ts";
-import type { Piece } from "./source.ts";
+import type { Page } from "./source.ts";
 import { projectionOf } from "./transform.ts";
 
 export interface Prepared {
@@ -16,17 +16,17 @@ export interface Prepared {
 }
 
 /** Turns what a source gives into the table's rows: transformed, mapped, and with the columns that a sync adds. */
-export class Preparer {
+export class RowPreparer {
   readonly #transforms: boolean;
   /** Appended rows have no key, so each gets an id that is the same whenever it is read. */
   readonly numbersRows: boolean;
 
   constructor(
-    private readonly connector: SyncConnector,
+    private readonly synced: SyncedTable,
     private readonly context: LoadContext,
     private readonly label?: string,
   ) {
-    const { options } = connector;
+    const { options } = synced;
     this.#transforms = Boolean(options.transform || options.columns || options.map);
     this.numbersRows = modeOf(options) === "append" && options.cursor !== undefined;
   }
@@ -38,20 +38,20 @@ export class Preparer {
 
   /** The source's columns that the user wants as text. */
   get asText(): string[] {
-    const { declared, options: { transform = {} } } = this.connector;
-    const text = declared.filter(({ type }) => type === "string").flatMap(({ name }) => this.connector.fieldsOf(name));
+    const { declared, options: { transform = {} } } = this.synced;
+    const text = declared.filter(({ type }) => type === "string").flatMap(({ name }) => this.synced.fieldsOf(name));
     return [...text, ...Object.keys(transform).filter((name) => transform[name].cast === "string")];
   }
 
   /** What a source's column is called in the table. Undefined when its values do not arrive there as they are. */
   untouchedName(column: string): string | undefined {
-    const { rename = column, ...steps } = this.connector.options.transform?.[column] ?? {};
+    const { rename = column, ...steps } = this.synced.options.transform?.[column] ?? {};
     return Object.keys(steps).length === 0 ? rename : undefined;
   }
 
   /** What the source's key columns are called in the table. */
   keyNames(key: readonly string[]): string[] {
-    const { options: { transform }, declared } = this.connector;
+    const { options: { transform }, declared } = this.synced;
     return key.map((column) => {
       const { drop, compute, rename = column } = transform?.[column] ?? {};
       if (!drop && !compute) return findColumn(declared, rename)?.name ?? rename;
@@ -62,20 +62,22 @@ export class Preparer {
   }
 
   /** `key` has the table's names. */
-  async rows({ data, large }: Piece, key: readonly string[]): Promise<Prepared> {
+  async rows({ data, large }: Page, key: readonly string[]): Promise<Prepared> {
     if (data.kind !== "local" || !this.local) return { data: await this.#withOwnColumns(data, large, true) };
     const { localStaging } = this.context;
-    const { options: { transform = {}, map }, declared, origin } = this.connector;
+    const { options: { transform = {}, map }, declared, origin } = this.synced;
     let table = this.numbersRows ? await this.#restage(data, this.#numbered(data), large) : data;
     if (!this.#transforms) return { data: await this.#withOwnColumns(table, large, true) };
 
     const source = table;
-    const { select, fault, text } = await projectionOf(source, transform, declared, this.context, false);
+    const { select, rejectReason, text } = await projectionOf(source, transform, declared, this.context, false);
     const rows = `from ${source.relation} as t`;
     const failures = [
-      `select ${fault ?? "null"} as reason, ${text} as text ${rows} where (${fault ?? "null"}) is not null`,
+      `select ${rejectReason ?? "null"} as reason, ${text} as text ${rows} where (${
+        rejectReason ?? "null"
+      }) is not null`,
     ];
-    table = await localStaging.stage(`select ${select} ${rows} where (${fault ?? "null"}) is null`, { large });
+    table = await localStaging.stage(`select ${select} ${rows} where (${rejectReason ?? "null"}) is null`, { large });
     if (map) {
       const mapped = await mapRows(table, map, key, this.context);
       await localStaging.discard(table);
@@ -91,13 +93,13 @@ export class Preparer {
   }
 
   /** For a piece that has only the key columns. */
-  async keys({ data, large }: Piece): Promise<StageSource> {
+  async keys({ data, large }: Page): Promise<StageSource> {
     if (data.kind !== "local" || !this.#transforms) return await this.#withOwnColumns(data, large, false);
-    const { options: { transform = {} }, declared } = this.connector;
-    const { select, fault = "null" } = await projectionOf(data, transform, declared, this.context, true);
+    const { options: { transform = {} }, declared } = this.synced;
+    const { select, rejectReason = "null" } = await projectionOf(data, transform, declared, this.context, true);
     const keys = await this.#restage(
       data,
-      `select ${select} from ${data.relation} as t where (${fault}) is null`,
+      `select ${select} from ${data.relation} as t where (${rejectReason}) is null`,
       large,
     );
     return await this.#withOwnColumns(keys, large, false);
@@ -108,7 +110,7 @@ export class Preparer {
     const { dialect: { quote, literal } } = this.context.localStaging;
     refuseClash(table, ROW_ID_COLUMN);
     // Dropped and hashed values stay out, as an id could be used to guess them; NULLs do, so a new column changes no id.
-    const { transform } = this.connector.options;
+    const { transform } = this.synced.options;
     const values = table.columns.map(({ name }) => name).sort()
       .filter((name) => !transform?.[name]?.drop && !transform?.[name]?.hash)
       .map((name) => `${literal(name)} || to_json(cast(t.${quote(name)} as varchar))`);
@@ -118,7 +120,7 @@ export class Preparer {
   }
 
   async #withOwnColumns(data: StageSource, large: boolean | undefined, wholeRows: boolean): Promise<StageSource> {
-    const marks = wholeRows && this.connector.options.deletes === "mark";
+    const marks = wholeRows && this.synced.options.deletes === "mark";
     const { localStaging, warehouse } = this.context;
     const timestamp = (data.kind === "local" ? localStaging.dialect : warehouse).typeName({ type: "timestamp" });
     // A label is an asset's name, which needs no escaping in any dialect.

@@ -1,32 +1,32 @@
 import { type Column, type ColumnType, findColumn, toColumns } from "../../engine/table/columns.ts";
 import { widest } from "../../engine/plan/evolve.ts";
-import type { Source } from "./formats/source.ts";
+import type { DataFile } from "./formats/data_file.ts";
 import { inferredNames, matchFields } from "./names.ts";
 import type { Options } from "./options.ts";
 import { Profile } from "./values/profile.ts";
 import type { Spelling } from "./values/spelling.ts";
 
 /** What a file's values show, field by field. */
-export class Survey {
+export class TypeInference {
   readonly #profiles: Profile[] = [];
 
-  private constructor(readonly source: Source, readonly isWhole: boolean) {}
+  private constructor(readonly source: DataFile, readonly isWhole: boolean) {}
 
-  static async of(source: Source, options: Options, signal: AbortSignal, glance = false): Promise<Survey> {
-    const survey = new Survey(source, !glance);
+  static async of(source: DataFile, options: Options, signal: AbortSignal, sampleOnly = false): Promise<TypeInference> {
+    const inference = new TypeInference(source, !sampleOnly);
     const add = (field: number, text: string, isString?: boolean): void =>
-      (survey.#profiles[field] ??= new Profile(source, options)).add(text, isString);
+      (inference.#profiles[field] ??= new Profile(source, options)).add(text, isString);
     if (source.format === "parquet" && !options.columns) {
-      const { constants = {} } = source.direct ?? {};
+      const { constants = {} } = source.nativeScan ?? {};
       for (const [name, text] of Object.entries(constants)) if (text) add(source.fields.indexOf(name), text);
-      return survey;
+      return inference;
     }
     // A field that is declared as text, such as a version, says nothing of how the file writes numbers.
     const declared = toColumns(options.columns ?? {});
     const typed = new Set(
       matchFields(source, declared, options).filter((_, i) => declared[i].type !== "string").flat(),
     );
-    for await (const records of source.records(glance)) {
+    for await (const records of source.records(sampleOnly)) {
       signal.throwIfAborted();
       for (const { cells, fault } of records) {
         if (fault) continue;
@@ -40,7 +40,7 @@ export class Survey {
         });
       }
     }
-    return survey;
+    return inference;
   }
 
   /** The conventions that a field's values leave possible; where they leave several, narrowed by the other fields. */
@@ -61,14 +61,18 @@ export class Survey {
 export type InferredColumn = Column & { blank?: boolean };
 
 /** The narrowest columns that hold every value of these files, and are no narrower than the `stored` ones. */
-export function inferColumns(surveys: Iterable<Survey>, stored: readonly Column[], options: Options): InferredColumn[] {
+export function inferColumns(
+  inferences: Iterable<TypeInference>,
+  stored: readonly Column[],
+  options: Options,
+): InferredColumn[] {
   const found = new Map<string, { name: string; type?: ColumnType }>();
-  for (const survey of surveys) {
-    inferredNames(survey.source, options).forEach((name, field) => {
+  for (const inference of inferences) {
+    inferredNames(inference.source, options).forEach((name, field) => {
       const before = findColumn(stored, name);
-      const type = survey.typeOf(field, options, before !== undefined && before.type !== "float64");
+      const type = inference.typeOf(field, options, before !== undefined && before.type !== "float64");
       // A delimiter at the end of each line is no column, though only the whole file can prove it.
-      if (!type && !survey.source.fields[field] && survey.isWhole) return;
+      if (!type && !inference.source.fields[field] && inference.isWhole) return;
       const known = found.get(name.toLowerCase()) ?? { name: before?.name ?? name, type: before?.type };
       found.set(name.toLowerCase(), {
         ...known,

@@ -1,40 +1,40 @@
 import type { z } from "zod";
 import { type Column, type ColumnType, decimalOf, elementOf } from "../../engine/table/columns.ts";
 import { jsonFault, partsOf } from "./formats/json_syntax.ts";
-import { fileError, type RawRecord, type Remarks, type Source } from "./formats/source.ts";
+import { type DataFile, fileError, type Messages, type RawRecord } from "./formats/data_file.ts";
 import { matchFields } from "./names.ts";
 import type { Options } from "./options.ts";
-import { Survey } from "./survey.ts";
+import { TypeInference } from "./type_inference.ts";
 import { type Converter, converterFor } from "./values/convert.ts";
 import { conventionsOf, type Spelling } from "./values/spelling.ts";
 
 /** Text that DuckDB casts to its column's type exactly. */
 export type Value = string | null | Value[];
 
-export interface Sifted {
+export interface ParsedRows {
   rows: Value[][];
   rejects: RawRecord[];
 }
 
 const NO_VALUE = new Set(["", "NULL", "null", "\\N"]);
 const UNFIT = Symbol("the type cannot hold the value");
-const UNSETTLED = Symbol("only the file's other values can tell what this one means");
+const AMBIGUOUS = Symbol("only the file's other values can tell what this one means");
 
-type Outcome = Value | typeof UNFIT | typeof UNSETTLED;
+type Outcome = Value | typeof UNFIT | typeof AMBIGUOUS;
 
 /** Reads one file record by record, in whatever way it spells its values, and sets the bad records apart. */
-export class CarefulReader {
+export class RowReader {
   readonly #converters: Converter[];
   #matches: number[][] = [];
   #matchedFields = -1;
   #line = 0;
 
   constructor(
-    private readonly source: Source,
+    private readonly source: DataFile,
     private readonly columns: readonly Column[],
     private readonly options: Options,
-    private readonly context: Remarks & { signal: AbortSignal },
-    private survey?: Survey,
+    private readonly context: Messages & { signal: AbortSignal },
+    private inference?: TypeInference,
   ) {
     this.#converters = columns.map(({ name, type }) =>
       converterFor(elementOf(type) ?? type, {
@@ -44,28 +44,28 @@ export class CarefulReader {
     );
   }
 
-  async *read(): AsyncIterable<Sifted> {
+  async *read(): AsyncIterable<ParsedRows> {
     const { source, columns, options, context: { signal } } = this;
     for await (const records of source.records()) {
       signal.throwIfAborted();
       if (this.#matchedFields !== source.fields.length) this.#matches = matchFields(source, columns, options);
       this.#matchedFields = source.fields.length;
-      const sifted: Sifted = { rows: [], rejects: [] };
+      const parsed: ParsedRows = { rows: [], rejects: [] };
       for (const record of records) {
         let row = record.fault ?? this.#row(record);
-        if (row === UNSETTLED) {
-          this.survey = await Survey.of(source, options, signal);
+        if (row === AMBIGUOUS) {
+          this.inference = await TypeInference.of(source, options, signal);
           row = this.#row(record);
         }
-        if (Array.isArray(row)) sifted.rows.push(row);
-        else sifted.rejects.push({ ...record, fault: row as string });
+        if (Array.isArray(row)) parsed.rows.push(row);
+        else parsed.rejects.push({ ...record, fault: row as string });
       }
-      yield sifted;
+      yield parsed;
     }
   }
 
   /** The row, or why there is none. */
-  #row({ cells, line }: RawRecord): Value[] | string | typeof UNSETTLED {
+  #row({ cells, line }: RawRecord): Value[] | string | typeof AMBIGUOUS {
     const { columns, source, options: { rowSchema } } = this;
     const row: Value[] = [];
     this.#line = line;
@@ -74,7 +74,7 @@ export class CarefulReader {
       const cell = field === undefined ? null : cells[field] ?? null;
       const { name, type } = columns[index];
       const value = cell === null ? null : this.#value(cell, source.format === "json", type, index, field!);
-      if (value === UNSETTLED) return value;
+      if (value === AMBIGUOUS) return value;
       if (value === UNFIT) return unfitText(name, type, source.format === "json" ? cell! : JSON.stringify(cell));
       row.push(value);
     }
@@ -108,19 +108,19 @@ export class CarefulReader {
       : isNumber && reading.option === "decimalMark"
       ? reading.meanings["."]
       : this.#choose(reading, trimmed, index, field);
-    return standard === UNSETTLED ? standard : (standard && converter.fit(standard)) ?? UNFIT;
+    return standard === AMBIGUOUS ? standard : (standard && converter.fit(standard)) ?? UNFIT;
   }
 
-  #choose(spelling: Spelling, text: string, index: number, field: number): string | undefined | typeof UNSETTLED {
+  #choose(spelling: Spelling, text: string, index: number, field: number): string | undefined | typeof AMBIGUOUS {
     const { option, meanings } = spelling;
-    const { source, options, survey } = this;
+    const { source, options, inference } = this;
     const { name, type } = this.columns[index];
     if (options[option]) return meanings[options[option]];
     const meaningsUnder = (conventions: string[]): string[] => [...new Set(conventions.map((one) => meanings[one]!))];
     const valid = conventionsOf(spelling);
     if (meaningsUnder(valid).length <= 1) return meaningsUnder(valid)[0];
-    if (!survey?.isWhole) return UNSETTLED;
-    const possible = survey.possible(field, option)?.filter((one) => valid.includes(one)) ?? valid;
+    if (!inference?.isWhole) return AMBIGUOUS;
+    const possible = inference.possible(field, option)?.filter((one) => valid.includes(one)) ?? valid;
     if (meaningsUnder(possible).length === 1) return meanings[possible[0]];
     // Where nothing speaks against it, 1.234 is what any program means by it. Semicolons speak against it.
     const isPlain = option === "decimalMark" && text.includes(".") && source.delimiter !== ";" && type !== "int64";

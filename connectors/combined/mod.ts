@@ -5,8 +5,8 @@ import { type AssetDefinition, defineAssets, isAssetDefinition, loadedAsset } fr
 import { commonOptions, splitOptions } from "../../engine/graph/options.ts";
 import { type ColumnSpec, columnsSchema, findColumn } from "../../engine/table/columns.ts";
 import { allEnded } from "../../engine/base/waiting.ts";
-import { SyncConnector } from "./mod.ts";
-import { SOURCE_COLUMN } from "./names.ts";
+import { SyncConnector } from "../kit/sync/connector.ts";
+import { SOURCE_COLUMN } from "../kit/column_names.ts";
 
 const NOT_SYNCED = "expected a postgresTable(), mongoCollection() or bigqueryTable()";
 
@@ -70,17 +70,20 @@ class CombinedConnector implements Connector {
     const done = (!context.fullRefresh && this.#done.get(context.shared)) || new Set();
     this.#done.set(context.shared, done);
     const isNew = !context.columns;
-    let turn: Promise<unknown> = Promise.resolve();
+    let earlierWrites: Promise<unknown> = Promise.resolve();
     await allEnded(
       this.parts.filter((part) => !done.has(part)).map((part) => {
         const { name } = part.options;
-        const loading = part.load(speakingFor(name, context, turn), name).then(() => void done.add(part), (cause) => {
-          const error = failureOf(name, cause);
-          if (error.retryable || context.signal.aborted) throw error;
-          context.reportFailure(error);
-        });
+        const loading = part.load(contextFor(name, context, earlierWrites), name).then(
+          () => void done.add(part),
+          (cause) => {
+            const error = failureOf(name, cause);
+            if (error.retryable || context.signal.aborted) throw error;
+            context.reportFailure(error);
+          },
+        );
         // All read at once, but a new table is written in the order of its sources, which decides that of its columns.
-        if (isNew) turn = Promise.allSettled([turn, loading]);
+        if (isNew) earlierWrites = Promise.allSettled([earlierWrites, loading]);
         return loading;
       }),
     );
@@ -95,12 +98,12 @@ class CombinedConnector implements Connector {
   }
 }
 
-/** A context whose messages name the source, and whose writes wait for `turn`. */
-function speakingFor(name: string, context: LoadContext, turn: Promise<unknown>): LoadContext {
+/** A context whose messages name the source, and whose writes wait for `earlierWrites`. */
+function contextFor(name: string, context: LoadContext, earlierWrites: Promise<unknown>): LoadContext {
   const own: Partial<LoadContext> = {
     log: (message) => context.log(`${name}: ${message}`),
     warn: (message) => context.warn(`${name}: ${message}`),
-    write: (batch) => turn.then(() => context.write(batch)),
+    write: (batch) => earlierWrites.then(() => context.write(batch)),
   };
   // Not a copy, since `columns` is read anew each time.
   return Object.setPrototypeOf(own, context);

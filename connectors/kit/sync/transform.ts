@@ -1,10 +1,10 @@
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
-import type { LoadContext } from "../../engine/graph/connector.ts";
-import type { Resolved } from "../../engine/base/env.ts";
-import { didYouMean } from "../../engine/base/suggest.ts";
-import { type Column, type ColumnType, findColumn } from "../../engine/table/columns.ts";
-import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
+import { HeadraceError, messageOf } from "../../../engine/base/errors.ts";
+import type { LoadContext } from "../../../engine/graph/connector.ts";
+import type { Resolved } from "../../../engine/base/env.ts";
+import { didYouMean } from "../../../engine/base/suggest.ts";
+import { type Column, type ColumnType, findColumn } from "../../../engine/table/columns.ts";
+import type { Dialect } from "../../../engine/warehouse/dialect.ts";
+import type { LocalTable } from "../../../engine/warehouse/local_staging.ts";
 import { exactCast } from "./cast.ts";
 import type { ColumnTransform } from "./options.ts";
 
@@ -15,7 +15,7 @@ export interface Projection {
   /** A select list. */
   select: string;
   /** Why a row cannot be loaded, NULL if it can. Undefined when no row can fail. */
-  fault?: string;
+  rejectReason?: string;
   /** A row as JSON, without the columns that are dropped or hashed. */
   text: string;
 }
@@ -38,7 +38,7 @@ export async function projectionOf(
   const rules = new Map(Object.entries(context.resolve(transforms)));
   const sourceNames = table.columns.map(({ name }) => name);
   const added = partial ? [] : [...rules.keys()].filter((name) => !sourceNames.includes(name));
-  const faults: string[] = [];
+  const rejectReasons: string[] = [];
   const outputs: (Value & { name: string })[] = [];
   for (const name of [...sourceNames, ...added]) {
     const rule = rules.get(name) ?? {};
@@ -52,7 +52,7 @@ export async function projectionOf(
     }
     if (rule.drop) continue;
     const fail = (when: string, why: string): void =>
-      void faults.push(`when ${when} then ${dialect.literal(`"${name}" ${why}`)}`);
+      void rejectReasons.push(`when ${when} then ${dialect.literal(`"${name}" ${why}`)}`);
     const start: Value = rule.compute
       ? await computed(table, name, rule.compute, context, fail)
       : { sql: column ? `t.${dialect.quote(name)}` : "cast(null as varchar)", type: column?.type ?? "string" };
@@ -70,7 +70,7 @@ export async function projectionOf(
   const shown = sourceNames.filter((name) => !rules.get(name)?.drop && !rules.get(name)?.hash);
   return {
     select: outputs.map(({ sql, name }) => `${sql} as ${dialect.quote(name)}`).join(", "),
-    fault: faults.length > 0 ? `case ${faults.join(" ")} end` : undefined,
+    rejectReason: rejectReasons.length > 0 ? `case ${rejectReasons.join(" ")} end` : undefined,
     text: `cast(json_object(${shown.map((name) => `${dialect.literal(name)}, t.${dialect.quote(name)}`)}) as varchar)`,
   };
 }

@@ -2,24 +2,24 @@ import { type Column, type ColumnType, decimalOf, elementOf } from "../../engine
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import { TOTALS } from "./formats/csv.ts";
 import { exactPath } from "./formats/parquet.ts";
-import { DEEPEST_JSON, type Source } from "./formats/source.ts";
+import { type DataFile, DEEPEST_JSON } from "./formats/data_file.ts";
 import { matchFields } from "./names.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
-import type { InferredColumn } from "./survey.ts";
+import type { InferredColumn } from "./type_inference.ts";
 import { FALSE_WORDS, TRUE_WORDS } from "./values/convert.ts";
 import { LONGEST_INFERRED_INTEGER } from "./values/profile.ts";
 
 // DuckDB's casts round 1.5 to 2, drop offsets and take 01-02-03 for the year 1. So it reads text, and casts only what is
 // in a standard form. Anything else fails the statement, and that file is then read line by line.
-const UNCLEAN = "error('not in a standard form')";
+const NONSTANDARD = "error('not in a standard form')";
 const DAY = String.raw`[1-9]\d{3}-\d\d-\d\d`;
 const CLOCK = String.raw`([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,6})?`;
 
 /** A condition on a text, and the value that it then has. */
 type Rule = [when: string, then: string];
 
-/** SELECTs in which DuckDB reads clean files by itself, and gives the rows that `CarefulReader` would. */
-export class DirectReader {
+/** SELECTs in which DuckDB reads clean files by itself, and gives the rows that `RowReader` would. */
+export class NativeReader {
   constructor(
     private readonly columns: readonly InferredColumn[],
     private readonly options: Options,
@@ -27,18 +27,20 @@ export class DirectReader {
   ) {}
 
   /** One SELECT for each set of files that are laid out alike. */
-  selects(sources: readonly Source[]): string[] {
+  selects(sources: readonly DataFile[]): string[] {
     const { literal, quote } = this.dialect;
     const shaped = sources.map((source) => ({ source, ...this.#shape(source) }));
     return [...Map.groupBy(shaped, ({ list, where, scan }) => list + where + scan("")).values()].map((group) => {
-      const [{ list, where, scan, source: { direct } }] = group;
-      const each = (value: (source: Source) => string | null): string =>
+      const [{ list, where, scan, source: { nativeScan } }] = group;
+      const each = (value: (source: DataFile) => string | null): string =>
         `[${group.map(({ source }) => literal(value(source))).join(", ")}]`;
-      const ofFile = (name: string, value: (source: Source) => string | null): string =>
+      const ofFile = (name: string, value: (source: DataFile) => string | null): string =>
         `cast(${each(value)} as varchar[])[cast(file_index as bigint) + 1] as ${quote(name)}`;
       const constants = [
         ofFile("_headrace_unit", ({ unit }) => unit),
-        ...Object.keys(direct!.constants ?? {}).map((key) => ofFile(key, (source) => source.direct!.constants![key])),
+        ...Object.keys(nativeScan!.constants ?? {}).map((key) =>
+          ofFile(key, (source) => source.nativeScan!.constants![key])
+        ),
       ];
       return `select ${[...list, `_headrace_unit as ${FILE_COLUMN}`].join(", ")} from ` +
         `(select *, ${constants.join(", ")} from ${scan(each(({ path }) => exactPath(path)))}) as t where ${where}`;
@@ -46,21 +48,21 @@ export class DirectReader {
   }
 
   /** Whether a statement for this file can be written at all. */
-  canRead(source: Source): boolean {
-    const { direct, format, fields, path } = source;
-    if (!direct || this.options.rowSchema || (path.includes("\\") && exactPath(path) !== path)) return false;
+  canRead(source: DataFile): boolean {
+    const { nativeScan, format, fields, path } = source;
+    if (!nativeScan || this.options.rowSchema || (path.includes("\\") && exactPath(path) !== path)) return false;
     // A field of that name would hide the scan's own.
     if (format !== "csv" && fields.some((field) => field.toLowerCase() === "file_index")) return false;
     const matches = matchFields(source, this.columns, this.options);
     return matches.every((indexes) => indexes.length <= 1) && matches.some((indexes) => indexes.length > 0);
   }
 
-  #shape(source: Source): { list: string[]; where: string; scan(paths: string): string } {
+  #shape(source: DataFile): { list: string[]; where: string; scan(paths: string): string } {
     const { columns, options, dialect: { quote, literal, typeName } } = this;
-    const { direct, format, fields } = source;
+    const { nativeScan, format, fields } = source;
     const matches = matchFields(source, columns, options).map(([field]) => field as number | undefined);
     const read = columns.flatMap((column, i) => matches[i] === undefined ? [] : [{ column, field: matches[i] }]);
-    const cell = (field: number): string => `t.${quote(direct!.nameOf(field))}`;
+    const cell = (field: number): string => `t.${quote(nativeScan!.nameOf(field))}`;
     const list = columns.map((column, index) => {
       const field = matches[index];
       const value = field === undefined ? "null" : this.#value(cell(field), column, source, field);
@@ -73,13 +75,13 @@ export class DirectReader {
       if (source.quotesAllText) doubts.push(read.map(({ field }) => `coalesce(${cell(field)}, '') = ''`).join(" and "));
       if (options.trim !== false) doubts.push(...texts.map((text) => `prefix(${text}, ' ') or suffix(${text}, ' ')`));
     }
-    const where = doubts.length === 0 ? "true" : `case when ${doubts.join(" or ")} then ${UNCLEAN} else true end`;
+    const where = doubts.length === 0 ? "true" : `case when ${doubts.join(" or ")} then ${NONSTANDARD} else true end`;
     const scan = (paths: string): string =>
-      direct!.scan(paths, read.map(({ field }) => field), read.map(({ column }) => column));
+      nativeScan!.scan(paths, read.map(({ field }) => field), read.map(({ column }) => column));
     return { list, where, scan };
   }
 
-  #value(cell: string, column: InferredColumn, source: Source, field: number): string {
+  #value(cell: string, column: InferredColumn, source: DataFile, field: number): string {
     const { nullValues = [] } = this.options;
     const stored = source.types?.[field];
     const typed = stored && this.#fromTyped(cell, stored, column.type);
@@ -87,7 +89,7 @@ export class DirectReader {
     // DuckDB would write the number 1.10 as 1.1, and an object without its spaces.
     const jsonAsText =
       `case when ${cell} is null then null when prefix(${cell}, '"') then json_extract_string(${cell}, '$') ` +
-      `when regexp_full_match(${cell}, '-?[1-9]\\d*|0|true|false') then cast(${cell} as varchar) else ${UNCLEAN} end`;
+      `when regexp_full_match(${cell}, '-?[1-9]\\d*|0|true|false') then cast(${cell} as varchar) else ${NONSTANDARD} end`;
     const isJsonText = source.format === "json" && column.type === "string";
     const text = stored ? `cast(${cell} as varchar)` : isJsonText ? jsonAsText : cell;
     const isJson = column.type === "json";
@@ -97,22 +99,22 @@ export class DirectReader {
     const rules = column.blank ? [] : this.#rules(text, column.type, source);
     return `case when ${none.join(" or ")} then null ${
       rules.map(([when, then]) => `when ${when} then ${then} `).join("")
-    }else ${UNCLEAN} end`;
+    }else ${NONSTANDARD} end`;
   }
 
   /** A Parquet value that needs no detour through text. */
   #fromTyped(cell: string, stored: Column, type: ColumnType): string | undefined {
     const nested = stored.type === "json" || elementOf(stored.type) !== undefined;
     if (stored.native === "TIMESTAMP_NS" && ["datetime", "timestamp"].includes(type)) {
-      cell = `case when epoch_ns(${cell}) % 1000 <> 0 then ${UNCLEAN} else cast(${cell} as timestamp) end`;
+      cell = `case when epoch_ns(${cell}) % 1000 <> 0 then ${NONSTANDARD} else cast(${cell} as timestamp) end`;
     }
     if (type === "json" && (stored.type !== "string" || !this.options.columns)) return `to_json(${cell})`;
     if (stored.type === type && (type !== "string" || !this.options.nullValues)) return cell;
     if (stored.type === "datetime" && type === "timestamp" && !this.options.timeZone) return cell;
-    return nested || stored.type === "bytes" ? UNCLEAN : undefined;
+    return nested || stored.type === "bytes" ? NONSTANDARD : undefined;
   }
 
-  #rules(text: string, type: ColumnType, { format, delimiter }: Source): Rule[] {
+  #rules(text: string, type: ColumnType, { format, delimiter }: DataFile): Rule[] {
     const { options, dialect: { literal, typeName } } = this;
     const inferred = !options.columns;
     const matches = (pattern: string): string => `regexp_full_match(${text}, '${pattern}')`;

@@ -1,5 +1,5 @@
-import { HeadraceError, messageOf } from "../../base/errors.ts";
-import type { LocalStaging, LocalTable } from "../../warehouse/local_staging.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { type Chunk, ChunkWriter } from "./chunks.ts";
 
 const LARGE_BYTES = 16 << 20;

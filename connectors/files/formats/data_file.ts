@@ -4,7 +4,7 @@ import type { Content } from "../content.ts";
 
 export const LONGEST_LINE = 16 << 20;
 /** A file with longer lines is read line by line, since DuckDB does not hold them to the limit. */
-export const LONGEST_DIRECT_LINE = LONGEST_LINE / 4;
+export const LONGEST_NATIVE_LINE = LONGEST_LINE / 4;
 export const DEEPEST_JSON = 500;
 
 /** A file on disk, ready to be read. */
@@ -30,7 +30,7 @@ export interface RawRecord {
 }
 
 /** How DuckDB reads a file by itself. Files for which this comes out the same share a scan. */
-export interface DirectRead {
+export interface NativeScan {
   /** A table function over a list of paths. It gives at least the fields with these indexes. */
   scan(paths: string, fields: number[], columns: readonly Column[]): string;
   /** A field's name in the scan. */
@@ -40,7 +40,7 @@ export interface DirectRead {
 }
 
 /** A file whose format and layout are known. */
-export interface Source extends LocalFile {
+export interface DataFile extends LocalFile {
   format: "csv" | "json" | "parquet";
   /** As the file spells them. In JSON, more appear as its records are read. */
   fields: string[];
@@ -50,14 +50,14 @@ export interface Source extends LocalFile {
   delimiter?: string;
   /** For CSV: whether `""` says no more than an empty cell does. */
   quotesAllText?: boolean;
-  /** With `glance`, only those at the start of the file. */
-  records(glance?: boolean): AsyncIterable<RawRecord[]>;
+  /** With `sampleOnly`, only those at the start of the file. */
+  records(sampleOnly?: boolean): AsyncIterable<RawRecord[]>;
   /** Undefined once it is known that DuckDB would refuse or misread the file. */
-  direct?: DirectRead;
+  nativeScan?: NativeScan;
 }
 
 /** Where a reader says what it assumed or left out. */
-export interface Remarks {
+export interface Messages {
   log(message: string): void;
   warn(message: string): void;
 }

@@ -1,32 +1,32 @@
-import type { Json } from "../../engine/base/digest.ts";
-import { HeadraceError } from "../../engine/base/errors.ts";
-import type { LoadContext, RowScope, WriteMode } from "../../engine/graph/connector.ts";
-import { didYouMean } from "../../engine/base/suggest.ts";
-import { findColumn } from "../../engine/table/columns.ts";
-import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
-import type { SyncConnector } from "./mod.ts";
-import { ROW_ID_COLUMN } from "./names.ts";
+import type { Json } from "../../../engine/base/digest.ts";
+import { HeadraceError } from "../../../engine/base/errors.ts";
+import type { LoadContext, RowScope, WriteMode } from "../../../engine/graph/connector.ts";
+import { didYouMean } from "../../../engine/base/suggest.ts";
+import { findColumn } from "../../../engine/table/columns.ts";
+import type { LocalTable } from "../../../engine/warehouse/local_staging.ts";
+import type { SyncedTable } from "./synced_table.ts";
+import { ROW_ID_COLUMN } from "../column_names.ts";
 import { noKey } from "./options.ts";
-import type { Preparer } from "./prepare.ts";
+import type { RowPreparer } from "./prepare.ts";
 import { checkpointKeys, type Progress } from "./progress.ts";
-import type { Piece, Reader } from "./source.ts";
+import type { Page, Reader } from "./source.ts";
 
 type Merge = Extract<WriteMode, { mode: "merge" }>;
 
 /** Commits one source's pieces, each with its rejects and the progress that it makes. */
-export class PieceWriter {
+export class PageWriter {
   constructor(
-    private readonly connector: SyncConnector,
+    private readonly synced: SyncedTable,
     private readonly context: LoadContext,
-    readonly preparer: Preparer,
+    readonly preparer: RowPreparer,
     private readonly reader: Reader,
     private readonly table: { scope?: RowScope; adopted?: boolean },
   ) {}
 
   get sourceKey(): string[] {
-    const key = this.connector.options.key ?? this.reader.key;
+    const key = this.synced.options.key ?? this.reader.key;
     if (key) return key;
-    throw noKey(this.connector.origin);
+    throw noKey(this.synced.origin);
   }
 
   /** Whether no two pieces can hold the same key. */
@@ -35,13 +35,13 @@ export class PieceWriter {
   }
 
   merge(): Merge {
-    const { preparer, connector: { options: { cursor } }, table: { scope } } = this;
+    const { preparer, synced: { options: { cursor } }, table: { scope } } = this;
     const key = preparer.numbersRows ? [ROW_ID_COLUMN] : preparer.keyNames(this.sourceKey);
     const orderBy = cursor && preparer.untouchedName(cursor);
     return { mode: "merge", key: scope ? [scope.column, ...key] : key, orderBy: orderBy ? [orderBy] : undefined };
   }
 
-  addsColumns({ data }: Piece): boolean {
+  addsColumns({ data }: Page): boolean {
     const names = data.kind === "local" ? data.columns.map(({ name }) => this.preparer.untouchedName(name)) : [];
     return names.some((name) => name && !findColumn(this.context.columns ?? [], name));
   }
@@ -51,17 +51,19 @@ export class PieceWriter {
   }
 
   /** With `startsOver`, the source's earlier rejects go. */
-  async write(piece: Piece, apply: WriteMode, progress: Progress, startsOver: boolean): Promise<void> {
+  async write(page: Page, apply: WriteMode, progress: Progress, startsOver: boolean): Promise<void> {
     const { context, table: { scope } } = this;
-    const retype = this.#retyped(piece);
+    const retype = this.#retyped(page);
     const key = apply.mode === "merge" ? apply.key.filter((name) => name !== scope?.column) : [];
-    const { data, rejects } = await this.preparer.rows(piece, key);
+    const { data, rejects } = await this.preparer.rows(page, key);
     if (apply.mode === "merge" && data.kind === "local") apply = await this.#fitted(apply, data);
     if (rejects) await this.#warnOfRejects(rejects);
-    if (piece.memo !== undefined) await context.saveCheckpoint({ [checkpointKeys(scope?.value).memo]: piece.memo });
+    if (page.inferredSchema !== undefined) {
+      await context.saveCheckpoint({ [checkpointKeys(scope?.value).inferredSchema]: page.inferredSchema });
+    }
     // A row that is read again is rejected again, and must be listed once.
     const listing: WriteMode = startsOver
-      ? { mode: "units", column: "file", units: [scope?.value ?? this.connector.origin] }
+      ? { mode: "units", column: "file", units: [scope?.value ?? this.synced.origin] }
       : { mode: "merge", key: ["file", "text"], orderBy: ["reason"] };
     await context.write({
       data,
@@ -73,10 +75,13 @@ export class PieceWriter {
   }
 
   /** Removes or marks the rows whose keys are not in the piece. */
-  async retain(piece: Piece, mark: string | undefined): Promise<void> {
-    const data = await this.preparer.keys(piece);
+  async retain(page: Page, deletedColumn: string | undefined): Promise<void> {
+    const data = await this.preparer.keys(page);
     if (!this.context.columns) return;
-    await this.context.write({ data, apply: { mode: "retain", key: this.merge().key, mark, scope: this.table.scope } });
+    await this.context.write({
+      data,
+      apply: { mode: "retain", key: this.merge().key, mark: deletedColumn, scope: this.table.scope },
+    });
   }
 
   #checkpoint(progress: Progress): Record<string, Json> {
@@ -84,11 +89,13 @@ export class PieceWriter {
   }
 
   /** A source that remembers every value's type gives types that hold them all, unless others write to the table. */
-  #retyped({ data, memo }: Piece): string[] {
+  #retyped({ data, inferredSchema }: Page): string[] {
     const { scope, adopted } = this.table;
-    if (memo === undefined || data.kind !== "local" || scope || adopted || this.context.codeChanged) return [];
+    if (inferredSchema === undefined || data.kind !== "local" || scope || adopted || this.context.codeChanged) {
+      return [];
+    }
     return data.columns.flatMap(({ name }) => this.preparer.untouchedName(name) ?? [])
-      .filter((name) => !findColumn(this.connector.declared, name));
+      .filter((name) => !findColumn(this.synced.declared, name));
   }
 
   /** Checks the key against the rows. The cursor picks among rows that share one, if it is a column of the table. */

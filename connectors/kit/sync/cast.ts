@@ -1,5 +1,5 @@
-import { type ColumnType, decimalOf, elementOf } from "../../engine/table/columns.ts";
-import type { Dialect } from "../../engine/warehouse/dialect.ts";
+import { type ColumnType, decimalOf, elementOf } from "../../../engine/table/columns.ts";
+import type { Dialect } from "../../../engine/warehouse/dialect.ts";
 
 /** The SQL of a value of type `to`, or NULL where that type cannot hold `value` exactly. The engine's own cast rounds. */
 export function exactCast(dialect: Dialect, value: string, from: ColumnType, to: ColumnType): string {
