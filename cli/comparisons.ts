@@ -7,7 +7,10 @@ import { Progress } from "./progress.ts";
 import { partitionsText, statusText } from "./results.ts";
 import { columnsText, count, indent, rowsText } from "./terminal.ts";
 
-/** A line an asset, then what differs in each. `sides` words the rows that only the published table, or the build, has. */
+/**
+ * One line per asset, then its differences. `sides` labels the rows found only in the published table, and those found
+ * only in the new build.
+ */
 export function comparisonsText(comparisons: readonly Comparison[], sides: [removed: string, added: string]): string {
   const lines = comparisons.map(({ name, status, reason, difference }) => [
     statusText(status),
@@ -34,7 +37,7 @@ function sideText({ rows, sample }: RowDifference, wording: string): string[] {
   return [`${count(rows, "row")} ${wording}${rows > sample.length ? ", among them" : ""}:`, indent(rowsText(sample))];
 }
 
-/** Runs `verify` or `diff`, showing the builds as they go. Building aside needs the warehouse as a run does. */
+/** Runs `verify` or `diff` and shows progress. Shadow builds need write access to the warehouse, as a run does. */
 export async function compareFromFlags(
   compare: (session: Session, options: CompareOptions) => Promise<Comparison[]>,
   select: string[],

@@ -43,7 +43,7 @@ function report(error: unknown): number {
   return error instanceof UsageError ? 2 : 1;
 }
 
-// Standard output is for results, whatever a project's code logs.
+// Send what a project's code logs to standard error, since standard output is for results.
 console.log = console.info = console.debug = console.error;
 // A worker's crash is for its supervisor to report.
 if (!Deno.env.get(WORKER_VARIABLE)) {

@@ -6,6 +6,7 @@ import type { Request } from "../engine/plan/request.ts";
 import type { Project, ProjectOptions } from "../engine/project/project.ts";
 import { openSession, type Session } from "../engine/run/session.ts";
 import { openProject } from "../open.ts";
+import { WAITING_FOR_WAREHOUSE } from "../engine/warehouse/target.ts";
 import { note } from "./terminal.ts";
 
 export interface CommonFlags {
@@ -73,7 +74,7 @@ function addVar(pair: string, vars: Record<string, string> = {}): Record<string,
   return { ...vars, [name]: value };
 }
 
-/** A path as the user meant it. `deno task` moves to the checkout, and says where it was called from. */
+/** Resolves a path against the folder where the user ran the command, which `deno task` changes. */
 export function userPath(path: string): string {
   const inCheckout = Deno.cwd() === resolve(fileURLToPath(new URL("..", import.meta.url)));
   return resolve((inCheckout && Deno.env.get("INIT_CWD")) || ".", path);
@@ -92,7 +93,7 @@ export function sessionFor(project: Project, mode: "read" | "write", signal?: Ab
   return openSession(project, {
     mode,
     signal,
-    onWait: (holder) => note(`waiting for the warehouse, which is held by ${holder}`),
+    onWait: (holder) => note(`${WAITING_FOR_WAREHOUSE}, which is held by ${holder}`),
   });
 }
 
@@ -103,7 +104,7 @@ export function interruption({ graceMs = GRACE_MS, quiet = false } = {}): AbortS
   const controller = new AbortController();
   for (const name of Deno.build.os === "windows" ? ["SIGINT"] as const : ["SIGINT", "SIGTERM"] as const) {
     Deno.addSignalListener(name, () => {
-      // `deno task` passes on the signal that the terminal has already sent.
+      // Ignore a repeat: `deno task` forwards the signal that the terminal has already sent.
       if (controller.signal.aborted) return;
       if (!quiet) note("cancelling; what is published stays whole");
       controller.abort(new Cancelled());

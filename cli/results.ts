@@ -53,7 +53,7 @@ export function checkText(asset: string, result: CheckResult): string {
     .filter(Boolean).join("\n");
 }
 
-/** What went wrong in a step, or nothing. */
+/** A step's errors and failed checks. Empty if there are none. */
 export function problemsText({ name, status, error, checks }: AssetResult, keptRows: boolean): string {
   const found = checks.filter((check) => check.status !== "passed");
   const own = found.reduce((text, check) => text.replace(checkFailureText(check), ""), error ?? "").trim();

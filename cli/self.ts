@@ -7,7 +7,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 /** This copy of Headrace: a checkout, or a package's dist/, which has the same layout. */
 export const ROOT: string = resolve(fileURLToPath(new URL("..", import.meta.url)));
 
-/** There, dependencies lie beside it. Anywhere else, Deno fetches those that its deno.json names. */
+/** In node_modules, the dependencies are installed beside Headrace. Elsewhere, Deno fetches them from its deno.json. */
 export const IN_NODE_MODULES: boolean = ROOT.split(sep).includes("node_modules");
 
 /** The path of one of this copy's modules, which are TypeScript in a checkout and JavaScript in a package. */
@@ -24,7 +24,7 @@ export function installedImports(): Record<string, string> {
   };
 }
 
-/** Deno's arguments that start this command line so that "headrace", in the project that `args` name, is this copy. */
+/** Deno's arguments for starting this CLI so that the project named in `args` resolves "headrace" to this copy. */
 export function ownCommand(args: readonly string[] = process.argv.slice(2)): string[] {
   return ["run", "-A", ...resolutionFlags(projectNamedBy(args)), ownModule("cli/main")];
 }
@@ -43,7 +43,7 @@ function resolutionFlags(project: string): string[] {
   return ["--no-config", "--node-modules-dir=manual", `--import-map=data:application/json,${map}`];
 }
 
-/** Whether the project's deno.json leads here, in one of the two ways in which `init` writes it. */
+/** Whether the project's deno.json points to this copy, in either of the two forms that `init` writes. */
 function usesThisCopy(project: string): boolean {
   try {
     const { links = [], imports = {} } = JSON.parse(readFileSync(join(project, "deno.json"), "utf8"));
@@ -55,7 +55,7 @@ function usesThisCopy(project: string): boolean {
       ? leadsTo(ownModule("mod"), imports.headrace)
       : links.some((link: string) => leadsTo(ROOT, link));
   } catch {
-    // It has none, or one that `init` did not write.
+    // There is no deno.json, or `init` did not write it.
     return false;
   }
 }

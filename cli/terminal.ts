@@ -18,7 +18,9 @@ export function writeRaw(stream: Stream, text: string): void {
   for (let written = 0; written < bytes.length;) written += stream.writeSync(bytes.subarray(written));
 }
 
-/** Drops colours where they are not wanted, and shows other control characters, so that data cannot drive a terminal. */
+/**
+ * Removes colours if the stream has none, and escapes other control characters so that data cannot control a terminal.
+ */
 export function forStream(stream: Stream, text: string): string {
   const coloured = stream.isTerminal() && !Deno.noColor && Deno.env.get("TERM") !== "dumb";
   return text.replace(
@@ -63,7 +65,7 @@ export function indent(text: string, by = 2): string {
   return text.replace(/^(?=.)/gm, " ".repeat(by));
 }
 
-/** Lines up cells, which may be painted. `right` says which columns are aligned to the right. */
+/** Aligns cells, which may be coloured. `right` says which columns are right-aligned. */
 export function columnsText(rows: readonly string[][], right: readonly boolean[] = []): string {
   const widthOf = (cell: string): number => cell.replace(PAINTED, "").length;
   const widths: number[] = [];

@@ -6,10 +6,10 @@ import type { Row } from "../engine/warehouse/warehouse.ts";
 type Cells = string[];
 
 const SHOWN_ROWS = 20;
-// Enough to tell any two decimals of a float apart, and few enough that 0.1 + 0.2 is 0.3.
+// Floats are compared to this many significant digits, so that 0.1 + 0.2 equals 0.3.
 const FLOAT_DIGITS = 15;
 
-/** The rows that only one side has, each expected one above the built one nearest to it. Undefined if there are none. */
+/** Lists the rows that differ, with each expected row above the most similar built row. Undefined if none differ. */
 export function differenceText(name: string, columns: Column[], expected: Row[], built: Row[]): string | undefined {
   const cellsOf = (row: Row): Cells => columns.map((column) => cellText(row[column.name], column.type));
   const [wanted, got] = [expected.map(cellsOf), built.map(cellsOf)];

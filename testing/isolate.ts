@@ -60,7 +60,7 @@ function requireModel({ assets, root }: Project, name: string): void {
   throw new UsageError(`${name} is not computed, so there is nothing to test`, { fix: "test a model that reads it" });
 }
 
-/** Rows that the model would never see must not pass for tested. */
+/** Refuses given rows that the model never reads, since the test would appear to cover them. */
 function requireRead(name: string, option: string, byAsset: object, ancestors: Set<string>, read: Set<string>): void {
   const unread = Object.keys(byAsset).find((other) => !read.has(other));
   if (unread === undefined) return;
@@ -74,7 +74,7 @@ function requireRead(name: string, option: string, byAsset: object, ancestors: S
   });
 }
 
-/** Each ancestor's columns: those that the test states, then the declared or bound ones, then the given values'. */
+/** Each ancestor's columns. Types come from the test's `columns`, else from the project, else from the given values. */
 async function columnsOf(project: Project, ancestors: Set<string>, test: Test): Promise<Map<string, Column[]>> {
   const assets = new Map(project.assets);
   const found = new Map<string, Column[]>();
@@ -93,7 +93,7 @@ async function columnsOf(project: Project, ancestors: Set<string>, test: Test): 
       .filter((column, index, all) => all.findIndex((other) => other.name === column.name) === index);
     found.set(name, columns);
     if (columns.length === 0) continue;
-    // Its children bind to these columns, however they were found.
+    // Replace the producer, so that the asset's children are analysed against these columns.
     assets.set(name, { ...asset, producer: { kind: "function", columns, vars: {}, run: () => [] } });
   }
   return found;

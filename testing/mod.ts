@@ -6,14 +6,19 @@ export interface ModelTest {
   given: Record<string, readonly object[]>;
   /** All of the model's rows, in any order. Only the columns that they name are compared. */
   expect: readonly object[];
-  /** Column types of ancestors, where the project does not tell them and the given values would mislead. */
+  /**
+   * Column types of ancestors, for when the project does not declare them and the given values would suggest the wrong
+   * ones.
+   */
   columns?: Record<string, Record<string, ColumnType>>;
   vars?: Record<string, Json>;
   /** The project's folder. By default, the project that the test file is in. */
   project?: string | URL;
 }
 
-/** Builds a model in memory from the given rows, and throws the difference unless it gives the expected ones. */
+/**
+ * Builds a model in memory from the given rows. Throws an error showing the difference if its rows are not as expected.
+ */
 export async function testModel(name: string, test: ModelTest): Promise<void> {
   const { failureOf } = await import("./run.ts");
   const failure = await failureOf(name, test);

@@ -10,7 +10,7 @@ export function namesIn(rows: readonly WrittenRow[]): string[] {
   return [...new Set(rows.flatMap((row) => Object.keys(row)))];
 }
 
-/** Stages rows in the engine's own types of these columns. `place` is where the test has them. */
+/** Stages rows with these columns' native types. `place` names the part of the test that they come from, for errors. */
 export async function stageTyped(
   localStaging: LocalStaging,
   columns: Column[],

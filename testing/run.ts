@@ -56,7 +56,7 @@ async function run(whole: Project, name: string, test: Test): Promise<string | u
   return await compare(session, localStaging, name, test.expect);
 }
 
-/** Both sides are read back from the engine in the same types, so 1.5 equals "1.50" in a decimal column. */
+/** Expected and built rows are both read from DuckDB with the same types, so 1.5 equals "1.50" in a decimal column. */
 async function compare(
   { project, ledger }: Session,
   localStaging: LocalStaging,
@@ -72,7 +72,7 @@ async function compare(
       fix: didYouMean(wanted, names) ?? `its columns are ${names.join(", ")}`,
     });
   });
-  // Rows that were not expected at all are shown whole.
+  // If no rows were expected, show every column of those that were built.
   const columns = expect.length === 0 ? all : named;
   const read = async (relation: string): Promise<Row[]> => {
     const { quote } = localStaging.dialect;

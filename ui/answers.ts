@@ -19,10 +19,12 @@ import { preview, series } from "./rows.ts";
 const RECENT_RUNS = 20;
 const LOG_LINES = 2000;
 
-/** The page's questions about one loaded project. Between two of them, it holds neither warehouse nor journal. */
+/**
+ * Answers the page's requests about one loaded project. It keeps neither warehouse nor journal open between requests.
+ */
 export class Answers {
   readonly #id = crypto.randomUUID();
-  /** As of the last catalog, so that an asset's page agrees with the graph. */
+  /** Cached when the catalog was last built, so that an asset's page agrees with the graph. */
   #known?: { ledger: LedgerView; lineageOf: LineageLookup };
 
   constructor(private readonly project: Project) {}

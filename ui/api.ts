@@ -1,4 +1,4 @@
-/** What the server tells the page. It is private to the two, and changes with them. */
+/** The types of the server's replies. This API is private to the page, and may change in any release. */
 
 import type { LogRecord, RunRecord, StepRecord } from "../engine/state/journal.ts";
 import type { PlannedAsset } from "../engine/run/preview.ts";
@@ -43,7 +43,7 @@ export interface AssetDetail {
   history: { run: string; at: number; status: string; rows: number; durationMs: number }[];
 }
 
-/** Cheap enough to ask for every second. */
+/** What the page polls every second to notice changes. */
 export interface Pulse {
   /** Changes when a definition does, and when a run starts or ends. */
   version: string;

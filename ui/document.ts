@@ -10,7 +10,7 @@ const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><rect 
 
 export interface PageDocument {
   html: string;
-  /** Lets nothing load or run but what the document itself holds. */
+  /** A Content-Security-Policy that allows only what is inlined in the document. */
   policy: string;
 }
 

@@ -28,7 +28,7 @@ export async function exportCatalogue(project: Project, folder: string): Promise
   return path;
 }
 
-/** Errors and warnings go too, since they may quote a value. */
+/** Also removes errors and warnings, since they may quote data. */
 function withoutData(asset: AssetSummary): AssetSummary {
   return {
     ...asset,

@@ -9,8 +9,8 @@ export function isLoopback(hostname: string): boolean {
 }
 
 /**
- * Keeps other sites out. With no token, only loopback names are served, which defeats DNS rebinding. With one, every
- * request must carry it, so the name may be a proxy's.
+ * Blocks requests from other sites. Without a token, only loopback host names are served, which defeats DNS rebinding.
+ * With a token, every request must carry it, and any host name is allowed, such as a proxy's.
  */
 export function guard(token: string | undefined): MiddlewareHandler {
   return async (context, next) => {

@@ -3,6 +3,7 @@ import { closeSync, openSync, readFileSync, rmSync } from "node:fs";
 import { HeadraceError } from "../engine/base/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
 import { sleep } from "../engine/base/waiting.ts";
+import { WAITING_FOR_WAREHOUSE } from "../engine/warehouse/target.ts";
 import type { RunRequest } from "./api.ts";
 import type { Reader } from "./reader.ts";
 
@@ -22,7 +23,7 @@ export async function launch(
     ...(["force", "only"] as const).flatMap((name) => request[name] ? `--${name}` : []),
   ];
   const earlier = new Set((await reader.ask("runs", RECENT_RUNS)).map(({ id }) => id));
-  // A file and no pipe, so that the run goes on if this process ends.
+  // Use a file rather than a pipe, so that the run continues if this process ends.
   const path = Deno.makeTempFileSync({ prefix: "headrace-run-" });
   using cleanup = new DisposableStack();
   cleanup.defer(() => rmSync(path));
@@ -42,6 +43,6 @@ export async function launch(
     if (started) return started.id;
     const said = readFileSync(path, "utf8");
     if (isLastLook) throw new HeadraceError(said.trim().replace(/^error: /, "") || "the run left no history");
-    if (said.includes("waiting for the warehouse")) return null;
+    if (said.includes(WAITING_FOR_WAREHOUSE)) return null;
   }
 }

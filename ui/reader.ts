@@ -14,13 +14,13 @@ export interface Reply {
   id: number;
   value?: unknown;
   errors?: string[];
-  /** The errors are the caller's or the project's. */
+  /** The errors come from a wrong request or a fault in the project, not from Headrace. */
   usage?: boolean;
   /** The definitions have changed since the worker loaded them, so it gave no answer. */
   outdated?: boolean;
 }
 
-/** A worker and the replies that it owes. */
+/** A worker, and the requests that it has not answered yet. */
 interface ReaderWorker {
   worker: Worker;
   waiting: Map<number, (reply: Reply) => void>;
@@ -47,7 +47,7 @@ export class Reader implements AsyncDisposable {
     this.#pending.delete(answered);
     reader.waiting.delete(id);
     if (outdated && reader === this.#current) this.#current = undefined;
-    // Never in the middle of an answer, which could leave the warehouse locked.
+    // End an old worker only when it is idle, or it could leave the warehouse locked.
     if (reader !== this.#current && reader.waiting.size === 0) reader.worker.terminate();
     if (outdated) return await this.ask(method, ...args);
     if (!errors) return value as Awaited<ReturnType<Answers[M]>>;

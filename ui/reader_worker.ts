@@ -11,7 +11,7 @@ interface Loaded {
   isOutdated(): boolean;
 }
 
-/** The questions before which the files are looked at. The others follow from their answers. */
+/** The requests that first check for edited files. The page makes the others only after one of these. */
 const CHECKS_FOR_EDITS = new Set<Question["method"]>(["pulse", "catalog", "plan"]);
 
 const port = globalThis as unknown as Pick<Worker, "onmessage" | "postMessage">;

@@ -11,10 +11,10 @@ import type { Series, SeriesRequest } from "./api.ts";
 const PREVIEW_ROWS = 100;
 const LONGEST_CELL = 500;
 const MOST_DAYS = 3660;
-// A run would wait for a query that never ends, as on a costly view.
+// A query holds the warehouse's lock, so one that never ends, as on a costly view, would block runs.
 const TIMEOUT_MS = 30_000;
 
-/** Some rows of the newest partitions, which is all that a warehouse that bills by the byte has to read. */
+/** Some rows from the newest partitions only, to keep the cost low on warehouses that bill by bytes read. */
 export async function preview(project: Project, asset: string): Promise<QueryResult> {
   const { dialect } = project.target;
   const { columns, rows } = await ask(project, asset, (table, { columns, partitioning }, counts) => {
@@ -50,7 +50,7 @@ export async function series(project: Project, asset: string, request: SeriesReq
   );
 }
 
-/** Holds the warehouse for one query, and never waits for it. */
+/** Opens the warehouse for one query. Fails at once if a run holds it. */
 async function ask(
   project: Project,
   asset: string,

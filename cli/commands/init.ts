@@ -14,7 +14,7 @@ interface Flags {
   json?: boolean;
 }
 
-/** A folder that has one of these keeps its own. */
+/** If the folder already has one of these files, it is left as it is. */
 const OPTIONAL = [".gitignore", "deno.lock"];
 
 export function define(command: Command): void {

@@ -29,7 +29,7 @@ export function define(command: Command): void {
 async function run(select: string[], flags: RequestFlags & { concurrency?: number }): Promise<void> {
   const project = await projectFrom(flags);
   const request = requestFrom(select, flags);
-  // A wrong call is refused before the warehouse is created or waited for.
+  // Validate the request before creating the warehouse or waiting for its lock.
   requireConfigured(project, resolveRequest(project, request, Date.now()));
   const signal = interruption();
   await using session = await sessionFor(project, "write", signal);

@@ -41,7 +41,7 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
     [one.partitions && partitionsText(one.partitions), bytes.has(one.name) && bytesText(bytes.get(one.name)!)].filter(
       Boolean,
     ).join("; "),
-    // Saying "whole" of a table with no partitions would tell nothing.
+    // Show the strategy only for partitioned tables; the others are always rebuilt whole.
     project.assets.get(one.name)!.partitioning ? one.strategy?.text ?? "" : "",
     [one.trace.join(" <- "), one.problem].filter(Boolean).join("; ").replace(/\n\s*/g, "; "),
   ]);

@@ -13,7 +13,7 @@ export function define(command: Command): void {
 
 async function run(names: string[], flags: CommonFlags): Promise<void> {
   const project = await projectFrom(flags);
-  // A wrong --project or an empty checkout would make an orphan of every table.
+  // With a wrong --project or an empty checkout, every table would look orphaned.
   if (project.assets.size === 0 && names.length === 0) {
     throw new UsageError("the project has no assets, so prune would drop every table", { fix: "name those to drop" });
   }

@@ -102,7 +102,7 @@ function asWorker(select: string[], flags: Flags): Promise<void> {
     try {
       writeRaw(Deno.stdout, `${MESSAGE_PREFIX}${JSON.stringify(message)}\n`);
     } catch {
-      // The supervisor was killed. The orders end too, which stops the worker.
+      // The supervisor was killed. That also closes standard input, which stops the worker.
     }
   };
   const signal = stopSignal();
@@ -127,7 +127,7 @@ function logger({ json }: Flags): Log {
   };
 }
 
-/** Quiet, so that the log stays JSON, and patient enough for a worker to end first. */
+/** Prints nothing, so that the log stays JSON, and waits long enough for a worker to exit first. */
 function stopSignal(): AbortSignal {
   return interruption({ graceMs: GRACE_MS, quiet: true });
 }

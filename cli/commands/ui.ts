@@ -29,7 +29,7 @@ async function run(flags: Flags): Promise<void> {
     const path = await exportCatalogue(await projectFrom(flags), userPath(flags.export));
     return flags.json ? printJson({ path }) : print(`Wrote ${path}`);
   }
-  // The page shows a project's faults until they are mended, but a wrong folder or target is a wrong call.
+  // Errors in the project are shown on the page, but a wrong folder or target stops the command.
   await projectFrom(flags).catch((error) => {
     if (error instanceof UsageError && !(error instanceof ProjectError)) throw error;
   });

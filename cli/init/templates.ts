@@ -20,7 +20,7 @@ export type Template = keyof typeof TEMPLATES;
 
 const STARTER = "samples/starter";
 
-/** Where a part of the bundled project lies, and where a new project has it. */
+/** Pairs each path of a part of the bundled project with its path in a new project. */
 function placesOf(part: string): [from: string, to: string][] {
   const inPlace = [`assets/${part}.ts`, `sql/${part}`, `checks/${part}`, `macros/${part}.sql`, `samples/data/${part}`];
   return [
@@ -57,7 +57,7 @@ function filesAt(path: string): string[] {
     .flatMap((name) => filesAt(`${path.replace(/\/$/, "")}/${name}`));
 }
 
-/** A local target, and those of the bundled project's vars that the files use. */
+/** A configuration with a local target and the bundled project's vars that these files use. */
 async function configFor(files: Files): Promise<string> {
   const bundled: ConfigInput = (await import(pathToFileURL(ownModule("headrace.config")).href)).default;
   const code = [...files].filter(([path]) => /\.(ts|sql)$/.test(path))

@@ -4,7 +4,7 @@ import { pathToFileURL } from "node:url";
 import { IN_NODE_MODULES, installedImports, ROOT } from "../self.ts";
 import type { Files } from "./templates.ts";
 
-/** The files that give the project in `folder` its `deno task`s, and lead its imports to this copy of Headrace. */
+/** The files that define the project's `deno task`s and map its imports to this copy of Headrace. */
 export function toolingFiles(folder: string): Files {
   const commands = new Set(readdirSync(join(ROOT, "cli/commands")).map((file) => file.split(".")[0]).sort());
   commands.delete("init");
@@ -31,7 +31,10 @@ function resolution(folder: string): object {
   return { nodeModulesDir: "none", links: [reference(folder, ROOT)], imports: { kysely } };
 }
 
-/** Relative where the two are likely to move together: the project is beside Headrace, or in the folder that installed it. */
+/**
+ * The path to Headrace. It is relative if the two are likely to move together, as when the project is beside Headrace
+ * or in the folder that installed it.
+ */
 function reference(folder: string, path: string): string {
   const way = relative(folder, path).replaceAll(sep, "/");
   const together = IN_NODE_MODULES ? /^(\.\.\/)*node_modules\//.test(way) : !way.startsWith("../../../");

@@ -8,7 +8,7 @@ import type { Storage, StoredFile } from "../../clients/storage/mod.ts";
 
 type Bytes = AsyncIterable<Uint8Array>;
 
-/** A file in an archive. Its name is only ever compared: nothing is written under it. */
+/** A file in an archive. Its name is never used as a path, so it cannot escape a folder. */
 export interface Member {
   /** Without folders. */
   name: string;
@@ -21,7 +21,7 @@ export interface UnpackOptions {
   folder(): Promise<string>;
   /** The most bytes that an archive may unpack to. */
   limit: number;
-  /** Told how many more of the stored bytes have been read. */
+  /** Called with the number of compressed bytes read since the last call. */
   onBytes(count: number): void;
 }
 
@@ -51,7 +51,7 @@ export class Archive {
     }
   }
 
-  /** Of the stored bytes. It costs nothing once they have been read to their end. */
+  /** The MD5 of the file as stored. It needs no second read if the archive was read to its end. */
   async md5(): Promise<string> {
     if (!this.#md5) await drain(this.#stored());
     return this.#md5!;
@@ -104,7 +104,7 @@ export class Archive {
         const { name: path, type, size = 0 } = entry.header;
         const name = this.#memberName(path, type !== "file" && type !== "directory");
         this.#requireRoom(size);
-        // One iterator, so that what the visitor leaves can be drained from it.
+        // Keep one iterator, so that whatever the visitor leaves unread can be drained afterwards.
         const chunks = (entry as Bytes)[Symbol.asyncIterator]();
         const bytes = { [Symbol.asyncIterator]: () => chunks };
         if (type === "file") await visit({ name, bytes });
@@ -130,7 +130,7 @@ export class Archive {
     cleanup.defer(() => zip.close());
     const entries = await Array.fromAsync(zip.eachEntry());
     this.#requireRoom(entries.reduce((sum, entry) => sum + entry.uncompressedSize, 0));
-    // The headers are small, and the hits that need them are large.
+    // Smallest first, so that the column headers are read before the hits that need them.
     for (const entry of entries.sort((a, b) => a.uncompressedSize - b.uncompressedSize)) {
       const name = this.#memberName(entry.fileName, entry.externalFileAttributes >>> 28 === 0xa);
       if (name !== "") await visit({ name, bytes: this.#limited(this.#zipped(zip, entry)) });

@@ -42,7 +42,7 @@ export async function writeCleanFile(
 
 const BUFFER = 8 << 20;
 
-/** DuckDB's reader for a clean file, on one thread, with a column `c0`, `c1` and so on for `types`, and then `tag`. */
+/** A single-threaded read_csv of a clean file. Its columns are `c0`, `c1` and so on, one per type, and then `tag`. */
 export function readCleanFile(
   dialect: Dialect,
   { path, longestLine }: Pick<CleanFile, "path" | "longestLine">,

@@ -5,7 +5,7 @@ export const DELIVERY_COLUMN = "_delivery";
 
 export type FieldType = FeedOptions["types"][string];
 
-/** One position of a row. */
+/** One field of a feed's rows. */
 export interface Field {
   name: string;
   type: FieldType;
@@ -42,7 +42,7 @@ export function columnsAskedFor({ columns = [], ensureColumns, partitionBy }: Fe
   return [...new Map(names).values()].filter((name) => name !== DELIVERY_COLUMN);
 }
 
-/** Gives back each name, or `name_2` and so on for one that it has seen. Warehouses ignore case. */
+/** Returns a function that makes names unique by adding `_2` and so on. Case is ignored, as warehouses ignore it. */
 export function distinctNames(): (name: string) => string {
   const taken = new Set([DELIVERY_COLUMN]);
   return (wanted) => {

@@ -9,7 +9,7 @@ export interface Period {
   name: string;
   stamp: string;
   day: string;
-  /** Sorts deliveries, oldest first. A daily one's is its day. */
+  /** A sort key that puts the oldest delivery first. For a daily delivery it is the day. */
   time: string;
 }
 
@@ -58,7 +58,7 @@ export function findDeliveries(files: readonly StoredFile[], feedName: string): 
   return [...found.values()].sort((a, b) => a.time < b.time ? -1 : 1);
 }
 
-/** What a delivery that is not complete yet waits for. */
+/** What an incomplete delivery is waiting for. Undefined if it is complete. */
 export function awaited(delivery: Delivery, marker: FeedOptions["marker"]): string | undefined {
   const { manifest, hasFin, uploading, files, time, day } = delivery;
   if (uploading && !manifest) return "an upload to end";
@@ -88,12 +88,12 @@ export function isSelected(day: string, { date, dates, from = day, to = day }: S
 
 const DAY_MS = 86_400_000;
 
-/** The selected days that are not among `known`, with a run of more than a month as `first to last`. */
+/** The selected days that are not in `known`. A gap longer than a month is written as `first to last`. */
 export function missingDays({ date, dates, from, to }: Selection, known: readonly string[]): string[] {
   const listed = date ? [date] : dates;
   if (listed) return [...new Set(listed).difference(new Set(known))].sort();
   if (!from && !to) return [];
-  // An open end reaches as far as the deliveries do.
+  // Without `from` or `to`, the range ends at the first or last delivery.
   const inside = [...new Set(known)].filter((day) => isSelected(day, { from, to })).sort().map(Date.parse);
   const bounds = [...from ? [Date.parse(from) - DAY_MS] : [], ...inside, ...to ? [Date.parse(to) + DAY_MS] : []];
   const text = (instant: number): string => new Date(instant).toISOString().slice(0, 10);

@@ -1,6 +1,7 @@
 import { text } from "node:stream/consumers";
 import { digest, digestText } from "../../engine/base/digest.ts";
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { messageOf } from "../../engine/base/errors.ts";
+import { isTransient } from "../../engine/base/retry.ts";
 import type { Checkpoint, LoadContext, Probe, SourceContext } from "../../engine/graph/connector.ts";
 import { Limiter } from "../../engine/base/waiting.ts";
 import { locate, openStorage, type Storage, type StoredFile } from "../../clients/storage/mod.ts";
@@ -8,20 +9,20 @@ import { awaited, type Delivery, findDeliveries, impliedManifest, isSelected } f
 import { LONGEST_MANIFEST, type Manifest, parseManifest } from "./manifest.ts";
 import type { FeedOptions } from "./options.ts";
 
-/** How the selected deliveries stand against an asset's checkpoint. */
+/** The selected deliveries, compared with an asset's checkpoint. */
 export interface FeedStatus {
   /** Complete deliveries that are new or changed, oldest first. */
   pending: Delivery[];
   /** The checkpoint's value for each complete delivery, once it is loaded. */
   versions: Record<string, string>;
-  /** What each of the others waits for. */
+  /** What each incomplete delivery is waiting for. */
   waiting: Map<Delivery, string>;
   probe: Probe;
 }
 
 const MANIFESTS_AT_ONCE = 16;
 
-/** One look at a feed's folder, which all of its assets share for a run. */
+/** One listing of a feed's folder, which all of its assets share during a run. */
 export class Feed {
   readonly deliveries: Delivery[];
   readonly #byName: Map<string, StoredFile>;
@@ -40,7 +41,7 @@ export class Feed {
     return new Feed(options, storage, await storage.list(dir));
   }
 
-  /** `reading` is a digest of the options that decide what the asset makes of a delivery. */
+  /** `reading` is a digest of the options that affect the rows. When it changes, every delivery is loaded again. */
   async status(checkpoint: Checkpoint, reading = ""): Promise<FeedStatus> {
     const selected = this.deliveries.filter(({ day }) => isSelected(day, this.options));
     const waits = await Promise.all(selected.map((delivery) => this.#awaited(delivery)));
@@ -84,12 +85,12 @@ export class Feed {
     return lookups.length === 1 ? lookups[0].md5 : undefined;
   }
 
-  /** A manifest's names are only ever looked up in the listing, so they cannot lead anywhere else. */
+  /** Names from a manifest are only looked up in the listing, so they cannot point outside the folder. */
   fileNamed(name: string): StoredFile | undefined {
     return this.#byName.get(name);
   }
 
-  /** While a delivery is sent again, its old manifest stands beside the uploads. */
+  /** While Adobe resends a delivery, the old manifest is still there, so its presence alone does not mean complete. */
   async #awaited(delivery: Delivery): Promise<string | undefined> {
     if (!delivery.manifest || !delivery.uploading) return awaited(delivery, this.options.marker);
     const { files } = await this.manifestOf(delivery).catch((): Manifest => ({ files: [] }));
@@ -97,14 +98,14 @@ export class Feed {
     return unfinished && `the upload of ${unfinished.name}`;
   }
 
-  /** `listing:content:reading`. A manifest is read only when the listing shows that it may have changed. */
+  /** A delivery's version, as `listing:content:reading`. The manifest is read only if the listing has changed. */
   async #version(delivery: Delivery, checkpoint: Checkpoint, reading: string): Promise<string> {
     const files = delivery.manifest ? [delivery.manifest] : delivery.files;
     const versions = (): string => digest(files.map(({ name, checksum, version }) => [name, checksum ?? version]));
     const listing = this.#listings.getOrInsertComputed(delivery, versions);
     const [knownListing, knownContent] = String(checkpoint[delivery.name]).split(":");
     const content = listing === knownListing ? knownContent : delivery.manifest
-      // One that cannot be read fails when its delivery is loaded, and holds up no other.
+      // An unreadable manifest fails later, when its delivery is loaded, so that other deliveries still load.
       ? digestText(await this.#textOf(delivery).catch(messageOf))
       : listing;
     return [listing, content, reading].join(":");
@@ -117,7 +118,7 @@ export class Feed {
   }
 }
 
-/** Whether an error says nothing about the delivery at hand, so that the whole load must stop. */
+/** Whether an error must stop the whole load, rather than reject only the current delivery. */
 export function endsLoad(error: unknown, signal: AbortSignal): boolean {
-  return signal.aborted || (error instanceof HeadraceError && error.retryable);
+  return signal.aborted || isTransient(error);
 }

@@ -18,7 +18,7 @@ export interface Hits {
 
 /** Reads a feed's deliveries for all of its assets, so that a run validates and unpacks each of them once. */
 export class FeedReader {
-  /** The hits' checkpoint as the run found it. The deliveries in it were found sound before. */
+  /** The hits asset's checkpoint at the start of the run. The deliveries in it have already been validated. */
   hitsCheckpoint: Checkpoint = {};
   readonly #valid = new Map<Delivery, Promise<boolean>>();
   readonly #lookups = new Map<Delivery, Promise<Lookups>>();
@@ -42,7 +42,7 @@ export class FeedReader {
     return { delivery, fields, headers: names && { delivery: delivery.name, md5, names } };
   }
 
-  /** A bad delivery's labels are not published either. `version` is the delivery's, from a survey. */
+  /** Lookups are loaded only from valid deliveries. `version` is the delivery's entry in `FeedStatus.versions`. */
   isValid(delivery: Delivery, version: string, context: LoadContext): Promise<boolean> {
     return this.#valid.getOrInsertComputed(delivery, async () => {
       if (String(this.hitsCheckpoint[delivery.name]).split(":")[1] === version.split(":")[1]) return true;
@@ -121,7 +121,7 @@ export class FeedReader {
     }
     if (remembered && !unpacked) return;
     const names = reader.lookups.headers;
-    // Thousands of hourly deliveries have the same thousand names.
+    // Share one array of names, to save memory across thousands of hourly deliveries.
     if (names) reader.lookups.headers = this.#headersByText.getOrInsert(names.join("\t"), names);
     this.#lookups.set(delivery, Promise.resolve(reader.lookups));
     if (md5) this.#lookupsByArchive.set(md5, reader.lookups);

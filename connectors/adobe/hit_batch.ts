@@ -12,8 +12,8 @@ import type { RowSink } from "./reader.ts";
 import type { FieldUse } from "./scanner.ts";
 
 /**
- * Deliveries that have the same fields and share a commit. The engine stages their rows while later ones are checked,
- * so those of a delivery that turns out bad are taken out again.
+ * Deliveries with the same fields, committed together. Rows are staged while they are still being validated, so the
+ * rows of a delivery that proves invalid are removed at the end.
  */
 export class HitBatch implements RowSink, AsyncDisposable {
   readonly valid: Hits[] = [];
@@ -45,13 +45,13 @@ export class HitBatch implements RowSink, AsyncDisposable {
     }
   }
 
-  /** Throws if staging has failed, which is no fault of the delivery at hand. */
+  /** Waits for staging to catch up. An error from it is not the current delivery's fault. */
   async caughtUp(): Promise<void> {
     if (this.#failure) throw this.#failure.error;
     await this.#loader.caughtUp();
   }
 
-  /** The rows of the sound deliveries. */
+  /** The rows of the valid deliveries. */
   async finish(): Promise<LocalTable> {
     const { options, context } = this;
     const { localStaging } = context;

@@ -8,8 +8,8 @@ import { HitBatch } from "./hit_batch.ts";
 import type { FeedReader } from "./feed_reader.ts";
 import { originOf } from "./options.ts";
 
-// Deliveries share a commit, which costs the same for one hour as for a month of them. And the first batch of a table is
-// written once, while each later one is staged and then copied.
+// Batches are large for two reasons: a commit costs the same whatever its size, and a table's first batch is written
+// once while later ones are staged and then copied.
 const BATCH_BYTES = 8 * 2 ** 30;
 const BATCH_DELIVERIES = 200;
 
@@ -50,11 +50,11 @@ export async function loadHits(feedReader: FeedReader, context: LoadContext): Pr
         const hits = await feedReader.readHits(delivery, context, batchFor, onBytes);
         batch.valid.push(hits);
       } catch (error) {
-        // These throw what went wrong on this side, for which the delivery must not be blamed.
+        // If staging or publishing failed, throw that error instead of blaming the delivery.
         await Promise.all([publishing, batch.caughtUp()]);
         context.signal.throwIfAborted();
         batch.refused.push(delivery);
-        // A retry need not read the sound deliveries again.
+        // Publish the valid deliveries first, so that a retry does not read them again.
         if (endsLoad(error, context.signal)) await startNext().then(() => Promise.reject(error));
         context.reportFailure(error);
       }
@@ -85,7 +85,7 @@ function loadedDays({ options }: Feed, checkpoint: ProbeContext["checkpoint"]): 
   return Object.keys(checkpoint).flatMap((name) => periodOf(name, options.feedName)?.day ?? []);
 }
 
-/** A day that was loaded and then cleaned from the folder is no gap, nor is one that is still arriving. */
+/** An error for selected days with no delivery. Days that were already loaded, or are still arriving, do not count. */
 function gapError(feed: Feed, { checkpoint }: ProbeContext): HeadraceError | undefined {
   const { options, deliveries } = feed;
   const missing = missingDays(options, [...deliveries.map(({ day }) => day), ...loadedDays(feed, checkpoint)]);
@@ -107,7 +107,7 @@ function overlapText(deliveries: Delivery[], { versions }: FeedStatus): string |
   return twice && `${twice.day} has a daily delivery and hourly ones, so its hits may be there twice`;
 }
 
-/** Each delivery, with what to tell as its bytes are read. */
+/** Yields each delivery with a callback that reports progress as its bytes are read. */
 function* withProgress(deliveries: Delivery[], context: LoadContext): Iterable<[Delivery, (count: number) => void]> {
   const sizeOf = ({ files }: Delivery): number => files.reduce((sum, { size }) => sum + size, 0);
   const total = deliveries.reduce((sum, delivery) => sum + sizeOf(delivery), 0);

@@ -6,7 +6,7 @@ import { columnsAskedFor, DELIVERY_COLUMN, distinctNames, type Field, typeOf } f
 import type { FeedOptions } from "./options.ts";
 import type { FieldUse } from "./scanner.ts";
 
-/** The workbench's query for the hits in `file`, whose rows have these fields. With no file it gives no rows. */
+/** The local staging query for the hits in `file`, whose rows have these fields. Without a file it returns no rows. */
 export function selectHits(
   file: (Chunk & FieldUse) | undefined,
   fields: Field[],

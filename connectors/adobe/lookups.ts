@@ -34,32 +34,32 @@ export async function loadLookup(lookup: string, feedReader: FeedReader, context
   }
 
   const checkpoint = Object.fromEntries(read.map(({ name }) => [name, status.versions[name]]));
-  const versions = newest ? { ...checkpoint, newest } : checkpoint;
-  // An old delivery that comes late only adds keys, so there the newest must go first.
+  const finalCheckpoint = newest ? { ...checkpoint, newest } : checkpoint;
+  // A late, older delivery may only add keys, so among such deliveries the newest is written first.
   const writes = [
     ...inGroups(older).reverse().map((files) => ({ files, onlyNew: true })),
     ...inGroups(newer).map((files) => ({ files, onlyNew: false })),
   ];
-  // Models can join a lookup that the feed does not send.
+  // Create an empty table even if the feed never sends this lookup, so that models can join it.
   const needsTable = !context.columns && (read.length > 0 || !context.fullRefresh);
   if (writes.length === 0 && needsTable) writes.push({ files: [], onlyNew: false });
-  if (writes.length === 0) return await context.saveCheckpoint(versions);
+  if (writes.length === 0) return await context.saveCheckpoint(finalCheckpoint);
   for (const [index, { files, onlyNew }] of writes.entries()) {
     await context.write({
       data: await context.localStaging.stage(selectLabels(context.localStaging.dialect, files)),
       apply: { mode: "merge", key: ["lookup_key"], onlyNew },
-      checkpoint: index === writes.length - 1 ? versions : undefined,
+      checkpoint: index === writes.length - 1 ? finalCheckpoint : undefined,
     });
   }
 }
 
-/** Oldest first. A file that several deliveries sent counts as the last one's. */
+/** Groups files, oldest first. A file that several deliveries sent is placed at its last occurrence. */
 function inGroups(files: CleanFile[]): CleanFile[][] {
   const distinct = files.filter((file, index) => files.lastIndexOf(file) === index);
   return Object.values(Object.groupBy(distinct, (_, index) => Math.floor(index / FILES_AT_ONCE))) as CleanFile[][];
 }
 
-/** One row a key: that of the last file, and in a file the last. */
+/** Selects one row per key: the last one in the last file that has the key. */
 function selectLabels(dialect: Dialect, files: CleanFile[]): string {
   const width = Math.max(2, ...files.map(({ widest }) => widest));
   const names = Array.from(

@@ -54,7 +54,7 @@ export function parseManifest(label: string, text: string, validate: boolean): M
   return { files: [...lookups, ...data], totalRecords: validate ? count(head, "Total-Records") : undefined };
 }
 
-/** The head, then a block for each file. Keys are in lower case. */
+/** Splits a manifest into its header block and one block per file. Keys are in lower case. */
 function blocksOf(text: string, refuse: (problem: string) => never): Map<string, string>[] {
   const blocks = [new Map<string, string>()];
   for (const [index, line] of text.split("\n").map((line) => line.trim()).entries()) {

@@ -33,7 +33,7 @@ function defaultPartitioning(options: FeedOptions): FeedOptions["partitionBy"] {
 
 type WithFeedReader = <T>(context: ProbeContext, use: (feedReader: FeedReader) => Promise<T>) => Promise<T>;
 
-/** Lends a run's assets one intake. After a failure, the next try looks at the folder anew. */
+/** Shares one `FeedReader` among a run's assets. After a failure, the next attempt lists the folder again. */
 function sharedFeedReader(options: FeedOptions): WithFeedReader {
   const runs = new WeakMap<object, Promise<FeedReader>>();
   return async (context, use) => {
@@ -91,6 +91,6 @@ function lookupAsset(
         async (feedReader) => (await import("./lookups.ts")).loadLookup(lookup, feedReader, source),
       ),
   };
-  // After the hits, whose load finds out which deliveries are sound and unpacks their lookups.
+  // Lookups depend on the hits, because loading the hits validates the deliveries and unpacks their lookups.
   return { ...loadedAsset(options, connector, context), deps: [{ asset: name, lookback: 0, lookahead: 0, all: true }] };
 }

@@ -23,7 +23,7 @@ export interface Lookups {
 
 /** Where checked hits go, as `RowScanner` writes them. */
 export interface RowSink {
-  /** It must be done with the bytes when it returns. */
+  /** The buffer is reused once this returns. */
   write(rows: Uint8Array, count: number, use: FieldUse): void;
   /** Resolves when it is ready for more. */
   caughtUp(): Promise<void>;
@@ -33,9 +33,9 @@ export interface ReadOptions extends UnpackOptions {
   options: FeedOptions;
   /** The delivery's stamp, with which its hits are tagged. */
   stamp: string;
-  /** Whether hits are only checked, are passed over, or go to the sink for rows with their fields. */
+  /** What to do with hits: validate them only, skip them, or write them to the sink that this function returns. */
   hits: "check" | "skip" | ((fields: Field[]) => Promise<RowSink>);
-  /** Where lookups go, to outlive the asset that unpacks them. */
+  /** The folder for lookup files, which must outlive the load of the asset that unpacks them. */
   sharedFolder(): Promise<string>;
   /** The lookup files of this run by their content, so that one that seldom changes is stored once. */
   lookupsByDigest: Map<string, CleanFile>;
@@ -67,7 +67,7 @@ export class DeliveryReader {
     try {
       await this.#unpack(archive, file.name, listed.role === "data");
     } catch (error) {
-      // Damage shows first as a broken stream or row, but the digest tells what happened.
+      // A damaged file first shows as a bad stream or row. Check the digest, which gives the clearer error.
       if (!this.how.signal.aborted) await requireDigest(archive, listed);
       throw error;
     }

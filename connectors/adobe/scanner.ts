@@ -24,12 +24,15 @@ const DROPPED = 0;
 const TEXT = 1;
 const TYPED = 2;
 
-/** How many bytes of a little-endian word come before one up to CR, a backslash or, if `doubtful`, one past ASCII. */
-function plainBytes(word: number, doubtful: boolean): number {
+/**
+ * Counts the plain bytes at the start of a 4-byte little-endian word. A byte is not plain if it is CR or lower, a
+ * backslash or, with `checkUtf8`, non-ASCII.
+ */
+function plainBytes(word: number, checkUtf8: boolean): number {
   const zeroAtBackslash = word ^ 0x5c5c5c5c;
   // A subtraction borrows from the top bit of each byte that is too small.
   const small = ((word - 0x0e0e0e0e) & ~word) | ((zeroAtBackslash - 0x01010101) & ~zeroAtBackslash);
-  const special = (doubtful ? small | word : small) & 0x80808080;
+  const special = (checkUtf8 ? small | word : small) & 0x80808080;
   return special === 0 ? 4 : (31 - Math.clz32(special & (~special + 1))) >> 3;
 }
 
@@ -67,14 +70,14 @@ export class RowScanner {
   #rowStart = 0;
   #fieldStart = 0;
   #column = 0;
-  /** How much of the current row came in earlier pieces. */
+  /** How many bytes of the current row came in earlier chunks. */
   #carried = 0;
   #afterBackslash = false;
   #maybeNotUtf8 = false;
-  /** Thrown only at the row's end, since a wrong width explains it better. */
+  /** Thrown only at the end of the row, because a wrong number of fields would be the better error. */
   #badValue?: HeadraceError;
 
-  /** `emit` must be done with the bytes when it returns. */
+  /** The buffer passed to `emit` is reused once it returns. */
   constructor(private readonly format: RowFormat, private readonly emit: (rows: Uint8Array, count: number) => void) {
     this.#kinds = Uint8Array.from(
       format.fields,
@@ -91,7 +94,7 @@ export class RowScanner {
     for (let at = 0; at < chunk.length; at += PIECE) {
       const piece = new Uint8Array(chunk.buffer, chunk.byteOffset + at, Math.min(PIECE, chunk.length - at));
       this.#makeRoom(piece.length);
-      // No character spans an LF, so one test clears every field between the first and the last.
+      // No UTF-8 character contains an LF byte, so one check covers all fields between the first and last LF.
       const [first, last] = [piece.indexOf(LF) + 1, piece.lastIndexOf(LF) + 1];
       this.#scan(piece, 0, first, true);
       this.#scan(piece, first, last, !isUtf8(piece.subarray(first, last)));
@@ -110,7 +113,10 @@ export class RowScanner {
     this.#flush();
   }
 
-  /** Mending makes a field up to three times as long, any byte can end a row, and words are written ahead. */
+  /**
+   * Reserves for the worst case: conversion to UTF-8 can triple a field, any byte can end a row, and the scan writes
+   * four bytes at a time.
+   */
   #makeRoom(bytes: number): void {
     const needed = 3 * this.#length + (bytes + 4) * (3 + this.#rowEnd.length);
     if (needed <= this.#out.length) return;
@@ -120,7 +126,7 @@ export class RowScanner {
   }
 
   // The hot loop: its state is in local variables, and it makes no objects for clean rows.
-  #scan(input: Uint8Array, start: number, end: number, doubtful: boolean): void {
+  #scan(input: Uint8Array, start: number, end: number, checkUtf8: boolean): void {
     if (start === end) return;
     const out = this.#out;
     const kinds = this.#kinds;
@@ -150,7 +156,7 @@ export class RowScanner {
           i += 4;
           continue;
         }
-        const plain = plainBytes(word, doubtful);
+        const plain = plainBytes(word, checkUtf8);
         i += plain;
         length += plain;
         if (plain < 4) break;
@@ -181,10 +187,10 @@ export class RowScanner {
         out[length++] = BACKSLASH;
         if (byte === CR) out[length++] = LETTERS[CR];
         else if (i === end) this.#afterBackslash = true;
-        // Before any other byte, a backslash is itself.
+        // A backslash that escapes nothing is a literal backslash.
         else out[length++] = LETTERS[input[i]] ? LETTERS[input[i++]] : LETTERS[BACKSLASH];
       } else {
-        if (byte >= 0x80 && doubtful) maybeNotUtf8 = true;
+        if (byte >= 0x80 && checkUtf8) maybeNotUtf8 = true;
         out[length++] = byte;
       }
     }

@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 const windows1252 = new TextDecoder("windows-1252");
 
-/** Adobe passes a site's bytes through, so each field has an encoding of its own. */
+/** Adobe does not re-encode what a site sends, so each field may have a different encoding. */
 export function decodeField(bytes: Uint8Array): string {
   return (isUtf8(bytes) ? utf8 : windows1252).decode(bytes);
 }

@@ -49,7 +49,7 @@ class CombinedConnector implements Connector {
   readonly kind = "combinedTable";
   readonly identity: unknown;
   readonly origin: string;
-  /** By run, the sources that are done: a retry must not append their rows again. */
+  /** The sources that have finished, per run, so that a retry does not append their rows again. */
   readonly #done = new WeakMap<object, Set<SyncConnector>>();
 
   constructor(private readonly parts: SyncConnector[]) {
@@ -82,7 +82,8 @@ class CombinedConnector implements Connector {
             context.reportFailure(error);
           },
         );
-        // All read at once, but a new table is written in the order of its sources, which decides that of its columns.
+        // Sources are read in parallel. A new table is written in their listed order, so that its column order is
+        // stable.
         if (isNew) earlierWrites = Promise.allSettled([earlierWrites, loading]);
         return loading;
       }),
@@ -105,7 +106,7 @@ function contextFor(name: string, context: LoadContext, earlierWrites: Promise<u
     warn: (message) => context.warn(`${name}: ${message}`),
     write: (batch) => earlierWrites.then(() => context.write(batch)),
   };
-  // Not a copy, since `columns` is read anew each time.
+  // Inherit rather than copy, because `columns` is a getter whose value changes with each write.
   return Object.setPrototypeOf(own, context);
 }
 

@@ -7,7 +7,7 @@ import { createGunzip } from "node:zlib";
 
 const CHUNK = 1 << 20;
 
-/** What one pass over a file's bytes tells, after any gzip is undone. */
+/** Facts gathered in one pass over a file's bytes, after decompression. */
 export interface Content {
   digest: string;
   size: number;
@@ -34,7 +34,7 @@ async function isGzipped(path: string): Promise<boolean> {
   }
 }
 
-/** A chunk is good only until the next is asked for, unless the file is gzipped. */
+/** The buffer is reused for the next chunk, unless the file is gzipped. */
 export async function* readBytes(path: string, gzipped: boolean, chunkSize = CHUNK): AsyncIterable<Buffer> {
   // A failure of either stream surfaces in the reader's loop.
   if (gzipped) return yield* pipeline(createReadStream(path), createGunzip({ chunkSize }), () => {});
@@ -43,7 +43,7 @@ export async function* readBytes(path: string, gzipped: boolean, chunkSize = CHU
   for (let size; (size = await file.read(buffer));) yield buffer.subarray(0, size);
 }
 
-/** It also proves a gzip file whole, which DuckDB does not: that reads one that is cut short as far as it goes. */
+/** This also detects a truncated gzip file, which DuckDB would silently read in part. */
 export async function inspectContent(path: string, signal: AbortSignal): Promise<Content> {
   const gzipped = await isGzipped(path);
   const hash = createHash("sha256");
@@ -88,7 +88,7 @@ export const LONG_FRACTION = String.raw`[1-9](\.\d{17}|[\d.]{18})`;
 const LONG_RUN = 19;
 const longFraction = new RegExp(LONG_FRACTION);
 
-/** Such a run cannot lie between two probes, so most bytes are never looked at. */
+/** It samples bytes at steps shorter than such a number, so it skips most bytes and still misses none. */
 function hasLongFraction(bytes: Buffer): boolean {
   const inNumber = (at: number): boolean => (bytes[at] >= 0x30 && bytes[at] <= 0x39) || bytes[at] === 0x2e;
   for (let probe = 0; probe < bytes.length; probe += LONG_RUN) {

@@ -22,15 +22,15 @@ export interface ListedFile extends StoredFile {
   state: "new" | "changed" | "touched" | "loaded";
 }
 
-/** The files that match now, against those that were loaded. */
+/** The files that match the path now, compared with those that were loaded. */
 export interface Inventory {
   storage: Storage;
   files: ListedFile[];
   /** Files that are gone, and whose rows must go. */
   removed: string[];
-  /** Files that were loaded from another path than today's, and whose rows stay. */
+  /** Loaded files that the option `path` no longer matches. Their rows stay. */
   unmatched: string[];
-  /** New marks for the files that were merely touched. */
+  /** New checkpoint records for files whose modification time changed but whose content did not. */
   touched: Record<string, Json>;
 }
 
@@ -70,7 +70,7 @@ export async function takeInventory(
       fix: 'check the option "path": it names a file, or files by a pattern such as "landing/*.csv"',
     });
   }
-  // An emptied landing folder is no new delivery, so it replaces nothing.
+  // In replace mode, an empty folder is not treated as a delivery, so the table keeps its rows.
   const removes = options.onMissingFile === "delete" || (options.write?.mode === "replace" && files.length > 0);
   return { storage, files, touched, removed: removes ? missing : [], unmatched: removes ? [] : unmatched };
 }

@@ -67,7 +67,7 @@ class FileLoad {
     private readonly context: LoadContext,
   ) {
     this.#storage = inventory.storage;
-    // Types that were inferred from no rows bind nobody.
+    // The types of an empty table were only guessed, so the table can be replaced.
     const isBlank = !options.columns && context.columns !== undefined && context.countRows() === 0;
     this.#replaces = options.write?.mode === "replace" || isBlank;
     this.#stored = this.#replaces ? [] : context.columns ?? [];
@@ -88,14 +88,14 @@ class FileLoad {
     }
     let read = await this.#readSettled(files);
     if (this.#turnsToText(read.data.columns) && !options.write && files.length < inventory.files.length) {
-      // A cast would give the earlier rows another spelling than their files have.
+      // Read all files again, because casting the stored rows to text would spell them differently from their files.
       await context.localStaging.discard(read.data);
       read = await this.#readSettled(inventory.files);
     }
     const { data, rejects, records, warnings } = read;
     const units = Object.keys(records);
     for (const warning of warnings) context.warn(warning);
-    // Empty files tell no columns, so there is no table to make yet.
+    // Empty files have no columns, so there is no table to create yet.
     const isShapeless = !context.columns && data.columns.length === 1 && !warnings.length;
     if (isShapeless) return await context.saveCheckpoint({ ...others, ...records });
     await context.write({
@@ -117,7 +117,7 @@ class FileLoad {
     return { mode: "merge", key: write.key, orderBy, keepGreater: orderBy !== undefined };
   }
 
-  /** Only Parquet means the same to every reader. Text must pass through here to be checked line by line. */
+  /** Only Parquet is left to the warehouse. Text formats are read here, so that each line is checked. */
   #warehouseCanLoad(files: ListedFile[]): boolean {
     const { options, context } = this;
     const { path, columns, derived, rowSchema, nullValues, write } = options;
@@ -144,13 +144,13 @@ class FileLoad {
     return retyped.length > 0;
   }
 
-  /** A file that changes while it is read is left for the next run, whatever reading it came to. */
+  /** A file that changes while it is read is left for the next run, whether or not reading it succeeded. */
   async #readSettled(files: ListedFile[]): Promise<Read> {
     const { context } = this;
     const [outcome] = await Promise.allSettled([this.#read(files)]);
     context.signal.throwIfAborted();
     const moving: string[] = [];
-    // In Cloud Storage, the listed generation is the one that is read.
+    // Objects in Cloud Storage need no check, because they are read at the generation that was listed.
     for (const { path, version, unit } of files) {
       if (!isCloud(path) && (await this.#storage.stat(path))?.version !== version) moving.push(unit);
     }

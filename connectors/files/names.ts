@@ -37,7 +37,7 @@ export function matchFields(source: DataFile, columns: readonly Column[], option
   });
 }
 
-/** Refuses a file whose fields are not the declared ones. Gives the fields that no column takes. */
+/** Throws if a file lacks a declared column. Returns the fields that match no column. */
 export function requireFields(source: DataFile, columns: readonly Column[], options: Options): string[] {
   const { unit, fields, format } = source;
   const matches = matchFields(source, columns, options);

@@ -9,16 +9,16 @@ import type { InferredColumn } from "./type_inference.ts";
 import { FALSE_WORDS, TRUE_WORDS } from "./values/convert.ts";
 import { LONGEST_INFERRED_INTEGER } from "./values/profile.ts";
 
-// DuckDB's casts round 1.5 to 2, drop offsets and take 01-02-03 for the year 1. So it reads text, and casts only what is
-// in a standard form. Anything else fails the statement, and that file is then read line by line.
+// DuckDB's casts round 1.5 to 2, drop offsets and read 01-02-03 as the year 1. So values are read as text, and cast
+// only if they are in a standard form. Any other value fails the statement, and `RowReader` then reads that file.
 const NONSTANDARD = "error('not in a standard form')";
 const DAY = String.raw`[1-9]\d{3}-\d\d-\d\d`;
 const CLOCK = String.raw`([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,6})?`;
 
-/** A condition on a text, and the value that it then has. */
+/** One WHEN and THEN of the CASE that converts a text. */
 type Rule = [when: string, then: string];
 
-/** SELECTs in which DuckDB reads clean files by itself, and gives the rows that `RowReader` would. */
+/** Builds SELECTs that read files with DuckDB's native readers. They give the same rows as `RowReader`, or fail. */
 export class NativeReader {
   constructor(
     private readonly columns: readonly InferredColumn[],
@@ -51,7 +51,7 @@ export class NativeReader {
   canRead(source: DataFile): boolean {
     const { nativeScan, format, fields, path } = source;
     if (!nativeScan || this.options.rowSchema || (path.includes("\\") && exactPath(path) !== path)) return false;
-    // A field of that name would hide the scan's own.
+    // A field named file_index would hide the column of that name that DuckDB adds.
     if (format !== "csv" && fields.some((field) => field.toLowerCase() === "file_index")) return false;
     const matches = matchFields(source, this.columns, this.options);
     return matches.every((indexes) => indexes.length <= 1) && matches.some((indexes) => indexes.length > 0);
@@ -131,12 +131,12 @@ export class NativeReader {
     if (decimal) {
       const digits = Math.min(decimal.precision - decimal.scale, inferred ? LONGEST_INFERRED_INTEGER : 38);
       const part = decimal.scale > 0 ? String.raw`(\.\d{1,${decimal.scale}})?` : "";
-      // DuckDB passes a JSON number through a double, which is sure to keep 15 digits.
+      // DuckDB reads a JSON number as a double, which is exact only up to 15 digits.
       const kept = format === "json" ? ` and strlen(${text}) <= 16` : "";
       return [[`${matches(whole(digits) + part)} and ${pointIsSure}${kept}`, cast]];
     }
     const inUtc = `make_timestamptz(epoch_us(cast(${text} as timestamp)))`;
-    // The usual form is told without a regular expression, which would cost more than the cast.
+    // Match the usual form with LIKE, since a regular expression would cost more than the cast.
     const usual = `${text} like '____-__-__ __:__:__' and ${text} >= '1' and not contains(${text}, ' 24:')`;
     const local = matches(`${DAY}([ T]${CLOCK})?`);
     switch (type) {
@@ -169,7 +169,7 @@ export class NativeReader {
         return (options.timeZone ?? "UTC") === "UTC" ? [[usual, inUtc], [local, inUtc], ...zoned] : zoned;
       }
       case "json": {
-        // So few brackets cannot nest too deep.
+        // Count the opening brackets, as a cheap upper bound on the depth of nesting.
         const openers = `len(string_split(${text}, '{')) + len(string_split(${text}, '[')) - 2`;
         if (format !== "json") return inferred ? [] : [[`${openers} < ${DEEPEST_JSON}`, cast]];
         return [[`strlen(${text}) < ${2 * DEEPEST_JSON}`, text], [`${openers} < ${DEEPEST_JSON}`, text]];

@@ -2,7 +2,7 @@ import { fileError, type RawRecord } from "./formats/data_file.ts";
 import { counted } from "./inventory.ts";
 
 const DEFAULT_SHARE = 0.05;
-// So that one bad line in a small file is not past the share.
+// By default this many bad lines are always allowed, so that one does not fail a small file.
 const DEFAULT_LINES = 5;
 
 /** Counts one file's lines, and fails the load when too many are bad. */
@@ -17,11 +17,11 @@ export class RejectCount {
     this.#good += good;
     this.#bad += rejects.length;
     this.#first ??= rejects[0];
-    // A count can be judged before the file ends.
+    // A limit on the number of lines can be enforced at once; a limit on their share must wait for the end.
     if (Number.isInteger(this.maxRejects)) this.#judge();
   }
 
-  /** What to tell the user of a file that has been read to its end, if anything. */
+  /** Call at the end of the file. Returns a warning if any line was rejected. */
   finish(): string | undefined {
     this.#judge();
     const { line, fault } = this.#first ?? {};

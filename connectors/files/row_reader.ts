@@ -8,7 +8,7 @@ import { TypeInference } from "./type_inference.ts";
 import { type Converter, converterFor } from "./values/convert.ts";
 import { conventionsOf, type Spelling } from "./values/spelling.ts";
 
-/** Text that DuckDB casts to its column's type exactly. */
+/** Text that DuckDB can cast to the column's type without loss. */
 export type Value = string | null | Value[];
 
 export interface ParsedRows {
@@ -22,7 +22,7 @@ const AMBIGUOUS = Symbol("only the file's other values can tell what this one me
 
 type Outcome = Value | typeof UNFIT | typeof AMBIGUOUS;
 
-/** Reads one file record by record, in whatever way it spells its values, and sets the bad records apart. */
+/** Reads one file row by row in JavaScript. It accepts non-standard formats, and separates out the bad records. */
 export class RowReader {
   readonly #converters: Converter[];
   #matches: number[][] = [];
@@ -64,7 +64,7 @@ export class RowReader {
     }
   }
 
-  /** The row, or why there is none. */
+  /** Returns the row, or the reason for rejecting it. */
   #row({ cells, line }: RawRecord): Value[] | string | typeof AMBIGUOUS {
     const { columns, source, options: { rowSchema } } = this;
     const row: Value[] = [];
@@ -101,7 +101,7 @@ export class RowReader {
     }
     const converter = this.#converters[index];
     const reading = converter.read(trimmed);
-    // A program wrote a number that is not in quotes.
+    // An unquoted JSON number or a typed Parquet value always uses "." as its decimal mark.
     const isNumber = isJson ? !isString : (source.types?.[field]?.type ?? "string") !== "string";
     const standard = typeof reading !== "object"
       ? reading
@@ -122,7 +122,7 @@ export class RowReader {
     if (!inference?.isWhole) return AMBIGUOUS;
     const possible = inference.possible(field, option)?.filter((one) => valid.includes(one)) ?? valid;
     if (meaningsUnder(possible).length === 1) return meanings[possible[0]];
-    // Where nothing speaks against it, 1.234 is what any program means by it. Semicolons speak against it.
+    // By default "." is the decimal mark, except in files delimited by semicolons, which suggest a European locale.
     const isPlain = option === "decimalMark" && text.includes(".") && source.delimiter !== ";" && type !== "int64";
     if (isPlain && possible.length > 0) return meanings["."];
     throw fileError(

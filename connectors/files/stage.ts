@@ -15,17 +15,17 @@ import { inferColumns, type InferredColumn, TypeInference } from "./type_inferen
 const LARGE_BYTES = 32 << 20;
 const MOST_REJECT_WARNINGS = 5;
 
-// A row's place in its file.
+// A row's position in its file.
 const POSITION = "_headrace_place";
 
 export interface StagedFiles {
   data: LocalTable;
   rejects: LocalTable;
-  /** What to tell the user once the rows are sure to be written. */
+  /** Warnings to show once it is certain that the rows will be written. */
   warnings: string[];
 }
 
-/** Reads files into one table: the clean ones by DuckDB alone, in one statement, and the others line by line. */
+/** Reads files into one table: natively and in one statement where possible, and row by row otherwise. */
 export class FileStager {
   readonly #inferences = new Map<DataFile, TypeInference>();
   readonly #rowByRow = new Set<DataFile>();
@@ -69,7 +69,7 @@ export class FileStager {
     return this.options.write?.mode === "merge" && this.sources.length > 0;
   }
 
-  /** A glance at a clean CSV file is enough, since DuckDB then proves that every other row has the same types. */
+  /** A sample of a CSV file is enough for the native reader, which fails if a later row has other types. */
   async #columns(): Promise<InferredColumn[]> {
     const { sources, options, context } = this;
     if (options.columns) {
@@ -136,7 +136,7 @@ export class FileStager {
   async #stageRows(selects: string[], columns: Column[]): Promise<LocalTable> {
     const { sources, options: { derived = {}, write }, context: { localStaging } } = this;
     const { quote, typeName } = localStaging.dialect;
-    // Compressed files stand for many times their size.
+    // Parquet is compressed, so it counts for several times its size.
     const bytes = sources.reduce((sum, { content, format }) => sum + content.size * (format === "parquet" ? 8 : 1), 0);
     const large = bytes > LARGE_BYTES;
     const list = [

@@ -6,7 +6,7 @@ import type { Options } from "./options.ts";
 import { Profile } from "./values/profile.ts";
 import type { Spelling } from "./values/spelling.ts";
 
-/** What a file's values show, field by field. */
+/** The types and formats of a file's fields, inferred from its values. */
 export class TypeInference {
   readonly #profiles: Profile[] = [];
 
@@ -43,7 +43,7 @@ export class TypeInference {
     return inference;
   }
 
-  /** The conventions that a field's values leave possible; where they leave several, narrowed by the other fields. */
+  /** The conventions that fit a field's values. If several do, those that also fit the other fields are preferred. */
   possible(field: number, option: Spelling["option"]): string[] | undefined {
     const own = this.#profiles[field]?.possible(option);
     const others = this.#profiles.filter((profile) => !profile.isText).map((profile) => profile.possible(option));
@@ -57,7 +57,7 @@ export class TypeInference {
   }
 }
 
-/** A column whose type is inferred. A `blank` one has shown no value yet. */
+/** A column whose type is inferred. `blank` means that no value has been seen in it yet. */
 export type InferredColumn = Column & { blank?: boolean };
 
 /** The narrowest columns that hold every value of these files, and are no narrower than the `stored` ones. */
@@ -71,7 +71,7 @@ export function inferColumns(
     inferredNames(inference.source, options).forEach((name, field) => {
       const before = findColumn(stored, name);
       const type = inference.typeOf(field, options, before !== undefined && before.type !== "float64");
-      // A delimiter at the end of each line is no column, though only the whole file can prove it.
+      // An unnamed field with no values is a trailing delimiter, not a column. A sample cannot prove that.
       if (!type && !inference.source.fields[field] && inference.isWhole) return;
       const known = found.get(name.toLowerCase()) ?? { name: before?.name ?? name, type: before?.type };
       found.set(name.toLowerCase(), {

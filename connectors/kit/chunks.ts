@@ -6,7 +6,7 @@ export interface Chunk {
   path: string;
   bytes: number;
   rows: number;
-  /** No line has more bytes. */
+  /** An upper bound on the bytes in one line. */
   longestLine: number;
 }
 
@@ -14,14 +14,14 @@ const LF = 10;
 
 /** Cuts a stream of lines into files, each of which starts with `header`. */
 export class ChunkWriter implements Disposable {
-  /** One of DuckDB's row groups. It would later merge groups that are not full, by writing all their rows again. */
+  /** The size of a DuckDB row group. Smaller groups are slower, because DuckDB later rewrites them to merge them. */
   static fullRows = 122_880;
   static fullBytes = 2 ** 30;
   #open?: Chunk & { file: number };
 
   constructor(private readonly folder: string, private readonly header = "") {}
 
-  /** Takes `count` whole lines, and gives the files that they have filled. */
+  /** Writes `count` whole lines, and returns the files that became full. */
   write(lines: Uint8Array, count: number): Chunk[] {
     const full: Chunk[] = [];
     while (count > 0) {

@@ -4,7 +4,7 @@ import type { EnvRef } from "../../engine/base/env.ts";
 const IN_AUTHORITY = /^([^:/]+:\/\/[^:/@]*):(.*)(?=@)/s;
 const IN_QUERY = /[?&]\w*password=([^&]*)/gi;
 
-/** The URL as a code version may hold it. Its passwords are masked in all messages from now on. */
+/** Returns the URL without its passwords, so that it is safe to store. They are also masked in all later messages. */
 export function withoutPassword<Url extends string | EnvRef>(url: Url): Url {
   if (typeof url !== "string") return url;
   const inQuery = [...url.matchAll(IN_QUERY)].map(([, password]) => password);

@@ -5,19 +5,21 @@ import { type Chunk, ChunkWriter } from "./chunks.ts";
 const LARGE_BYTES = 16 << 20;
 const RAISED = "headrace: ";
 
-/** SQL that fails its statement with the text that `message` computes. A `TableLoader` shows that text alone. */
+/** SQL that raises an error with the text of the expression `message`. `TableLoader` strips DuckDB's prefix from it. */
 export function raise(message: string): string {
   return `error('${RAISED}' || ${message})`;
 }
 
-/** Fills one workbench table from SELECTs, several at once and in no order, while the caller reads on in its source. */
+/**
+ * Fills one local table from SELECTs, which run in parallel and in no order while the caller keeps reading its source.
+ */
 export class TableLoader implements AsyncDisposable {
   #table?: Promise<LocalTable>;
   readonly #running = new Set<Promise<void>>();
   readonly #stop = new AbortController();
   large = false;
 
-  /** `fix` goes with an error that a SELECT raises. */
+  /** `fix` is the advice attached to errors made with `raise`. */
   constructor(private readonly localStaging: LocalStaging, private readonly fix?: string) {}
 
   /** Queues a SELECT that reads `chunks`, or throws if one before it has failed. */
@@ -35,13 +37,13 @@ export class TableLoader implements AsyncDisposable {
     this.#running.add(running);
   }
 
-  /** Waits until the engine could soon run out of work, so that files do not pile up. Throws if a SELECT has failed. */
+  /** Waits until at most one SELECT per core is queued, so that files do not pile up. Throws if a SELECT has failed. */
   async caughtUp(): Promise<void> {
     while (this.#running.size > navigator.hardwareConcurrency) await Promise.race(this.#running);
     this.#stop.signal.throwIfAborted();
   }
 
-  /** Hands the table over. */
+  /** Waits for all SELECTs and returns the table, which the caller then owns. */
   async finish(): Promise<LocalTable> {
     await Promise.all(this.#running);
     this.#stop.signal.throwIfAborted();

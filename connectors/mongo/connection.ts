@@ -1,20 +1,16 @@
-import { BSON, type Collection, type Document, MongoClient, MongoError, MongoServerError } from "mongodb";
+import { BSON, type Collection, type Document, MongoClient } from "mongodb";
 import { isPlainObject } from "../../engine/base/digest.ts";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
 import { abortable } from "../../engine/base/waiting.ts";
 import { withoutPassword } from "../kit/passwords.ts";
+import { classifyError, isTlsError } from "./errors.ts";
 import type { MongoOptions } from "./options.ts";
 
 const SELECTION_TIMEOUT_MS = 5000;
 
-/** The server's codes for a shutdown, a change of primary, a network fault and a cursor that it has forgotten. */
-const TRANSIENT_CODES = new Set([6, 7, 43, 89, 91, 175, 189, 237, 262, 9001, 10107, 11600, 11602, 13435, 13436]);
-const UNAUTHORIZED = 13;
-const AUTHENTICATION_FAILED = 18;
-
-/** The URLs that have answered in this process. If one then refuses, it is restarting rather than mistyped. */
+/** URLs that have connected in this process. A later failure on one is probably a restart rather than a typo. */
 const reached = new Set<string>();
 
 /** A client, and the collection that it is to read. */
@@ -95,24 +91,25 @@ export class Connection implements AsyncDisposable {
     const { srvHost, hosts, credentials } = this.client.options;
     const failure = (message: string, fix: string | undefined, retryable = false): HeadraceError =>
       new HeadraceError(`MongoDB at ${srvHost ?? hosts.join(",")} ${message}`, { cause, fix, retryable });
-    if (cause instanceof MongoServerError) {
-      const code = Number(cause.code);
-      if (code === AUTHENTICATION_FAILED || /authentication failed|bad auth/i.test(reason)) {
+    const problem = classifyError(cause);
+    switch (problem) {
+      case "password":
         return failure(
           `refused the password of the user "${credentials?.username}"`,
           "correct the user, password and authSource in url",
         );
-      }
-      const fix = code === UNAUTHORIZED ? "put a user with the role read on this database in url" : undefined;
-      return failure(`refused to read: ${reason}`, fix, TRANSIENT_CODES.has(code));
-    }
-    if (/certificate|SSL|TLS/i.test(reason) && !reached.has(this.url)) {
-      return failure(`could not be reached over TLS: ${reason}`, "check tls and tlsCAFile in url");
+      case "unauthorized":
+        return failure(`refused to read: ${reason}`, "put a user with the role read on this database in url");
+      case "refused":
+      case "refused for now":
+        return failure(`refused to read: ${reason}`, undefined, problem === "refused for now");
     }
     if (!reached.has(this.url)) {
-      return failure(`could not be reached: ${reason}`, "check the host, port and tls in url, and that it runs");
+      return isTlsError(cause)
+        ? failure(`could not be reached over TLS: ${reason}`, "check tls and tlsCAFile in url")
+        : failure(`could not be reached: ${reason}`, "check the host, port and tls in url, and that it runs");
     }
-    const lost = cause instanceof MongoError && /Network|Selection|Pool|Closed/.test(cause.name);
+    const lost = problem === "disconnected";
     return failure(`${lost ? "dropped the connection" : "could not be read"}: ${reason}`, undefined, lost);
   }
 

@@ -4,9 +4,9 @@ import { HeadraceError } from "../../engine/base/errors.ts";
 import type { ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import type { Connection } from "./connection.ts";
 
-/** MongoDB cannot say which writes are under way, so a value is not trusted as a mark until it is this old. */
+/** MongoDB does not list writes in progress, so a cursor value must be this old before it is used as a watermark. */
 const SETTLING_MS = 5 * 60_000;
-/** Text may be in the world's most westerly zone. */
+/** A date in text has no zone, so allow for the most westerly one (UTC-12). */
 const TEXT_SETTLING_MS = 12 * 3_600_000;
 const ISO_DATE = /^\d{4}-\d\d-\d\d/;
 
@@ -40,8 +40,8 @@ export function fromText(text: Json): unknown {
 }
 
 /**
- * A cursor field. A comparison matches only values of one BSON type, so there is a mark for each type, and a read asks
- * for the documents that are *not below* any: those take in the other types, NULL and a missing field.
+ * A cursor field. MongoDB compares only values of the same BSON type, so each type has its own watermark. A read
+ * excludes documents below a watermark, which keeps those with another type, NULL or no such field.
  */
 export class Cursor {
   #families: string[] = [];
@@ -57,11 +57,13 @@ export class Cursor {
     return this.#families.length === 0;
   }
 
-  /** Taken before the read, since a document that is read early may be changed before one that is read late. */
+  /**
+   * Call this before reading. Otherwise a change to a document that was already read could fall below the watermark.
+   */
   async takeWatermark(): Promise<Watermark> {
     const before = (this.settings.watermark?.values ?? {}) as Record<string, string>;
     const known = Object.keys(before);
-    // One type that has no mark yet is looked for in each sync.
+    // Each sync looks for one more BSON type that has no watermark yet.
     const other = familyOf(await this.#first({ $type: Object.keys(RANGES).filter((type) => !known.includes(type)) }));
     this.#families = [...new Set([...known, ...other ? [other] : []])];
     const instant = this.connection.openedAt - SETTLING_MS;
@@ -96,7 +98,7 @@ export class Cursor {
     return new Date(Date.parse(value.slice(0, 10)) - lookback).toISOString().slice(0, 10);
   }
 
-  /** A value as the table holds it, in each type that the field has and that it can stand for. */
+  /** Converts a value from the table into each BSON type that the field has and that can represent it. */
   #boundsFor(value: Json): unknown[] {
     const text = String(value);
     const instant = /^\d{4}-.*Z$/.test(text) ? Date.parse(text) : NaN;

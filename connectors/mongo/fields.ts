@@ -7,17 +7,17 @@ import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import { freeName } from "../kit/column_names.ts";
 import { type Decoder, decoderFor, KIND, type ObservedKinds, typeFor } from "./kinds.ts";
 
-/** The column that holds the fields past the limit. */
+/** The column that holds the fields beyond `maxColumns`. */
 export const EXTRA_COLUMN = "_extra";
 
 /** A top-level field that has a column. */
 export type Field = ObservedKinds & {
   name: string;
-  /** Unset until a piece with this field is finished. It then stays. */
+  /** Its column's name. Set when the first page with this field is finished, and never changed. */
   column?: string;
 };
 
-/** What is kept from sync to sync. */
+/** Saved in the checkpoint between syncs, so these keys cannot be renamed. */
 export type InferredSchema = {
   fields: Field[];
   /** Some document had fields past the limit. */
@@ -26,7 +26,7 @@ export type InferredSchema = {
   firstId: number;
 };
 
-/** The fields of a collection, learnt from every document that has been read. A field's place in the list is its id. */
+/** The fields of a collection, inferred from every document read so far. A field's position in the list is its id. */
 export class Fields {
   readonly inferredSchema: InferredSchema;
   readonly #positions = new Map<string, number>();
@@ -53,7 +53,10 @@ export class Fields {
     return this.inferredSchema.fields[this.#positions.get(name) ?? -1];
   }
 
-  /** The place of the field whose name is `bson[start..end]`, and which follows the one at `before`. -1 past the limit. */
+  /**
+   * The position of the field named `bson[start..end]`, or -1 if it is beyond the limit. `before` is the position of
+   * the previous field, which is used to guess this one without decoding its name.
+   */
   positionOf(bson: Buffer, start: number, end: number, before: number): number {
     const guess = this.#follower[before + 1] ?? 0;
     const encoded = this.#encoded[guess];
@@ -72,7 +75,10 @@ export class Fields {
     return ambiguous ? "json" : typeFor(field, this.nullItems);
   }
 
-  /** For each field with values, whether they are written as text or JSON: stored rows cannot just be cast to that. */
+  /**
+   * Whether each field is loaded as `json`, as `string` or with its own type. When this changes, stored rows must be
+   * read again, because a cast would spell them differently.
+   */
   renderings(): Map<string, string> {
     return new Map(
       this.inferredSchema.fields.filter(({ kinds }) => kinds).map((field) => {
@@ -91,8 +97,8 @@ export class Fields {
   }
 
   /**
-   * Makes the SELECT that reads files of documents as they are known now. `wanted` chooses columns. Its `signature`
-   * stays the same while their names and types do.
+   * Builds the SELECT that reads files of documents with the current schema. `wanted` chooses the columns. `signature`
+   * changes only when their names or types do.
    */
   selection(
     dialect: Dialect,
@@ -129,7 +135,9 @@ export class Fields {
     });
   }
 
-  /** An id must read as it did before its column became `json`: for an ObjectId that was first, as a plain string. */
+  /**
+   * Keeps ids spelled as before their column became `json`. If the first ids were ObjectIds, they stay plain strings.
+   */
   #idDecoder(): Decoder {
     return {
       readAs: "JSON",

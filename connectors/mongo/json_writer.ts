@@ -57,7 +57,7 @@ export function endOfName(bson: Buffer, at: number): number {
   return at;
 }
 
-/** Rounded past 2^53. */
+/** Reads an int64. Values beyond 2^53 are rounded. */
 export function longAt(bson: Buffer, at: number): number {
   return bson.readInt32LE(at + 4) * 2 ** 32 + bson.readUInt32LE(at);
 }
@@ -66,7 +66,7 @@ export function decimalAt(bson: Buffer, at: number): string {
   return new BSON.Decimal128(bson.subarray(at, at + 16)).toString();
 }
 
-/** Whether warehouses hold this date: one of the years 1 to 9999. */
+/** Whether the date is in the years 1 to 9999, which every warehouse can hold. */
 export function isOrdinaryDate(ms: number): boolean {
   return ms >= FIRST_DATE && ms <= LAST_DATE;
 }
@@ -146,7 +146,7 @@ export class JsonWriter {
   }
 }
 
-/** ASCII. Undefined for the types that few documents hold. */
+/** The value's JSON, which is always ASCII. Undefined for rare types. */
 function scalarText(type: number, bson: Buffer, at: number, end: number): string | undefined {
   switch (type) {
     case TYPE.int:

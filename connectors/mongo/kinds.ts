@@ -23,7 +23,7 @@ export const KIND = {
   other: 4096,
 } as const;
 
-/** All that a field has ever held. It only grows, so its column's type only widens. */
+/** Every kind of value that a field has held. Nothing is ever removed, so its column's type only widens. */
 export type ObservedKinds = {
   kinds: number;
   /** The kinds of its arrays' items. */
@@ -89,7 +89,7 @@ function scalarFor(kinds: number, { whole, scale }: ObservedKinds): ScalarType {
   return only(KIND.boolean) ? "boolean" : only(KIND.date) ? "timestamp" : only(KIND.binary) ? "bytes" : "json";
 }
 
-/** How DuckDB reads a field's Extended JSON, and makes the column's value of that. */
+/** The type as which DuckDB reads a field's Extended JSON, and the SQL that turns it into the column's value. */
 export interface Decoder {
   readAs: string;
   decode(field: string): string;

@@ -6,7 +6,7 @@ import type { Fields } from "./fields.ts";
 import { endOfName, isOrdinaryDate, JsonWriter, longAt, sizeOf, TYPE } from "./json_writer.ts";
 import { observe } from "./kinds.ts";
 
-/** Writes each document as a line of JSON whose keys are its fields' places, and teaches `fields` what it holds. */
+/** Writes each document as a line of JSON keyed by field position, and records its values' types in `fields`. */
 export class LineWriter {
   readonly json = new JsonWriter();
   /** By field, how many dates were out of range and became NULL. */

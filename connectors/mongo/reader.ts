@@ -105,7 +105,7 @@ class MongoReader implements Reader {
     }
   }
 
-  /** A field that has only held NULL has no type to go by, and must not change one that another source has set. */
+  /** In a shared table, leave out a field that has only held NULL: its guessed type could change another source's. */
   #hasColumn(field: Field): boolean {
     return field.kinds !== 0 || field.name === "_id" || !this.settings.shared;
   }

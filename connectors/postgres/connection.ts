@@ -4,10 +4,11 @@ import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import type { EnvRef } from "../../engine/base/env.ts";
 import { withoutPassword } from "../kit/passwords.ts";
+import { classifyConnectError, connectError } from "./connect_errors.ts";
 
 export const { escapeIdentifier: quote, escapeLiteral: literal } = pg;
 
-/** How Headrace's sessions call themselves, by which they know that each other's transactions write nothing. */
+/** The application_name of Headrace's sessions. They only read, so a sync need not wait for their transactions. */
 export const APPLICATION = "headrace";
 
 /** Every value is the server's own text. */
@@ -16,13 +17,13 @@ export type TextRow = Record<string, string | null>;
 const CONNECT_TIMEOUT_MS = 15_000;
 const BLOCK_BYTES = 1 << 19;
 
-// For one transaction only, since a pooler may lend the session to others. They fix how values are printed.
+// These settings fix how values are printed. They are local to the transaction, since a pooler may share the session.
 const BEGIN = `begin isolation level repeatable read, read only;
   set local timezone = 'UTC'; set local datestyle = 'ISO, YMD'; set local intervalstyle = 'postgres';
   set local extra_float_digits = 3; set local bytea_output = 'hex'; set local client_encoding = 'UTF8';
   set local standard_conforming_strings = on; set local idle_in_transaction_session_timeout = 0`;
 
-/** The URLs that have answered in this process. If one then refuses, it is restarting rather than mistyped. */
+/** URLs that have connected in this process. A later failure on one is probably a restart rather than a typo. */
 const reached = new Set<string>();
 
 /** One session, which is always in a read-only transaction. */
@@ -34,7 +35,7 @@ export class Connection implements AsyncDisposable {
     private readonly signal: AbortSignal,
     readonly encrypted: boolean,
   ) {
-    // A failure also rejects the call that is waiting, or the next one.
+    // The error also rejects the current or the next query, and is handled there.
     client.on("error", () => {});
     signal.addEventListener("abort", this.#abort);
   }
@@ -61,15 +62,16 @@ export class Connection implements AsyncDisposable {
       } catch (error) {
         await connection[Symbol.asyncDispose]();
         signal.throwIfAborted();
-        if (modes.length > 0 && /does not support SSL|SSL encryption/.test(messageOf(error))) continue;
-        throw connectFailure(error, url, reached.has(known));
+        const failure = classifyConnectError(error);
+        if (modes.length > 0 && failure.refusesTls) continue;
+        throw connectError(failure, url, reached.has(known));
       }
     }
   }
 
   /**
-   * Ends the transaction and starts another, whose snapshot its first query takes. `table` is locked before that: one
-   * that is truncated or rewritten after a snapshot was taken looks empty to it.
+   * Starts a new transaction, whose first query takes its snapshot. `table` is locked first, because a table that is
+   * truncated or rewritten after the snapshot would look empty.
    */
   async renew(table: string | undefined): Promise<void> {
     const lock = table ? `lock table ${table} in access share mode` : "";
@@ -85,8 +87,8 @@ export class Connection implements AsyncDisposable {
   }
 
   /**
-   * Hands `take` the rows of a SELECT in COPY's text format, in blocks of whole lines that are valid until it returns.
-   * This uses the driver's own hooks: pg-copy-streams never wakes a Deno socket that has been idle.
+   * Passes the rows of a SELECT to `take` in COPY's text format, in blocks of whole lines. The buffer is reused once
+   * `take` returns. This uses the driver's own hooks, because pg-copy-streams hangs on an idle Deno socket.
    */
   copy(select: string, take: (lines: Uint8Array, count: number) => void): Promise<void> {
     const block = new Uint8Array(BLOCK_BYTES);
@@ -151,7 +153,7 @@ export class Connection implements AsyncDisposable {
   }
 }
 
-/** The modes to try in turn. The driver knows no `prefer`, which is what other clients do by default. */
+/** The SSL modes to try in turn. Other clients default to `prefer`, which this driver does not implement. */
 function sslModes({ searchParams }: URL): string[] {
   const mode = searchParams.get("sslmode") ??
     (searchParams.has("sslrootcert") || searchParams.get("ssl") === "true" ? "verify-full" : "prefer");
@@ -173,21 +175,4 @@ function clientFor(given: URL, sslmode: string): pg.Client {
   } catch (cause) {
     throw new HeadraceError(`the PostgreSQL URL cannot be used: ${messageOf(cause).split("\n")[0]}`, { cause });
   }
-}
-
-function connectFailure(cause: unknown, url: URL, wasReached: boolean): HeadraceError {
-  const { code = "", errors: [first = cause] = [] } = cause as { code?: string; errors?: unknown[] };
-  const reason = messageOf(first);
-  const failure = (message: string, fix: string, retryable = false): HeadraceError =>
-    new HeadraceError(`PostgreSQL at ${url.host} ${message}`, { cause, fix, retryable });
-  if (code === "28P01" || /password must be/.test(reason)) {
-    return failure(`refused the password of the user "${url.username}"`, "correct the user and password in url");
-  }
-  if (code === "3D000") return failure(`has no database "${url.pathname.slice(1)}"`, "correct the database in url");
-  if (code === "28000") return failure(`refused the connection: ${reason}`, "check sslmode in url, and pg_hba.conf");
-  if (/certificate|SSL|TLS/i.test(reason)) {
-    return failure(`could not be reached over TLS: ${reason}`, "check sslmode and sslrootcert in url");
-  }
-  const mistyped = !wasReached && /ECONNREFUSED|ENOTFOUND|timeout expired/.test(`${code} ${reason}`);
-  return failure(`could not be reached: ${reason}`, "check the host and port in url, and that it runs", !mistyped);
 }

@@ -19,11 +19,12 @@ export interface CopyRequest {
   invalid: ReadSettings["invalid"];
 }
 
-/** Streams rows into a workbench table. They go as text from the socket to files, which the engine reads meanwhile. */
+/** Streams rows into a local table. COPY's text goes to files, which DuckDB loads while more arrives. */
 export async function copyRows(connection: Connection, request: CopyRequest, context: LoadContext): Promise<Page> {
   const { localStaging } = context;
   const { transfers, rows } = request;
-  // The reader would skip a blank line, and drop a byte order mark from a file's first value.
+  // Pad a single column with a second, since DuckDB skips blank lines. Files also start with a dummy header, since it
+  // would drop a byte order mark from the first value.
   const padded = transfers.length === 1;
   const select = `select ${transfers.map(({ select }) => select).join(", ")}${padded ? ", 0" : ""} ${rows}`;
   using files = new ChunkWriter(await localStaging.folder(), "\t".repeat(padded ? 1 : transfers.length - 1) + "\n");
@@ -53,7 +54,7 @@ export async function copyRows(connection: Connection, request: CopyRequest, con
   return { data, large: loader.large };
 }
 
-/** On one thread, the file becomes a row group with no copying. */
+/** Reading on one thread turns the file into one row group without a copy. */
 function readChunk({ literal }: Dialect, { path, longestLine }: Chunk, types: string[]): string {
   const line = Math.max(LEAST_LINE, longestLine + 1);
   return `read_csv(${literal(path)}, auto_detect = false, header = true, delim = '\t', quote = '', escape = '', ` +

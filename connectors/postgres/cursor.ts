@@ -14,15 +14,17 @@ interface Transaction {
   writes: boolean;
 }
 
-/** Most transactions end at once, and waiting for them is cheaper than allowing for them in the next sync. */
+/**
+ * Most open transactions end within milliseconds. Waiting for them is cheaper than re-reading rows in the next sync.
+ */
 const WAITS_MS = [5, 20, 75];
 
-/** How long a transaction is taken to last where the server cannot tell. */
+/** Used when the server does not reveal when an open transaction started. */
 const ASSUMED_TRANSACTION_LENGTH = "interval '1 hour'";
 
 /**
- * A cursor column, and where a read by it must start. A row may become visible long after it got its cursor value, so
- * the highest value is a safe mark only if every transaction that was open then has ended before the snapshot.
+ * A cursor column and its watermarks. A row may commit long after it got its cursor value. So the highest value is a
+ * safe watermark only if every transaction that was open when it was read has ended before the snapshot.
  */
 export class Cursor {
   readonly #value: string;
@@ -39,7 +41,7 @@ export class Cursor {
     if (settings.lookback && !this.#isTime) throw this.#notATime("lookback");
   }
 
-  /** Starts the sync's snapshot, and gives the mark from which the next sync finds all that this snapshot lacks. */
+  /** Starts the sync's snapshot. Returns a watermark from which the next sync finds every row that this one misses. */
   async takeSnapshot(connection: Connection, signal: AbortSignal): Promise<Watermark> {
     const [{ now, standby }] = await connection.query("select now(), pg_is_in_recovery() as standby");
     const instant = (text: string): string => `${literal(text)}::timestamptz`;
@@ -71,7 +73,7 @@ export class Cursor {
   rows({ since, from }: ReadRequest): string {
     const starts = [this.#start(since), from === undefined ? undefined : this.#valueOf(from)];
     const [changed, above] = starts.map((start) => start && `${this.#value} >= ${start} or ${this.#value} is null`);
-    // Ages compare ids across their wraparound. One from long ago may seem recent, which only reads a row again.
+    // age() compares transaction ids across wraparound. A very old id may look recent, which only re-reads a row.
     const late = since?.xid && this.relation.oid
       ? ` or age(t.xmin) <= age('${BigInt(String(since.xid)) % 2n ** 32n}'::xid) ` +
         `or txid_snapshot_xmax(txid_current_snapshot()) - ${BigInt(String(since.xid))} > 2000000000`
@@ -92,13 +94,13 @@ export class Cursor {
     if (!this.#isTime) return ALL_TIME;
     const inZone = this.field.type === "timestamp" && this.timeZone;
     return {
-      // A moment earlier, so that a query that says `>` loses no row at the mark itself.
+      // Start a microsecond early, so that a query that uses `>` does not miss rows exactly at the watermark.
       start: given.length > 0 ? `greatest(${given}) - interval '1 microsecond'` : ALL_TIME.start,
       end: inZone ? `now() at time zone ${literal(inZone)}` : ALL_TIME.end,
     };
   }
 
-  /** The highest cursor value that is not after `instant`, and is not below the last mark without need. */
+  /** The highest cursor value at or before `instant`. The last watermark is kept if it is higher and also qualifies. */
   async #highest(connection: Connection, instant: string): Promise<string | null> {
     const { watermark } = this.settings;
     const limit = this.#isTime && this.#earliestReading(instant);
@@ -115,7 +117,7 @@ export class Cursor {
   /** The lowest cursor value that a row written from `instant` on can get. */
   #earliestReading(instant: string): string {
     if (this.field.type === "timestamptz") return instant;
-    // With no zone given, the clock may be the world's most westerly. In a zone, it may be about to be put back.
+    // Without a time zone, assume the most westerly one (UTC-12). With one, allow for clocks that are about to go back.
     const local = (offset: string): string => `(${instant} + ${offset}) at time zone ${literal(this.timeZone!)}`;
     const reading = this.timeZone
       ? `least(${local("interval '0'")}, ${local("interval '2 hours'")} - interval '2 hours')`
@@ -123,7 +125,7 @@ export class Cursor {
     return `(${reading})::${this.field.type}`;
   }
 
-  /** The server types bare text by the column that it is compared with. */
+  /** Other literals need no cast: PostgreSQL gives them the type of the column that they are compared with. */
   #typed(text: string): string {
     return this.#isTime ? `${literal(text)}::${this.field.type}` : literal(text);
   }
@@ -139,7 +141,7 @@ export class Cursor {
   async #transactions(connection: Connection): Promise<Transaction[]> {
     const { oid = "0" } = this.relation;
     await connection.query("select pg_stat_clear_snapshot()");
-    // Every user sees every lock, and each transaction holds one on its own id. A prepared one has no session.
+    // pg_locks is visible to every user, and lists every open transaction. Prepared transactions have no pid.
     const rows = await connection.query(
       `select l.virtualtransaction as id, min(a.xact_start) as start,
         bool_or(l.mode <> 'AccessShareLock' and l.relation in (

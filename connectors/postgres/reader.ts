@@ -81,7 +81,7 @@ class PostgresReader implements Reader {
       );
     if (!pages || !relation.key) return yield await copy(rows);
 
-    // Each piece is a range of the key's index, so none reads the rows of another.
+    // Each page is a range of the key's index, so no page scans the rows of another.
     const key = relation.key.map(reference).join(", ");
     const compared = (operator: string, values: string[] | undefined): string =>
       values ? ` and (${key}) ${operator} (${values.map(literal).join(", ")})` : "";

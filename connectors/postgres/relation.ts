@@ -11,7 +11,7 @@ import type { PostgresOptions } from "./options.ts";
 export interface Field {
   /** Its name in the source. */
   name: string;
-  /** Its name in the table: another where the source has two that differ only in case. */
+  /** Its name in the table. It gets a suffix if the source has two names that differ only in case. */
   column: string;
   /** The name of a built-in type, and `text` for any other. For an array, that of its elements. */
   type: string;
@@ -34,7 +34,7 @@ export interface Relation {
   cursor?: Field;
   /** A unique key that has an index, so that a range of it is cheap to read. */
   key?: Field[];
-  /** A table whose rows tell this user which transaction wrote them. */
+  /** Set for a table whose `xmin` this user can read, which tells the transaction that wrote each row. */
   oid?: string;
   /** Its name, if this user can lock it. */
   lockable?: string;
@@ -56,7 +56,7 @@ export async function describe(
       fix: "name the column that the query compares with them in cursor",
     });
   }
-  // With `select`, a table is never asked for all its columns, of which the user may be allowed only some.
+  // A table's columns come from the catalog, not `select *`, because the user may be allowed to read only some.
   const all = await fieldsOf(connection, rows(), found?.oid);
   const named = (name: string, option: string): Field => {
     const field = all.find((field) => field.name === name) ?? all.find((field) => field.column === name);
@@ -88,7 +88,7 @@ interface Table {
   readable: string;
 }
 
-/** A name is first taken as it is written, so `Orders` needs no quotes, and then as SQL would read it. */
+/** Tries the name exactly as written, so that `Orders` needs no quotes, and then by SQL's rules for case and quotes. */
 async function findTable(connection: Connection, table: string): Promise<Table> {
   const readable =
     "from pg_class c join pg_namespace n on n.oid = c.relnamespace where relkind in ('r','p','v','m','f')";

@@ -19,13 +19,13 @@ const TYPES: Record<string, ScalarType> = {
   jsonb: "json",
 };
 
-/** How one column travels: what PostgreSQL is asked for, and how DuckDB reads that text. */
+/** How one column is transferred: the expression that PostgreSQL selects, and how DuckDB parses the resulting text. */
 export interface Transfer {
   column: Column;
   select: string;
   /** The type as which the file's field is read. */
   readAs: string;
-  /** From the field to the column's value. */
+  /** SQL that turns the file's field into the column's value. */
   decode(field: string): string;
   /** Whether the field has a value that the column cannot hold. Absent where it can hold any. */
   invalid?(field: string): string;
@@ -34,9 +34,9 @@ export interface Transfer {
 export interface TransferOptions {
   /** The zone that zoneless timestamps are in. */
   timeZone?: string;
-  /** The server's text is wanted. */
+  /** Load the value as PostgreSQL prints it. */
   asText: boolean;
-  /** It is an array that the engine's lists cannot hold. */
+  /** Load an array as JSON, because a list in the warehouse cannot hold it. */
   asJson: boolean;
 }
 
@@ -61,7 +61,7 @@ export function transferOf(dialect: Dialect, field: Field, { timeZone, asText, a
       : value;
     return {
       column: { name, type: `${type}[]` },
-      // Through the array's own text, so that each element is printed as it would be alone.
+      // Cast through text, so that each element is printed just as it would be outside an array.
       select: `to_json((${list})::text::text[])`,
       readAs: "VARCHAR",
       decode: (text) => `[${parse("item")} for item in ${items(text)}]`,
@@ -99,7 +99,7 @@ interface Parser {
 
 function parserOf(dialect: Dialect, field: Field, type: ScalarType): Parser {
   const cast = (text: string): string => `cast(${text} as ${dialect.typeName({ type })})`;
-  // Not `infinity`, a year of five digits or one BC, none of which every warehouse holds.
+  // Rejects `infinity`, five-digit years and years BC, which some warehouses cannot hold.
   const outOfRange = (text: string): string => `(strpos(${text}, '-') <> 5 or suffix(${text}, 'BC'))`;
   if (field.type === "numeric") {
     const endless = (text: string): string => `${text} in ('NaN', 'Infinity', '-Infinity')`;
@@ -125,7 +125,7 @@ function parserOf(dialect: Dialect, field: Field, type: ScalarType): Parser {
 
 const ESCAPES = { n: 10, t: 9, r: 13, b: 8, f: 12, v: 11 };
 
-/** Undoes COPY's escapes. PostgreSQL's text never holds a NUL, so that stands for a backslash meanwhile. */
+/** Undoes COPY's escapes. NUL is a safe placeholder for backslashes, since PostgreSQL text never contains it. */
 function unescaped(field: string): string {
   const replaced = Object.entries(ESCAPES).reduce(
     (text, [letter, code]) => `replace(${text}, '\\${letter}', chr(${code}))`,

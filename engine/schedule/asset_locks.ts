@@ -5,13 +5,13 @@ import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 
 /**
- * Lets passes overlap. A pass goes past an asset that an earlier one is still building, and past the tables which that
- * asset is reading, so a slow asset holds up nothing else.
+ * Lets passes overlap, so that a slow asset delays nothing else. A pass skips any asset that an earlier pass is still
+ * building, and any table which that build is reading.
  */
 export class AssetLocks {
   readonly #running = new Map<string, Promise<unknown>>();
   readonly #readers = new Map<string, number>();
-  /** The latest pass in which an ancestor failed. An earlier pass does not know that it should hold the asset back. */
+  /** Per asset, the latest pass in which an ancestor failed. Earlier passes that are still running must skip it too. */
   readonly #blockedIn = new Map<string, number>();
 
   constructor(private readonly session: Session) {}
@@ -38,7 +38,10 @@ export class AssetLocks {
     }
   }
 
-  /** Its children must not join its old rows with its parents' new ones. */
+  /**
+   * Whether its parents have changed since it was built. If so, its children must wait, or they would join old and new
+   * rows.
+   */
   #isBehind(asset: Asset): boolean {
     const { ledger } = this.session;
     const settled = ledger.get(asset.name)?.state.settled;

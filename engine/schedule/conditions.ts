@@ -8,9 +8,9 @@ import type { SchedulerState } from "./state.ts";
 
 type Kind = NonNullable<Alert["recovered"]>;
 
-/** Something that can be wrong, and whether it is. */
+/** Something that the scheduler alerts on. `problem` is set while it is wrong. */
 export interface Condition {
-  /** An asset's name, or a part of the scheduler. No asset's name has a space. */
+  /** An asset's name, or a part of the scheduler. Only the latter contain a space. */
   subject: string;
   kind: Kind;
   problem?: { level: "warn" | "error"; message: string };
@@ -47,7 +47,7 @@ export function schedulerCondition(subject: string, message: string | undefined,
   return { subject, kind: "failure", problem: message ? { level: "error", message } : undefined, recovery };
 }
 
-/** The alerts for the conditions that differ from what was last told. It notes them in `alerted`. */
+/** Returns an alert for each condition that changed since its last alert, and records the change in `alerted`. */
 export function changesOfState(
   project: Project,
   { alerted }: SchedulerState,

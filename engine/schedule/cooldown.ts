@@ -9,8 +9,8 @@ import { nextDue } from "../graph/due.ts";
 import type { SchedulerState } from "./state.ts";
 
 /**
- * Keeps a source that cannot be probed to its `refresh` after a try that was held back or found nothing. Its ledger
- * entry then says that it is behind, so it would be asked again on every pass.
+ * Makes a source without a probe wait for its next `refresh` after a load that was quarantined or found nothing. The
+ * ledger still shows such a source as stale, so it would otherwise be loaded on every pass.
  */
 export async function withCooldown(
   { ledger, now }: Session,

@@ -74,6 +74,7 @@ function call(url: URL, body: object | undefined, signal: AbortSignal): Promise<
         redirect: "manual",
       };
     const response = await fetch(url, { ...post, signal: timeout }).catch((error) => {
+      // The error's text may contain the secret URL, so only a known word is taken from it.
       const cause = /refused|reset|dns error|certificate|unreachable/i.exec(`${messageOf(error)} ${error?.cause}`);
       throw new HeadraceError(`it could not be reached${cause ? ` (${cause[0].toLowerCase()})` : ""}`);
     });

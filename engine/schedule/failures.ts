@@ -11,14 +11,14 @@ import type { Failure, SchedulerState } from "./state.ts";
 const LONGEST_WAIT_MS = 3_600_000;
 const LONGEST_ERROR = 1500;
 
-/** What went wrong in a step, apart from checks that found bad rows: the ledger remembers those. */
+/** A step's error without its failed checks, which the ledger tracks separately. */
 export function ownError({ status, error, checks }: AssetResult): string | undefined {
   if (status !== "failed") return undefined;
   const failed = checks.filter((check) => check.status === "failed");
   return failed.reduce((text, check) => text.replace(checkFailureText(check), ""), error ?? "").trim() || undefined;
 }
 
-/** Keeps a failing asset from being tried on every pass. */
+/** Records assets' failures, and delays their next attempts with exponential backoff. */
 export class FailureTracker {
   constructor(
     private readonly session: Session,
@@ -40,7 +40,7 @@ export class FailureTracker {
     if (!turn || this.signal.aborted) return turn;
     const error = ownError(turn.result);
     if (error) failures[name] = await this.#failure(asset, error, turn.threw, (earlier?.count ?? 0) + 1);
-    // A source that was not due was not looked at, which is no recovery.
+    // If the source was skipped because it was not due, that does not count as a recovery.
     else if (!notDue || turn.result.cause !== null) delete failures[name];
     return turn;
   }
@@ -66,7 +66,7 @@ export class FailureTracker {
       (await this.#fingerprint(asset) ?? failure.fingerprint) === failure.fingerprint;
   }
 
-  /** Someone has brought it up to date by hand. */
+  /** Whether the asset was built after the failure, for example by a manual run. */
   #builtSince({ name }: Asset, failure: Failure): boolean {
     return (this.session.ledger.get(name)?.state.builtAt ?? 0) > failure.at;
   }

@@ -6,7 +6,7 @@ export type WorkerMessage =
   | { kind: "loaded"; assets: number; interval: number; folders: string[] }
   | { kind: "broken"; faults: string[]; awaited?: string[] }
   | { kind: "log"; entry: LogEntry }
-  /** Its loop still turns. */
+  /** Shows that the worker's loop is still running. */
   | { kind: "tick" }
   | { kind: "pass"; report: PassReport };
 
@@ -14,7 +14,7 @@ export type WorkerMessage =
 export type WorkerCommand =
   | { kind: "start"; edited: boolean; crash?: Crash }
   | { kind: "edit"; fault?: string }
-  /** To end once what is running has finished. */
+  /** Exit once the running passes have finished. */
   | { kind: "retire" };
 
 /** Messages share standard output with whatever the project's code prints, and start with this. */

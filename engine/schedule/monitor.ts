@@ -60,7 +60,7 @@ export class Monitor {
     return new Response(this.#metrics(), { headers: { "content-type": "text/plain; version=0.0.4; charset=utf-8" } });
   };
 
-  /** A failing asset is not the scheduler's ill health: a restart would not cure it. */
+  /** Failing assets do not make the scheduler unhealthy, since restarting it would not fix them. */
   #problem(): string | undefined {
     if (this.#dead) return "no worker is running";
     if (this.now() - this.#lastTickAt > Math.max(3 * this.interval, LEAST_SILENCE_MS)) {

@@ -10,7 +10,7 @@ import type { Queue, SchedulerState } from "./state.ts";
 const MOST_QUEUED = 1000;
 const SECOND_TRY_MS = 250;
 const LONGEST_WAIT_MS = 300_000;
-/** An alert that was refused this often lets later ones go ahead, in case the fault is its own. */
+/** After this many refusals an alert stops blocking later ones, in case the alert itself is the problem. */
 const TRIES_IN_ORDER = 5;
 const MOST_REFUSALS_A_PASS = 3;
 

@@ -6,7 +6,7 @@ import { listKeys } from "../table/partitions.ts";
 import { ownError } from "./failures.ts";
 import type { Log } from "./log.ts";
 
-/** Puts a pass in the journal and the log from its first piece of work on, so that an idle pass leaves no trace. */
+/** Records a pass in the journal and the log, starting at its first real work, so that an idle pass records nothing. */
 export class Recorder {
   /** The steps that did something. */
   readonly results: AssetResult[] = [];
@@ -52,7 +52,7 @@ export class Recorder {
   }
 }
 
-/** A hold that merely still stands is no work. */
+/** A step whose only news is an unchanged quarantine is not recorded. */
 function didWork(result: AssetResult): boolean {
   return result.cause !== null || ownError(result) !== undefined;
 }

@@ -10,6 +10,7 @@ import { Limiter } from "../base/waiting.ts";
 import { assetConditions, changesOfState, type Condition, forgetRemoved, schedulerCondition } from "./conditions.ts";
 import { heartbeatOf } from "./destinations.ts";
 import { type Freshness, judgeFreshness } from "../run/freshness.ts";
+import { WAITING_FOR_WAREHOUSE } from "../warehouse/target.ts";
 import type { Log } from "./log.ts";
 import { Outbox } from "./outbox.ts";
 import { Recorder } from "./recorder.ts";
@@ -22,11 +23,11 @@ export interface SchedulerOptions extends Pick<Request, "select" | "exclude"> {
   log: Log;
   signal?: AbortSignal;
   now?(): number;
-  /** The definitions were just edited, which may be the cure, so failing assets are tried at once. */
+  /** The definitions were just edited, which may have fixed a failure, so failing assets are retried at once. */
   edited?: boolean;
 }
 
-/** How the process before this one died, and how many in a row have died without ending a pass. */
+/** How the previous worker died, and how many workers in a row have died without finishing a pass. */
 export interface Crash {
   exit: string;
   count: number;
@@ -56,9 +57,9 @@ export interface PassReport {
   durationMs: number;
 }
 
-/** Makes passes over one version of a project. All that it must remember is in the ledger. */
+/** Runs passes over one version of a project. Its lasting state is in the ledger. */
 export class Scheduler {
-  /** Why the project's files, as they are now, cannot take this version's place. */
+  /** Set while the project's edited files fail to load, so that this version has to keep running. */
   brokenEdit?: string;
   readonly #assets: Asset[];
   readonly #now: () => number;
@@ -67,14 +68,14 @@ export class Scheduler {
   readonly #outbox: Outbox;
   readonly #heartbeat: ReturnType<typeof heartbeatOf>;
   readonly #alerting = new Limiter(1);
-  /** Alerts about the warehouse itself cannot be kept in it. */
+  /** State for alerts about the scheduler itself. It is kept in memory, since the warehouse may be unreachable. */
   readonly #ownState = blankState();
   #passes = 0;
 
   constructor(private readonly project: Project, private readonly options: SchedulerOptions) {
     const { log, now = Date.now, signal = new AbortController().signal } = options;
     const onWait = (holder: string): void =>
-      log({ level: "info", event: "scheduler", message: `waiting for the warehouse, which is held by ${holder}` });
+      log({ level: "info", event: "scheduler", message: `${WAITING_FOR_WAREHOUSE}, which is held by ${holder}` });
     const selected = [...resolveRequest(project, options, now()).demands.keys()].map((name) =>
       project.assets.get(name)!
     );
@@ -87,7 +88,7 @@ export class Scheduler {
     for (const message of startupWarnings(project, selected)) log({ level: "warn", event: "definitions", message });
   }
 
-  /** Another pass now would only queue behind the one that waits for the warehouse. */
+  /** True while a pass waits to open the warehouse. Another pass would only queue behind it. */
   get waiting(): boolean {
     return this.#sessions.opening;
   }
@@ -139,7 +140,7 @@ export class Scheduler {
 
   async #review(shared: SharedSession, report: PassReport): Promise<void> {
     const { session, state } = shared;
-    // What a cancelled pass left undone is not late.
+    // Skip alerts after a cancellation, which would report the unfinished assets as late.
     if (this.#signal.aborted) return await shared.save();
     const broken = this.brokenEdit &&
       `an edit broke the project, so its last good version keeps running: ${this.brokenEdit}`;
@@ -169,7 +170,9 @@ export class Scheduler {
     report.ok = report.health.every(({ failure, blocked }) => !failure && !blocked);
   }
 
-  /** Alerts before the first pass, which may die the same way. The first pass that ends sends the recovery. */
+  /**
+   * Sends an alert before the first pass, in case that pass crashes too. The first pass to finish sends the recovery.
+   */
   reportCrash({ exit, count }: Crash): Promise<void> {
     return this.#alertAboutScheduler(`the scheduler's worker ended with ${exit}, and is started again`, count > 1);
   }

@@ -5,7 +5,7 @@ import { FIELD_TIMES_NOTE, type FieldTimes, storedFieldTimes } from "../run/fres
 import { readState, saveState, type SchedulerState } from "./state.ts";
 import { AssetLocks } from "./asset_locks.ts";
 
-/** One hold on the warehouse, and all that the passes which overlap in it share. */
+/** One open warehouse session, and the state that overlapping passes share while it is open. */
 export class SharedSession {
   readonly state: SchedulerState;
   readonly fieldTimes: FieldTimes;
@@ -31,7 +31,7 @@ export class SharedSession {
   }
 }
 
-/** Opens a shift for the first pass that needs one, and frees the warehouse when the last one has ended. */
+/** Opens a session when a pass needs one, and closes it when the last overlapping pass ends, to free the warehouse. */
 export class SessionPool {
   #current?: Promise<SharedSession>;
   #closed: Promise<unknown> = Promise.resolve();

@@ -4,7 +4,7 @@ import type { Asset } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
 import { listKeys } from "../table/partitions.ts";
 
-/** What is worth saying once, and not on every pass. */
+/** Warnings that are logged once when the project loads, rather than on every pass. */
 export function startupWarnings(project: Project, assets: readonly Asset[]): string[] {
   const names = (some: Asset[]): string => listKeys(some.map(({ name }) => name));
   const byReason = Map.groupBy(

@@ -11,17 +11,20 @@ export type Failure = {
   /** The asset's code version, and its source's fingerprint if it has one. A change to either ends the wait. */
   code: string;
   fingerprint: string | null;
-  /** Whether its descendants wait too. They go on when only a part of the source was bad. */
+  /** Whether its descendants are blocked too. They are not if only part of the source was bad. */
   threw: boolean;
 };
 
-/** A wait after a try that published nothing. It ends at `until`, or when the code or the checks change. */
+/** A wait after a load that published nothing. It ends at `until`, or when the code or the checks change. */
 export type Cooldown = { until: number | null; version: string };
 
 /** The alerts that one destination has yet to accept, the oldest first. */
 export type Queue = { retryAt: number; failures: number; alerts: { alert: Alert; tries: number }[] };
 
-/** All that the scheduler remembers. It is one entry of the ledger, so a change of state commits with its alert. */
+/**
+ * The scheduler's lasting state. It is one ledger entry, so a change commits together with its alert. These keys are
+ * stored, so they cannot be renamed.
+ */
 export type SchedulerState = {
   failures: Record<string, Failure>;
   rests: Record<string, Cooldown>;

@@ -74,10 +74,10 @@ export class Supervisor {
     this.#fault = fault;
   }
 
-  /** Loads the definitions in a new worker, which takes over if they are sound. */
+  /** Starts a new worker, which replaces the current one if the project loads. */
   async #replace(edited: boolean): Promise<Loaded> {
     const { root, workerArgs, log, signal } = this.options;
-    // Before loading, so that an edit made meanwhile is seen by the next look.
+    // Take the version before loading, so that the next poll notices an edit made during the load.
     this.#version = definitionsVersion(root, this.#folders);
     const next = new WorkerProcess(workerArgs, (message) => this.#receive(message));
     this.#alive.add(next);

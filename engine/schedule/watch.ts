@@ -12,8 +12,8 @@ const TOP_LEVEL =
   /^(\.env|\.dbtignore|deno\.(jsonc?|lock)|package(-lock)?\.json|(pnpm-lock\.yaml|yarn\.lock)|(dbt_project|profiles|packages)\.yml)$/;
 
 /**
- * Differs whenever a definition may have, in the conventional folders or in `folders`, which may name files too. It
- * polls, since file events miss network disks and swapped links.
+ * A digest that changes whenever a definition may have. It covers the conventional folders and `folders`, which may
+ * also name files. Callers poll it, because file events are unreliable on network disks and swapped symlinks.
  */
 export function definitionsVersion(root: string, folders: readonly string[]): string {
   try {
@@ -36,7 +36,7 @@ export function definitionsVersion(root: string, folders: readonly string[]): st
   }
 }
 
-/** The declared files for lack of which a project did not load. */
+/** The missing files that kept a project from loading. */
 export function awaitedFiles(error: unknown): string[] {
   const faults = error instanceof ProjectError ? error.faults : [];
   return faults.flatMap((fault) => fault instanceof UnreadableFile ? fault.file : []);

@@ -12,7 +12,7 @@ export interface WorkerOptions extends Pick<SchedulerOptions, "select" | "exclud
   signal: AbortSignal;
 }
 
-/** Passes would pile up without end on a warehouse that has stopped answering. */
+/** Limits how many passes pile up when the warehouse stops answering. */
 const MOST_PASSES = 32;
 
 /** Runs one version of the definitions. A process imports a module only once, so each version has its own process. */
@@ -80,7 +80,7 @@ class Loop {
     await Promise.all(this.#passes);
   }
 
-  /** Passes go on while a slow asset finishes, so that it starves nothing meanwhile. */
+  /** Stops the loop once the running passes end. New passes start until then, so that a slow asset delays no others. */
   async retire(): Promise<void> {
     await Promise.all(this.#passes);
     this.#retired.abort();

@@ -10,14 +10,14 @@ const OUTPUT_GRACE_MS = 1000;
 
 /** A worker process, as its supervisor sees it. */
 export class WorkerProcess {
-  /** Whether its definitions are sound. It makes no pass until it is told to start. */
+  /** Resolves once the worker has loaded the project, or failed to. It runs no pass until it is told to start. */
   readonly loaded: Promise<Loaded>;
   readonly ended: Promise<void>;
   /** How it ended, once it has. */
   exit?: string;
   readonly #child: ChildProcess;
 
-  /** `args` make Deno run the command that becomes a worker. */
+  /** `args` are Deno's arguments for starting a worker. */
   constructor(args: string[], receive: (message: WorkerMessage) => void) {
     const env = { ...Deno.env.toObject(), [WORKER_VARIABLE]: "1" };
     const child = this.#child = spawn(Deno.execPath(), args, { env });
@@ -37,7 +37,7 @@ export class WorkerProcess {
       if (message?.kind === "loaded" || message?.kind === "broken") loaded.resolve(message);
       else if (message) receive(message);
     });
-    // An order to a worker that has just died is noticed through `ended`.
+    // A write to a worker that has just died fails here. Its death is reported through `ended`.
     child.stdin.on("error", () => {});
     this.ended = new Promise<string>((end) => {
       child.on("error", (error) => end(error.message));
@@ -55,7 +55,7 @@ export class WorkerProcess {
     if (!this.exit) this.#child.stdin!.write(`${JSON.stringify(command)}\n`);
   }
 
-  /** Cancels its runs. Killing one that does not end is safe, since every commit is whole. */
+  /** Cancels the worker's runs, and kills it if it does not exit. That is safe, because commits are atomic. */
   async stop(): Promise<void> {
     this.#child.stdin!.end();
     const timer = setTimeout(() => this.#child.kill("SIGKILL"), STOP_TIMEOUT_MS);

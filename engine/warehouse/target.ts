@@ -40,6 +40,9 @@ export interface TargetDefinition {
   bind(context: TargetContext): Target;
 }
 
+/** Starts the line that a command prints while another holds the warehouse. The web page looks for it. */
+export const WAITING_FOR_WAREHOUSE = "waiting for the warehouse";
+
 export class WarehouseBusy extends HeadraceError {}
 
 /** Another runner committed first. The runner reads the ledger again and plans the asset anew. */

@@ -132,7 +132,7 @@ mongoTest("a column widens from sync to sync, loses no value and never narrows",
   assert.deepEqual(await p.values("select typeof(a), typeof(b) from whole"), [["JSON", "DOUBLE"]]);
 });
 
-mongoTest("a column that widens in a later piece is written as a load in one piece would", async (mongo, p) => {
+mongoTest("a column that widens in a later page is written as a load in one page would", async (mongo, p) => {
   await mongo.docs.insertMany([{ _id: 1, a: day(1) }, { _id: 2, a: day(2) }, { _id: 3, a: "x" }]);
   p.define(mongo.table({ cursor: "_id", commitEvery: 1 }), mongo.table({ name: "whole" }));
   await p.build();

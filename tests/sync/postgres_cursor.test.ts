@@ -34,7 +34,7 @@ postgresTest("a first load that is cut between rows of one cursor resumes, and c
   assert.deepEqual(await p.column("v", "where id in (3, 4) order by id"), ["changed", "row-4"]);
 });
 
-postgresTest("all pieces and the keys come from one snapshot", async (db, p) => {
+postgresTest("all pages and the keys come from one snapshot", async (db, p) => {
   await db.sql(`${TABLE}; insert into t select n, '2025-01-01', 'row-' || n from generate_series(1, 4) as n`);
   let change = () => db.sql("update t set v = 'later'; delete from t where id in (1, 4)");
   await using line = await relay(db.server.port, async (bytes) => {

@@ -9,10 +9,10 @@ const KEY_STEP = 80;
 const DRAG_FROM = 4;
 
 interface CanvasProps {
-  /** What to show. The view follows it, and the room that a panel leaves, until the user moves the view. */
+  /** The area to show. It is fitted into the space beside the panel until the user pans or zooms. */
   focus: Box;
   narrowed: boolean;
-  /** What is drawn. When it changes, the view fits again. */
+  /** Identifies what is drawn. When it changes, the view is fitted again. */
   subject: string;
   children: View;
 }
@@ -20,7 +20,7 @@ interface CanvasProps {
 /** A surface to pan and zoom. */
 export function Canvas({ focus, narrowed, subject, children }: CanvasProps): View {
   const frame = useRef<HTMLDivElement>(null);
-  // Kept out of the rendering, so that a thousand nodes are not compared at each move.
+  // Held in a ref, so that panning does not re-render a thousand nodes.
   const view = useRef({ x: 0, y: 0, zoom: 1, moved: false }).current;
   const drag = useRef({ pointers: new Map<number, Point>(), distance: 0 }).current;
 
@@ -61,7 +61,7 @@ export function Canvas({ focus, narrowed, subject, children }: CanvasProps): Vie
     drag.pointers.set(pointerId, { x, y });
     drag.distance += Math.hypot(x - last.x, y - last.y);
     if (drag.distance < DRAG_FROM) return;
-    // From here on the release is no click on the node where the drag began.
+    // Capture the pointer, so that ending the drag does not click the node where it began.
     frame.current!.setPointerCapture(pointerId);
     const other = [...drag.pointers].find(([id]) => id !== pointerId)?.[1];
     if (other) {

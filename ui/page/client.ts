@@ -30,7 +30,9 @@ export function errorsOf(error: unknown): string[] {
   return (error instanceof ProjectError ? error.faults : [error]).map(describeError);
 }
 
-/** Loads anew when `key` or `version` changes. A new version keeps the old value in view until its own arrives. */
+/**
+ * Reloads when `key` or `version` changes. After a change of `version`, the old value stays until the new one arrives.
+ */
 export function useLoading<T>(key: string | undefined, load: () => Promise<T>, version?: unknown): Loading<T> {
   const [state, setState] = useState<Loading<T> & { key?: string }>({});
   useEffect(() => {
@@ -59,7 +61,7 @@ export function useShared(): Shared {
   return useContext(SharedContext)!;
 }
 
-/** An answer of the server, asked for again with each new catalog. */
+/** Fetches a path from the server, and again whenever the catalog changes. */
 export function useAnswer<T>(path: string | undefined): Loading<T> {
   return useLoading(path, () => ask<T>(path!), useShared().catalog);
 }
@@ -79,7 +81,7 @@ export function usePulse(): Loading<Pulse> {
       if (!document.hidden || !last) {
         const next: Loading<Pulse> = await ask<Pulse>("pulse")
           .then((value) => ({ value }), (error) => ({ errors: errorsOf(error) }));
-        // While a run is going, each beat moves its timeline on.
+        // During a run, update on every poll so that its timeline advances.
         if (JSON.stringify(next) !== last || next.value?.running.length) setPulse(next);
         last = JSON.stringify(next);
       }

@@ -13,7 +13,9 @@ import { go, hrefWith, type Params, useKeys } from "./route.ts";
 import { SearchBar, useMatches } from "./search.ts";
 import { freshnessOf, StateIcon, stateOf, toneOf } from "./states.ts";
 
-/** With more assets than this in view, choosing one moves to it, and a column's path is drawn by itself. */
+/**
+ * With more assets than this, selecting one scrolls to it, and a column's lineage is drawn without the other assets.
+ */
 const MOST_AT_A_GLANCE = 60;
 
 export function GraphView({ params }: { params: Params }): View {

@@ -100,7 +100,7 @@ function withDagre(names: readonly string[], parents: Parents): Group {
   });
   return {
     nodes: new Map(boxes),
-    // Of dagre's points, every second lies in a column of nodes. The edge runs level through those.
+    // Every second point from dagre lies in a column of nodes. The edge is drawn horizontally through those.
     bends: (from, to) =>
       (graph.edge(blockOf.get(from)!, blockOf.get(to)!).points as Point[]).slice(1, -1)
         .filter((_, index) => index % 2 === 1)

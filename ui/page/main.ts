@@ -45,7 +45,7 @@ function switchTheme(): void {
   storage()?.setItem("theme", style.colorScheme);
 }
 
-/** A sandboxed page, as on some hosts of static files, has none. */
+/** Local storage is unavailable in a sandboxed page, as on some static hosts. */
 function storage(): Storage | undefined {
   try {
     return globalThis.localStorage;

@@ -2,7 +2,7 @@ import { useEffect, useState } from "preact/hooks";
 
 export type Params = Record<string, string | undefined>;
 
-/** All that a link needs to show the same thing is after the `#`, so that links work in an exported file too. */
+/** The whole state of a view is kept after the `#`, so that links also work in an exported file. */
 export interface Route {
   path: string[];
   params: Params;

@@ -7,7 +7,7 @@ import { Ago, card, Check, empty, Notes, whenLoaded } from "./parts.ts";
 import { href } from "./route.ts";
 import { Badge, toneOf } from "./states.ts";
 
-/** Asked for again at each beat of a run that is going. */
+/** Fetches a path, and again on every poll while a run is going. */
 function useHistory<T>(path: string): Loading<T> {
   return useLoading(path, () => ask<T>(path), useShared().pulse);
 }

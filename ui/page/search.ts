@@ -9,7 +9,7 @@ import { ASSET_STATES, StateIcon, stateOf } from "./states.ts";
 
 export interface Matches {
   assets: AssetSummary[];
-  /** What to give `materialize` for them. */
+  /** The selection that makes `materialize` build the matching assets. */
   selection: string;
   errors?: string[];
 }
@@ -34,7 +34,7 @@ export function findAssets({ catalog, assets, pulse }: Shared, { select = "", st
   return { assets: found, selection: isWord || state ? runnable.join(" ") || text : text };
 }
 
-/** As much of a project as the engine's selection reads. */
+/** Builds just the parts of a project that the engine's `selectAssets` reads. */
 function graphOf(assets: Map<string, AssetSummary>): Parameters<typeof selectAssets>[0] {
   const entries = [...assets].map(([name, { tags, file, parents }]): [string, unknown] => [
     name,

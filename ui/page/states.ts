@@ -29,7 +29,7 @@ export function toneOf(state: string): Tone {
   return (Object.keys(TONES) as Tone[]).find((tone) => TONES[tone].split(" ").includes(word)) ?? "idle";
 }
 
-/** An asset's state, with what a run that is going has done to it since. */
+/** An asset's state, updated with its status in any run that is going. */
 export function stateOf({ name, state, lastError }: AssetSummary, pulse?: Pulse): string {
   const step = pulse?.steps[name];
   if (step) return step === "built" || step === "unchanged" ? "fresh" : step;

@@ -14,7 +14,7 @@ import { mayBeUtf8, readHead, readText, UNDECODED_FAULT } from "./text.ts";
 
 const HEAD_LINES = 50;
 
-/** What the first cell of a spreadsheet's closing row says. */
+/** Labels that mark a spreadsheet's last row as a total. */
 export const TOTALS = ["Total", "TOTAL", "Totals", "Grand Total"];
 
 /** Undefined for a file that holds nothing, not even a header. */
@@ -31,7 +31,7 @@ export async function openCsv(
   if (!layout) return undefined;
   const { fields, headerLine, above, syntax: { delimiter }, quotesAllText } = layout;
   if (above.length > 0) {
-    // Declared names prove a header. Without them it is a guess.
+    // With declared columns the header row is certain, so only log. Otherwise it is a guess, so warn.
     messages[options.columns ? "log" : "warn"](
       `${file.unit}: line ${headerLine} is taken for the header, and what stands above it is passed over; ` +
         'the option "skipRows" settles it',
@@ -53,7 +53,7 @@ export async function openCsv(
       const rowsOf = (records: CsvRecord[]): CsvRecord[] =>
         records.filter((record) => record.line >= firstLine && !isFiller(record, layout))
           .map((record) => checked(record, layout));
-      // One row is kept back, since a total is told by being the last.
+      // Hold back one row, because only the last row can be a total.
       let last: CsvRecord[] = [];
       for await (const text of readText(file, options, messages, sampleOnly)) {
         const rows = [...last, ...rowsOf(splitter.push(text, false))];

@@ -102,7 +102,7 @@ function judge(records: CsvRecord[], declared: string[] | undefined, options: Op
     }
     return best;
   }
-  // Of widths that are equally common, the first wins, unless it is that of a title.
+  // Use the most common number of cells. On a tie the earliest wins, unless it belongs to a title line.
   const byWidth = [...Map.groupBy(records, ({ cells }) => cells.length)];
   const weight = ([width, group]: [number, CsvRecord[]]): number => group.length - (width > 1 ? 0 : 0.5);
   const [width, usual] = byWidth.sort((a, b) => weight(b) - weight(a))[0] ?? [0, []];

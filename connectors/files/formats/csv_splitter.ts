@@ -26,7 +26,7 @@ export class CsvSplitter {
 
   constructor(private readonly unit: string, private readonly syntax: CsvSyntax) {}
 
-  /** The records that this piece completes. */
+  /** Adds text, and returns the records that are now complete. */
   push(piece: string, isLast: boolean): CsvRecord[] {
     const text = this.#text + piece;
     const { delimiter, quote } = this.syntax;

@@ -3,7 +3,7 @@ import type { Column } from "../../../engine/table/columns.ts";
 import type { Content } from "../content.ts";
 
 export const LONGEST_LINE = 16 << 20;
-/** A file with longer lines is read line by line, since DuckDB does not hold them to the limit. */
+/** A file with longer lines is read row by row, because DuckDB does not enforce `LONGEST_LINE`. */
 export const LONGEST_NATIVE_LINE = LONGEST_LINE / 4;
 export const DEEPEST_JSON = 500;
 
@@ -25,11 +25,11 @@ export interface RawRecord {
   text: string;
   /** By the index of their field. */
   cells: Cell[];
-  /** Why it is no row. */
+  /** Why the record is rejected, if it is. */
   fault?: string;
 }
 
-/** How DuckDB reads a file by itself. Files for which this comes out the same share a scan. */
+/** How DuckDB's native reader reads a file. Files with identical scans are read together. */
 export interface NativeScan {
   /** A table function over a list of paths. It gives at least the fields with these indexes. */
   scan(paths: string, fields: number[], columns: readonly Column[]): string;
@@ -48,9 +48,9 @@ export interface DataFile extends LocalFile {
   types?: (Column | undefined)[];
   /** For CSV. */
   delimiter?: string;
-  /** For CSV: whether `""` says no more than an empty cell does. */
+  /** For CSV: whether all text is quoted, so that `""` means the same as an empty cell. */
   quotesAllText?: boolean;
-  /** With `sampleOnly`, only those at the start of the file. */
+  /** With `sampleOnly`, only the records at the start of the file. */
   records(sampleOnly?: boolean): AsyncIterable<RawRecord[]>;
   /** Undefined once it is known that DuckDB would refuse or misread the file. */
   nativeScan?: NativeScan;

@@ -74,7 +74,7 @@ export async function openJson(
   const declared = toColumns(options.columns ?? {});
   const matches = matchFields(source, declared, options);
   if (fields.length > 0 && declared.length > 0 && matches.every((indexes) => indexes.length === 0)) return source;
-  // The other declared keys may first show further down.
+  // Declared keys that the first records lack may appear later.
   declared.forEach(({ name }, index) => matches[index].length === 0 && indexOf(JSON.stringify(name), 1));
   return source;
 }

@@ -36,7 +36,7 @@ function measure(text: string, start: number): { end: number; depth: number } {
   return { end: -1, depth };
 }
 
-/** The texts of the items of a valid array, or of the keys and values of a valid object, by turns. */
+/** The JSON text of each item of a valid array, or of the alternating keys and values of a valid object. */
 export function partsOf(json: string): string[] {
   const parts: string[] = [];
   const isObject = json[0] === "{";
@@ -50,11 +50,11 @@ export function partsOf(json: string): string[] {
 }
 
 const STRING = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
-// DuckDB's reader takes these, so a line must not be refused for them just because another line is bad.
+// Invalid JSON that DuckDB accepts. The row reader must accept it too, so that both readers give the same rows.
 const LENIENCIES = new RegExp(String.raw`(${STRING})|,(?=\s*[\]}])|(-?\b(?:NaN|Infinity)\b)`, "g");
 const LONE_SURROGATE = /\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]/i;
 
-/** Why a text is not JSON that a table can hold, if it is not. */
+/** Why a text cannot be stored as JSON, or undefined if it can. */
 export function jsonFault(text: string): string | undefined {
   if (text.length > DEEPEST_JSON && measure(text, 0).depth > DEEPEST_JSON) {
     return `the JSON nests deeper than the limit of ${DEEPEST_JSON} levels`;
@@ -78,7 +78,7 @@ export class JsonSplitter {
 
   constructor(private readonly unit: string, private readonly layout: JsonLayout) {}
 
-  /** The pieces that this text completes. */
+  /** Adds text, and returns the values that are now complete. */
   push(more: string, isLast: boolean): JsonText[] {
     const text = this.#text + more;
     const pieces: JsonText[] = [];
@@ -91,7 +91,7 @@ export class JsonSplitter {
       const piece = { line: this.#line, text: text.slice(at, end) };
       if (this.layout !== "lines") this.#line += countLineEnds(piece.text);
       pieces.push(piece);
-      // That one is rejected already.
+      // An unfinished value is rejected by itself, so do not also report that the array is cut off.
       if (found < 0) this.#inArray = false;
       at = end;
     }

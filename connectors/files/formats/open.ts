@@ -27,7 +27,7 @@ const FOREIGN_STARTS: Record<string, string> = {
   "fffe0000": "UTF-32 text",
 };
 
-/** The format that the options or the file's name tell. */
+/** The format given by the options, or else by the file's extension. */
 export function namedFormat(name: string, options: Options): Format | undefined {
   const extension = /\.([a-z]+)(?:\.gz)?$/.exec(name.toLowerCase())?.[1] ?? "";
   return options.format ?? (Object.hasOwn(EXTENSIONS, extension) ? EXTENSIONS[extension] : undefined);

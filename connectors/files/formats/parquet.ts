@@ -7,7 +7,7 @@ import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
 import { readBytes } from "../content.ts";
 import { type Cell, type DataFile, fileError, type LocalFile } from "./data_file.ts";
 
-/** A path that DuckDB does not take for a pattern. */
+/** Escapes a path so that DuckDB does not treat it as a glob. */
 export function exactPath(path: string): string {
   return path.replace(/[*?[]/g, "[$&]");
 }

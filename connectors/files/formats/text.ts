@@ -8,7 +8,7 @@ const GLANCE = 16 << 10;
 const UNDECODED = "\udc80";
 export const UNDECODED_FAULT = 'the text cannot be decoded; name the file\'s encoding with the option "encoding"';
 
-/** The encoding that the file marks, or else the one that the options name. Undefined if neither tells. */
+/** The encoding given by the byte order mark, or else by the options. Undefined if there is neither. */
 export function statedEncoding({ content: { start } }: LocalFile, options: Options): string | undefined {
   const [first, second, third, fourth] = start;
   if (first === 0xef && second === 0xbb) return "utf-8";
@@ -21,7 +21,7 @@ export function mayBeUtf8(file: LocalFile, options: Options): boolean {
   return (statedEncoding(file, options) ?? "utf-8") === "utf-8";
 }
 
-/** The file's text in pieces, without a byte-order mark. A `sampleOnly` comes in small ones. */
+/** The file's text in chunks, without a byte order mark. With `sampleOnly`, the chunks are small. */
 export async function* readText(
   file: LocalFile,
   options: Options,
@@ -54,10 +54,10 @@ export async function* readText(
 }
 
 const western = new TextDecoder("windows-1252");
-// Other code pages show in bytes that Windows-1252 lacks or in whole words of high bytes, and UTF-8 in its sequences.
+// Signs that text is not Windows-1252: bytes that it lacks, whole words of high bytes, or UTF-8 sequences.
 const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}/;
 
-/** `line` holds a byte a character. */
+/** Each character of `line` is one raw byte. */
 function decodeLine(line: string, onGuess?: () => void): string {
   const bytes = Buffer.from(line, "latin1");
   if (isUtf8(bytes)) return bytes.toString("utf8");
@@ -66,7 +66,7 @@ function decodeLine(line: string, onGuess?: () => void): string {
   return western.decode(bytes);
 }
 
-/** Text from the file's start: all of it, or up to the last line end once there are this many. */
+/** The start of the file: at least `lines` whole lines, unless the file ends or `most` characters are read first. */
 export async function readHead(file: LocalFile, options: Options, lines: number, most: number): Promise<string> {
   let [head, found] = ["", 0];
   for await (const text of readText(file, options, { log() {}, warn() {} }, true)) {

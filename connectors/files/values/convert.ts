@@ -5,7 +5,7 @@ import { readNumber, toDecimal, toInt64, withoutFloatNoise } from "./numbers.ts"
 import type { Reading } from "./spelling.ts";
 import { readDigitsAsMoment, readMoment, readTime } from "./times.ts";
 
-/** Turns text into a value of one type, in two steps, between which a convention may have to be chosen. */
+/** Converts text to one type in two steps, `read` and `fit`. In between, the caller resolves ambiguous formats. */
 export interface Converter {
   read(text: string): Reading;
   /** Text that DuckDB casts exactly, or undefined if the type cannot hold the value. */
@@ -15,7 +15,7 @@ export interface Converter {
 export interface Settings {
   /** The zone of timestamps that name none. */
   timeZone?: string;
-  /** Told when digits are dropped. */
+  /** Called when digits are dropped. */
   onRounding(what: string): void;
 }
 

@@ -25,7 +25,7 @@ export function readNumber(text: string): Reading {
   return meanings["."] === meanings[","] ? meanings["."] : { option: "decimalMark", meanings };
 }
 
-/** The digits before and after the point of a number in standard form, without zeros that say nothing. */
+/** The digits before and after the point of a number in standard form, without leading or trailing zeros. */
 function digitsOf(number: string): { sign: string; whole: string; part: string } {
   const [, sign, before, after = "", power = "0"] = /^(-?)(\d+)(?:\.(\d+))?(?:e(.+))?$/i.exec(number)!;
   const point = before.length + Number(power);
@@ -48,7 +48,7 @@ export function toDecimal(number: string, precision: number, scale: number): str
   return fits ? `${sign}${whole || "0"}${part && `.${part}`}` : undefined;
 }
 
-/** A number such as 379.94000000000005, which is a double's way to say 379.94, without that noise. */
+/** Removes floating-point noise, turning 379.94000000000005 into 379.94. */
 export function withoutFloatNoise(number: string): string | undefined {
   const { whole, part } = digitsOf(number);
   const significant = (whole + part).replace(/^0+/, "").length;

@@ -5,17 +5,17 @@ import { readNumber } from "./numbers.ts";
 import { conventionsOf, type Reading, type Spelling } from "./spelling.ts";
 import { readMoment } from "./times.ts";
 
-/** A longer whole number is taken for an id: a double, as in a spreadsheet or a browser, would change it. */
+/** A longer integer is treated as an id and kept as text, because spreadsheets and browsers would round it. */
 export const LONGEST_INFERRED_INTEGER = 15;
-/** The digits of an int64, which an inferred decimal keeps before its point so that it can take one's place. */
+/** An inferred decimal has this many digits before its point, so that an int64 column can widen to it. */
 const WHOLE_DIGITS = 19;
 const LONGEST_PLAIN_SCALE = 9;
 const DOUBLE_DIGITS = 17;
 
-// Zeros or a plus in front, gaps, or a bare "e" mark a code or a phone number.
+// Leading zeros, a leading plus, spaces or a bare "e" suggest a code or a phone number, so they do not match.
 const LOOKS_NUMERIC = /^-?(0|[1-9][\d.,\u00a0\u202f]*?)([.,]\d+([eE][-+]?\d+)?|[eE][-+]\d+)?$/;
 const LOOKS_LIKE_ADDRESS = /^\d{1,3}(\.[12]\d\d){3}$/;
-// With dots, only a whole year tells a date from a version.
+// Texts such as 1.2.10 could be dates or versions. Only those with a four-digit year can count as dates.
 const LOOKS_LIKE_VERSION = /^\d\d?[.-]\d\d?[.-]\d\d$|^\d{4}\.(\d\.\d+|\d+\.\d)$/;
 
 type Kind = "boolean" | "number" | "date" | "timestamp" | "string" | "json";
@@ -71,7 +71,7 @@ export class Profile {
 
   #looksNumeric(text: string): boolean {
     if (!LOOKS_NUMERIC.test(text) || LOOKS_LIKE_ADDRESS.test(text)) return false;
-    // Where commas part the cells, "1,2" is more likely a list than a number.
+    // In a comma-delimited file, "1,2" is more likely a list than a number.
     const commaMayMark = this.options.decimalMark !== undefined || (this.source.delimiter ?? ",") !== ",";
     return commaMayMark || /^[^,.]*$|^[^.]*\.[^,.]*$/.test(text);
   }

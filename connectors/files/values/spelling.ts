@@ -1,11 +1,11 @@
-/** A text that files write by more than one convention, with what it means under each in which it is valid. */
+/** An ambiguous text, such as 1,234 or 01/02/2025, with its meaning under each convention in which it is valid. */
 export interface Spelling {
   /** The option that names the convention. */
   option: "decimalMark" | "dateOrder";
   meanings: Record<string, string | undefined>;
 }
 
-/** A value in standard form, a choice of such, or undefined for a text that is no such value. */
+/** A value in standard form, an ambiguous one, or undefined if the text is not a valid value. */
 export type Reading = string | Spelling | undefined;
 
 /** The conventions under which a text is valid. */

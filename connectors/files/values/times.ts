@@ -27,7 +27,7 @@ function readDate(text: string): Reading {
   if (first) {
     const meanings = {
       dmy: dateOf(last, second, first),
-      // Nobody puts the month first between dots.
+      // Dates written with dots never have the month first.
       mdy: separator === "." ? undefined : dateOf(last, first, second),
       ymd: first.length === 2 && last.length === 2 ? dateOf(first, second, last) : undefined,
     };
@@ -65,7 +65,10 @@ export function readMoment(text: string): Reading {
   return { ...date, meanings: Object.fromEntries(meanings) };
 }
 
-/** Digits alone: `20251201`, or the seconds, milliseconds or microseconds since 1970 of an instant from 2001 to 2033. */
+/**
+ * Reads a date of digits only, such as `20251201`, or a Unix time in seconds, milliseconds or microseconds that falls
+ * in 2001 to 2033.
+ */
 export function readDigitsAsMoment(text: string): string | undefined {
   if (/^(19|20)\d{6}$/.test(text)) return dateOf(text.slice(0, 4), text.slice(4, 6), text.slice(6));
   if (!/^1\d{9}(\.\d{1,6}|\d{3}|\d{6})?$/.test(text)) return undefined;

@@ -1,7 +1,7 @@
 import { type ColumnType, decimalOf, elementOf } from "../../../engine/table/columns.ts";
 import type { Dialect } from "../../../engine/warehouse/dialect.ts";
 
-/** The SQL of a value of type `to`, or NULL where that type cannot hold `value` exactly. The engine's own cast rounds. */
+/** SQL that casts `value` to `to`, giving NULL where that would change the value. A plain CAST would round instead. */
 export function exactCast(dialect: Dialect, value: string, from: ColumnType, to: ColumnType): string {
   if (from === to) return value;
   const [fromElement, toElement] = [elementOf(from), elementOf(to)];
@@ -25,7 +25,7 @@ export function exactCast(dialect: Dialect, value: string, from: ColumnType, to:
   return `case when try_cast(${cast} as ${dialect.typeName({ type: from })}) = ${value} then ${cast} end`;
 }
 
-/** Whether `text` has no digit that `cast` dropped. */
+/** A condition that holds when `cast` kept every digit of `text`. */
 function fitsText(text: string, cast: string, to: ColumnType): string {
   const scale = to === "int64" ? 0 : decimalOf(to)?.scale;
   const matches = (pattern: string): string => `regexp_full_match(trim(${text}), '${pattern}')`;

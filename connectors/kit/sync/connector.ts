@@ -39,7 +39,7 @@ export class SyncConnector implements Connector, SyncedTable {
     return [renamed?.[0] ?? column];
   }
 
-  /** With `label`, this is one source of several, and its rows carry that name. */
+  /** Pass `label` when several sources share the table. It is stored in each row's `_source` column. */
   async load(context: LoadContext, label?: string): Promise<void> {
     const { sync } = await import("./sync.ts");
     await sync(this, context, label);

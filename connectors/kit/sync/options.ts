@@ -8,7 +8,7 @@ import type { Row } from "../../../engine/warehouse/warehouse.ts";
 
 const patternSchema = z.union([z.string().min(1), z.instanceof(RegExp)]);
 
-/** What happens to one column, in the order of these keys. */
+/** The steps that can be applied to one column. They run in the order listed here. */
 const columnTransformSchema = z.strictObject({
   compute: z.string().min(1).optional(),
   trim: z.boolean().optional(),
@@ -53,7 +53,7 @@ export function modeOf({ mode, cursor, deletes }: SyncOptions): Mode {
   return mode ?? (cursor || deletes === "mark" || deletes === "keep" ? "merge" : "replace");
 }
 
-/** Why these options cannot go together, if they cannot. */
+/** Describes a conflict between the options, or returns undefined if there is none. */
 export function contradictionIn(options: SyncOptions): string | undefined {
   const { cursor, deletes, initialDays, lookback } = options;
   const mode = modeOf(options);

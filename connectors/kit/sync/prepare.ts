@@ -31,7 +31,7 @@ export class RowPreparer {
     this.numbersRows = modeOf(options) === "append" && options.cursor !== undefined;
   }
 
-  /** Whether rows must be on the workbench. */
+  /** Whether the rows must pass through local staging. */
   get local(): boolean {
     return this.#transforms || this.numbersRows;
   }
@@ -43,7 +43,7 @@ export class RowPreparer {
     return [...text, ...Object.keys(transform).filter((name) => transform[name].cast === "string")];
   }
 
-  /** What a source's column is called in the table. Undefined when its values do not arrive there as they are. */
+  /** The table's name for a source column. Undefined if a transform changes or drops its values. */
   untouchedName(column: string): string | undefined {
     const { rename = column, ...steps } = this.synced.options.transform?.[column] ?? {};
     return Object.keys(steps).length === 0 ? rename : undefined;
@@ -61,7 +61,7 @@ export class RowPreparer {
     });
   }
 
-  /** `key` has the table's names. */
+  /** `key` uses the table's column names, not the source's. */
   async rows({ data, large }: Page, key: readonly string[]): Promise<Prepared> {
     if (data.kind !== "local" || !this.local) return { data: await this.#withOwnColumns(data, large, true) };
     const { localStaging } = this.context;
@@ -92,7 +92,7 @@ export class RowPreparer {
     return { data: await this.#withOwnColumns(table, large, true), rejects };
   }
 
-  /** For a piece that has only the key columns. */
+  /** Like `rows`, for a page that has only the key columns. */
   async keys({ data, large }: Page): Promise<StageSource> {
     if (data.kind !== "local" || !this.#transforms) return await this.#withOwnColumns(data, large, false);
     const { options: { transform = {} }, declared } = this.synced;
@@ -105,11 +105,15 @@ export class RowPreparer {
     return await this.#withOwnColumns(keys, large, false);
   }
 
-  /** Identical rows share a cursor value, so they are always read, and counted, together. */
+  /**
+   * Gives each row an id made of its hash and its number among identical rows. The numbering is stable because
+   * identical rows share a cursor value, and so are always read together.
+   */
   #numbered(table: LocalTable): string {
     const { dialect: { quote, literal } } = this.context.localStaging;
     refuseClash(table, ROW_ID_COLUMN);
-    // Dropped and hashed values stay out, as an id could be used to guess them; NULLs do, so a new column changes no id.
+    // Dropped and hashed columns are left out, since the id could be used to guess them. NULLs are left out so that
+    // adding a column changes no id.
     const { transform } = this.synced.options;
     const values = table.columns.map(({ name }) => name).sort()
       .filter((name) => !transform?.[name]?.drop && !transform?.[name]?.hash)

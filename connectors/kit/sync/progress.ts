@@ -1,30 +1,33 @@
 import type { Json } from "../../../engine/base/digest.ts";
 import type { Watermark } from "./source.ts";
 
-/** One source's checkpoint. It commits with the rows. */
+/** One source's checkpoint. It commits with the rows. These keys are stored, so they cannot be renamed. */
 export type Progress = {
-  /** The options and source columns for which every row has been read. */
+  /** A digest of the options and source columns at the time when every row was last read. */
   complete?: string;
   /** Where the next sync starts. */
   mark?: Watermark;
-  /** The source and cursor that the marks belong to. */
+  /** A digest of the source and cursor that the watermarks belong to. */
   follows?: string;
   /** The instant before which `initialDays` leaves rows out. */
   floor?: string;
-  /** A read of every row that has committed some of its pieces. */
+  /** Set while a full read has committed only some of its pages. */
   partial?: {
     version: string;
     after: Json;
-    /** The mark from before its first piece. */
+    /** The watermark taken before the first page. */
     mark?: Watermark;
-    /** Its early pieces are out of date, so it must be done again. */
+    /** A column's type changed after some pages were written, so the full read must be repeated. */
     outdated: boolean;
   };
   /** The table had rows that this source did not load. */
   adopted?: boolean;
 };
 
-/** The checkpoint's keys for a source. Its memo has a key of its own, since it must not be held back with rows. */
+/**
+ * The checkpoint keys of one source. The inferred schema has its own key, because it must be saved even when a check
+ * holds the rows back.
+ */
 export function checkpointKeys(
   label: string | undefined,
 ): { progress: string; inferredSchema: string; changeToken: string } {
@@ -32,7 +35,7 @@ export function checkpointKeys(
   return { progress: `sync${suffix}`, inferredSchema: `memo${suffix}`, changeToken: `stamp${suffix}` };
 }
 
-/** The progress without marks that were taken on another cursor, and mean nothing on the one that it `follows` now. */
+/** Returns the saved progress, without its watermarks if they were taken on another source or cursor. */
 export function progressFor(progress: Progress | undefined, follows: string): Progress | undefined {
   if (!progress || progress.follows === follows) return progress;
   return { ...progress, follows, mark: undefined, partial: undefined };
@@ -40,7 +43,10 @@ export function progressFor(progress: Progress | undefined, follows: string): Pr
 
 const DAY = 86_400_000;
 
-/** The floor never rises, or a long gap between syncs would skip rows. */
+/**
+ * The earliest cursor value to read under `initialDays`. It never moves forward, or a long gap between syncs would skip
+ * rows.
+ */
 export function floorOf(
   before: Progress | undefined,
   initialDays: number | undefined,

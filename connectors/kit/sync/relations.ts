@@ -7,7 +7,7 @@ import { syncedAsset } from "./connector.ts";
 import type { SyncedTableOptions } from "./options.ts";
 import type { SyncSource } from "./source.ts";
 
-/** What to read of a source that speaks SQL, beside its own way of naming a `table`. */
+/** The options that all SQL sources share. Each adds its own `table` option. */
 export const relationOptions = {
   query: z.string().min(1).optional(),
   select: z.array(z.string().min(1)).min(1).optional(),

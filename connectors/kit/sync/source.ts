@@ -3,44 +3,44 @@ import type { LoadContext, SourceContext } from "../../../engine/graph/connector
 import type { StageSource } from "../../../engine/warehouse/warehouse.ts";
 
 /**
- * A database table, collection or query. It only reads: modes, checkpoints, deletes and transforms are the same for
- * all sources. Making one imports no driver.
+ * A database table, collection or query. It only reads; the kit handles modes, checkpoints, deletes and transforms.
+ * Creating one must not import a driver.
  */
 export interface SyncSource {
   /** The options that decide which rows it gives. It holds no password. */
   readonly identity: unknown;
   /** Names it in lineage, logs and rejects. It holds no secret. */
   readonly origin: string;
-  /** Starts one sync. Where the database can, all reads of a reader see one snapshot. */
+  /** Starts one sync. If the database supports it, all of the reader's reads see the same snapshot. */
   open(context: LoadContext, settings: ReadSettings): Promise<Reader>;
-  /** A text that changes whenever the source's rows may have, where one is to be had without reading them. */
+  /** A token that changes whenever the source's rows may have. Provide it only if it costs no scan. */
   changeToken?(context: LoadContext): Promise<string | undefined>;
   /** For `doctor`: says what it found, or throws an error that says what to fix. */
   diagnose(context: SourceContext, settings: Pick<ReadSettings, "cursor" | "key">): Promise<string>;
 }
 
-/** Columns go by the source's names. */
+/** Column names here are the source's, before any renaming. */
 export interface ReadSettings {
   cursor?: string;
   /** The key that the user named. */
   key?: string[];
-  /** Milliseconds by which a read starts before a mark of a time cursor. */
+  /** For a time cursor, how many milliseconds before the watermark a read starts. */
   lookback?: number;
-  /** Where the last sync said that this one must start. */
+  /** The watermark that the last sync saved. */
   watermark?: Watermark;
-  /** The `inferredSchema` of the last piece that was read. */
+  /** The `inferredSchema` of the last page that was read. */
   inferredSchema?: Json;
-  /** Columns that the user wants as `string`, which may then hold values that their own type could not. */
+  /** Columns to load as `string`. They can then hold values that their source type's usual mapping cannot. */
   asText: string[];
-  /** Whether a value that its column cannot hold is an error, or a NULL that a warning counts. */
+  /** What to do with a value that its column cannot hold: fail, or load NULL and warn. */
   invalid: "error" | "null";
-  /** The rows are transformed, so they must be on the workbench: a piece may not be a `sql` source. */
+  /** The rows will be transformed, so each page must be a local table and not a `sql` source. */
   local: boolean;
-  /** Others have written to the table, or will. */
+  /** The table has, or will have, rows from other sources. */
   shared: boolean;
 }
 
-/** A place in a source's changes. Only `at` has a meaning outside the source: it is the text that the log shows. */
+/** A position in a source's changes. `at` is shown in the log; all other keys are private to the source. */
 export type Watermark = { at: string | null; [more: string]: Json };
 
 export interface Reader extends AsyncDisposable {
@@ -49,42 +49,44 @@ export interface Reader extends AsyncDisposable {
   /** Changes when rows that were loaded must be read again, as when a column is added. */
   readonly shape: string;
   /**
-   * With a cursor: a read from here will give every change that this reader misses. It is never in the future, and is
-   * the last sync's mark while the source is unchanged.
+   * Set when there is a cursor. A later read from this watermark must return every change that this reader misses. It
+   * is never in the future, and it stays the same while the source is unchanged.
    */
   readonly watermark?: Watermark;
-  /** Yields at least one piece. The next is asked for while the one before is being written. */
+  /** Yields at least one page. The next page is requested while the previous one is being written. */
   read(request: ReadRequest): AsyncIterable<Page>;
 }
 
-/** An empty request is for every row. Bounds are inclusive, and a row with no cursor value is within all of them. */
+/** An empty request reads every row. Bounds are inclusive, and rows with a NULL cursor are always read. */
 export interface ReadRequest {
-  /** Only rows that changed since this mark. */
+  /** Only rows that changed since this watermark. */
   since?: Watermark;
-  /** Only rows whose cursor has at least this value, as a `Row` holds it. An instant must do for any time cursor. */
+  /**
+   * Only rows whose cursor is at least this value, written as in a `Row`. Every time cursor must accept a timestamp.
+   */
   from?: Json;
   /** Only these columns. */
   only?: string[];
-  /** Allows several pieces, in the order of the source's own key. A source may ignore it. */
+  /** Allows the source to return several pages, ordered by its own key. A source may ignore it. */
   pages?: {
-    /** The `next` of the last piece that was committed. */
+    /** The `next` of the last page that was committed. */
     after?: Json;
-    /** How many rows a piece should have, once so many have been read. */
+    /** How many rows the next page should have, given how many have been read. */
     size(read: number): number;
   };
 }
 
 export interface Page {
-  /** A table on the workbench or, unless `local` is set, a SELECT for the warehouse itself. */
+  /** A local table or, unless `ReadSettings.local` is set, a SELECT for the warehouse to run. */
   data: StageSource;
-  /** From about a million rows or 100 MB. */
+  /** Set it for a page of about a million rows or 100 MB and up, which is then staged on disk. */
   large?: boolean;
-  /** Where to resume after this piece. Undefined for the last. */
+  /** Where to resume after this page. Undefined for the last page. */
   next?: Json;
-  /** The rest is for a source that learns its columns from its rows. This is what it has learnt, to be kept. */
+  /** For a source that infers its columns from its rows: the schema so far, which is saved for the next sync. */
   inferredSchema?: Json;
-  /** The reader's `shape` once this piece was read. */
+  /** For such a source: the reader's `shape` after this page. */
   shape?: string;
-  /** Earlier pieces would now be written otherwise, so the source must be read once more. */
+  /** For such a source: this page changed how earlier values are written, so all rows must be read again. */
   outdatesEarlier?: boolean;
 }

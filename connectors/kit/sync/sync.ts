@@ -12,7 +12,9 @@ import { PageWriter } from "./writer.ts";
 
 const COMMIT_EVERY = 250_000;
 
-/** Brings the table up to date with one source. With `label`, only the rows that carry that label are its own. */
+/**
+ * Brings the table up to date with one source. With `label`, it touches only the rows whose `_source` is that label.
+ */
 export async function sync(synced: SyncedTable, context: LoadContext, label?: string): Promise<void> {
   const { options, source, identity } = synced;
   const appendsAll = modeOf(options) === "append" && !options.cursor;
@@ -22,7 +24,7 @@ export async function sync(synced: SyncedTable, context: LoadContext, label?: st
   if (context.checkpoint[key] === changeToken && !context.force && !context.range) {
     return context.log("the source is untouched");
   }
-  // Each batch names the key, so that the stamp is not saved while a check holds rows back.
+  // Every batch clears the token's key. If a check holds a batch back, the engine then skips the save below too.
   const write: LoadContext["write"] = (batch) =>
     context.write({ ...batch, checkpoint: { ...batch.checkpoint, [key]: null } });
   await read(synced, Object.setPrototypeOf({ write }, context), label);
@@ -98,14 +100,15 @@ class Sync {
     const { context, synced: { options: { cursor, deletes } } } = this;
     this.writer.merge();
     const highest = await this.#adoptedCursor();
-    // From now on, rows with no mark are those of a load that was cut short or held back, not somebody else's.
+    // Save a checkpoint first, so that the rows of an interrupted load are not mistaken for rows loaded by another
+    // tool.
     if (!this.before && highest === null) await this.writer.save(this.#progress);
     if (highest !== null) await this.#readChanges({ from: highest }, `${highest}, the highest in the table`, true);
     else if (!cursor || context.force) await this.#readAll(context.force ? "forced" : "no cursor");
     else await this.#catchUp();
 
     const { from } = context.range ?? {};
-    // A range is also handed to the ancestors of what was asked for, whose cursors need not be times.
+    // Ancestors of the selected asset receive --from too, so ignore it if this cursor is not a time.
     if (from && /^\d{4}-\d\d-\d\d/.test(this.reader.watermark?.at ?? "")) {
       await this.#readChanges({ from: `${from}T00:00:00Z` }, `${from}, as asked`);
     }
@@ -125,13 +128,13 @@ class Sync {
     else await this.#readAll(complete ? "the options or the source's columns changed" : "first load");
   }
 
-  /** Rows must be read again when this changes. Appended ones are history, and never are. */
+  /** All rows are read again when this changes. It is constant in append mode, where loaded rows are history. */
   get #version(): string {
     const { identity, options } = this.synced;
     return modeOf(options) === "append" ? "append" : digest([identity, this.#shape]);
   }
 
-  /** The cursor from which a table that has rows but no checkpoint goes on; null if it must be read whole. */
+  /** For a table with rows but no checkpoint: the cursor value to continue from, or null if it must be read in full. */
   async #adoptedCursor(): Promise<Json> {
     const { context, synced: { options: { cursor } } } = this;
     const name = cursor && this.writer.preparer.untouchedName(cursor);
@@ -153,7 +156,7 @@ class Sync {
     this.context.log(`incremental ${modeOf(options)}: reading ${options.cursor} from ${start}`);
     for await (const page of this.reader.read(request)) {
       this.#shape = page.shape ?? this.#shape;
-      // A column that an adopted table lacks has to be filled for its old rows.
+      // If the source has a column that the existing table lacks, a full read must follow to fill it in the old rows.
       const adopts = adopting && !this.writer.addsColumns(page);
       const moved = { mark: this.reader.watermark, ...adopting && { floor: undefined } };
       const complete = adopts || modeOf(options) === "append" ? this.#version : this.#progress.complete;
@@ -167,7 +170,7 @@ class Sync {
     const { floor } = this.#progress;
     context.log(`full ${modeOf(options)} (${why}): reading ${floor ? `${cursor} from ${floor}` : "every row"}`);
     const loaded = resumed ? context.countRows() : 0;
-    // Each merge looks at the whole table, so pieces grow with it, and the time stays linear.
+    // Each merge scans the whole table, so pages grow with the table to keep the total time linear.
     const size = (read: number): number => Math.max(commitEvery, Math.floor((loaded + read) / 2));
     const pages = cursor && this.writer.mergesByOwnKey ? { after: resumed?.after, size } : undefined;
     const watermark = resumed ? resumed.mark : reader.watermark;
@@ -196,10 +199,10 @@ class Sync {
     this.#progress = progress;
   }
 
-  /** False when the keys showed that the source's columns have changed, and so cannot be compared yet. */
+  /** Returns false, having done nothing, if reading the keys revealed that the source's columns have changed. */
   async #applyDeletes(deletedColumn: string | undefined): Promise<boolean> {
     const pages = await Array.fromAsync(this.reader.read({ only: this.writer.sourceKey }));
-    if (pages.length !== 1) throw new HeadraceError("a source must give its keys in one piece");
+    if (pages.length !== 1) throw new HeadraceError("a source must give its keys in one page");
     this.#shape = pages[0].shape ?? this.#shape;
     if (this.#progress.complete !== this.#version) return false;
     await this.writer.retain(pages[0], deletedColumn);

@@ -13,8 +13,8 @@ export function entriesSchema<Shape extends z.ZodRawShape>(
 }
 
 /**
- * The options of each table that one call declares. The call's `name` is the prefix of theirs, and `field` is the
- * option that a bare entry stands for.
+ * Expands one call into the options of each table that it declares. The call's `name` becomes a prefix of each table's
+ * name. An entry that is a plain string sets the option `field`.
  */
 export function eachTable<Options extends { name: string }>(
   shared: Options,

@@ -10,7 +10,7 @@ import type { ColumnTransform } from "./options.ts";
 
 export type Transforms = Record<string, ColumnTransform>;
 
-/** How rows `t` become the table's. */
+/** The SQL that turns source rows, aliased `t`, into the table's rows. */
 export interface Projection {
   /** A select list. */
   select: string;
@@ -26,7 +26,7 @@ interface Value {
   type: ColumnType;
 }
 
-/** With `partial`, the table has only some of the source's columns, and the rules for others are passed over. */
+/** With `partial`, the table has only some of the source's columns, and transforms of the others are skipped. */
 export async function projectionOf(
   table: LocalTable,
   transforms: Transforms,
@@ -89,7 +89,7 @@ async function computed(
     .catch((cause) => {
       throw new HeadraceError(`the column "${name}" cannot be computed: ${messageOf(cause)}`, { cause });
     });
-  // In a list, since a NULL that is the result must be told from one that stands for an error.
+  // Wrap the result in a list, to tell a NULL result apart from the NULL that `try` returns on an error.
   const attempt = `try([(${sql}\n)])`;
   fail(`${attempt} is null`, "could not be computed");
   return { sql: `try_cast((${attempt})[1] as ${localStaging.dialect.typeName({ type })})`, type };

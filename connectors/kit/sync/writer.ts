@@ -13,7 +13,7 @@ import type { Page, Reader } from "./source.ts";
 
 type Merge = Extract<WriteMode, { mode: "merge" }>;
 
-/** Commits one source's pieces, each with its rejects and the progress that it makes. */
+/** Commits one source's pages, each together with its rejected rows and its checkpoint. */
 export class PageWriter {
   constructor(
     private readonly synced: SyncedTable,
@@ -29,7 +29,7 @@ export class PageWriter {
     throw noKey(this.synced.origin);
   }
 
-  /** Whether no two pieces can hold the same key. */
+  /** Whether the merge key is the source's own unique key, so that no key appears in two pages. */
   get mergesByOwnKey(): boolean {
     return !this.preparer.numbersRows && String(this.sourceKey) === String(this.reader.key);
   }
@@ -50,7 +50,7 @@ export class PageWriter {
     return this.context.saveCheckpoint(this.#checkpoint(progress));
   }
 
-  /** With `startsOver`, the source's earlier rejects go. */
+  /** With `startsOver`, the source's earlier rejected rows are replaced. */
   async write(page: Page, apply: WriteMode, progress: Progress, startsOver: boolean): Promise<void> {
     const { context, table: { scope } } = this;
     const retype = this.#retyped(page);
@@ -74,7 +74,7 @@ export class PageWriter {
     });
   }
 
-  /** Removes or marks the rows whose keys are not in the piece. */
+  /** Removes the rows whose keys are not in the page, or sets `deletedColumn` on them. */
   async retain(page: Page, deletedColumn: string | undefined): Promise<void> {
     const data = await this.preparer.keys(page);
     if (!this.context.columns) return;
@@ -88,7 +88,10 @@ export class PageWriter {
     return { [checkpointKeys(this.table.scope?.value).progress]: JSON.parse(JSON.stringify(progress)) };
   }
 
-  /** A source that remembers every value's type gives types that hold them all, unless others write to the table. */
+  /**
+   * The columns that may safely take the page's type. An inferred schema covers every value that the source ever gave,
+   * so this holds only when all of the table's rows came from that source.
+   */
   #retyped({ data, inferredSchema }: Page): string[] {
     const { scope, adopted } = this.table;
     if (inferredSchema === undefined || data.kind !== "local" || scope || adopted || this.context.codeChanged) {
@@ -98,7 +101,7 @@ export class PageWriter {
       .filter((name) => !findColumn(this.synced.declared, name));
   }
 
-  /** Checks the key against the rows. The cursor picks among rows that share one, if it is a column of the table. */
+  /** Checks that the key exists and is unique. If keys repeat and the cursor is loaded, the highest cursor wins. */
   async #fitted(merge: Merge, { columns, relation }: LocalTable): Promise<Merge> {
     const { localStaging } = this.context;
     const absent = merge.key.find((name) => !findColumn(columns, name));
