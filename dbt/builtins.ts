@@ -1,7 +1,7 @@
 import type { Dialect } from "../engine/warehouse/dialect.ts";
 import type { Home } from "./home.ts";
-import { member } from "./jinja/members.ts";
-import { type Callable, fail, itemsOf, str, truthy, withNames } from "./jinja/values.ts";
+import { member } from "../engine/project/template/jinja2/members.ts";
+import { type Callable, fail, itemsOf, str, truthy, withNames } from "../engine/project/template/values.ts";
 
 /** A macro that takes SQL text for each of its arguments. */
 function sql(names: string, write: (...args: string[]) => string): Callable {

@@ -1,7 +1,7 @@
 import { locationText, UsageError } from "../engine/base/errors.ts";
 import { readSource } from "../engine/project/modules.ts";
 import type { Findings } from "./findings.ts";
-import { type Block, Template } from "./jinja/template.ts";
+import { type Block, Template } from "../engine/project/template/template.ts";
 import type { ProjectFile } from "./project_file.ts";
 
 /** The macros by which dbt writes tables and runs tests. Headrace does that its own way. */

@@ -9,7 +9,7 @@ import { Dbt } from "./dbt.ts";
 import { discoverNodes } from "./discover.ts";
 import { Findings } from "./findings.ts";
 import { Home } from "./home.ts";
-import { toJson } from "./jinja/values.ts";
+import { toJson } from "../engine/project/template/values.ts";
 import { modelDraft } from "./models.ts";
 import { readOutputs } from "./profiles.ts";
 import { ProjectFile } from "./project_file.ts";

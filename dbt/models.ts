@@ -3,7 +3,7 @@ import type { AssetOptions } from "../engine/graph/options.ts";
 import { type Compiled, type Compiler, dependency } from "./compiler.ts";
 import type { Dbt } from "./dbt.ts";
 import { unsupported } from "./findings.ts";
-import { str } from "./jinja/values.ts";
+import { str } from "../engine/project/template/values.ts";
 import { describedOptions, type Node } from "./node.ts";
 import type { Settings } from "./settings.ts";
 

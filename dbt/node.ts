@@ -1,7 +1,7 @@
 import type { SourceLocation } from "../engine/base/errors.ts";
 import type { AssetOptions } from "../engine/graph/options.ts";
-import type { Globals } from "./jinja/scope.ts";
-import type { Value } from "./jinja/values.ts";
+import type { Globals } from "../engine/project/template/scope.ts";
+import type { Value } from "../engine/project/template/values.ts";
 import type { Settings } from "./settings.ts";
 import type { Entry } from "./yaml.ts";
 

@@ -7,9 +7,9 @@ import type { Target, TargetContext, TargetDefinition } from "../engine/warehous
 import { bigquery } from "../warehouses/bigquery/mod.ts";
 import { duckdb } from "../warehouses/duckdb/mod.ts";
 import { type Findings, unsupported } from "./findings.ts";
-import { GLOBALS } from "./jinja/globals.ts";
-import { type Globals, located } from "./jinja/scope.ts";
-import { own, toJson, truthy, type Value } from "./jinja/values.ts";
+import { GLOBALS } from "./globals.ts";
+import { type Globals, located } from "../engine/project/template/scope.ts";
+import { own, toJson, truthy, type Value } from "../engine/project/template/values.ts";
 import { envVar, type ProjectFile, UnsetVariable } from "./project_file.ts";
 import { type Entry, readYaml } from "./yaml.ts";
 

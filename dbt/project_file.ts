@@ -5,9 +5,9 @@ import { keepSecret, UsageError } from "../engine/base/errors.ts";
 import type { Environment } from "../engine/base/env.ts";
 import { listFiles, readSource } from "../engine/project/modules.ts";
 import type { Findings } from "./findings.ts";
-import { GLOBALS } from "./jinja/globals.ts";
-import type { Globals } from "./jinja/scope.ts";
-import { type Callable, fail, itemsOf, own, str, type Value, withNames } from "./jinja/values.ts";
+import { GLOBALS } from "./globals.ts";
+import type { Globals } from "../engine/project/template/scope.ts";
+import { type Callable, fail, itemsOf, own, str, type Value, withNames } from "../engine/project/template/values.ts";
 import { type Entry, readYaml } from "./yaml.ts";
 
 export const PROJECT_FILE = "dbt_project.yml";

@@ -1,6 +1,6 @@
 import { locationText, UsageError } from "../engine/base/errors.ts";
 import type { Dbt } from "./dbt.ts";
-import { truthy } from "./jinja/values.ts";
+import { truthy } from "../engine/project/template/values.ts";
 import { type Entry, readYaml } from "./yaml.ts";
 
 /** An item of a properties file, such as a model or a source. */

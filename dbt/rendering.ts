@@ -2,9 +2,9 @@ import { ProjectError, type SourceLocation, UsageError } from "../engine/base/er
 import { didYouMean } from "../engine/base/suggest.ts";
 import type { Dbt } from "./dbt.ts";
 import { unsupported } from "./findings.ts";
-import { dictOf } from "./jinja/members.ts";
-import { type Globals, Scope } from "./jinja/scope.ts";
-import { type Callable, fail, own, str, Thing, type Value, withNames } from "./jinja/values.ts";
+import { dictOf } from "../engine/project/template/jinja2/members.ts";
+import { type Globals, Scope } from "../engine/project/template/scope.ts";
+import { type Callable, fail, own, str, Thing, type Value, withNames } from "../engine/project/template/values.ts";
 import type { Node } from "./node.ts";
 
 /** How a node is rendered. As in dbt, a first pass only learns its config, and a second gives its SQL. */

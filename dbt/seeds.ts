@@ -6,7 +6,7 @@ import type { Connector, LoadContext, SourceContext } from "../engine/graph/conn
 import type { AssetDraft } from "../engine/graph/asset.ts";
 import type { LocalStaging, LocalTable } from "../engine/warehouse/local_staging.ts";
 import type { Dbt } from "./dbt.ts";
-import { own, str } from "./jinja/values.ts";
+import { own, str } from "../engine/project/template/values.ts";
 import { tableOptions } from "./models.ts";
 import type { Node } from "./node.ts";
 

@@ -1,7 +1,7 @@
 import { type SourceLocation, UsageError } from "../engine/base/errors.ts";
 import type { Findings } from "./findings.ts";
-import type { Globals } from "./jinja/scope.ts";
-import { type Dict, str, truthy, type Value } from "./jinja/values.ts";
+import type { Globals } from "../engine/project/template/scope.ts";
+import { type Dict, str, truthy, type Value } from "../engine/project/template/values.ts";
 import type { Entry } from "./yaml.ts";
 
 const words = (text: string): Set<string> => new Set(text.split(" "));

@@ -2,7 +2,7 @@ import { UsageError } from "../engine/base/errors.ts";
 import type { AssetDraft } from "../engine/graph/asset.ts";
 import type { Compiler } from "./compiler.ts";
 import type { Dbt } from "./dbt.ts";
-import { str } from "./jinja/values.ts";
+import { str } from "../engine/project/template/values.ts";
 import { columnNames, sqlDraft, tableOptions } from "./models.ts";
 import type { Node } from "./node.ts";
 

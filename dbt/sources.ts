@@ -4,7 +4,7 @@ import { type FreshnessPolicy, freshnessSchema } from "../engine/graph/schedule_
 import type { Dbt } from "./dbt.ts";
 import { newNode } from "./discover.ts";
 import { unsupported } from "./findings.ts";
-import { own, str, type Value } from "./jinja/values.ts";
+import { own, str, type Value } from "../engine/project/template/values.ts";
 import { assetName, describedOptions, isEphemeral, type Node } from "./node.ts";
 import { inspectKeys, type Item } from "./properties.ts";
 import { Settings } from "./settings.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { GLOBALS } from "../../dbt/jinja/globals.ts";
-import { Template } from "../../dbt/jinja/template.ts";
-import { own } from "../../dbt/jinja/values.ts";
+import { GLOBALS } from "../../dbt/globals.ts";
+import { Template } from "../../engine/project/template/template.ts";
+import { own } from "../../engine/project/template/values.ts";
 import { installDbt } from "../servers/dbt.ts";
 import { testNeeding } from "../support/needs.ts";
 

@@ -19,7 +19,7 @@ import {
   Undefined,
   type Value,
   withNames,
-} from "./values.ts";
+} from "../values.ts";
 
 const unary = (body: (value: Value) => Value): Callable => withNames("value", body);
 const binary = (operator: string): Callable => withNames("value other", OPERATORS[operator]);

@@ -1,4 +1,4 @@
-import { type SourceLocation, UsageError } from "../../engine/base/errors.ts";
+import { type SourceLocation, UsageError } from "../../base/errors.ts";
 
 export interface Token {
   kind: "text" | "{{" | "{%" | "end" | "name" | "number" | "string" | "symbol" | "eof";

@@ -1,9 +1,9 @@
 import { hash } from "node:crypto";
-import type { Json } from "../../engine/base/digest.ts";
-import { jsonText } from "./formats.ts";
-import { dictOf } from "./members.ts";
-import { Jump } from "./scope.ts";
-import { fail, fromJson, itemsOf, str, Thing, truthy, Tuple, type Value, withNames } from "./values.ts";
+import type { Json } from "../engine/base/digest.ts";
+import { jsonText } from "../engine/project/template/jinja2/formats.ts";
+import { dictOf } from "../engine/project/template/jinja2/members.ts";
+import { Jump } from "../engine/project/template/scope.ts";
+import { fail, fromJson, itemsOf, str, Thing, truthy, Tuple, type Value, withNames } from "../engine/project/template/values.ts";
 
 const LONGEST_RANGE = 100_000;
 

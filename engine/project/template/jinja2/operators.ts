@@ -1,5 +1,5 @@
 import { percentFormat } from "./formats.ts";
-import { compare, defined, equal, fail, isNumeric, itemsOf, repr, str, type Value } from "./values.ts";
+import { compare, defined, equal, fail, isNumeric, itemsOf, repr, str, type Value } from "../values.ts";
 
 type Operator = (a: Value, b: Value) => Value;
 

@@ -1,4 +1,4 @@
-import { HeadraceError, messageOf, type SourceLocation, UsageError } from "../../engine/base/errors.ts";
+import { HeadraceError, messageOf, type SourceLocation, UsageError } from "../../base/errors.ts";
 import type { Value } from "./values.ts";
 
 /** What a template sees besides its own variables. */

@@ -15,7 +15,7 @@ import {
   Undefined,
   type Value,
   withNames,
-} from "./values.ts";
+} from "../values.ts";
 
 type Methods<T> = Record<string, (self: T) => Callable>;
 

@@ -1,8 +1,8 @@
-import type { SourceLocation } from "../../engine/base/errors.ts";
-import { filterNamed, testNamed } from "./filters.ts";
+import type { SourceLocation } from "../../base/errors.ts";
+import { filterNamed, testNamed } from "./jinja2/filters.ts";
 import { type Cursor, unquote } from "./lexer.ts";
-import { member } from "./members.ts";
-import { OPERATORS, slice } from "./operators.ts";
+import { member } from "./jinja2/members.ts";
+import { OPERATORS, slice } from "./jinja2/operators.ts";
 import { located, type Scope } from "./scope.ts";
 import { defined, fail, itemsOf, own, pairsOf, repr, str, Thing, truthy, Tuple, Undefined } from "./values.ts";
 import type { Value } from "./values.ts";

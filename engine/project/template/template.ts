@@ -1,4 +1,4 @@
-import type { SourceLocation } from "../../engine/base/errors.ts";
+import type { SourceLocation } from "../../base/errors.ts";
 import { call, type Expression, parseArguments, parseExpression, parseFilters } from "./expressions.ts";
 import { parseOr, parsePostfix, parseTuple } from "./expressions.ts";
 import { Cursor, syntaxError, tokenize } from "./lexer.ts";

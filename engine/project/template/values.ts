@@ -1,5 +1,5 @@
-import type { Json } from "../../engine/base/digest.ts";
-import { type SourceLocation, UsageError } from "../../engine/base/errors.ts";
+import type { Json } from "../../base/digest.ts";
+import { type SourceLocation, UsageError } from "../../base/errors.ts";
 
 /** A Python value: an int is a bigint, a float a number, None null, and a dict a Map, which keeps its order. */
 export type Value = null | boolean | bigint | number | string | Value[] | Dict | Callable | Thing | Undefined;

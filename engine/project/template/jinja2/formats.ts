@@ -1,4 +1,4 @@
-import { fail, repr, str, Tuple, type Value } from "./values.ts";
+import { fail, repr, str, Tuple, type Value } from "../values.ts";
 
 /** A float with so many decimals. As in Python, an exact tie goes to the even digit. */
 export function fixed(value: number, decimals: number): string {
