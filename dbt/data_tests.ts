@@ -4,7 +4,7 @@ import type { Dbt } from "./dbt.ts";
 import { newNode, readSql } from "./discover.ts";
 import { call } from "../engine/project/template/expressions.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
-import { evaluate } from "../engine/project/template/template.ts";
+import { evaluate } from "./jinja.ts";
 import { type Dict, mapValue, str, truthy, type Value } from "../engine/project/template/values.ts";
 import type { Node } from "./node.ts";
 import type { Properties } from "./properties.ts";

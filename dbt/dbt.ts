@@ -6,8 +6,19 @@ import type { Findings } from "./findings.ts";
 import type { Home } from "./home.ts";
 import { GLOBALS } from "./globals.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
-import { type Block, evaluate } from "../engine/project/template/template.ts";
-import { type Callable, fail, fromJson, mapValue, own, str, toJson, type Value, withNames } from "../engine/project/template/values.ts";
+import type { MacroDefinition } from "../engine/project/template/template.ts";
+import { evaluate } from "./jinja.ts";
+import {
+  type Callable,
+  fail,
+  fromJson,
+  mapValue,
+  own,
+  str,
+  toJson,
+  type Value,
+  withNames,
+} from "../engine/project/template/values.ts";
 import { readDocs, readMacros } from "./macros.ts";
 import type { Node } from "./node.ts";
 import { envVar, PROJECT_FILE, type ProjectFile } from "./project_file.ts";
@@ -16,7 +27,7 @@ import { FolderSettings } from "./settings.ts";
 /** What is known of a dbt project while it is being read. */
 export class Dbt {
   readonly packages: string[];
-  readonly macros: Map<string, Block>;
+  readonly macros: Map<string, MacroDefinition>;
   readonly builtins: Record<string, Callable>;
   readonly folders: FolderSettings;
   /** What Jinja sees in YAML files. */

@@ -5,7 +5,7 @@ import type { Dbt } from "./dbt.ts";
 import { unsupported } from "./findings.ts";
 import { call } from "../engine/project/template/expressions.ts";
 import { Scope } from "../engine/project/template/scope.ts";
-import { Template } from "../engine/project/template/template.ts";
+import { parseJinja } from "./jinja.ts";
 import { str, type Value } from "../engine/project/template/values.ts";
 import { assetName, type Node } from "./node.ts";
 import { inspectKeys, type Item, type Properties } from "./properties.ts";
@@ -22,7 +22,7 @@ export function newNode(dbt: Dbt, kind: Node["kind"], path: string[], at: Source
 
 export function readSql({ project }: Dbt, node: Node): void {
   node.source = readSource(project.root, node.at.file);
-  const template = new Template(node.source, node.at);
+  const template = parseJinja(node.source, node.at);
   node.run = (globals) => template.run(globals);
 }
 
@@ -63,7 +63,7 @@ export function discoverNodes(dbt: Dbt, properties: Properties): Node[] {
   for (const { file, folders, stem } of project.files(project.folders("snapshot"), ".sql")) {
     findings.attempt({ file }, () => {
       const source = readSource(project.root, file);
-      const blocks = new Template(source, { file, line: 1 }).blocks.filter(({ kind }) => kind === "snapshot");
+      const blocks = parseJinja(source, { file, line: 1 }).definitions.filter(({ kind }) => kind === "snapshot");
       if (blocks.length === 0) findings.passOver("this file, which has no {% snapshot %} block", { file, line: 1 });
       for (const { name, at, bind } of blocks) {
         const run: Node["run"] = (globals) => bind(new Scope(globals))([], new Map(), at);
@@ -75,7 +75,7 @@ export function discoverNodes(dbt: Dbt, properties: Properties): Node[] {
     const relation = entry.get("relation");
     if (!relation) continue;
     add("snapshot", [...folders, name], entry.at, (node) => {
-      const template = new Template(`select * from {{ ${str(relation.value)} }}`, relation.at);
+      const template = parseJinja(`select * from {{ ${str(relation.value)} }}`, relation.at);
       node.run = (globals) => template.run(globals);
     });
   }

@@ -3,16 +3,23 @@ import type { Json } from "../engine/base/digest.ts";
 import { jsonText } from "../engine/project/template/jinja2/formats.ts";
 import { dictOf } from "../engine/project/template/jinja2/members.ts";
 import { Jump } from "../engine/project/template/scope.ts";
-import { fail, fromJson, itemsOf, str, Thing, truthy, Tuple, type Value, withNames } from "../engine/project/template/values.ts";
+import {
+  fail,
+  fromJson,
+  itemsOf,
+  range,
+  str,
+  TemplateObject,
+  truthy,
+  Tuple,
+  type Value,
+  withNames,
+} from "../engine/project/template/values.ts";
 
-const LONGEST_RANGE = 100_000;
-
-function range(args: Value[]): Value[] {
+function wholeRange(args: Value[]): Value[] {
   if (args.some((bound) => typeof bound !== "bigint")) fail("range() takes whole numbers");
   const [start, stop, step = 1] = (args.length === 1 ? [0n, ...args] : args).map(Number);
-  const length = Math.ceil((stop - start) / step);
-  if (length > LONGEST_RANGE) fail(`range() gives at most ${LONGEST_RANGE} numbers`);
-  return Array.from({ length }, (_, index) => BigInt(start + index * step));
+  return range(start, stop, step);
 }
 
 function zip(args: Value[]): Value[] {
@@ -25,7 +32,7 @@ const distinct = withNames("value default", (items) => [...new Set(itemsOf(items
 
 /** The functions of Jinja and of dbt that need no project. */
 export const GLOBALS: Record<string, Value> = {
-  range,
+  range: wholeRange,
   zip,
   zip_strict: zip,
   set: distinct,
@@ -33,7 +40,7 @@ export const GLOBALS: Record<string, Value> = {
   dict: dictOf,
   namespace(args, keywords) {
     const held = dictOf(args, keywords);
-    return new Thing((name) => held.get(name), { assign: (name, value) => held.set(name, value) });
+    return new TemplateObject((name) => held.get(name), { assign: (name, value) => held.set(name, value) });
   },
   return([value = null]) {
     throw new Jump("return", value);

@@ -1,7 +1,8 @@
 import { locationText, UsageError } from "../engine/base/errors.ts";
 import { readSource } from "../engine/project/modules.ts";
 import type { Findings } from "./findings.ts";
-import { type Block, Template } from "../engine/project/template/template.ts";
+import type { MacroDefinition } from "../engine/project/template/template.ts";
+import { parseJinja } from "./jinja.ts";
 import type { ProjectFile } from "./project_file.ts";
 
 /** The macros by which dbt writes tables and runs tests. Headrace does that its own way. */
@@ -13,12 +14,12 @@ const INTERNAL = new RegExp(
 const MATERIALIZATIONS = ["view", "table", "incremental", "snapshot", "seed", "test"];
 
 /** The project's macros by name. A generic test `x` is the macro `test_x`. */
-export function readMacros(project: ProjectFile, findings: Findings): Map<string, Block> {
-  const macros = new Map<string, Block>();
+export function readMacros(project: ProjectFile, findings: Findings): Map<string, MacroDefinition> {
+  const macros = new Map<string, MacroDefinition>();
   const folders = [...project.folders("macro"), ...project.folders("test").map((folder) => `${folder}/generic`)];
   for (const { file } of project.files(folders, ".sql")) {
-    const template = findings.attempt({ file }, () => new Template(readSource(project.root, file), { file, line: 1 }));
-    for (const block of template?.blocks ?? []) {
+    const template = findings.attempt({ file }, () => parseJinja(readSource(project.root, file), { file, line: 1 }));
+    for (const block of template?.definitions ?? []) {
       const { kind, at } = block;
       const name = kind.endsWith("test") ? `test_${block.name}` : block.name;
       const twin = macros.get(name);

@@ -4,7 +4,16 @@ import type { Dbt } from "./dbt.ts";
 import { unsupported } from "./findings.ts";
 import { dictOf } from "../engine/project/template/jinja2/members.ts";
 import { type Globals, Scope } from "../engine/project/template/scope.ts";
-import { type Callable, fail, own, str, Thing, type Value, withNames } from "../engine/project/template/values.ts";
+import {
+  type Callable,
+  fail,
+  own,
+  str,
+  TemplateObject,
+  UndefinedError,
+  type Value,
+  withNames,
+} from "../engine/project/template/values.ts";
 import type { Node } from "./node.ts";
 
 /** How a node is rendered. As in dbt, a first pass only learns its config, and a second gives its SQL. */
@@ -67,9 +76,11 @@ export class Rendering {
     try {
       text = str(render(this.globals));
     } catch (error) {
-      const unknown = error instanceof UsageError && /^"(\w+)" is not defined$/.exec(error.message);
-      const names = [...this.dbt.macros.keys(), ...Object.keys({ ...this.dbt.builtins, ...this.#own })];
-      if (unknown) error.fix = didYouMean(unknown[1], names) ?? "set it, or define it as a macro of this project";
+      if (error instanceof UndefinedError) {
+        const names = [...this.dbt.macros.keys(), ...Object.keys({ ...this.dbt.builtins, ...this.#own })];
+        error.fix = didYouMean(error.value.name, names) ?? error.fix ??
+          "set it, or define it as a macro of this project";
+      }
       // What fails after a refusal most likely fails because of it.
       if (this.#refusals.length === 0) throw error;
     }
@@ -77,17 +88,17 @@ export class Rendering {
     return text;
   }
 
-  relation(node: Node, at: SourceLocation): Thing {
+  relation(node: Node, at: SourceLocation): TemplateObject {
     const { database, schema, identifier } = node.relation;
     const text = (): string => this.pass.mark?.(node, at) ?? identifier;
     const parts = { database, project: database, schema, dataset: schema, identifier, name: identifier };
     const methods = { render: text, include: () => thing, quote: () => thing };
-    const thing: Thing = this.#object("relation", { ...parts, table: identifier, ...methods }, at, { text });
+    const thing: TemplateObject = this.#object("relation", { ...parts, table: identifier, ...methods }, at, { text });
     return thing;
   }
 
   /** dbt's `model`, which naming macros get as `node`. */
-  described(at: SourceLocation): Thing {
+  described(at: SourceLocation): TemplateObject {
     const { kind, name, fqn, settings, relation: { database, schema, identifier }, at: { file } } = this.node;
     const config = settings.toDict();
     return this.#object("model", {
@@ -117,10 +128,10 @@ export class Rendering {
       case "model":
         return this.described(at);
       case dbt.project.name:
-        return new Thing((key) => this.#macro(key));
+        return new TemplateObject((key) => this.#macro(key));
       case "builtins":
       case "dbt":
-        return new Thing((key) => this.#provided(key, at) ?? this.#refuse(`${name}.${key}`, at));
+        return new TemplateObject((key) => this.#provided(key, at) ?? this.#refuse(`${name}.${key}`, at));
       case "adapter":
         return this.#object(name, {
           type: () => dbt.home.type,
@@ -138,7 +149,7 @@ export class Rendering {
     }
     if (Object.hasOwn(UNSUPPORTED, name)) return this.#refuse(name, at, UNSUPPORTED[name]);
     if (dbt.packages.includes(name)) {
-      return new Thing((key) =>
+      return new TemplateObject((key) =>
         this.#refuse(`packages, so it has no ${name}.${key}`, at, "copy the macro into the project")
       );
     }
@@ -173,7 +184,7 @@ export class Rendering {
     return this.relation(node, at);
   }
 
-  #config(): Thing {
+  #config(): TemplateObject {
     const { settings } = this.node;
     const reader = (find: (key: string) => Value | undefined, required: boolean): Callable =>
       withNames("name default", (key, otherwise = null) => {
@@ -182,7 +193,7 @@ export class Rendering {
           ? fail(`the config ${str(key)} is not set`)
           : value ?? otherwise;
       });
-    return Thing.of({
+    return TemplateObject.of({
       get: reader((key) => settings.get(key), false),
       require: reader((key) => settings.get(key), true),
       meta_get: reader((key) => settings.dict("meta").get(key), false),
@@ -196,18 +207,23 @@ export class Rendering {
   }
 
   /** An object of dbt's, of which Headrace has only these attributes. */
-  #object(name: string, attributes: Record<string, Value>, at: SourceLocation, behaviour?: Thing["behaviour"]): Thing {
+  #object(
+    name: string,
+    attributes: Record<string, Value>,
+    at: SourceLocation,
+    behaviour?: TemplateObject["behaviour"],
+  ): TemplateObject {
     const fix = name === "adapter" ? NEEDS_WAREHOUSE : undefined;
-    return new Thing(
+    return new TemplateObject(
       (key) => Object.hasOwn(attributes, key) ? attributes[key] : this.#refuse(`${name}.${key}`, at, fix),
       behaviour,
     );
   }
 
   /** Gives a value that puts up with most uses, so that rendering goes on and finds what else is not supported. */
-  #refuse(what: string, at: SourceLocation, fix?: string): Thing {
+  #refuse(what: string, at: SourceLocation, fix?: string): TemplateObject {
     this.#refusals.push(unsupported(what, at, fix));
-    const anything: Thing = new Thing(() => anything, { text: () => "", call: () => anything });
+    const anything: TemplateObject = new TemplateObject(() => anything, { text: () => "", call: () => anything });
     return anything;
   }
 }

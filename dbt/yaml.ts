@@ -2,7 +2,7 @@ import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument 
 import { type SourceLocation, UsageError } from "../engine/base/errors.ts";
 import { readSource } from "../engine/project/modules.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
-import { evaluate } from "../engine/project/template/template.ts";
+import { evaluate } from "./jinja.ts";
 import { str, type Value } from "../engine/project/template/values.ts";
 
 /** A value in a YAML file, and where it is written. */

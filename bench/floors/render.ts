@@ -1,12 +1,8 @@
-// Reads, renders and hashes every model in sql/.
+// Reads every model in sql/, fills in its refs and hashes it.
 import { createHash } from "node:crypto";
-import { Environment } from "minijinja-js";
-
-const environment = new Environment();
-environment.addGlobal("ref", (name: string): string => name);
 
 const lines = [...Deno.readDirSync("sql")].map(({ name }) => {
-  const query = environment.renderStr(Deno.readTextFileSync(`sql/${name}`), {});
+  const query = Deno.readTextFileSync(`sql/${name}`).replace(/\{\{ ref\('(\w+)'\) \}\}/g, "$1");
   return `${name} ${createHash("sha256").update(query).digest("hex")}`;
 });
 console.log(lines.join("\n"));

@@ -13,13 +13,12 @@ import { volume } from "../graph/volume_check.ts";
 import { isPlainObject } from "../base/digest.ts";
 import { type SourceLocation, UsageError } from "../base/errors.ts";
 import { refMarker } from "../sql/markers.ts";
-import { lineAt } from "../sql/tokens.ts";
 import { columnTypeSchema } from "../table/columns.ts";
 import type { Literal } from "../warehouse/dialect.ts";
 import type { Dependency } from "../graph/asset.ts";
 import { type CompileContext, unknownVar } from "./definition.ts";
 import { mapLeaves } from "../base/env.ts";
-import { Jinja, type MacroFile } from "./jinja.ts";
+import { type MacroFile, NativeEnvironment, type TemplateFunction } from "./template/native/environment.ts";
 import { refOptions } from "../graph/options.ts";
 import type { Rendering } from "./rendering.ts";
 import { parseOptions } from "../base/validate.ts";
@@ -42,40 +41,41 @@ const CHECKS: Record<string, CheckMaker> = {
 
 /** Renders the project's SQL files, with `ref`, `config`, `var`, the checks and the dialect's macros. */
 export class SqlRenderer {
-  readonly #jinja = new Jinja();
-  #file = { path: "", name: "", source: "" };
+  readonly #jinja = new NativeEnvironment();
+  #name = "";
   #refs: Dependency[] = [];
   #checks = new Map<string, CheckDefinition>();
   #config: Record<string, unknown> = {};
+  #configAt?: SourceLocation;
 
   constructor(private readonly context: Omit<CompileContext, "place">) {
     const { vars, target: { dialect } } = context;
     const jinja = this.#jinja;
     jinja.setValue("target", { type: dialect.name });
-    jinja.setFunction("ref", ([asset, ...rest], options) => this.#ref(asset, rest, options));
-    jinja.setFunction("config", (_, options) => {
+    const define = (name: string, run: TemplateFunction): void => jinja.setFunction(name, withOptionsDict(run));
+    define("ref", ([asset, ...rest], options, at) => this.#ref(asset, rest, options, at));
+    define("config", (_, options, at) => {
+      this.#configAt ??= at;
       Object.assign(this.#config, camelKeys(options));
       return "";
     });
-    jinja.setFunction("var", (args, options) => {
+    jinja.setFunction("var", (args, options, at) => {
       const name = String(args[0]);
       if (Object.hasOwn(vars, name)) return vars[name];
       if (args.length > 1) return args[1];
       if (Object.keys(options).length > 0) return "default" in options ? options.default : options;
-      throw unknownVar(this.#file.name, name, vars, this.#placeOf("var", name));
+      throw unknownVar(this.#name, name, vars, at);
     });
-    jinja.setFunction("literal", ([value]) => dialect.literal(value as Literal ?? null));
-    jinja.setFunction("type", ([type]) => dialect.typeName({ type: parseOptions(columnTypeSchema, type, "type()") }));
+    define("literal", ([value]) => dialect.literal(value as Literal ?? null));
+    define("type", ([type]) => dialect.typeName({ type: parseOptions(columnTypeSchema, type, "type()") }));
     for (const [name, macro] of Object.entries(dialect.macros)) {
-      jinja.setFunction(name, (args, keywords) => {
+      define(name, (args, keywords, at) => {
         if (args.length >= macro.length && Object.keys(keywords).length === 0) return macro(...args.map(String));
-        throw new UsageError(`${name}() takes at least ${macro.length} arguments, by position`, {
-          at: this.#placeOf(name),
-        });
+        throw new UsageError(`${name}() takes at least ${macro.length} arguments, by position`, { at });
       });
     }
     for (const [name, make] of Object.entries(CHECKS)) {
-      jinja.setFunction(name, (args, options) => {
+      define(name, (args, options) => {
         const marker = `__headrace_check_${this.#checks.size}__`;
         this.#checks.set(marker, make(args, this.#withAssetNames(camelKeys(options)) as never));
         return marker;
@@ -88,17 +88,18 @@ export class SqlRenderer {
   }
 
   render(path: string, name: string, source: string): Rendering {
-    this.#file = { path, name, source };
+    this.#name = name;
+    this.#configAt = undefined;
     this.#refs = [];
     this.#checks = new Map();
     this.#config = {};
     const text = this.#jinja.render(path, source);
     const config = mapLeaves(this.#config, (leaf) => this.#checks.get(leaf as string) ?? leaf);
-    return { text, refs: this.#refs, config: config as Record<string, unknown>, configAt: this.#placeOf("config") };
+    const configAt = this.#configAt ?? { file: path, line: 1 };
+    return { text, refs: this.#refs, config: config as Record<string, unknown>, configAt };
   }
 
-  #ref(asset: unknown, rest: unknown[], options: Record<string, unknown>): string {
-    const at = this.#placeOf("ref", String(asset));
+  #ref(asset: unknown, rest: unknown[], options: Record<string, unknown>, at: SourceLocation): string {
     if (rest.length > 0) throw new UsageError("ref() takes one name", { at, fix: "write ref('x', lookback=6)" });
     this.#refs.push({ ...parseOptions(refSchema, { ...options, asset }, "ref()", { at }), line: at.line });
     return refMarker(this.#refs.length - 1);
@@ -109,14 +110,15 @@ export class SqlRenderer {
     const to = this.#refs.find((_, index) => refMarker(index) === options.to);
     return to ? { ...options, to: to.asset } : options;
   }
+}
 
-  /** The template engine does not tell a function where it was called, so the call is looked up in the source. */
-  #placeOf(call: string, argument?: string): SourceLocation {
-    const { path, source } = this.#file;
-    const spellings = [`${call}('${argument}'`, `${call}("${argument}"`, `'${argument}'`, `${call}(`];
-    const offset = spellings.map((text) => source.indexOf(text)).find((found) => found >= 0);
-    return { file: path, line: lineAt(source, offset ?? 0) };
-  }
+/** Lets a dict in last place stand for keyword arguments, as in `config({'materialized': 'view'})`. */
+function withOptionsDict(run: TemplateFunction): TemplateFunction {
+  return (args, keywords, at) => {
+    const last = args.at(-1);
+    const isOptions = isPlainObject(last) && Object.keys(keywords).length === 0;
+    return isOptions ? run(args.slice(0, -1), last, at) : run(args, keywords, at);
+  };
 }
 
 const KEYED_BY_COLUMN = new Set(["columns", "columnDescriptions"]);

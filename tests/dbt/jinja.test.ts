@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { GLOBALS } from "../../dbt/globals.ts";
-import { Template } from "../../engine/project/template/template.ts";
+import { parseJinja } from "../../dbt/jinja.ts";
 import { own } from "../../engine/project/template/values.ts";
 import { installDbt } from "../servers/dbt.ts";
 import { testNeeding } from "../support/needs.ts";
 
-const render = (source) => new Template(source, { file: "t.sql", line: 1 }).run((name) => own(GLOBALS, name));
+const render = (source) => parseJinja(source, { file: "t.sql", line: 1 }).run((name) => own(GLOBALS, name));
 
 const EXPRESSIONS = String.raw`
 none, true, False, 1.0, 1e3, 1e16, 0.00001, 1_000, 12345678901234567890 + 1, 0.1 + 0.2
@@ -31,6 +31,9 @@ x | default('d'), none | default('d'), '' | d('d', true), x is defined, x is not
 `.trim().split("\n").map((line) => `{{ ${line} }}`);
 
 const STATEMENTS = [
+  "{% set a = 1 %}{% with a = 2, b = a %}{{ a, b }}{% endwith %}{{ a, 0x1f, 1_0.0_1, 1 if 1 if 0, 0 and 1 }}",
+  "{% for a in [[1, [2]], 3] recursive %}{{ loop(a) if a is iterable else (a, loop.depth) }}{% endfor %}",
+  "{% for a, in [[1], [1], [2]] %}{{ loop.changed(a) }}{{ n is defined }}{% set n = 1 %}{% endfor %}",
   "a  {#- c -#}  b {{- 1 -}} \n c {%- if 1 -%} d {%+ endif %} {{ '}}' }} {{ {'a': {'b': 1}} }}",
   "{% raw %} {{ x }} {% if %} {% endraw %}|{%- raw -%} a {%- endraw -%} |{{ x }}{{ 1 if 0 }}",
   "{% for a in [1, 2, 3, 4] if a != 2 %}{{ loop.index }}{{ loop.revindex0 }}{{ loop.previtem }}{{ ',' if not loop.last }}{% endfor %}",

@@ -32,10 +32,10 @@ export const typo = asset({ name: "typo", columns: { n: "int" }, partitonBy: {},
       /unknown option "partitonBy"\n {2}at assets\/a.ts:3\n {2}did you mean "partitionBy"\?/,
       /"columns.n": "int" is not a column type/,
       /unknown option "partition_by.timezone"\n {2}at sql\/option.sql:2\n {2}did you mean "time_zone"\?/,
-      /syntax error.*\n {2}at sql\/broken.sql:3/,
+      /the Jinja is not valid: expected a value.*\n {2}at sql\/broken.sql:3/,
       /var "regoin", which is not set\n {2}at sql\/unset.sql:2\n {2}did you mean "region"\?/,
       /sneaky reads "reach" without ref.*\n {2}at sql\/sneaky.sql:3/,
-      /undefined value.*\n {2}at macros\/m.sql:3/,
+      /"nope" is not defined\n {2}at macros\/m.sql:3/,
       /the check lost refers to "raech".*\n {2}at checks\/lost.sql:2/,
     ]
   ) assert.match(stderr, fault);

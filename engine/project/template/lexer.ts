@@ -6,14 +6,21 @@ export interface Token {
   line: number;
 }
 
+/** How a flavor spells numbers and strings. */
+export interface Literals {
+  /** A sticky pattern. */
+  number: RegExp;
+  /** The characters that stand for themselves after a backslash. */
+  selfEscaping: string;
+}
+
 const OPENING = /\{([{%#])([-+]?)/g;
-const RAW = /\s*raw\s*(?:-%\}\s*|%\})([^]*?)(?:\s*\{%-|\{%\+?)\s*endraw\s*(?:-%\}\s*|\+?%\})/y;
+const RAW = /\s*raw\s*(?:-%\}\s*|\+?%\})([^]*?)(?:\s*\{%-|\{%\+?)\s*endraw\s*(?:-%\}\s*|\+?%\})/y;
 const COMMENT = /[^]*?(?:-#\}\s*|#\})/y;
-const CLOSING = { "{": /-\}\}\s*|\}\}/y, "%": /-%\}\s*|\+?%\}/y };
+const CLOSING = { "{": /-\}\}\s*|\+?\}\}/y, "%": /-%\}\s*|\+?%\}/y };
 const WORDS: [Token["kind"] | undefined, RegExp][] = [
   [undefined, /\s+/y],
   ["name", /[\p{L}_][\p{L}\p{N}_]*/uy],
-  ["number", /(?<=\.)\d+|\d[\d_]*(?:\.\d+)?(?:e[+-]?\d+)?/iy],
   ["string", /'(?:[^'\\]|\\[^])*'|"(?:[^"\\]|\\[^])*"/y],
   ["symbol", /\*\*|\/\/|[=!<>]=|[-+*/%~<>=.,:|()[\]{}]/y],
 ];
@@ -22,8 +29,9 @@ export function syntaxError(reason: string, at: SourceLocation): UsageError {
   return new UsageError(`the Jinja is not valid: ${reason}`, { at });
 }
 
-/** Splits a template that starts at `start` into text and the words of its tags, with whitespace control applied. */
-export function tokenize(source: string, start: SourceLocation): Token[] {
+/** Splits a template that starts at `start` into text and the tokens inside its tags, with whitespace control applied. */
+export function tokenize(source: string, start: SourceLocation, literals: Literals): Token[] {
+  const words: typeof WORDS = [["number", literals.number], ...WORDS];
   const tokens: Token[] = [];
   let [at, line] = [0, start.line ?? 1];
   const advance = (text: string): void => {
@@ -47,7 +55,7 @@ export function tokenize(source: string, start: SourceLocation): Token[] {
         tokens.push({ kind: "end", text: closing[0].trim(), line });
         return advance(closing[0]);
       }
-      const [word, pattern] = WORDS.find(([, pattern]) => match(pattern)) ?? refuse(`unexpected ${source[at]}`);
+      const [word, pattern] = words.find(([, pattern]) => match(pattern)) ?? refuse(`unexpected ${source[at]}`);
       const [text] = match(pattern)!;
       if (word) tokens.push({ kind: word, text, line });
       depth += text === "{" ? 1 : text === "}" ? -1 : 0;
@@ -74,11 +82,11 @@ export function tokenize(source: string, start: SourceLocation): Token[] {
 const ESCAPES: Record<string, string> = { n: "\n", t: "\t", r: "\r", b: "\b", f: "\f", v: "\v", a: "\x07", "\n": "" };
 
 /** The value of a string token. As in Python, an unknown escape keeps its backslash. */
-export function unquote(text: string): string {
+export function unquote(text: string, { selfEscaping }: Literals): string {
   return text.slice(1, -1).replace(/\\(x[\da-fA-F]{2}|u[\da-fA-F]{4}|[0-7]{1,3}|[^])/g, (whole, code: string) => {
     if (/^[0-7]/.test(code)) return String.fromCharCode(parseInt(code, 8));
     if (code.length > 1) return String.fromCharCode(parseInt(code.slice(1), 16));
-    return ESCAPES[code] ?? ("\\'\"".includes(code) ? code : whole);
+    return ESCAPES[code] ?? (selfEscaping.includes(code) ? code : whole);
   });
 }
 
@@ -97,7 +105,7 @@ export class Cursor {
     return this.tokens.slice(index, this.#index).some(({ kind, text }) => kind === "name" && names.includes(text));
   }
 
-  get place(): SourceLocation {
+  get location(): SourceLocation {
     return { file: this.file, line: this.peek().line };
   }
 
@@ -145,6 +153,6 @@ export class Cursor {
   }
 
   refuse(wanted: string): never {
-    throw syntaxError(`expected ${wanted}, found ${this.peek().text}`, this.place);
+    throw syntaxError(`expected ${wanted}, found ${this.peek().text}`, this.location);
   }
 }

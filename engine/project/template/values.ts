@@ -1,14 +1,25 @@
 import type { Json } from "../../base/digest.ts";
 import { type SourceLocation, UsageError } from "../../base/errors.ts";
+import { didYouMean } from "../../base/suggest.ts";
 
-/** A Python value: an int is a bigint, a float a number, None null, and a dict a Map, which keeps its order. */
-export type Value = null | boolean | bigint | number | string | Value[] | Dict | Callable | Thing | Undefined;
+/** A value in a template. As in Python, ints (bigint) and floats (number) are distinct. */
+export type Value = null | boolean | bigint | number | string | Value[] | Dict | Callable | TemplateObject | Undefined;
 export type Dict = Map<Value, Value>;
 export type Callable = (args: Value[], keywords: Map<string, Value>, at: SourceLocation) => Value;
 
-/** What an unknown name gives. It prints as nothing, and most other uses are errors. */
+/** What an unknown name or attribute gives. `known` lists the names that might have been meant. */
 export class Undefined {
-  constructor(readonly name: string) {}
+  constructor(readonly name: string, readonly known: () => Iterable<string> = () => []) {}
+}
+
+/** What `a if b` gives when `b` is false. Unlike other undefined values, every flavor prints it, as nothing. */
+export const MISSING_ELSE: Undefined = new Undefined("the missing else");
+
+/** An undefined value was used where a real one is needed. */
+export class UndefinedError extends UsageError {
+  constructor(readonly value: Undefined) {
+    super(`"${value.name}" is not defined`, { fix: didYouMean(value.name, value.known()) });
+  }
 }
 
 /** A list that prints in parentheses. */
@@ -19,17 +30,18 @@ export class Tuple extends Array<Value> {
 }
 
 /** An object with attributes, which may print as text and be called. */
-export class Thing {
+export class TemplateObject {
   constructor(
     readonly attribute: (name: string) => Value | undefined,
     readonly behaviour: { text?(): string; call?: Callable; assign?(name: string, value: Value): void } = {},
   ) {}
 
-  static of(attributes: Record<string, Value>, behaviour?: Thing["behaviour"]): Thing {
-    return new Thing((name) => own(attributes, name), behaviour);
+  static of(attributes: Record<string, Value>, behaviour?: TemplateObject["behaviour"]): TemplateObject {
+    return new TemplateObject((name) => own(attributes, name), behaviour);
   }
 }
 
+/** Looks a name up without finding what every object inherits, such as `constructor`. */
 export function own<T>(table: Readonly<Record<string, T>>, name: string): T | undefined {
   return Object.hasOwn(table, name) ? table[name] : undefined;
 }
@@ -39,7 +51,8 @@ export function fail(message: string, fix?: string): never {
 }
 
 export function defined(value: Value): Value {
-  return value instanceof Undefined ? fail(`"${value.name}" is not defined`) : value;
+  if (value instanceof Undefined) throw new UndefinedError(value);
+  return value;
 }
 
 /** A function whose arguments may come by position or by these names. Those that are left out are `undefined`. */
@@ -61,12 +74,14 @@ export function isNumeric(value: Value): value is bigint | number | boolean {
   return typeof value === "bigint" || typeof value === "number" || typeof value === "boolean";
 }
 
+/** Python's `str`. */
 export function str(value: Value): string {
   if (typeof value === "string") return value;
   if (value === undefined) return fail("an argument is missing");
   return value instanceof Undefined ? "" : repr(value);
 }
 
+/** Python's `repr`. */
 export function repr(value: Value): string {
   if (value === null) return "None";
   if (typeof value === "boolean") return value ? "True" : "False";
@@ -80,7 +95,7 @@ export function repr(value: Value): string {
   if (value instanceof Tuple) return `(${value.map(repr).join(", ")}${value.length === 1 ? "," : ""})`;
   if (Array.isArray(value)) return `[${value.map(repr).join(", ")}]`;
   if (value instanceof Map) return `{${[...value].map(([key, item]) => `${repr(key)}: ${repr(item)}`).join(", ")}}`;
-  if (value instanceof Thing && value.behaviour.text) return value.behaviour.text();
+  if (value instanceof TemplateObject && value.behaviour.text) return value.behaviour.text();
   return value instanceof Undefined ? "Undefined" : fail("a function or an object cannot be printed", "call it");
 }
 
@@ -94,6 +109,15 @@ export function itemsOf(value: Value): Value[] {
   if (Array.isArray(value) || typeof value === "string") return [...value];
   if (value instanceof Map) return [...value.keys()];
   return value instanceof Undefined ? [] : fail(`${repr(value)} is not a list`);
+}
+
+const LONGEST_RANGE = 100_000;
+
+export function range(start: number, stop: number, step: number): Value[] {
+  if (step === 0) fail("the step of range() cannot be zero");
+  const length = Math.ceil((stop - start) / step);
+  if (length > LONGEST_RANGE) fail(`range() gives at most ${LONGEST_RANGE} numbers`);
+  return Array.from({ length }, (_, index) => BigInt(start + index * step));
 }
 
 export function pairsOf(value: Value): Value[] {
@@ -133,7 +157,7 @@ export function toJson(value: Value): Json {
   if (value instanceof Map) return Object.fromEntries([...value].map(([key, item]) => [str(key), toJson(item)]));
   if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
   if (value instanceof Undefined) return null;
-  return value instanceof Thing || typeof value === "function" ? str(value) : value;
+  return value instanceof TemplateObject || typeof value === "function" ? str(value) : value;
 }
 
 /** Copies lists and dicts, passing everything else in them through `change`. */

@@ -13,7 +13,7 @@ import {
   pairsOf,
   repr,
   str,
-  Thing,
+  TemplateObject,
   truthy,
   Tuple,
   Undefined,
@@ -54,7 +54,9 @@ const TESTS: Record<string, Callable> = {
   mapping: unary((value) => value instanceof Map),
   iterable: unary((value) => isIterable(value) || value instanceof Undefined),
   sequence: unary((value) => isIterable(value) || value instanceof Undefined),
-  callable: unary((value) => typeof value === "function" || (value instanceof Thing && "call" in value.behaviour)),
+  callable: unary((value) =>
+    typeof value === "function" || (value instanceof TemplateObject && "call" in value.behaviour)
+  ),
   odd: unary((value) => truthy(OPERATORS["%"](value, 2n))),
   even: unary((value) => !truthy(OPERATORS["%"](value, 2n))),
   divisibleby: withNames("value num", (value, divisor) => !truthy(OPERATORS["%"](value, divisor))),

@@ -10,7 +10,7 @@ import {
   pairsOf,
   repr,
   str,
-  Thing,
+  TemplateObject,
   truthy,
   Undefined,
   type Value,
@@ -125,7 +125,7 @@ function attribute(value: Value, name: Value): Value | undefined {
   if (typeof value === "string") return own(STRING, name)?.(value);
   if (Array.isArray(value)) return own(LIST, name)?.(value);
   if (value instanceof Map) return own(DICT, name)?.(value);
-  return value instanceof Thing ? value.attribute(name) : undefined;
+  return value instanceof TemplateObject ? value.attribute(name) : undefined;
 }
 
 function item(value: Value, key: Value): Value | undefined {

@@ -1,7 +1,6 @@
+import type { Operator } from "../flavor.ts";
 import { percentFormat } from "./formats.ts";
 import { compare, defined, equal, fail, isNumeric, itemsOf, repr, str, type Value } from "../values.ts";
-
-type Operator = (a: Value, b: Value) => Value;
 
 function arithmetic(ints: (a: bigint, b: bigint) => Value, floats: (a: number, b: number) => number): Operator {
   return (a, b) => {

@@ -1,0 +1,79 @@
+import { didYouMean } from "../../../base/suggest.ts";
+import type { Flavor } from "../flavor.ts";
+import { type Callable, fail, own, Undefined, type Value, withNames } from "../values.ts";
+import { jsonText } from "./json.ts";
+import { listFilters } from "./list_filters.ts";
+import { member, method } from "./members.ts";
+import { negate, OPERATORS, slice } from "./operators.ts";
+import { SCALAR_FILTERS } from "./scalar_filters.ts";
+import { escapeHtml } from "./strings.ts";
+import { VALUE_TESTS } from "./tests.ts";
+import { isSized, isTruthy, itemsOf, SafeText, sortedDict, strict, string, text } from "./values.ts";
+
+function named(table: Record<string, Callable>, kind: string, name: string): Callable {
+  return own(table, name) ?? fail(`there is no ${kind} "${name}"`, didYouMean(name, Object.keys(table)));
+}
+
+const filter = (name: string): Callable => named(FILTERS, "filter", name);
+const test = (name: string): Callable => named(TESTS, "test", name);
+const FILTERS: Record<string, Callable> = { ...SCALAR_FILTERS, ...listFilters(filter, test) };
+const TESTS: Record<string, Callable> = {
+  ...VALUE_TESTS,
+  filter: withNames("value", (name) => Object.hasOwn(FILTERS, string(name))),
+  test: withNames("value", (name) => Object.hasOwn(TESTS, string(name))),
+};
+
+/** What `{% autoescape %}` has switched on. */
+export interface Escaping {
+  format: "none" | "html" | "json";
+}
+
+/**
+ * The flavor of `sql/`, `checks/` and `macros/`. It renders as MiniJinja 2.11 does with strict undefined names, down to
+ * its oddities, because projects' stored code versions were computed from that output.
+ */
+export function nativeFlavor(escaping: Escaping): Flavor {
+  return {
+    literals: { number: /0[box][\da-f_]+|\d[\d_]*(?:\.[\d_]*)?(?:e[+-]?[\d_]+)?/iy, selfEscaping: `\\'"/` },
+    definitionTags: ["macro"],
+    chainsComparisons: false,
+    signedTestArguments: true,
+    isolatesBlocks: false,
+    literalAndGivesFalse: true,
+    operators: OPERATORS,
+    negate,
+    filter,
+    test,
+    print(value) {
+      if (strict(value) instanceof SafeText || escaping.format === "none") return text(value);
+      return escaping.format === "html" ? escapeHtml(text(value)) : jsonText(value);
+    },
+    capture: (captured) => escaping.format === "none" ? captured : new SafeText(captured),
+    isTruthy,
+    condition: (value) => isTruthy(strict(value)),
+    items: (value) => itemsOf(strict(value)),
+    hasLength: isSized,
+    dict: sortedDict,
+    member,
+    method,
+    slice,
+    bind({ name, parameters }, args, keywords, scope) {
+      if (args.length > parameters.size) fail(`${name}() takes at most ${parameters.size} arguments`);
+      const names = [...parameters.keys()];
+      const given = new Map<string, Value>(args.map((value, index) => [names[index], value]));
+      for (const [key, value] of keywords) {
+        if (given.has(key)) fail(`${name}() is given "${key}" twice`);
+        if (key !== "caller" && !parameters.has(key)) {
+          fail(`${name}() takes no argument "${key}"`, didYouMean(key, names));
+        }
+        given.set(key, value);
+      }
+      // From last to first, so a default sees only the parameters after it.
+      for (const parameter of ["caller", ...names.reverse()]) {
+        const value = given.has(parameter) ? given.get(parameter)! : new Undefined(parameter);
+        const preset = parameters.get(parameter);
+        scope.variables.set(parameter, preset && value instanceof Undefined ? preset(scope) : value);
+      }
+    },
+  };
+}
