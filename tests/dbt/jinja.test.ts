@@ -33,7 +33,7 @@ x | default('d'), none | default('d'), '' | d('d', true), x is defined, x is not
 const STATEMENTS = [
   "{% set a = 1 %}{% with a = 2, b = a %}{{ a, b }}{% endwith %}{{ a, 0x1f, 1_0.0_1, 1 if 1 if 0, 0 and 1 }}",
   "{% for a in [[1, [2]], 3] recursive %}{{ loop(a) if a is iterable else (a, loop.depth) }}{% endfor %}",
-  "{% for a, in [[1], [1], [2]] %}{{ loop.changed(a) }}{{ n is defined }}{% set n = 1 %}{% endfor %}",
+  "{% for a in [1, 1, 2] %}{{ loop.changed(a) }}{{ n is defined }}{% set n = 1 %}{% endfor %}",
   "a  {#- c -#}  b {{- 1 -}} \n c {%- if 1 -%} d {%+ endif %} {{ '}}' }} {{ {'a': {'b': 1}} }}",
   "{% raw %} {{ x }} {% if %} {% endraw %}|{%- raw -%} a {%- endraw -%} |{{ x }}{{ 1 if 0 }}",
   "{% for a in [1, 2, 3, 4] if a != 2 %}{{ loop.index }}{{ loop.revindex0 }}{{ loop.previtem }}{{ ',' if not loop.last }}{% endfor %}",

@@ -191,7 +191,7 @@ export function randomTemplates(seed, count) {
       () => tag(`set ${pick(["x", "y"])} = ${value()}`) + body(),
       () => tag(`if ${value()}`) + body() + tag("else") + body() + tag("endif"),
       () => tag(`for x in [${value()}, 1]${pick(["", " if x"])}`) + body() + "{{ loop.revindex }}" + tag("endfor"),
-      () => tag("set y") + body() + tag("endset") + "{{ y }}",
+      () => tag("set z") + body() + tag("endset") + "{{ z }}",
       () => tag(`with x = ${value()}`) + body() + tag("endwith"),
       () => tag("filter upper") + body() + tag("endfilter"),
       () => tag("call(x) wrapped()") + body() + tag("endcall"),

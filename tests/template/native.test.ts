@@ -48,6 +48,11 @@ Deno.test("the result of the split filter can be printed, counted and sliced", (
   assert.equal(render(source), '["a", "b", "c"] 3 ["b", "c"] c');
 });
 
+Deno.test("a macro sees an outer variable that it only slices, or sets anew from itself", () => {
+  const source = "{% set y = 'ab' %}{% macro m() %}{{ y[1:] }}{% set y %}{{ y }}c{% endset %}{{ y }}{% endmacro %}";
+  assert.equal(render(`${source}{{ m() }}`), "babc");
+});
+
 Deno.test("an unknown name is reported at its place, with the name that was probably meant", () => {
   for (
     const [source, expected] of [
