@@ -1,11 +1,9 @@
-import { type AuthClient, type Credentials, type gaxios, GoogleAuth, JWT, OAuth2Client } from "google-auth-library";
+import { type AuthClient, type Credentials, GoogleAuth, OAuth2Client } from "google-auth-library";
 import { HeadraceError, keepSecret, messageOf, UsageError } from "../../engine/base/errors.ts";
 import { env } from "../../engine/base/env.ts";
-import type { CredentialContext, CredentialOptions } from "./credentials.ts";
-import { readKeyFields, type ServiceAccountKey, toServiceAccountKey } from "./key.ts";
-
-const GOOGLE_TOKEN_URL = "https://oauth2.googleapis.com/token";
-const EXCHANGE_TIMEOUT_MS = 30_000;
+import type { CredentialContext, CredentialOptions } from "./options.ts";
+import { readKeyFields, toServiceAccountKey } from "./key.ts";
+import { serviceAccountClient } from "./service_account.ts";
 
 const clients = new Map<string, Promise<AuthClient>>();
 
@@ -24,7 +22,7 @@ export function clientFor(
   const key = fields && toServiceAccountKey(fields);
   const id = JSON.stringify([key, scopes]);
   if (!clients.has(id)) {
-    const client = key ? Promise.resolve(new ServiceAccount(key, scopes)) : defaultClient(scopes);
+    const client = key ? Promise.resolve(serviceAccountClient(key, scopes)) : defaultClient(scopes);
     clients.set(id, client);
     client.catch(() => clients.delete(id));
   }
@@ -36,7 +34,7 @@ function tokenClient(token: string): AuthClient {
   return new OAuth2Client({ credentials: { access_token: token } });
 }
 
-/** The library reads the variable too, but not from the project's `.env`. */
+/** The key that GOOGLE_APPLICATION_CREDENTIALS names. The library reads that variable too, but not from `.env`. */
 function defaultKeyFields(context: CredentialContext): Record<string, unknown> | undefined {
   let path: string;
   try {
@@ -55,6 +53,7 @@ async function defaultClient(scopes: string[]): Promise<AuthClient> {
     client.on("tokens", hideTokens);
     return client;
   } catch (error) {
+    // The library's errors have no codes. This one is left out because it only repeats ours.
     const reason = /Could not load the default/.test(messageOf(error)) ? "" : `: ${messageOf(error)}`;
     throw new HeadraceError(`found no Google credentials${reason}`, {
       fix: "pass a service account's key as credentials, set GOOGLE_APPLICATION_CREDENTIALS to its path, " +
@@ -65,37 +64,4 @@ async function defaultClient(scopes: string[]): Promise<AuthClient> {
 
 function hideTokens(tokens: Credentials): void {
   for (const token of [tokens.access_token, tokens.refresh_token, tokens.id_token]) if (token) keepSecret(token);
-}
-
-class ServiceAccount extends JWT {
-  constructor(key: ServiceAccountKey, scopes: string[]) {
-    super({ scopes });
-    this.fromJSON(key);
-    this.on("tokens", hideTokens);
-    // The library ignores the key's token_uri, and would wait for the exchange without end.
-    this.transporter.interceptors.request.add({
-      resolved: (request) => {
-        if (String(request.url) !== GOOGLE_TOKEN_URL) return Promise.resolve(request);
-        const url = new URL(key.token_uri ?? GOOGLE_TOKEN_URL);
-        return Promise.resolve({ ...request, url, signal: AbortSignal.timeout(EXCHANGE_TIMEOUT_MS) });
-      },
-    });
-  }
-
-  protected override async refreshTokenNoCache(): ReturnType<JWT["refreshTokenNoCache"]> {
-    // Else a token that was refused before its time is handed out again.
-    this.gtoken = undefined;
-    try {
-      return await super.refreshTokenNoCache();
-    } catch (error) {
-      const status = (error as gaxios.GaxiosError).response?.status;
-      const retryable = status === undefined || status === 429 || status >= 500;
-      throw new HeadraceError(`cannot sign in to Google as ${this.email}: ${messageOf(error).slice(0, 300)}`, {
-        retryable,
-        fix: retryable
-          ? "check the network, and the key's token_uri"
-          : "check that the service account and this key still exist, and that this machine's clock is right",
-      });
-    }
-  }
 }

@@ -35,7 +35,7 @@ function readKeyFile(path: string, root: string): string {
   try {
     return readFileSync(resolve(root, path), "utf8");
   } catch (error) {
-    // What does not look like a file's name may be a secret in some other form, such as base64.
+    // A value that does not look like a file name may be a secret in some other form, such as base64.
     const shown = /^.{1,200}\.json$/i.test(path) ? ` ${path}` : "";
     const { code } = error as { code?: string };
     throw new HeadraceError(`cannot read the Google key file${shown} (${code ?? "not a path"})`, {
@@ -44,17 +44,17 @@ function readKeyFile(path: string, root: string): string {
   }
 }
 
-/** Shells, secret stores and `.env` files each add quotes or escapes of their own, or undo those of line breaks. */
+/** Shells, secret stores and `.env` files may add quotes or escapes, or turn `\n` into a real line break. */
 function parseLeniently(text: string): KeyFields | undefined {
   const bare = text.trim().replace(/^(["'])(.*)\1$/s, "$2");
   const unescaped = bare.replace(/\\(["\\])/g, "$1");
   for (const candidate of [bare, parseJson(`"${bare}"`), unescaped]) {
     if (typeof candidate !== "string") continue;
-    const mended = candidate.replace(
+    const repaired = candidate.replace(
       /-----BEGIN[^"]*/,
       (pem) => pem.replace(/\\?\r?\n/g, "\\n"),
     );
-    const fields = parseJson(mended);
+    const fields = parseJson(repaired);
     if (isPlainObject(fields)) return fields;
   }
 }

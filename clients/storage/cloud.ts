@@ -4,6 +4,7 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { File, Storage as Client } from "@google-cloud/storage";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { isTransientStatus } from "../../engine/base/retry.ts";
 import { compileGlob } from "./glob.ts";
 import { byName, type Storage, type StoredFile } from "./storage.ts";
 
@@ -23,6 +24,7 @@ export class CloudStorage implements Storage {
   async stat(path: string): Promise<StoredFile | undefined> {
     const object = this.#object(path);
     try {
+      // This fills in `object.metadata`.
       await object.getMetadata();
       return describe(object, path.slice(path.lastIndexOf("/") + 1));
     } catch (error) {
@@ -84,6 +86,6 @@ function explained(cause: unknown, address: string): HeadraceError {
     : status === 401 || status === 403
     ? 'check the option "credentials", and give that account the role Storage Object Viewer on the bucket'
     : undefined;
-  const retryable = status === undefined || status === 408 || status === 429 || status >= 500;
+  const retryable = isTransientStatus(status);
   return new HeadraceError(`cannot read ${address}: ${messageOf(cause)}`, { cause, fix, retryable });
 }

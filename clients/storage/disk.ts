@@ -12,7 +12,7 @@ export const disk: Storage = {
     const found: StoredFile[] = [];
     const walk = (below: string, above: string[]): void => {
       const path = join(folder, below);
-      // A link to a folder above would lead round in circles.
+      // A link to a parent folder would cause an endless walk.
       const real = ifPresent(path, () => realpathSync(path));
       if (!real || above.includes(real)) return;
       for (const entry of ifPresent(path, () => readdirSync(path, { withFileTypes: true })) ?? []) {
@@ -37,7 +37,7 @@ export const disk: Storage = {
 function describe(path: string, name: string): StoredFile | undefined {
   const stats = ifPresent(path, () => statSync(path));
   if (!stats?.isFile()) return undefined;
-  // The change time gives away a rewrite that kept the size and put the old modification time back.
+  // The change time reveals a rewrite that kept the size and restored the old modification time.
   return { path, name, size: stats.size, version: [stats.size, stats.mtimeMs, stats.ctimeMs, stats.ino].join(":") };
 }
 

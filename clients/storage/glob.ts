@@ -12,7 +12,7 @@ export function hasWildcard(path: string): boolean {
   return WILDCARD.test(path);
 }
 
-/** Parts a pattern into the folder before its first wildcard, and the rest. */
+/** Splits a pattern into the folder before its first wildcard, and the rest. */
 export function splitGlob(pattern: string): { folder: string; glob: string } {
   const cut = pattern.split(WILDCARD)[0].lastIndexOf("/") + 1;
   return { folder: pattern.slice(0, cut), glob: pattern.slice(cut) };

@@ -3,7 +3,8 @@ import type { z } from "zod";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { stringOrEnv } from "../../engine/base/env.ts";
-import { credentialOptions, googleAuth } from "../google/credentials.ts";
+import { googleAuth } from "../google/credentials.ts";
+import { credentialOptions } from "../google/options.ts";
 import { disk } from "./disk.ts";
 import { compileGlob, hasWildcard, splitGlob } from "./glob.ts";
 import type { Storage, StoredFile } from "./storage.ts";
@@ -64,7 +65,7 @@ export async function findFiles(storage: Storage, root: string, pattern: string)
   return await storage.list(locate(root, folder), glob);
 }
 
-/** Tells whether a pattern would match a file, given as `shownPath` gives it. */
+/** Tests whether a pattern matches a path in the form that `shownPath` returns. */
 export async function pathMatcher(root: string, pattern: string): Promise<(shown: string) => boolean> {
   const { folder, glob } = splitGlob(pattern);
   const { matches } = await compileGlob(glob);

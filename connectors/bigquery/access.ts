@@ -1,11 +1,11 @@
 import { UsageError } from "../../engine/base/errors.ts";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
-import { Api } from "../../warehouses/bigquery/api.ts";
-import { findDataset } from "../../warehouses/bigquery/catalog.ts";
-import { reasonOf } from "../../warehouses/bigquery/errors.ts";
-import { Jobs } from "../../warehouses/bigquery/jobs.ts";
-import type { BigQuerySourceOptions } from "./mod.ts";
+import { Api } from "../../clients/bigquery/api.ts";
+import { findDataset } from "../../clients/bigquery/datasets.ts";
+import { ignoring, reasonOf } from "../../clients/bigquery/errors.ts";
+import { Jobs } from "../../clients/bigquery/jobs.ts";
+import type { BigQuerySourceOptions } from "./options.ts";
 import type { Relation } from "./relation.ts";
 
 /** A way to query the source. */
@@ -19,7 +19,7 @@ export function warehouseCanQuery({ warehouse }: LoadContext): boolean {
   return warehouse.capabilities.queriesTablesOf.includes("bigquery");
 }
 
-/** Through the warehouse where that is BigQuery and can read the source, and else through a client of its own. */
+/** Queries through the warehouse if it can read the source, and otherwise through the connector's own client. */
 export async function accessFor(
   options: BigQuerySourceOptions,
   relation: Relation,
@@ -51,13 +51,11 @@ export async function ownAccess(
     });
   }
   const api = await Api.connect(project, options, context);
-  const home = table && { projectId: table.project ?? project, datasetId: table.dataset };
+  const dataset = table && { projectId: table.project ?? project, datasetId: table.dataset };
   // A reader of one table may have no right to see its dataset.
   const located = async (): Promise<string | undefined> =>
-    (await findDataset(api, home!, signal).catch((error) =>
-      reasonOf(error) === "accessDenied" ? undefined : Promise.reject(error)
-    ))?.location;
-  const location = context.resolve(options.location) ?? (home && await located()) ?? "US";
+    (await ignoring("accessDenied", findDataset(api, dataset!, signal)))?.location;
+  const location = context.resolve(options.location) ?? (dataset && await located()) ?? "US";
   const jobs = new Jobs(api, { project, location, maxBytesBilled: options.maxBytesBilled });
   return { jobs, query: (sql) => jobs.query({ sql }, { asset, signal }) };
 }

@@ -1,12 +1,13 @@
 import type { Json } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
-import { bigqueryDialect as dialect } from "../../warehouses/bigquery/dialect.ts";
+import { quote, stringLiteral } from "../../clients/bigquery/quoting.ts";
+import { typeName } from "../../clients/bigquery/schema.ts";
 import type { ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import type { Access } from "./access.ts";
 
 const TIMES = ["timestamp", "datetime", "date"];
-/** A wall clock of unknown zone may be this far behind UTC. */
+/** A local time in an unknown zone may be this far behind UTC. */
 const WESTMOST_MS = 12 * 3_600_000;
 
 /** A cursor column. All bounds on it are constants, so that a source that is partitioned by it is pruned. */
@@ -15,17 +16,17 @@ export class Cursor {
   readonly #isTime: boolean;
 
   constructor(private readonly column: Column, private readonly settings: ReadSettings) {
-    this.#value = `t.${dialect.quote(column.name)}`;
+    this.#value = `t.${quote(column.name)}`;
     this.#isTime = TIMES.includes(column.type);
     if (elementOf(column.type) || ["json", "boolean", "bytes"].includes(column.type)) {
-      throw new HeadraceError(`the cursor "${column.name}" is ${dialect.typeName(column)}`, {
+      throw new HeadraceError(`the cursor "${column.name}" is ${typeName(column)}`, {
         fix: "name a time, a number or a string that grows with each change",
       });
     }
     if (settings.lookback && !this.#isTime) throw this.#notATime("lookback");
   }
 
-  /** The highest value so far. One in the future is passed over, or it would hide every change until then. */
+  /** The highest value so far. Future values are ignored, because they would hide every change until that time. */
   async watermark(access: Access, rows: string, now: number): Promise<Watermark> {
     const before = this.settings.watermark?.at ?? null;
     const present = new Date(now - (this.column.type === "timestamp" ? 0 : WESTMOST_MS)).toISOString();
@@ -56,7 +57,7 @@ export class Cursor {
       const instant = Temporal.Instant.from(utc).subtract({ milliseconds: earlierMs }).toString();
       text = instant.slice(0, { date: 10, datetime: -1 }[this.column.type as string]);
     }
-    return `cast(${dialect.literal(text)} as ${dialect.typeName(this.column)})`;
+    return `cast(${stringLiteral(text)} as ${typeName(this.column)})`;
   }
 
   #notATime(option: string): HeadraceError {

@@ -2,13 +2,13 @@ import type { LoadContext } from "../../engine/graph/connector.ts";
 import type { Column, ColumnType } from "../../engine/table/columns.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
-import type { Jobs } from "../../warehouses/bigquery/jobs.ts";
-import { columnOf, type Field, kindOf } from "../../warehouses/bigquery/schema.ts";
+import type { Jobs } from "../../clients/bigquery/jobs.ts";
+import { columnOf, type Field, kindOf } from "../../clients/bigquery/schema.ts";
 import type { Page } from "../kit/sync/source.ts";
 
 const LARGE_ROWS = 1_000_000;
 
-/** Streams a query's rows to the workbench, a page at a time. A record becomes a struct, and a repeated field a list. */
+/** Streams a query's rows into local staging, a page at a time. A record becomes a struct, and a repeated field a list. */
 export async function download(jobs: Jobs, sql: string, context: LoadContext): Promise<Page> {
   const { localStaging, asset, signal } = context;
   const { dialect } = localStaging;
@@ -37,7 +37,7 @@ export async function download(jobs: Jobs, sql: string, context: LoadContext): P
   return { data, large };
 }
 
-/** No decimal of DuckDB's holds every BIGNUMERIC, so that goes as text. */
+/** No decimal of DuckDB's holds every BIGNUMERIC, so it is loaded as text. */
 function localType(field: Field): ColumnType {
   return columnOf(kindOf(field) === "BIGNUMERIC" ? { ...field, type: "STRING" } : field).type;
 }

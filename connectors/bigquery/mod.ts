@@ -1,24 +1,12 @@
 import { z } from "zod";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
-import { stringOrEnv } from "../../engine/base/env.ts";
 import type { ColumnSpec } from "../../engine/table/columns.ts";
-import { serviceOptions } from "../../warehouses/bigquery/options.ts";
 import { entriesSchema } from "../kit/sync/table_list.ts";
-import { syncedTableOptions } from "../kit/sync/options.ts";
-import { relationOptions, syncedRelations } from "../kit/sync/relations.ts";
+import { syncedRelations } from "../kit/sync/relations.ts";
 import type { SyncSource } from "../kit/sync/source.ts";
-
-const tableOptions = {
-  ...syncedTableOptions,
-  ...serviceOptions,
-  project: stringOrEnv.optional(),
-  table: z.string().regex(/^([^`]+\.)?\w+\.[^.`]+$/, 'expected "dataset.table" or "project.dataset.table"').optional(),
-  ...relationOptions,
-};
+import { type BigQuerySourceOptions, tableOptions } from "./options.ts";
 
 const schema = z.strictObject({ ...tableOptions, tables: entriesSchema(tableOptions) });
-
-export type BigQuerySourceOptions = z.output<z.ZodObject<typeof tableOptions>>;
 
 export type BigQueryTableOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
   name: Name;

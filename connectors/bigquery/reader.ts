@@ -2,14 +2,14 @@ import { digest } from "../../engine/base/digest.ts";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { requireColumn } from "../../engine/sql/predicates.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import { quote, stringLiteral } from "../../warehouses/bigquery/quoting.ts";
-import { reasonOf } from "../../warehouses/bigquery/errors.ts";
+import { quote, stringLiteral } from "../../clients/bigquery/quoting.ts";
+import { reasonOf } from "../../clients/bigquery/errors.ts";
 import { modeOf, noKey } from "../kit/sync/options.ts";
 import type { Page, Reader, ReadSettings } from "../kit/sync/source.ts";
 import { type Access, accessFor, ownAccess, warehouseCanQuery } from "./access.ts";
 import { Cursor } from "./cursor.ts";
 import { download } from "./download.ts";
-import type { BigQuerySourceOptions } from "./mod.ts";
+import type { BigQuerySourceOptions } from "./options.ts";
 import { metadataView, type Relation, relationFrom } from "./relation.ts";
 
 export async function openReader(
@@ -39,7 +39,7 @@ export async function openReader(
   };
 }
 
-/** A text that changes whenever a table is written, for free. A view, a query or a condition has none. */
+/** A token from free metadata that changes on every write. There is none for a view, a query or a `where`. */
 export async function changeTokenOf(options: BigQuerySourceOptions, context: LoadContext): Promise<string | undefined> {
   const relation = relationFrom(options, context);
   const { table } = relation;
@@ -87,7 +87,7 @@ async function describe(
   return { columns, cursorColumn, key: key.length > 0 ? key : undefined };
 }
 
-/** Empty for a reader who may see the table and not its dataset. A missing one is reported when it is read. */
+/** Empty if the account may not see the dataset, or it is missing. Reading the table reports the latter. */
 function metadata(access: Access, sql: string): Promise<unknown[][]> {
   return access.query(sql).then(
     ({ rows }) => rows.map((row) => Object.values(row)),

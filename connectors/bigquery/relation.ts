@@ -1,13 +1,12 @@
 import { UsageError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { singleQuery } from "../../engine/sql/read_only.ts";
-import { bigqueryDialect } from "../../warehouses/bigquery/dialect.ts";
-import { quote } from "../../warehouses/bigquery/quoting.ts";
-import type { BigQuerySourceOptions } from "./mod.ts";
+import { LEXICAL_RULES, quote } from "../../clients/bigquery/quoting.ts";
+import type { BigQuerySourceOptions } from "./options.ts";
 
 /** What is read. */
 export interface Relation {
-  /** Without a project, it is in that of the job. */
+  /** Without a project, the table is in the job's project. */
   table?: { project?: string; dataset: string; name: string };
   /** For a FROM clause that gives it an alias. */
   rows: string;
@@ -31,7 +30,7 @@ export function metadataView({ project, dataset }: NonNullable<Relation["table"]
 
 function oneQuery(text: string): string {
   try {
-    return singleQuery(text, bigqueryDialect);
+    return singleQuery(text, LEXICAL_RULES);
   } catch {
     throw new UsageError('the option "query" takes one SELECT statement');
   }

@@ -1,6 +1,6 @@
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { ReportApi } from "./api.ts";
-import { restrictedMetrics } from "./flaws.ts";
+import { restrictedMetrics } from "./quality_flags.ts";
 import type { Settings } from "./options.ts";
 import { resolveProperties } from "./properties.ts";
 

@@ -4,7 +4,7 @@ import { loadDaily } from "./daily.ts";
 import { isDaily, type Settings } from "./options.ts";
 import { Progress } from "./progress.ts";
 import { resolveProperties } from "./properties.ts";
-import { warnOfFlaws } from "./protect.ts";
+import { warnOfFlags } from "./incomplete.ts";
 import { columnsOf } from "./rows.ts";
 import { loadSnapshot } from "./snapshot.ts";
 
@@ -26,7 +26,7 @@ export async function load(settings: Settings, context: LoadContext): Promise<vo
       if (context.fullRefresh || context.signal.aborted) throw error;
       failures.push(error);
     }
-    warnOfFlaws(context, property, progress.flaws);
+    warnOfFlags(context, property, progress.flags);
   }
   const fatal = finished.length === 0 ? failures.pop() : undefined;
   for (const failure of failures) context.reportFailure(failure);

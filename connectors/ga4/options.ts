@@ -2,7 +2,7 @@ import { z } from "zod";
 import { EnvRef } from "../../engine/base/env.ts";
 import { commonOptions } from "../../engine/graph/options.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
-import { credentialOptions } from "../../clients/google/credentials.ts";
+import { credentialOptions } from "../../clients/google/options.ts";
 import { columnName, PROPERTY_COLUMN } from "./columns.ts";
 import { dateSchema } from "./days.ts";
 import { filterSchema } from "./filters.ts";

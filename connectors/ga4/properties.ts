@@ -4,7 +4,7 @@ import { EnvRef, type EnvResolver } from "../../engine/base/env.ts";
 
 export interface Property {
   id: string;
-  /** What messages call it. An id from `env()` would be masked, so it goes by its variable. */
+  /** Its name in messages. An id from `env()` would be masked, so the variable's name is used. */
   label: string;
 }
 

@@ -3,7 +3,7 @@ import { type Column, type ColumnType, findColumn } from "../../engine/table/col
 import type { Reply, ReportApi } from "./api.ts";
 import { columnName, compositeKey, KEY_COLUMN, PROPERTY_COLUMN } from "./columns.ts";
 import type { Day } from "./days.ts";
-import { restrictedMetrics } from "./flaws.ts";
+import { restrictedMetrics } from "./quality_flags.ts";
 
 export type ReportRow = Record<string, string | number | null>;
 
@@ -45,7 +45,7 @@ export async function columnsOf(
   ];
 }
 
-/** The int64 columns for which this page has a fraction, in spite of their type. */
+/** The int64 columns in which this page has a fraction, although GA4 calls them integers. */
 export function columnsWithFractions(api: ReportApi, reply: Reply, columns: readonly Column[]): string[] {
   const { metrics } = api.settings.report;
   const at = positions(metrics, reply.metricHeaders);
@@ -87,7 +87,7 @@ export function* rowsOf(api: ReportApi, reply: Reply, columns: readonly Column[]
   }
 }
 
-/** Text that is no number is passed on, for staging to refuse by row and column. */
+/** Text that is not a number is passed on, so that staging refuses it and names the row and column. */
 function figure(text: string | null | undefined, type: ColumnType): string | number | null {
   if (!text) return null;
   if (type !== "float64") return WHOLE.exec(text)?.[1] ?? text;

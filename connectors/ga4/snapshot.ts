@@ -5,8 +5,8 @@ import { PROPERTY_COLUMN } from "./columns.ts";
 import { daysBetween, toDay } from "./days.ts";
 import type { Progress } from "./progress.ts";
 import type { Property } from "./properties.ts";
-import { incompleteDays, mayReplace, requireCompleteRefresh, warnOfUnused } from "./protect.ts";
-import { readDays } from "./window.ts";
+import { incompleteDays, mayReplace, requireCompleteRefresh, warnOfUnused } from "./incomplete.ts";
+import { readDays } from "./read_days.ts";
 
 /** Replaces one property's rows of a report that has no date. `all` are the asset's properties. */
 export async function loadSnapshot(
@@ -23,19 +23,19 @@ export async function loadSnapshot(
   if (days.length === 0) {
     throw new HeadraceError(`there is no day from ${startDate} to ${endDate}`, { fix: "correct startDate or endDate" });
   }
-  for await (const window of readDays(api, context, days)) {
-    requireCompleteRefresh(context, property, window);
+  for await (const batch of readDays(api, context, days)) {
+    requireCompleteRefresh(context, property, batch);
     const stored = (await context.distinct(PROPERTY_COLUMN)).map(String);
-    const storedFlaws = [...progress.flaws.keys()];
-    if (stored.includes(property.id) && !mayReplace(storedFlaws, [...window.flaws.keys()])) {
-      return warnOfUnused(context, property, incompleteDays(window), window);
+    const storedFlags = [...progress.flags.keys()];
+    if (stored.includes(property.id) && !mayReplace(storedFlags, [...batch.flags.keys()])) {
+      return warnOfUnused(context, property, incompleteDays(batch), batch);
     }
     progress.timeZone = api.timeZone;
-    progress.flaws.clear();
-    for (const flaw of window.flaws.keys()) progress.flaws.set(flaw, new Set(days));
+    progress.flags.clear();
+    for (const flag of batch.flags.keys()) progress.flags.set(flag, new Set(days));
     const dropped = stored.filter((id) => !all.some((one) => one.id === id));
     await context.write({
-      data: window.table,
+      data: batch.table,
       apply: all.length === 1
         ? { mode: "replace" }
         : { mode: "units", column: PROPERTY_COLUMN, units: [property.id, ...dropped] },

@@ -2,12 +2,12 @@ import { hash } from "node:crypto";
 
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
-/** 64 bits of SHA-256: versions are only ever compared with their own predecessor. */
+/** 64 bits of SHA-256. That is enough, because a version is only compared with the one before it. */
 export function digestText(text: string): string {
   return hash("sha256", text, "hex").slice(0, 16);
 }
 
-/** A digest that ignores the order of keys, and takes functions and patterns by their text. */
+/** A digest that ignores the order of keys, and hashes functions and patterns by their source text. */
 export function digest(value: unknown): string {
   return digestText(JSON.stringify(value, canonical) ?? "");
 }

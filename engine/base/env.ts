@@ -41,7 +41,7 @@ export function mapLeaves(value: unknown, change: (leaf: unknown) => unknown): u
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, mapLeaves(item, change)]));
 }
 
-/** What `expose` put in the process's environment, and what was there before. A later project must see the latter. */
+/** The variables that `expose` set, with their earlier values. A project that loads later must see those instead. */
 const exposed = new Map<string, { value: string; before?: string }>();
 
 function processVariable(name: string): string | undefined {
@@ -49,7 +49,7 @@ function processVariable(name: string): string | undefined {
   return ours && ours.value === value ? ours.before : value;
 }
 
-/** The process's variables over those of the project's `.env`. An empty one counts as unset. */
+/** The process's variables, and then those in the project's `.env`. An empty one counts as unset. */
 export class Environment {
   readonly #file: Record<string, string | undefined>;
 

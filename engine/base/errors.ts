@@ -10,7 +10,7 @@ export interface ErrorDetails {
   fix?: string;
   /** True when the same call may succeed later: a dropped connection, a busy service. */
   retryable?: boolean;
-  /** The milliseconds that the server asked to be left alone for. */
+  /** The milliseconds that the server asked the client to wait before it retries. */
   retryAfter?: number;
   cause?: unknown;
 }
@@ -56,6 +56,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+// DuckDB and SQLite report a full disk only as text. A match changes the wording of an error, never what a run does.
 const DISK_FULL = /No space left on device|ENOSPC|database or disk is full|Disk quota exceeded|File too large/i;
 
 /** The cause, the place and the fix, a line each, with secrets masked. */

@@ -5,7 +5,7 @@ import { sleep } from "./waiting.ts";
 export interface Backoff {
   firstDelay: number;
   longestDelay?: number;
-  /** Shortens each delay at random by up to half, so that clients that failed together do not retry together. */
+  /** Lengthens each delay at random by up to half, so that clients that failed together do not retry together. */
   jitter?: boolean;
 }
 
@@ -44,7 +44,7 @@ export function backoffDelay(backoff: Backoff, failures: number, error?: unknown
   const { firstDelay, longestDelay = Infinity, jitter } = backoff;
   const doubled = firstDelay && Math.min(firstDelay * 2 ** (failures - 1), longestDelay);
   const asked = error instanceof HeadraceError ? error.retryAfter ?? 0 : 0;
-  return Math.max(jitter ? doubled * (1 - Math.random() / 2) : doubled, Math.min(asked, LONGEST_RETRY_AFTER_MS));
+  return Math.max(jitter ? doubled * (1 + Math.random() / 2) : doubled, Math.min(asked, LONGEST_RETRY_AFTER_MS));
 }
 
 /**
@@ -71,4 +71,34 @@ export async function retry<T>(
       await sleep(delay, signal);
     }
   }
+}
+
+/** An attempt, such as a job on a server, that is known to have ended and can have no further effect. */
+export interface Ended {
+  failure?: unknown;
+}
+
+/**
+ * Like `retry`, for work that is safe to repeat only once the last attempt has ended. Only a failure that `attempt`
+ * returns is retried. If it throws, its work may still be running, so the error is thrown on at once. Returns the last
+ * failure, or the signal's reason if that fired between attempts.
+ */
+export async function retryEnded(
+  attempt: () => Promise<Ended>,
+  rules: RetryRule | readonly RetryRule[],
+  signal?: AbortSignal,
+): Promise<Ended> {
+  let running = false;
+  const guarded = [rules].flat().map(({ when = isTransient, ...rule }) => ({
+    ...rule,
+    when: (error: unknown) => !running && when(error),
+  }));
+  const work = async (): Promise<Ended> => {
+    running = true;
+    const { failure } = await attempt();
+    running = false;
+    if (failure) throw failure;
+    return {};
+  };
+  return await retry(work, guarded, signal).catch((failure) => running ? Promise.reject(failure) : { failure });
 }

@@ -16,7 +16,7 @@ interface SchemaShape {
 
 export interface Wording {
   at?: SourceLocation;
-  /** How the user spells a key, where that is not as the schema does. */
+  /** The user's spelling of a key, if it differs from the schema's. */
   spell?(key: string): string;
 }
 

@@ -25,7 +25,7 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   );
 }
 
-/** Stops waiting for `work`, which itself goes on, as soon as the signal fires. */
+/** Rejects as soon as the signal fires. `work` itself is not stopped. */
 export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;
   return new Promise((resolve, reject) => {
@@ -36,7 +36,7 @@ export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined):
   });
 }
 
-/** Like `Promise.all`, but it fails only once all have ended, so that none is left using what the caller then frees. */
+/** Like `Promise.all`, but rejects only after every task has ended, so the caller can safely free what they use. */
 export async function allEnded<T>(tasks: Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(tasks);
   return Promise.all(tasks);

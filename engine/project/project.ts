@@ -82,10 +82,10 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   const diagnostics = new Diagnostics();
   let target: Target;
   try {
-    target = definition.bind({ root, resolve: environment.resolve });
+    target = definition.bind({ root, resolve: environment.resolve, memoryTarget: options.memoryTarget });
   } catch (error) {
     diagnostics.add(error, { file: CONFIG_FILE });
-    target = options.defaultTarget.bind({ root, resolve: environment.resolve });
+    target = options.defaultTarget.bind({ root, resolve: environment.resolve, memoryTarget: options.memoryTarget });
   }
   const watched = new Set(foreign?.folders);
   const context = { root, vars, environment, target, watch: (file: string) => void watched.add(file) };
@@ -98,7 +98,11 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   diagnostics.throwIfAny();
   const children = invert(assets.keys(), (name) => assets.get(name)!.deps.map((dep) => dep.asset));
   const inMemory = async (): Promise<Project> => {
-    const memory = options.memoryTarget.bind({ root, resolve: environment.resolve });
+    const memory = options.memoryTarget.bind({
+      root,
+      resolve: environment.resolve,
+      memoryTarget: options.memoryTarget,
+    });
     if (memory.dialect === target.dialect) return { ...project, target: memory };
     return await loadProject({ ...options, target: options.memoryTarget });
   };

@@ -5,7 +5,7 @@ import { keywordOf, tokenize } from "./tokens.ts";
 const READS = new Set("select with from values table ( describe show summarize pivot unpivot".split(" "));
 
 /** A user's statement without its last semicolon, provided that it is one statement and reads. */
-export function singleQuery(sql: string, dialect: Dialect): string {
+export function singleQuery(sql: string, dialect: Pick<Dialect, "doubleQuotedStrings">): string {
   const tokens = tokenize(sql, dialect);
   while (tokens.at(-1)?.text === ";") tokens.pop();
   const last = tokens.at(-1);

@@ -8,6 +8,8 @@ export interface TargetContext {
   root: string;
   /** Replaces every `env()` in a value, at any depth. An unset one is an error that names the variable. */
   resolve: EnvResolver;
+  /** An in-memory warehouse, for the local staging of a target that runs on another machine. */
+  memoryTarget: TargetDefinition;
 }
 
 export interface OpenOptions {

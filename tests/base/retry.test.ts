@@ -14,9 +14,9 @@ Deno.test("delays double up to the longest, and Retry-After lengthens one", asyn
   assert.equal(backoffDelay({ firstDelay: 0 }, 5000), 0);
 });
 
-Deno.test("jitter stays between half the delay and all of it", () => {
+Deno.test("jitter adds up to half the delay", () => {
   const delays = Array.from({ length: 200 }, () => backoffDelay({ firstDelay: 100, jitter: true }, 2));
-  assert.ok(delays.every((delay) => delay >= 100 && delay <= 200) && new Set(delays).size > 1);
+  assert.ok(delays.every((delay) => delay >= 200 && delay <= 300) && new Set(delays).size > 1);
 });
 
 Deno.test("a lasting failure is thrown at once, and a transient one after the last attempt", async () => {

@@ -180,3 +180,23 @@ test("a process that is killed as its commit is accepted leaves table and ledger
   assert.deepEqual(await dataset.sql("select n from answer"), [["42"]]);
   assert.deepEqual(await dataset.sql("select count(*) from _headrace_ledger where name = 'answer'"), [["1"]]);
 });
+
+test("pending DDL in the format of release 0.1.0 is repaired", async ({ open, sql, options }) => {
+  const first = await open();
+  await first.publish({ changes: [replacing("t", await lazy(first, "select 1 as v"))], ledger: [ledgerRow("t", 1)] });
+  await first.close();
+  const id = (tableId) => ({ projectId: options.project, datasetId: options.dataset, tableId });
+  const intents = JSON.stringify([
+    { kind: "swap", table: id("t"), next: id("_headrace_tmp_next"), copy: false },
+    { kind: "view", table: id("w"), definition: " as select 3 as v" },
+    { kind: "drop", table: id("old") },
+  ]);
+  await sql(`create table _headrace_tmp_next as select 2 as v; create table old as select 0 as v;
+    insert into _headrace_ledger (name, revision, format, state, detail, intents, commit_id, written_at)
+    values ('t', 2, 1, '{}', '', '${intents}', 'headrace_${options.dataset}', current_timestamp())`);
+  const next = await open();
+  assert.equal((await next.readLedger())[0].revision, 2);
+  assert.deepEqual((await next.listTables([undefined])).map(({ name }) => name).sort(), ["t", "w"]);
+  await next.close();
+  assert.deepEqual(await sql("select t.v, w.v from t, w"), [["2", "3"]]);
+});

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { bigquery } from "../../warehouses/bigquery/mod.ts";
+import { duckdb } from "../../warehouses/duckdb/mod.ts";
 import { startBigQuery } from "../servers/bigquery.ts";
 import { startAnalyser } from "../servers/zetasql.ts";
 import { testNeeding } from "../support/needs.ts";
@@ -27,7 +28,8 @@ export default { targets: { prod: bigquery(${JSON.stringify(options)}) }, vars: 
 }
 
 export function openTarget(options, mode = "write") {
-  return bigquery(options).bind({ root: ".", resolve: (value) => value }).open({ mode, wait: true });
+  const context = { root: ".", resolve: (value) => value, memoryTarget: duckdb({ path: ":memory:" }) };
+  return bigquery(options).bind(context).open({ mode, wait: true });
 }
 
 /**

@@ -105,8 +105,8 @@ Deno.test("bad credentials get a fix, and are never quoted", async () => {
 
 Deno.test("with no credentials anywhere, the error lists the ways to give them", async () => {
   using project = new TestProject();
-  const script = `import { googleAuth } from "${import.meta.resolve("../../google/credentials.ts")}";
-    import { Environment } from "${import.meta.resolve("../../engine/project/env.ts")}";
+  const script = `import { googleAuth } from "${import.meta.resolve("../../clients/google/credentials.ts")}";
+    import { Environment } from "${import.meta.resolve("../../engine/base/env.ts")}";
     const root = Deno.env.get("CLOUDSDK_CONFIG");
     await googleAuth({}, ["read"], { root, resolve: new Environment(root).resolve })
       .catch((error) => console.log(error.message, error.fix));`;

@@ -1,17 +1,10 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { TableComments } from "../../engine/warehouse/warehouse.ts";
-import type { Api } from "./api.ts";
-import { reasonOf, unless } from "./errors.ts";
-import type { TableId } from "./quoting.ts";
-import type { Field } from "./schema.ts";
-
-export type DatasetId = Omit<TableId, "tableId">;
-
-export interface Dataset {
-  location: string;
-  defaultTableExpirationMs?: string;
-  defaultPartitionExpirationMs?: string;
-}
+import type { Api } from "../../clients/bigquery/api.ts";
+import { type Dataset, type DatasetId, findDataset } from "../../clients/bigquery/datasets.ts";
+import { ignoring, reasonOf } from "../../clients/bigquery/errors.ts";
+import type { TableId } from "../../clients/bigquery/quoting.ts";
+import type { Field } from "../../clients/bigquery/schema.ts";
 
 export interface Table {
   tableReference: TableId;
@@ -33,18 +26,13 @@ export interface Table {
 
 const LONGEST = { table: 16_384, column: 1024 };
 
-/** A description, cut to what the service takes. */
+/** A description, truncated to the service's limit. */
 export function descriptionText(text: string | undefined, of: keyof typeof LONGEST): string {
   return (text ?? "").slice(0, LONGEST[of]).toWellFormed();
 }
 
 function pathOf({ projectId, datasetId, tableId }: DatasetId & Partial<TableId>): string[] {
   return [projectId, "datasets", datasetId, ...tableId ? ["tables", tableId] : []];
-}
-
-export function findDataset(api: Api, id: DatasetId, signal?: AbortSignal): Promise<Dataset | undefined> {
-  // Few tries, since this is the first request, and a wrong address should be reported soon.
-  return unless("notFound", api.send({ path: [id.projectId, "datasets", id.datasetId] }, signal, 4));
 }
 
 export function requireLocation(id: DatasetId, dataset: Dataset, location: string): void {
@@ -60,7 +48,7 @@ export class Catalog {
 
   constructor(private readonly api: Api, private readonly location: string) {}
 
-  /** Creates the dataset if need be, and refuses one in which rows would vanish by themselves. */
+  /** Creates the dataset if need be, and refuses one whose tables or partitions expire by default. */
   async prepareDataset({ projectId, datasetId }: DatasetId): Promise<void> {
     if (this.#writable.has(`${projectId}.${datasetId}`)) return;
     const id = { projectId, datasetId };
@@ -72,36 +60,40 @@ export class Catalog {
       });
     }
     const body = { datasetReference: id, location: this.location };
-    if (!dataset) await unless("duplicate", this.api.send({ method: "POST", path: [projectId, "datasets"], body }));
+    if (!dataset) await ignoring("duplicate", this.api.send({ method: "POST", path: [projectId, "datasets"], body }));
     this.#writable.add(`${projectId}.${datasetId}`);
   }
 
   find(id: TableId, signal?: AbortSignal): Promise<Table | undefined> {
-    return unless("notFound", this.api.send({ path: pathOf(id) }, signal));
+    return ignoring("notFound", this.api.send({ path: pathOf(id) }, signal));
   }
 
   /** The tables come without their schemas. */
   async list({ projectId, datasetId }: DatasetId): Promise<Table[]> {
-    return await unless("notFound", this.api.list<Table>([projectId, "datasets", datasetId, "tables"], "tables")) ?? [];
+    return await ignoring("notFound", this.api.list<Table>([projectId, "datasets", datasetId, "tables"], "tables")) ??
+      [];
   }
 
   /** Creates an empty table, unless it exists. */
   async create(id: TableId, table: Partial<Table>, signal?: AbortSignal): Promise<void> {
     await this.prepareDataset(id);
     const path = [id.projectId, "datasets", id.datasetId, "tables"];
-    await unless("duplicate", this.api.send({ method: "POST", path, body: { ...table, tableReference: id } }, signal));
+    await ignoring(
+      "duplicate",
+      this.api.send({ method: "POST", path, body: { ...table, tableReference: id } }, signal),
+    );
   }
 
   async liftExpiry(id: TableId, signal?: AbortSignal): Promise<void> {
     await this.api.send({ method: "PATCH", path: pathOf(id), body: { expirationTime: null } }, signal);
   }
 
-  /** For scratch, which expires if this fails, so that a failure here never hides the one that led to it. */
+  /** Never throws, so that it cannot hide the error being cleaned up after. A scratch table expires anyway. */
   async dropScratch(id: TableId): Promise<void> {
     await this.api.send({ method: "DELETE", path: pathOf(id) }, undefined, 2).catch(() => {});
   }
 
-  /** Sets all descriptions in one update, since a table takes only five in ten seconds. */
+  /** Sets all descriptions in one update, because a table allows only five updates in ten seconds. */
   async describe(id: TableId, comments: TableComments, signal?: AbortSignal): Promise<void> {
     const table = await this.find(id, signal);
     if (!table) return;

@@ -1,18 +1,9 @@
-import { type Column, type ColumnType, decimalOf, elementOf } from "../../engine/table/columns.ts";
+import { type Column, elementOf } from "../../engine/table/columns.ts";
 import type { Dialect, Literal } from "../../engine/warehouse/dialect.ts";
 import { macros } from "./macros.ts";
-import { quote, stringLiteral } from "./quoting.ts";
+import { LEXICAL_RULES, quote, stringLiteral } from "../../clients/bigquery/quoting.ts";
+import { typeName } from "../../clients/bigquery/schema.ts";
 import { vocabulary } from "./vocabulary.ts";
-
-function typeName({ type, native }: { type: ColumnType; native?: string }): string {
-  if (native) return native;
-  const element = elementOf(type);
-  if (element) return `ARRAY<${typeName({ type: element })}>`;
-  const digits = decimalOf(type);
-  // NUMERIC would round a tenth decimal place in silence.
-  if (digits) return digits.scale <= 9 && digits.precision - digits.scale <= 29 ? "NUMERIC" : "BIGNUMERIC";
-  return type === "boolean" ? "BOOL" : type.toUpperCase();
-}
 
 function literal(value: Literal): string {
   if (typeof value === "string") return stringLiteral(value);
@@ -47,7 +38,7 @@ function convert(expression: string, from: Column | undefined, to: Column): stri
   return `cast(${typeName(from) === "JSON" ? `json_value(${expression})` : expression} as ${target})`;
 }
 
-/** A text that is never NULL, and is the same for two rows exactly when they would be stored alike in these columns. */
+/** A string, never NULL, that is equal for two rows exactly when these columns would store the same values. */
 function rowText(alias: string, columns: readonly Column[]): string {
   const values = columns.flatMap((column) => {
     const field = `${alias}.${quote(column.name)}`;
@@ -57,7 +48,7 @@ function rowText(alias: string, columns: readonly Column[]): string {
   return `to_json_string(struct(${values.map((value, index) => `${value} as c${index}`).join(", ")}))`;
 }
 
-/** A whole NUMERIC, wrapped as 64-bit addition would wrap it. MOD keeps the sign, so it is taken twice. */
+/** Wraps an integer NUMERIC into INT64, as 64-bit overflow would. MOD keeps the sign, so it is applied twice. */
 function asInt64(value: string): string {
   const [half, whole, more] = [1n, 2n, 3n].map((times) => `numeric '${times << 63n}'`);
   return `cast(mod(mod(${value}, ${whole}) + ${more}, ${whole}) - ${half} as int64)`;
@@ -65,7 +56,7 @@ function asInt64(value: string): string {
 
 export const bigqueryDialect: Dialect = {
   name: "bigquery",
-  doubleQuotedStrings: true,
+  ...LEXICAL_RULES,
   quote,
   literal,
   typeName,

@@ -4,16 +4,16 @@ import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Column, elementOf, type ScalarType } from "../../engine/table/columns.ts";
 import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 
-// A file whose upload fails is sent again whole, and a table takes 1,500 of them a day.
+// A file whose upload fails is sent again whole, so files are small; but a table allows only 1,500 loads a day.
 const FILE_SIZE = "256MB";
 
 /**
- * Writes a workbench table as files of JSON Lines, inside DuckDB. Every value but a boolean is text, which keeps all of
+ * Writes a local table as files of JSON Lines, inside DuckDB. Every value but a boolean is text, which keeps all of
  * its digits. A value that BigQuery would refuse or change is an error that names it.
  */
-export async function exportTable(bench: LocalStaging, table: LocalTable): Promise<string[]> {
-  const { quote, literal } = bench.dialect;
-  if (await countHoldable(bench, table) === 0) return [];
+export async function exportTable(localStaging: LocalStaging, table: LocalTable): Promise<string[]> {
+  const { quote, literal } = localStaging.dialect;
+  if (await countValidRows(localStaging, table) === 0) return [];
   const values = table.columns.map(({ name, type }) => {
     const element = elementOf(type);
     const field = `t.${quote(name)}`;
@@ -22,8 +22,8 @@ export async function exportTable(bench: LocalStaging, table: LocalTable): Promi
       : asText(field, type as ScalarType);
     return `${value} as ${quote(name)}`;
   });
-  const folder = join(await bench.folder(), "upload");
-  await bench.query(
+  const folder = join(await localStaging.folder(), "upload");
+  await localStaging.query(
     `copy (select ${values.join(", ")} from ${table.relation} as t) to ${literal(folder)} ` +
       `(format json, file_size_bytes '${FILE_SIZE}')`,
   );
@@ -50,7 +50,7 @@ function asText(value: string, type: ScalarType): string {
 
 interface Limit {
   column: Column;
-  /** A condition on a row `t` that breaks it. */
+  /** A condition on a row `t` that is true if the row breaks the limit. */
   broken: string;
   rule: string;
 }
@@ -74,13 +74,13 @@ function limitsOf(column: Column, field: string): Limit[] {
   return limits.flatMap((limit) => limit ? { column, broken: limit[0], rule: limit[1] } : []);
 }
 
-async function countHoldable(bench: LocalStaging, { relation, columns }: LocalTable): Promise<number> {
-  const field = ({ name }: Column): string => `t.${bench.dialect.quote(name)}`;
+async function countValidRows(localStaging: LocalStaging, { relation, columns }: LocalTable): Promise<number> {
+  const field = ({ name }: Column): string => `t.${localStaging.dialect.quote(name)}`;
   const limits = columns.flatMap((column) => limitsOf(column, field(column)));
   const examples = limits.map(({ column, broken }, index) =>
     `any_value(case when ${broken} then cast(${field(column)} as varchar) end) as bad${index}`
   );
-  const { rows: [found] } = await bench.query(`select ${["count(*) as n", ...examples]} from ${relation} as t`);
+  const { rows: [found] } = await localStaging.query(`select ${["count(*) as n", ...examples]} from ${relation} as t`);
   for (const [index, { column, rule }] of limits.entries()) {
     const example = found[`bad${index}`];
     if (example === null) continue;

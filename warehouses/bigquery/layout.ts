@@ -5,8 +5,8 @@ import { isTimed, type PartitionKey, spanOf } from "../../engine/table/partition
 import type { TableComments, TableLayout } from "../../engine/warehouse/warehouse.ts";
 import { descriptionText, type Table } from "./catalog.ts";
 import { bigqueryDialect as dialect } from "./dialect.ts";
-import { quote, stringLiteral } from "./quoting.ts";
-import { columnOf, requireValidNames } from "./schema.ts";
+import { quote, stringLiteral } from "../../clients/bigquery/quoting.ts";
+import { columnOf, requireValidNames } from "../../clients/bigquery/schema.ts";
 
 const MOST_CLUSTERED = 4;
 const UNCLUSTERABLE = /^(FLOAT64|BYTES|TIME|JSON|ARRAY|STRUCT|INTERVAL)\b/;
@@ -17,9 +17,9 @@ const DAY_MS = 86_400_000;
 
 /**
  * How a table is stored. Its partitions are days or months in UTC, whatever the asset's zone. Hours are stored by the
- * day, since 10,000 of them last little more than a year.
+ * day, because a table's 10,000 partitions would hold only about a year of hours.
  */
-export class Storage {
+export class PhysicalLayout {
   readonly field?: Column;
   readonly #unit: "day" | "month";
   readonly #clustered: string[];
@@ -40,12 +40,14 @@ export class Storage {
     );
     const { field } = this;
     const name = field && quote(field.name);
-    const cut = field?.type === "date" && this.#unit === "day" ? name : `${field?.type}_trunc(${name}, ${this.#unit})`;
-    return `(${columns.join(", ")})` + (field ? ` partition by ${cut}` : "") +
+    const expression = field?.type === "date" && this.#unit === "day"
+      ? name
+      : `${field?.type}_trunc(${name}, ${this.#unit})`;
+    return `(${columns.join(", ")})` + (field ? ` partition by ${expression}` : "") +
       (this.#clustered.length > 0 ? ` cluster by ${this.#clustered.map(quote).join(", ")}` : "");
   }
 
-  isCutLike({ type, timePartitioning, rangePartitioning, clustering }: Table): boolean {
+  matchesPartitioningOf({ type, timePartitioning, rangePartitioning, clustering }: Table): boolean {
     const found = [timePartitioning?.field, timePartitioning?.type, clustering?.fields ?? []];
     const wanted = [this.field?.name, this.field && this.#unit.toUpperCase(), this.#clustered];
     return type === "TABLE" && !rangePartitioning && JSON.stringify(found) === JSON.stringify(wanted);
@@ -78,7 +80,7 @@ export class Storage {
     });
   }
 
-  /** Conditions on rows `t`, with constant bounds, that share all rows out so that none spans too many of `starts`. */
+  /** Conditions on `t` that split all rows into date ranges, each with few enough partitions for one statement. */
   slices(starts: readonly string[]): string[] {
     const cuts = [...new Set(starts)].sort().filter((_, index) => index > 0 && index % PARTITIONS_A_STATEMENT === 0);
     if (cuts.length === 0) return ["true"];

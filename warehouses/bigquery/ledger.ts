@@ -1,16 +1,17 @@
 import { digestText } from "../../engine/base/digest.ts";
 import type { Column } from "../../engine/table/columns.ts";
+import type { CommitOutcome, PendingCommit } from "../../engine/warehouse/commit_protocol.ts";
 import type { LedgerRow, QueryContext, Row } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect } from "./dialect.ts";
-import { unless } from "./errors.ts";
-import type { Intent } from "./intents.ts";
-import { relationOf, type TableId } from "./quoting.ts";
-import { fieldOf } from "./schema.ts";
-import { homeDataset, type Service } from "./service.ts";
+import { ignoring } from "../../clients/bigquery/errors.ts";
+import type { PendingDdl } from "./pending_ddl.ts";
+import { relationOf, type TableId } from "../../clients/bigquery/quoting.ts";
+import { fieldOf } from "../../clients/bigquery/schema.ts";
+import { datasetIdOf, type Service } from "./service.ts";
 
 /**
- * A commit adds a row for each entry, or one with no name if it has none. A row with no format says that the intents of
- * its commit were carried out. `commit_id` is also the id of the job that made the commit.
+ * A commit adds a row for each entry, or one row with no name if it has no entries. `intents` holds its pending DDL. A
+ * row with no format marks that DDL as done. `commit_id` is also the id of the job that made the commit.
  */
 export const LEDGER_COLUMNS: readonly Column[] = [
   { name: "name", type: "string" },
@@ -23,14 +24,7 @@ export const LEDGER_COLUMNS: readonly Column[] = [
   { name: "written_at", type: "timestamp" },
 ];
 
-/** A commit whose DDL is not known to be done. */
-export interface Unfinished {
-  id: string;
-  name: string;
-  intents: Intent[];
-}
-
-// The number is part of what is stored: runners that disagreed on it would not exclude each other.
+// Never change this number: runners that disagreed on it would take different locks for one entry.
 const LOCKS = 8;
 const MOST_SUPERSEDED = 500;
 const IS_OLD = "written_at < timestamp_sub(current_timestamp(), interval 1 day)";
@@ -45,27 +39,27 @@ export class LedgerTable {
   #superseded = 0;
 
   constructor(private readonly service: Service) {
-    this.#id = { ...homeDataset(service.home), tableId: "_headrace_ledger" };
+    this.#id = { ...datasetIdOf(service.defaults), tableId: "_headrace_ledger" };
     this.#table = relationOf(this.#id);
   }
 
-  async read(call: QueryContext): Promise<{ rows: LedgerRow[]; unfinished: Unfinished[] }> {
+  async read(call: QueryContext): Promise<{ rows: LedgerRow[]; unfinished: PendingCommit<PendingDdl>[] }> {
     const sql = "select name, revision, format, state, detail, if(finished, null, intents) as intents, commit_id, " +
       "old_rows from (select *, countif(format is null) over (partition by commit_id) > 0 as finished, " +
       `max(revision) over (partition by name) as newest, countif(${IS_OLD}) over () as old_rows ` +
       `from ${this.#table} as t) as t where revision = newest and name is not null`;
-    const found = (await unless("notFound", this.service.jobs.query({ sql, uncapped: true }, call)))?.rows ?? [];
+    const found = (await ignoring("notFound", this.service.jobs.query({ sql, uncapped: true }, call)))?.rows ?? [];
     this.#superseded = Number(found[0]?.old_rows ?? 0) - 2 * found.length;
     const unfinished = found.filter((row) => row.intents).map((row) => ({
       id: String(row.commit_id),
       name: String(row.name),
-      intents: JSON.parse(String(row.intents)),
+      steps: JSON.parse(String(row.intents)),
     }));
     const rows = found.map(({ name, revision, format, state, detail }) => ({ name, revision, format, state, detail }));
     return { rows: rows as LedgerRow[], unfinished };
   }
 
-  /** The tables that a commit of these entries updates, so that two commits of one entry conflict although both append. */
+  /** The lock tables of these entries. Appends never conflict, so a commit also updates these to exclude its rivals. */
   locksFor(rows: readonly LedgerRow[]): string[] {
     const numbers = rows.map(({ name }) => parseInt(digestText(name).slice(0, 4), 16) % LOCKS);
     return [...new Set(numbers)].sort().map((number) => `_headrace_lock_${number}`);
@@ -81,7 +75,7 @@ export class LedgerTable {
         await catalog.create(id, { schema: { fields: LEDGER_COLUMNS.map(fieldOf) } }, call.signal);
       } else if (!exists) {
         const sql = `create table if not exists ${relationOf(id)} as select 0 as turns`;
-        await unless("duplicate", jobs.run({ sql, uncapped: true }, call));
+        await ignoring("duplicate", jobs.run({ sql, uncapped: true }, call));
       }
       this.#ready.add(name);
     }
@@ -109,12 +103,12 @@ export class LedgerTable {
     return `insert into ${this.#table} (commit_id, written_at) values (${literal(id)}, current_timestamp())`;
   }
 
-  /** What became of a commit whose job failed: a script can fail after its transaction has committed. */
+  /** The outcome of a commit whose job failed: a script can fail after its transaction has committed. */
   async outcomeOf(
     id: string,
     rows: readonly LedgerRow[],
     call: QueryContext,
-  ): Promise<"committed" | "overtaken" | "failed"> {
+  ): Promise<CommitOutcome> {
     const names = rows.map(({ name }) => `name = ${literal(name)}`);
     const sql = `select name, max(revision) as revision, countif(commit_id = ${literal(id)}) as own ` +
       `from ${this.#table} as t where ${[`commit_id = ${literal(id)}`, ...names].join(" or ")} group by name`;
@@ -126,7 +120,7 @@ export class LedgerTable {
 
   /**
    * Deletes old revisions once there are many, since every run pays to read them. Those of the last day stay, for a
-   * runner that has yet to learn what became of its commit. A delete does not conflict with appends.
+   * runner that is still looking up its commit's outcome. A delete does not conflict with appends.
    */
   async compact(): Promise<void> {
     if (this.#superseded < MOST_SUPERSEDED) return;

@@ -1,5 +1,5 @@
 import type { Macro } from "../../engine/warehouse/dialect.ts";
-import { stringLiteral } from "./quoting.ts";
+import { stringLiteral } from "../../clients/bigquery/quoting.ts";
 
 export const macros: Record<string, Macro> = {
   safe_divide: (dividend, divisor) => `safe_divide(cast(${dividend} as float64), ${divisor})`,

@@ -3,11 +3,11 @@ import { stringOrEnv } from "../../engine/base/env.ts";
 import { parseOptions } from "../../engine/base/validate.ts";
 import type { TargetDefinition } from "../../engine/warehouse/target.ts";
 import { bigqueryDialect } from "./dialect.ts";
-import { datasetName, projectName, serviceOptions } from "./options.ts";
-import { relationOf, tableId } from "./quoting.ts";
+import { datasetName, projectName, serviceOptions } from "../../clients/bigquery/options.ts";
+import { relationOf, tableId } from "../../clients/bigquery/quoting.ts";
 
 const schema = z.strictObject({ project: stringOrEnv, dataset: stringOrEnv, ...serviceOptions });
-const homeSchema = z.object({ project: projectName, dataset: datasetName });
+const defaultsSchema = z.object({ project: projectName, dataset: datasetName });
 
 export type BigQueryOptions = z.input<typeof schema>;
 
@@ -18,14 +18,14 @@ export function bigquery(input: BigQueryOptions): TargetDefinition {
     bind(context) {
       const options = parseOptions(schema, input, "bigquery()");
       const named = context.resolve({ project: options.project, dataset: options.dataset });
-      const home = parseOptions(homeSchema, named, "bigquery()");
+      const defaults = parseOptions(defaultsSchema, named, "bigquery()");
       return {
         dialect: bigqueryDialect,
-        location: `bigquery:${home.project}.${home.dataset}`,
+        location: `bigquery:${defaults.project}.${defaults.dataset}`,
         lineageNamespace: "bigquery",
-        schema: home.dataset,
-        relation: (table) => relationOf(tableId(home, table)),
-        open: async (how) => await (await import("./open.ts")).openWarehouse(home, options, context, how),
+        schema: defaults.dataset,
+        relation: (table) => relationOf(tableId(defaults, table)),
+        open: async (how) => await (await import("./open.ts")).openWarehouse(defaults, options, context, how),
       };
     },
   };

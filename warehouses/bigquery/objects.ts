@@ -4,14 +4,14 @@ import { type Column, decimalOf, findColumn, sameType } from "../../engine/table
 import { allEnded, Limiter } from "../../engine/base/waiting.ts";
 import type { QueryContext, Staged, StageSource } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect as dialect } from "./dialect.ts";
-import { quote, stringLiteral } from "./quoting.ts";
-import { fieldOf, requireValidNames } from "./schema.ts";
+import { quote, stringLiteral } from "../../clients/bigquery/quoting.ts";
+import { fieldOf, requireValidNames } from "../../clients/bigquery/schema.ts";
 import type { Staging } from "./staging.ts";
 
 type Objects = Extract<StageSource, { kind: "objects" }>;
 
 const URIS_A_JOB = 10_000;
-// A query may name 1,000 tables, and one that unites so many is refused as too complex.
+// A query may name 1,000 tables, but a union of that many is refused as too complex.
 const TABLES_A_QUERY = 100;
 const LOADS_AT_ONCE = 8;
 
@@ -19,7 +19,10 @@ function inGroups<T>(items: readonly T[], size: number): T[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));
 }
 
-/** Has BigQuery load files from Cloud Storage. A load cannot tell a row's file, so with a label each is its own job. */
+/**
+ * Has BigQuery load files from Cloud Storage.
+ * A load does not say which file a row came from, so with `label` each file gets its own job.
+ */
 export async function stageObjects(staging: Staging, source: Objects, call?: QueryContext): Promise<Staged> {
   const { uris, label, columns: declared } = source;
   const starred = uris.find((uri) => uri.includes("*"));
@@ -73,15 +76,15 @@ function formatOf({ format, csv, columns }: Objects): object {
   };
 }
 
-/** The loaded rows, of which a query fails on a decimal with more places than its column has. */
+/** The loaded rows, guarded so that a query fails on a decimal with more places than its column allows. */
 function exactly(part: Staged, columns: readonly Column[]): string {
   const guarded = part.columns.flatMap(({ name, type }) => {
     const scale = decimalOf(type) && decimalOf(findColumn(columns, name)?.type ?? "")?.scale;
     if (scale === undefined || scale >= decimalOf(type)!.scale) return [];
     const value = `t.${quote(name)}`;
-    const complaint = `concat(${stringLiteral(`column "${name}" has ${scale} decimal places, and cannot hold `)}, ` +
+    const message = `concat(${stringLiteral(`column "${name}" has ${scale} decimal places, and cannot hold `)}, ` +
       `cast(${value} as string))`;
-    return `if(${value} <> round(${value}, ${scale}), error(${complaint}), ${value}) as ${quote(name)}`;
+    return `if(${value} <> round(${value}, ${scale}), error(${message}), ${value}) as ${quote(name)}`;
   });
   return guarded.length === 0 ? part.relation : `(select * replace (${guarded.join(", ")}) from ${part.relation} as t)`;
 }

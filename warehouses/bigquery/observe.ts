@@ -7,14 +7,14 @@ import {
   WHOLE,
 } from "../../engine/table/partitions.ts";
 import type { QueryContext } from "../../engine/warehouse/warehouse.ts";
-import { quote, stringLiteral, type TableId } from "./quoting.ts";
+import { quote, stringLiteral, type TableId } from "../../clients/bigquery/quoting.ts";
 import type { Service } from "./service.ts";
 
 type Marks = Map<PartitionKey, { rows: number; mark: string }>;
 
 const UNITS: Record<number, string> = { 4: "years", 6: "months", 8: "days", 10: "hours" };
 
-/** Marks from metadata alone. Undefined where it cannot tell: for a view, or a table that is cut by something else. */
+/** Change marks, from metadata alone. Undefined for a view, or for a table that is partitioned by another column. */
 export async function observeTable(
   { catalog, jobs }: Service,
   id: TableId,

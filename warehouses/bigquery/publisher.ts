@@ -1,15 +1,19 @@
 import { Buffer } from "node:buffer";
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
-import { abortable, Limiter } from "../../engine/base/waiting.ts";
-import { LedgerConflict } from "../../engine/warehouse/target.ts";
+import type { Statement } from "../../clients/bigquery/jobs.ts";
+import { type Ended, isTransient } from "../../engine/base/retry.ts";
+import { Limiter } from "../../engine/base/waiting.ts";
+import {
+  type PendingCommit,
+  type PreparedCommit,
+  repairCommits,
+  runCommit,
+} from "../../engine/warehouse/commit_protocol.ts";
 import type { Commit, LedgerRow, QueryContext, Row, Staged } from "../../engine/warehouse/warehouse.ts";
-import { backOff, MOST_TRIES } from "./api.ts";
+import { CommitScript } from "./commit_script.ts";
+import { BigQueryCommitStore } from "./commit_store.ts";
 import { bigqueryDialect } from "./dialect.ts";
-import { isCollision, isPassing } from "./errors.ts";
-import { remainingStatements } from "./intents.ts";
-import { newJobId, type Statement } from "./jobs.ts";
-import { LEDGER_COLUMNS, type LedgerTable, type Unfinished } from "./ledger.ts";
-import { Preparation } from "./preparation.ts";
+import { LEDGER_COLUMNS, type LedgerTable } from "./ledger.ts";
+import type { PendingDdl } from "./pending_ddl.ts";
 import type { Service } from "./service.ts";
 import type { Staging } from "./staging.ts";
 
@@ -18,113 +22,90 @@ export type StageRows = (columns: typeof LEDGER_COLUMNS, rows: Row[], call: Quer
 const RECORD_COLUMNS = LEDGER_COLUMNS.slice(0, -2);
 // A request may have 10 MB, and escapes can double a text.
 const LARGEST_PARAMETERS = 4 << 20;
-/** Another runner's transaction may hold a lock for minutes. */
-const MOST_COLLISIONS = 40;
 
 /**
- * Each commit is one script, which the service runs to its end whatever becomes of this process: a transaction with the
- * DML and the ledger's rows, and then the DDL.
+ * Each commit is one script: a transaction with the DML and the ledger's rows, and then the DDL. The service runs it
+ * to its end even if this process dies.
  */
 export class Publisher {
-  readonly #turns = new Map<string, Limiter>();
+  readonly #store: BigQueryCommitStore;
+  /** By lock table. */
+  readonly #queues = new Map<string, Limiter>();
 
   constructor(
     private readonly service: Service,
     private readonly ledger: LedgerTable,
     private readonly staging: Staging,
     private readonly stageRows: StageRows,
-  ) {}
+  ) {
+    this.#store = new BigQueryCommitStore(service, ledger);
+  }
 
   async publish({ changes, ledger: rows }: Commit, call: QueryContext): Promise<void> {
     await using cleanup = new AsyncDisposableStack();
-    const parts = cleanup.use(new Preparation(this.service, this.staging, call));
+    const script = cleanup.use(new CommitScript(this.service, this.staging, call));
     const locks = this.ledger.locksFor(rows);
-    let record: Statement;
+    let ledgerQuery: Statement;
     try {
       await this.ledger.prepare(locks, call);
-      for (const change of changes) await parts.add(change);
-      record = await this.#recordQuery(rows, parts, cleanup, call);
-      await parts.writeDescriptions();
+      for (const change of changes) await script.add(change);
+      ledgerQuery = await this.#ledgerQuery(rows, script.pendingDdl, cleanup, call);
+      await script.writeDescriptions();
     } catch (error) {
-      await parts.abandon();
+      await script.abandon();
       throw error;
     }
-    // Commits of this process take turns at a lock, since BigQuery would cancel all but one.
-    if (!this.#turns.has(locks[0])) this.#turns.set(locks[0], new Limiter(1));
-    await this.#turns.get(locks[0])!.run(() => this.#commit(rows, parts, record, call));
+    const prepared: PreparedCommit<PendingDdl> = {
+      rows,
+      steps: script.pendingDdl,
+      record: async (id, call) => {
+        const { failure } = await this.#run(id, this.#statement(id, rows, script, ledgerQuery), call);
+        return { failure, finished: !failure };
+      },
+      abandon: () => script.abandon(),
+    };
+    // This process's commits queue for a lock, because BigQuery would cancel all but one of them.
+    if (!this.#queues.has(locks[0])) this.#queues.set(locks[0], new Limiter(1));
+    await this.#queues.get(locks[0])!.run(() => runCommit(this.#store, prepared, call));
   }
 
-  /** Sees to it that a commit's DDL is done. Runners that try at once use the same job ids, so only one of them acts. */
-  async finish({ id, name, intents }: Unfinished, call: QueryContext): Promise<void> {
-    const { jobs, catalog } = this.service;
-    const original = await jobs.join(id, call.signal);
-    if (original && !original.failure) return;
-    for (let turn = 0, failures = 0;; turn++) {
-      const sql = [...await remainingStatements(catalog, intents), this.ledger.finishedStatement(id)].join(";\n");
-      // Never cancelled, since readers may be without the table until it is done.
-      const running = jobs.runAs(`${id}_repair_${turn}`, { sql, uncapped: true }, { ...call, signal: undefined });
-      const { failure, joined } = await abortable(running, call.signal);
-      if (!failure) return;
-      if (joined) continue;
-      if (!isPassing(failure) || ++failures >= MOST_TRIES) {
-        throw new HeadraceError(`${name} is recorded as published, but was not put in place: ${messageOf(failure)}`, {
-          fix: "remove that cause and run again; the new rows are kept until then",
-        });
-      }
-      await backOff(failures, call.signal);
-    }
+  repair(commits: readonly PendingCommit<PendingDdl>[], call: QueryContext): Promise<void> {
+    return repairCommits(this.#store, commits, call);
   }
 
-  async #commit(rows: LedgerRow[], parts: Preparation, record: Statement, call: QueryContext): Promise<void> {
-    const steady = { ...call, signal: undefined };
-    for (let failures = 0;; await backOff(failures, call.signal).catch(() => {})) {
-      if (call.signal?.aborted) await parts.abandon();
-      call.signal?.throwIfAborted();
-      const id = newJobId();
-      const sql = [
-        "begin transaction",
-        ...this.ledger.guardStatements(rows),
-        ...parts.transaction,
-        this.ledger.insertStatement(id, record.sql),
-        "commit transaction",
-        ...parts.after,
-        ...parts.intents.length > 0 ? [this.ledger.finishedStatement(id)] : [],
-      ].join(";\n");
-      const failure = await this.#run(id, { sql, parameters: record.parameters }, call);
-      if (!failure) return;
-      const outcome = await this.ledger.outcomeOf(id, rows, steady);
-      const name = rows[0]?.name ?? call.asset ?? "a table";
-      if (outcome === "committed") {
-        return parts.intents.length > 0 ? await this.finish({ id, name, intents: parts.intents }, steady) : undefined;
-      }
-      const most = isCollision(failure) ? MOST_COLLISIONS : MOST_TRIES;
-      if (outcome === "failed" && isPassing(failure) && ++failures < most) continue;
-      await parts.abandon();
-      call.signal?.throwIfAborted();
-      throw outcome === "overtaken" ? new LedgerConflict(`another run has just published ${name}`) : failure;
-    }
+  #statement(id: string, rows: LedgerRow[], script: CommitScript, ledgerQuery: Statement): Statement {
+    const statements = [
+      "begin transaction",
+      ...this.ledger.guardStatements(rows),
+      ...script.transaction,
+      this.ledger.insertStatement(id, ledgerQuery.sql),
+      "commit transaction",
+      ...script.afterCommit,
+      ...script.pendingDdl.length > 0 ? [this.ledger.finishedStatement(id)] : [],
+    ];
+    return { sql: statements.join(";\n"), parameters: ledgerQuery.parameters };
   }
 
-  /** The job's failure, once it has ended. It throws while the job may still commit; the next try then finds out. */
-  async #run(id: string, statement: Statement, call: QueryContext): Promise<unknown> {
+  /** Runs the script's job to its end. Throws if the job may still be running, or may yet start. */
+  async #run(id: string, statement: Statement, call: QueryContext): Promise<Ended> {
     const { jobs } = this.service;
     try {
-      return (await jobs.runAs(id, statement, call)).failure;
+      return await jobs.runAs(id, statement, call);
     } catch (error) {
       const ended = await jobs.join(id, AbortSignal.timeout(5000)).catch(() => Promise.reject(error));
-      if (!ended && (isPassing(error) || call.signal?.aborted)) throw error;
-      return ended ? ended.failure : error;
+      if (!ended && (isTransient(error) || call.signal?.aborted)) throw error;
+      return ended ?? { failure: error };
     }
   }
 
-  /** A query for the rows that record the commit. Its texts are parameters, or if they are huge, loaded first. */
-  async #recordQuery(
+  /** A query for the rows that record the commit. Their texts are passed as parameters, or loaded first if too large. */
+  async #ledgerQuery(
     rows: LedgerRow[],
-    parts: Preparation,
+    pendingDdl: PendingDdl[],
     cleanup: AsyncDisposableStack,
     call: QueryContext,
   ): Promise<Statement> {
-    const intents = parts.intents.length > 0 ? JSON.stringify(parts.intents) : null;
+    const intents = pendingDdl.length > 0 ? JSON.stringify(pendingDdl) : null;
     const records: Row[] = (rows.length > 0 ? rows : [{ format: 0 }]).map((row) => ({ ...row, intents }));
     if (Buffer.byteLength(JSON.stringify(records)) > LARGEST_PARAMETERS) {
       const staged = await this.stageRows(RECORD_COLUMNS, records, call);

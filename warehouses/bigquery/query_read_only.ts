@@ -2,13 +2,13 @@ import { singleQuery } from "../../engine/sql/read_only.ts";
 import { identifierOf, keywordOf, tokenize } from "../../engine/sql/tokens.ts";
 import type { TableName } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect } from "./dialect.ts";
-import type { Statement } from "./jobs.ts";
-import { quote, relationOf, tableId } from "./quoting.ts";
-import { homeDataset, type Service } from "./service.ts";
+import type { Statement } from "../../clients/bigquery/jobs.ts";
+import { quote, relationOf, tableId } from "../../clients/bigquery/quoting.ts";
+import { datasetIdOf, type Service } from "./service.ts";
 
 /** A user's query, in which `names` stand for tables. It refuses one that could write. */
-export async function browseStatement(
-  { home, catalog }: Service,
+export async function readOnlyStatement(
+  { defaults, catalog }: Service,
   text: string,
   names: ReadonlyMap<string, TableName>,
 ): Promise<Statement> {
@@ -17,11 +17,13 @@ export async function browseStatement(
   const used = new Set(tokens.map(identifierOf));
   const aliases: string[] = [];
   for (const [name, table] of names) {
-    const id = tableId(home, table);
-    if (!used.has(name) || relationOf(id) === relationOf(tableId(home, { name })) || !await catalog.find(id)) continue;
+    const id = tableId(defaults, table);
+    if (!used.has(name) || relationOf(id) === relationOf(tableId(defaults, { name })) || !await catalog.find(id)) {
+      continue;
+    }
     aliases.push(`${quote(name)} as (select * from ${relationOf(id)})`);
   }
-  const defaultDataset = homeDataset(home);
+  const defaultDataset = datasetIdOf(defaults);
   if (aliases.length === 0) return { sql: query, defaultDataset };
   if (keywordOf(tokens[0]) !== "with") return { sql: `with ${aliases.join(", ")} ${query}`, defaultDataset };
   const { at } = tokens[keywordOf(tokens[1]) === "recursive" ? 2 : 1] ?? { at: query.length };

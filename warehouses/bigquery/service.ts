@@ -1,11 +1,12 @@
 import { SCRATCH_PREFIX } from "../../engine/warehouse/warehouse.ts";
-import type { Catalog, DatasetId } from "./catalog.ts";
-import type { Jobs } from "./jobs.ts";
-import type { Home, TableId } from "./quoting.ts";
+import type { DatasetId } from "../../clients/bigquery/datasets.ts";
+import type { Catalog } from "./catalog.ts";
+import type { Jobs } from "../../clients/bigquery/jobs.ts";
+import type { DefaultDataset, TableId } from "../../clients/bigquery/quoting.ts";
 
 /** What the parts of one open warehouse share. */
 export interface Service {
-  home: Home;
+  defaults: DefaultDataset;
   jobs: Jobs;
   catalog: Catalog;
 }
@@ -13,10 +14,10 @@ export interface Service {
 /** Long enough for a full refresh that takes days. */
 const SCRATCH_HOURS = 72;
 export const SCRATCH_MS = SCRATCH_HOURS * 3_600_000;
-/** The table option that makes scratch go by itself. */
+/** The table option that makes a scratch table expire. */
 export const EXPIRY = `expiration_timestamp = timestamp_add(current_timestamp(), interval ${SCRATCH_HOURS} hour)`;
 
-export function homeDataset({ project, dataset }: Home): DatasetId {
+export function datasetIdOf({ project, dataset }: DefaultDataset): DatasetId {
   return { projectId: project, datasetId: dataset };
 }
 

@@ -4,9 +4,9 @@ import type { QueryContext, Staged } from "../../engine/warehouse/warehouse.ts";
 import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { exportTable } from "./export.ts";
-import { quote, relationOf, type TableId } from "./quoting.ts";
-import { columnOf, type Field, fieldOf, requireValidNames } from "./schema.ts";
-import { EXPIRY, homeDataset, newScratchTable, SCRATCH_MS, type Service } from "./service.ts";
+import { quote, relationOf, type TableId } from "../../clients/bigquery/quoting.ts";
+import { columnOf, type Field, fieldOf, requireValidNames } from "../../clients/bigquery/schema.ts";
+import { datasetIdOf, EXPIRY, newScratchTable, SCRATCH_MS, type Service } from "./service.ts";
 
 /** The staged tables of one warehouse. Each has an expiry from the moment that it exists. */
 export class Staging {
@@ -21,8 +21,8 @@ export class Staging {
   }
 
   async fromQuery(sql: string, call?: QueryContext): Promise<Staged> {
-    const { catalog, jobs, home } = this.service;
-    await catalog.prepareDataset(homeDataset(home));
+    const { catalog, jobs, defaults } = this.service;
+    await catalog.prepareDataset(datasetIdOf(defaults));
     return await this.#fill(call, async (id) => {
       // On one line with the query, so that the service's line numbers are the query's own.
       await jobs.run({ sql: `create or replace table ${relationOf(id)} options (${EXPIRY}) as ${sql}` }, call);
@@ -47,13 +47,13 @@ export class Staging {
     });
   }
 
-  async fromWorkbench(bench: LocalStaging, table: LocalTable, call?: QueryContext): Promise<Staged> {
+  async fromLocal(localStaging: LocalStaging, table: LocalTable, call?: QueryContext): Promise<Staged> {
     requireValidNames(table.columns);
     const columns = table.columns.map(({ name, type }) => ({ name, type, native: bigqueryDialect.typeName({ type }) }));
-    // JSON goes up as text, since a load cannot tell NULL from null, and rounds long numbers in silence.
+    // JSON goes up as text, since a load cannot tell NULL from null, and rounds long numbers silently.
     const isJson = ({ type }: Column): boolean => type.startsWith("json");
     const fields = columns.map((column) => ({ ...fieldOf(column), ...isJson(column) && { type: "STRING" } }));
-    const files = await exportTable(bench, table);
+    const files = await exportTable(localStaging, table);
     const sizes = await Promise.all(files.map(async (file) => (await stat(file)).size));
     const load = { sourceFormat: "NEWLINE_DELIMITED_JSON" };
     const loaded = await this.fromLoads(
@@ -79,8 +79,8 @@ export class Staging {
   }
 
   async #fill(call: QueryContext | undefined, write: (id: TableId) => Promise<void>): Promise<Staged> {
-    const { catalog, home } = this.service;
-    const id = newScratchTable(homeDataset(home));
+    const { catalog, defaults } = this.service;
+    const id = newScratchTable(datasetIdOf(defaults));
     try {
       await write(id);
       const columns = ((await catalog.find(id, call?.signal))?.schema?.fields ?? []).map(columnOf);

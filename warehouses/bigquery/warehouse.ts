@@ -14,15 +14,15 @@ import type {
   Warehouse,
 } from "../../engine/warehouse/warehouse.ts";
 import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
-import { browseStatement } from "./query_read_only.ts";
+import { readOnlyStatement } from "./query_read_only.ts";
 import { bigqueryDialect } from "./dialect.ts";
-import type { Statement } from "./jobs.ts";
+import type { Statement } from "../../clients/bigquery/jobs.ts";
 import { LedgerTable } from "./ledger.ts";
 import { stageObjects } from "./objects.ts";
 import { observeTable } from "./observe.ts";
 import { Publisher } from "./publisher.ts";
-import { tableId } from "./quoting.ts";
-import { columnOf } from "./schema.ts";
+import { tableId } from "../../clients/bigquery/quoting.ts";
+import { columnOf } from "../../clients/bigquery/schema.ts";
 import { isScratch, SCRATCH_MS, type Service } from "./service.ts";
 import { Staging } from "./staging.ts";
 
@@ -47,7 +47,7 @@ export class BigQueryWarehouse implements Warehouse {
   readonly #publisher: Publisher;
   #repaired = false;
 
-  /** `local` is the DuckDB that holds the workbenches. */
+  /** `local` is the in-memory warehouse that provides local staging. */
   constructor(private readonly service: Service, private readonly local: Warehouse, private readonly how: OpenOptions) {
     this.#staging = new Staging(service);
     this.#ledger = new LedgerTable(service);
@@ -56,9 +56,10 @@ export class BigQueryWarehouse implements Warehouse {
       this.#ledger,
       this.#staging,
       (columns, rows, call) =>
-        this.#onBench(
+        this.#withLocalStaging(
           call,
-          async (bench) => this.#staging.fromWorkbench(bench, await bench.stageRows(columns, rows), call),
+          async (localStaging) =>
+            this.#staging.fromLocal(localStaging, await localStaging.stageRows(columns, rows), call),
         ),
     );
   }
@@ -67,16 +68,16 @@ export class BigQueryWarehouse implements Warehouse {
     const call = { signal: this.how.signal };
     const { rows, unfinished } = await this.#ledger.read(call);
     if (this.how.mode === "read") return rows;
-    for (const commit of unfinished) await this.#publisher.finish(commit, call);
+    await this.#publisher.repair(unfinished, call);
     this.#repaired = true;
     return rows;
   }
 
   async listTables(schemas: readonly (string | undefined)[]): Promise<TableName[]> {
-    const { catalog, home } = this.service;
+    const { catalog, defaults } = this.service;
     const lists = await Promise.all(schemas.map(async (schema) => {
-      const tables = await catalog.list(tableId(home, { schema, name: "" }));
-      // A commit lifts the expiry of its tables just before its transaction, so a crash in between leaves them.
+      const tables = await catalog.list(tableId(defaults, { schema, name: "" }));
+      // A commit lifts the expiry of its tables just before its transaction, so a crash in between leaves them for good.
       const left = tables.filter(({ tableReference, expirationTime, creationTime }) =>
         isScratch(tableReference) && !expirationTime && Number(creationTime) < Date.now() - SCRATCH_MS
       );
@@ -87,7 +88,7 @@ export class BigQueryWarehouse implements Warehouse {
   }
 
   async columnsOf(table: TableName, call?: QueryContext): Promise<Column[] | undefined> {
-    const found = await this.service.catalog.find(tableId(this.service.home, table), call?.signal);
+    const found = await this.service.catalog.find(tableId(this.service.defaults, table), call?.signal);
     return found && (found.schema?.fields ?? []).map(columnOf);
   }
 
@@ -104,13 +105,15 @@ export class BigQueryWarehouse implements Warehouse {
     names: ReadonlyMap<string, TableName>,
     call?: QueryContext,
   ): AsyncIterable<QueryResult> {
-    yield* this.#results(await browseStatement(this.service, sql, names), call);
+    yield* this.#results(await readOnlyStatement(this.service, sql, names), call);
   }
 
   stage(source: StageSource, call?: QueryContext): Promise<Staged> {
     const staging = this.#staging;
     if (source.kind === "objects") return stageObjects(staging, source, call);
-    if (source.kind === "local") return this.#onBench(call, (bench) => staging.fromWorkbench(bench, source, call));
+    if (source.kind === "local") {
+      return this.#withLocalStaging(call, (localStaging) => staging.fromLocal(localStaging, source, call));
+    }
     return source.lazy ? staging.describe(source.sql, call) : staging.fromQuery(source.sql, call);
   }
 
@@ -132,7 +135,7 @@ export class BigQueryWarehouse implements Warehouse {
     partitioning: Partitioning | undefined,
     call?: QueryContext,
   ): ReturnType<typeof observeTable> {
-    return observeTable(this.service, tableId(this.service.home, table), partitioning, call);
+    return observeTable(this.service, tableId(this.service.defaults, table), partitioning, call);
   }
 
   async estimateBytes(sql: string, call?: QueryContext): Promise<number> {
@@ -150,13 +153,16 @@ export class BigQueryWarehouse implements Warehouse {
     }
   }
 
-  /** Every workbench of one DuckDB sees the tables of the others, and has a folder of its own. */
-  async #onBench<T>(call: QueryContext | undefined, use: (bench: LocalStaging) => Promise<T>): Promise<T> {
-    const bench = await this.openLocalStaging(call);
+  /** A new local staging area sees the tables of the other areas, and has a temporary folder of its own. */
+  async #withLocalStaging<T>(
+    call: QueryContext | undefined,
+    use: (localStaging: LocalStaging) => Promise<T>,
+  ): Promise<T> {
+    const localStaging = await this.openLocalStaging(call);
     try {
-      return await use(bench);
+      return await use(localStaging);
     } finally {
-      await bench.close();
+      await localStaging.close();
     }
   }
 }

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { stringOrEnv } from "../../engine/base/env.ts";
-import { credentialOptions } from "../../clients/google/credentials.ts";
+import { credentialOptions } from "../google/options.ts";
 
 export const projectName = z.string().regex(/^([a-z\d.-]+:)?[a-z\d][a-z\d-]*$/, 'expected an id such as "my-project"');
 export const datasetName = z.string().regex(/^\w{1,1024}$/, "expected letters, digits and _");

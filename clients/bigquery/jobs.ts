@@ -1,9 +1,10 @@
 import { Buffer } from "node:buffer";
 import { HeadraceError } from "../../engine/base/errors.ts";
+import { type Ended, retryEnded } from "../../engine/base/retry.ts";
 import { sleep } from "../../engine/base/waiting.ts";
 import type { QueryContext, QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
-import { type Api, backOff, MOST_TRIES } from "./api.ts";
-import { type Complaint, isPassing, refusal, unless } from "./errors.ts";
+import { type Api, RETRY_TRANSIENT } from "./api.ts";
+import { type ErrorProto, ignoring, serviceError } from "./errors.ts";
 import { columnOf, type Field } from "./schema.ts";
 import { rowOf, type WireRow } from "./values.ts";
 
@@ -15,26 +16,21 @@ export interface JobSettings {
 
 export interface Statement {
   sql: string;
-  /** Texts for `@name`. They do not count towards the limit on a statement's length. */
+  /** Values for `@name`. They do not count towards the limit on a statement's length. */
   parameters?: Record<string, string>;
   defaultDataset?: { projectId: string; datasetId: string };
-  /** `maxBytesBilled` does not apply: for Headrace's own bookkeeping, which must not be cut short. */
+  /** Exempts Headrace's own bookkeeping from `maxBytesBilled`, because it must not be cut short. */
   uncapped?: boolean;
 }
 
-export type Work = Statement | { load: object; upload?: string };
+export type JobSpec = Statement | { load: object; upload?: string };
 
 interface Job {
-  status: { state: string; errorResult?: Complaint; errors?: Complaint[] };
+  status: { state: string; errorResult?: ErrorProto; errors?: ErrorProto[] };
   statistics?: { query?: { totalBytesBilled?: string; totalBytesProcessed?: string; schema?: { fields?: Field[] } } };
 }
 
-/** A job that has ended. Unlike a request that failed, it leaves no doubt that it will do nothing more. */
-export interface Ended {
-  failure?: HeadraceError;
-}
-
-export interface Page {
+export interface ResultPage {
   fields: Field[];
   rows: Row[];
   total: number;
@@ -49,26 +45,25 @@ export function newJobId(): string {
   return `headrace_${crypto.randomUUID().replaceAll("-", "")}`;
 }
 
-/** Runs jobs under ids of its own choosing, so that a request can be repeated without the work being done twice. */
+/** Runs jobs. It chooses their ids itself, so that a repeated request does not start a second job. */
 export class Jobs {
   constructor(private readonly api: Api, readonly settings: JobSettings) {}
 
-  /** Runs work that is safe to run again once it has failed, and gives the id of the job that succeeded. */
-  async run(work: Work, call: QueryContext = {}): Promise<string> {
-    for (let failures = 0;; await backOff(failures, call.signal)) {
-      const id = newJobId();
-      const { failure } = await this.runAs(id, work, call);
-      if (!failure) return id;
-      if (!isPassing(failure) || ++failures >= MOST_TRIES) throw failure;
-    }
+  /** Runs a job, and a new one after a transient failure. Returns the id of the job that succeeded. */
+  async run(work: JobSpec, call: QueryContext = {}): Promise<string> {
+    let id = "";
+    const attempt = (): Promise<Ended> => this.runAs(id = newJobId(), work, call);
+    const { failure } = await retryEnded(attempt, RETRY_TRANSIENT, call.signal);
+    if (failure) throw failure;
+    return id;
   }
 
   /** Starts the job with this id, or joins it if it exists, and waits for its end. The signal cancels it. */
-  async runAs(id: string, work: Work, call: QueryContext = {}): Promise<Ended & { joined: boolean }> {
+  async runAs(id: string, work: JobSpec, call: QueryContext = {}): Promise<Ended & { joined: boolean }> {
     const { signal } = call;
     signal?.throwIfAborted();
     const request = this.#request(id, work, call);
-    const starting = unless("duplicate", this.api.send<Job>(request, signal));
+    const starting = ignoring("duplicate", this.api.send<Job>(request, signal));
     try {
       const started = await starting;
       const job = started?.status.state === "DONE" ? started : await this.#poll(id, signal);
@@ -82,7 +77,7 @@ export class Jobs {
 
   /** Waits for a job that someone else started. Undefined if the service no longer knows it. */
   async join(id: string, signal?: AbortSignal): Promise<Ended | undefined> {
-    const job = await unless("notFound", this.#poll(id, signal));
+    const job = await ignoring("notFound", this.#poll(id, signal));
     return job && ended(job);
   }
 
@@ -96,8 +91,8 @@ export class Jobs {
     return { fields: schema?.fields ?? [], bytes: Number(totalBytesProcessed) };
   }
 
-  /** A query's rows, a page at a time. There is always a first page, which tells the columns. */
-  async *pages(statement: Statement, call: QueryContext = {}): AsyncIterable<Page> {
+  /** A query's rows, a page at a time. There is always a first page, which gives the columns. */
+  async *pages(statement: Statement, call: QueryContext = {}): AsyncIterable<ResultPage> {
     const { project, location } = this.settings;
     const path = [project, "queries", await this.run(statement, call)];
     let fields: Field[] | undefined;
@@ -119,7 +114,7 @@ export class Jobs {
   }
 
   /** Without an id, it is a dry run. */
-  #request(jobId: string | undefined, work: Work, { asset, run }: QueryContext): Parameters<Api["send"]>[0] {
+  #request(jobId: string | undefined, work: JobSpec, { asset, run }: QueryContext): Parameters<Api["send"]>[0] {
     const { project, location } = this.settings;
     const labels = { tool: "headrace", headrace_asset: labelText(asset), headrace_run: labelText(run) };
     const task = "sql" in work ? { query: this.#queryConfiguration(work) } : { load: work.load };
@@ -163,12 +158,12 @@ export class Jobs {
   /** The request that starts the job may still be on its way, so a job that is not found is looked for once more. */
   async #cancel(id: string): Promise<void> {
     const { project, location } = this.settings;
-    const patience = AbortSignal.timeout(CANCEL_WAIT_MS);
+    const deadline = AbortSignal.timeout(CANCEL_WAIT_MS);
     const request = { method: "POST" as const, path: [project, "jobs", id, "cancel"], query: { location } };
-    const cancel = (): Promise<unknown> => unless("notFound", this.api.send(request, patience, 2));
+    const cancel = (): Promise<unknown> => ignoring("notFound", this.api.send(request, deadline, 2));
     try {
-      if (await cancel() ?? await sleep(500).then(cancel)) await this.#poll(id, patience);
-    } catch { /* The job ends by itself, and the next run finds out how. */ }
+      if (await cancel() ?? await sleep(500).then(cancel)) await this.#poll(id, deadline);
+    } catch { /* The job ends by itself, and the next run reads its outcome. */ }
   }
 }
 
@@ -176,7 +171,9 @@ function ended({ status: { errorResult, errors = [] } }: Job): Ended {
   if (!errorResult) return {};
   // A load's own message only says that there were errors; the one that names the value follows it.
   const detail = errors.find(({ message }) => message && !errorResult.message?.includes(message))?.message;
-  return { failure: refusal({ ...errorResult, message: [errorResult.message, detail].filter(Boolean).join("; ") }) };
+  return {
+    failure: serviceError({ ...errorResult, message: [errorResult.message, detail].filter(Boolean).join("; ") }),
+  };
 }
 
 function labelText(text: string | undefined): string | undefined {

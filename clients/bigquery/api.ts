@@ -1,10 +1,12 @@
 import { createReadStream } from "node:fs";
 import { BigQuery } from "@google-cloud/bigquery";
 import { UsageError } from "../../engine/base/errors.ts";
-import { abortable, sleep } from "../../engine/base/waiting.ts";
-import { type CredentialContext, googleAuth } from "../../clients/google/credentials.ts";
-import { OWN_CONNECTION } from "../../clients/google/connection.ts";
-import { isPassing, requestFailure } from "./errors.ts";
+import { retry, type RetryRule } from "../../engine/base/retry.ts";
+import { abortable } from "../../engine/base/waiting.ts";
+import { googleAuth } from "../google/credentials.ts";
+import type { CredentialContext } from "../google/options.ts";
+import { OWN_CONNECTION } from "../google/connection.ts";
+import { requestFailure } from "./errors.ts";
 import type { ServiceOptions } from "./options.ts";
 
 export interface Request {
@@ -22,20 +24,13 @@ export interface Request {
 const SCOPE = "https://www.googleapis.com/auth/bigquery";
 const REQUEST_TIMEOUT_MS = 120_000;
 const UPLOAD_TIMEOUT_MS = 3_600_000;
-const FIRST_DELAY_MS = 250;
-const LONGEST_DELAY_MS = 32_000;
 
-/** Enough to outlast the service's rate limits, which count over ten seconds, several times. */
-export const MOST_TRIES = 8;
-
-/** Waits before try number `failures + 1`, for a time that varies so that rivals fall out of step. */
-export function backOff(failures: number, signal?: AbortSignal): Promise<void> {
-  return sleep(Math.min(FIRST_DELAY_MS * 2 ** (failures - 1), LONGEST_DELAY_MS) * (0.5 + Math.random() / 2), signal);
-}
+/** These attempts take long enough to outlast the service's rate limits, which count requests over ten seconds. */
+export const RETRY_TRANSIENT: RetryRule = { attempts: 8, firstDelay: 150, longestDelay: 20_000, jitter: true };
 
 /**
- * BigQuery's REST interface, through Google's client. The client's higher layers are passed over: they round integers,
- * hold whole results in memory, and neither retry nor label an upload.
+ * BigQuery's REST interface, through the `request` method of Google's client. Its other methods are not used, because
+ * they round integers, hold whole results in memory, and neither retry nor label an upload.
  */
 export class Api {
   private constructor(private readonly client: BigQuery, private readonly endpoint: string) {}
@@ -49,16 +44,9 @@ export class Api {
     return new Api(new BigQuery({ projectId: project, apiEndpoint: endpoint, authClient, autoRetry: false }), endpoint);
   }
 
-  /** Sends a request, and the very same again while the failure is a passing one. */
-  async send<T>(request: Request, signal?: AbortSignal, tries = MOST_TRIES): Promise<T> {
-    for (let failures = 0;; await backOff(failures, signal)) {
-      signal?.throwIfAborted();
-      try {
-        return await abortable(this.#sendOnce<T>(request), signal);
-      } catch (error) {
-        if (!isPassing(error) || ++failures >= tries) throw error;
-      }
-    }
+  /** Sends a request, and repeats it unchanged after a transient failure. */
+  send<T>(request: Request, signal?: AbortSignal, attempts = RETRY_TRANSIENT.attempts): Promise<T> {
+    return retry(() => abortable(this.#sendOnce<T>(request), signal), { ...RETRY_TRANSIENT, attempts }, signal);
   }
 
   /** The items of a listing, from all of its pages. */
@@ -74,12 +62,12 @@ export class Api {
   }
 
   #sendOnce<T>({ method = "GET", path, query = {}, body, upload, etag }: Request): Promise<T> {
-    // In full, since the client would let BIGQUERY_EMULATOR_HOST override the endpoint.
+    // The URL is absolute, or the client would let BIGQUERY_EMULATOR_HOST override the endpoint.
     const uri = `${this.endpoint}${upload ? "/upload" : ""}/bigquery/v2/projects/${
       path.map(encodeURIComponent).join("/")
     }`;
     const given = Object.entries({ ...query, uploadType: upload && "multipart" }).filter(([, it]) => it !== undefined);
-    // As text, and escaped, since the client would replace "{{projectId}}" in users' SQL and values.
+    // The body is sent as escaped text, or the client would replace "{{projectId}}" in users' SQL and values.
     const json = body && JSON.stringify(body).replaceAll("{{projectId}}", "{\\u007bprojectId}}");
     const file = upload ? createReadStream(upload) : undefined;
     const headers = { ...json && !file && { "Content-Type": "application/json" }, ...etag && { "If-Match": etag } };
@@ -88,6 +76,7 @@ export class Api {
     const options = {
       method,
       uri,
+      // Keeps the connection open for the next request.
       forever: !json,
       headers: { ...headers, ...json && OWN_CONNECTION },
       qs: Object.fromEntries(given),

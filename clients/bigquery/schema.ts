@@ -1,6 +1,5 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
-import { type Column, type ColumnType, elementOf, type ScalarType } from "../../engine/table/columns.ts";
-import { bigqueryDialect } from "./dialect.ts";
+import { type Column, type ColumnType, decimalOf, elementOf, type ScalarType } from "../../engine/table/columns.ts";
 import { quote } from "./quoting.ts";
 
 /** A column as the REST interface describes it. */
@@ -42,6 +41,17 @@ export function kindOf({ type }: Field): string {
   return STANDARD_NAMES[type] ?? type;
 }
 
+/** The GoogleSQL name of a column's type. */
+export function typeName({ type, native }: { type: ColumnType; native?: string }): string {
+  if (native) return native;
+  const element = elementOf(type);
+  if (element) return `ARRAY<${typeName({ type: element })}>`;
+  const digits = decimalOf(type);
+  // NUMERIC would silently round a tenth decimal place.
+  if (digits) return digits.scale <= 9 && digits.precision - digits.scale <= 29 ? "NUMERIC" : "BIGNUMERIC";
+  return type === "boolean" ? "BOOL" : type.toUpperCase();
+}
+
 function nativeType(field: Field): string {
   const members = field.fields?.map((member) => `${quote(member.name)} ${nativeType(member)}`).join(", ");
   const inner = members || field.rangeElementType?.type;
@@ -58,7 +68,7 @@ export function columnOf(field: Field): Column {
 /** The field for a column of a portable type. */
 export function fieldOf({ name, type }: Column): Field {
   const element = elementOf(type);
-  return { name, type: bigqueryDialect.typeName({ type: element ?? type }), mode: element ? "REPEATED" : "NULLABLE" };
+  return { name, type: typeName({ type: element ?? type }), mode: element ? "REPEATED" : "NULLABLE" };
 }
 
 const RESERVED =

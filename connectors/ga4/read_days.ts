@@ -4,37 +4,37 @@ import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
 import type { ReportApi } from "./api.ts";
 import { KEY_COLUMN } from "./columns.ts";
 import { type Day, daysText } from "./days.ts";
-import { addFlaw, type Flaws, noteFlaws } from "./flaws.ts";
+import { addFlag, type FlaggedDays, noteFlags } from "./quality_flags.ts";
 import { isDaily } from "./options.ts";
 import { columnsOf, columnsWithFractions, type ReportRow, rowsOf } from "./rows.ts";
 
 /** The rows of some consecutive days, staged. */
-export interface Window {
+export interface DayBatch {
   table: LocalTable;
   /** The days of which `table` has every row. */
   days: Day[];
-  flaws: Flaws;
-  /** Google's words for the flaws. */
+  flags: FlaggedDays;
+  /** Google's explanations of the flags. */
   reasons: Set<string>;
   /** What ended the reading early. `table` may then have some rows of a further day. */
   failure?: unknown;
 }
 
-/** Why a reading was given up. */
-type Setback = "moved" | "fractions" | "too coarse";
+/** Why a read was abandoned and has to be repeated. */
+type RereadReason = "changed" | "fractions" | "too coarse";
 
-const MOST_READINGS = 3;
+const MOST_READS = 3;
 
-/** Reads consecutive days, as one window where that gives exact figures and else as one window a day. */
-export async function* readDays(api: ReportApi, context: LoadContext, days: Day[]): AsyncGenerator<Window> {
+/** Reads consecutive days, in one batch if that gives exact figures, and otherwise in one batch a day. */
+export async function* readDays(api: ReportApi, context: LoadContext, days: Day[]): AsyncGenerator<DayBatch> {
   const divisible = isDaily(api.settings) && days.length > 1;
   const fractional = new Set<string>();
-  for (let readings = 0; readings < MOST_READINGS;) {
+  for (let reads = 0; reads < MOST_READS;) {
     const outcome = await readOnce(api, context, days, fractional, divisible);
     if (typeof outcome !== "string") return yield outcome;
     if (outcome === "too coarse") break;
-    if (outcome === "moved") {
-      readings++;
+    if (outcome === "changed") {
+      reads++;
       context.log(`${daysText(days)} changed between two pages; starting again`);
     }
   }
@@ -52,34 +52,36 @@ async function readOnce(
   days: Day[],
   fractional: Set<string>,
   divisible: boolean,
-): Promise<Window | Setback> {
+): Promise<DayBatch | RereadReason> {
   const { localStaging } = context;
   const { pageSize, report } = api.settings;
   let page = await api.page(days, 0, pageSize);
   if (divisible && page.metadata?.samplingMetadatas?.length) return "too coarse";
   const total = page.rowCount ?? page.rows?.length ?? 0;
   const columns = await columnsOf(api, page, context.columns, fractional);
-  const window: Omit<Window, "table"> = { days, flaws: new Map(), reasons: new Set() };
-  let setback: Setback | undefined;
+  const batch: Omit<DayBatch, "table"> = { days, flags: new Map(), reasons: new Set() };
+  let reread: RereadReason | undefined;
 
   async function* rows(): AsyncGenerator<ReportRow> {
     const daysWithOther = new Set<Day>();
     let lastDay = "";
     for (let received = 0;;) {
-      for (const reason of noteFlaws(window.flaws, page, days)) window.reasons.add(reason);
+      for (const reason of noteFlags(batch.flags, page, days)) batch.reasons.add(reason);
       const count = page.rows?.length ?? 0;
       const rowCount = page.rowCount ?? count;
-      if (rowCount !== total || received + count > total || (count === 0 && total > 0)) return void (setback = "moved");
+      if (rowCount !== total || received + count > total || (count === 0 && total > 0)) {
+        return void (reread = "changed");
+      }
       const widened = columnsWithFractions(api, page, columns);
       for (const name of widened) fractional.add(name);
-      if (widened.length > 0) return void (setback = "fractions");
+      if (widened.length > 0) return void (reread = "fractions");
       for (const row of rowsOf(api, page, columns, days.length === 1 ? days[0] : undefined)) {
-        if (divisible && row.date === null) return void (setback = "too coarse");
+        if (divisible && row.date === null) return void (reread = "too coarse");
         lastDay = report.dimensions.includes("date") ? row.date as Day : days[0];
         if (String(row[KEY_COLUMN]).includes("(other)")) daysWithOther.add(lastDay);
         yield row;
       }
-      if (daysWithOther.size > 0) addFlaw(window.flaws, "other", daysWithOther);
+      if (daysWithOther.size > 0) addFlag(batch.flags, "other", daysWithOther);
       received += count;
       if (received === total) return;
       // Frees this page before the next one arrives.
@@ -87,9 +89,9 @@ async function readOnce(
       try {
         page = await api.page(days, received, pageSize);
       } catch (error) {
-        // Rows come in order of date, so the days before the last one seen are whole.
-        window.days = window.flaws.has("other") ? [] : days.filter((day) => day < lastDay);
-        window.failure = error;
+        // Rows come in order of date, so the days before the last one seen are complete.
+        batch.days = batch.flags.has("other") ? [] : days.filter((day) => day < lastDay);
+        batch.failure = error;
         return;
       }
     }
@@ -97,9 +99,9 @@ async function readOnce(
 
   const table = await localStaging.stageRows(columns, rows());
   const repeats = `select count(*) > count(distinct ${KEY_COLUMN}) as repeats from ${table.relation}`;
-  if (!setback && (await localStaging.query(repeats)).rows[0].repeats) setback = "moved";
-  if (!setback && window.days.length > 0) return { ...window, table };
+  if (!reread && (await localStaging.query(repeats)).rows[0].repeats) reread = "changed";
+  if (!reread && batch.days.length > 0) return { ...batch, table };
   await localStaging.discard(table);
-  if (window.failure || !setback) throw window.failure;
-  return setback;
+  if (batch.failure || !reread) throw batch.failure;
+  return reread;
 }

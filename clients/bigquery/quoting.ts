@@ -1,7 +1,7 @@
 import type { TableName } from "../../engine/warehouse/warehouse.ts";
 
 /** The project and dataset of tables that name none. */
-export interface Home {
+export interface DefaultDataset {
   project: string;
   dataset: string;
 }
@@ -23,6 +23,9 @@ function enclosed(text: string, mark: string): string {
   return mark + escaped + mark;
 }
 
+/** How to tokenize GoogleSQL. */
+export const LEXICAL_RULES = { doubleQuotedStrings: true };
+
 export function quote(identifier: string): string {
   return enclosed(identifier, "`");
 }
@@ -31,10 +34,14 @@ export function stringLiteral(text: string): string {
   return enclosed(text, "'");
 }
 
-export function tableId(home: Home, { schema = home.dataset, name }: TableName): TableId {
-  // The last dot, since a project that is scoped to a domain has dots of its own.
+export function tableId(defaults: DefaultDataset, { schema = defaults.dataset, name }: TableName): TableId {
+  // Split at the last dot, because a domain-scoped project id contains dots.
   const dot = schema.lastIndexOf(".");
-  return { projectId: dot < 0 ? home.project : schema.slice(0, dot), datasetId: schema.slice(dot + 1), tableId: name };
+  return {
+    projectId: dot < 0 ? defaults.project : schema.slice(0, dot),
+    datasetId: schema.slice(dot + 1),
+    tableId: name,
+  };
 }
 
 export function relationOf({ projectId, datasetId, tableId }: TableId): string {

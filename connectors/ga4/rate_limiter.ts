@@ -7,26 +7,26 @@ const SERVER_ERRORS_ALLOWED = 10;
 const SERVER_ERRORS_RISKED = 6;
 export const HOUR_MS = 3_600_000;
 
-const gates = new Map<string, Gate>();
+const limiters = new Map<string, RateLimiter>();
 
-/** What all reports of one property share, for as long as the process lives. */
-export class Gate {
+/** Limits the requests to one property. All of its reports in this process share one limiter. */
+export class RateLimiter {
   readonly #slots = new Limiter(AT_ONCE);
   readonly #single = new Limiter(1);
   #errors: { at: number; run?: object }[] = [];
 
-  static of(rootUrl: string | undefined, propertyId: string): Gate {
+  static of(rootUrl: string | undefined, propertyId: string): RateLimiter {
     const key = `${rootUrl} ${propertyId}`;
-    if (!gates.has(key)) gates.set(key, new Gate());
-    return gates.get(key)!;
+    if (!limiters.has(key)) limiters.set(key, new RateLimiter());
+    return limiters.get(key)!;
   }
 
   /** After a server error requests go one by one, so that those in flight cannot add up to a lockout. */
-  pass<T>(now: number, send: () => Promise<T>): Promise<T> {
+  run<T>(now: number, send: () => Promise<T>): Promise<T> {
     return this.#slots.run(() => this.#recentErrors(now).length > 0 ? this.#single.run(send) : send());
   }
 
-  /** Each run may try once, so that a service which has recovered is noticed. */
+  /** True when another error would risk a lockout. Each run still gets one try, to notice a recovery. */
   isClosedTo(run: object, now: number): boolean {
     const errors = this.#recentErrors(now);
     return errors.length >= SERVER_ERRORS_RISKED && errors.some((error) => error.run === run);

@@ -1,0 +1,15 @@
+import { z } from "zod";
+import { serviceOptions } from "../../clients/bigquery/options.ts";
+import { stringOrEnv } from "../../engine/base/env.ts";
+import { syncedTableOptions } from "../kit/sync/options.ts";
+import { relationOptions } from "../kit/sync/relations.ts";
+
+export const tableOptions = {
+  ...syncedTableOptions,
+  ...serviceOptions,
+  project: stringOrEnv.optional(),
+  table: z.string().regex(/^([^`]+\.)?\w+\.[^.`]+$/, 'expected "dataset.table" or "project.dataset.table"').optional(),
+  ...relationOptions,
+};
+
+export type BigQuerySourceOptions = z.output<z.ZodObject<typeof tableOptions>>;
