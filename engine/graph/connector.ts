@@ -125,7 +125,7 @@ export interface LoadContext extends ProbeContext {
   localStaging: LocalStaging;
   /** A folder for temporary files that all assets of the run share. It goes when the run ends. */
   sharedFolder(): Promise<string>;
-  warehouse: { dialect: string; capabilities: Capabilities; typeName: Dialect["typeName"] };
+  warehouse: { capabilities: Capabilities; typeName: Dialect["typeName"] };
   /** A column's greatest value in the published table, as a `Row` holds it; null if there is none. */
   highest(column: string, scope?: RowScope): Promise<Json>;
   /** A column's distinct values in the published table, as a `Row` holds them. For columns with few. */

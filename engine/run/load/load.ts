@@ -77,11 +77,7 @@ async function runConnector(step: Step, connector: Connector, writer: Writer, si
     },
     localStaging,
     sharedFolder: run.sharedFolder,
-    warehouse: {
-      dialect: warehouse.dialect.name,
-      capabilities: warehouse.capabilities,
-      typeName: warehouse.dialect.typeName,
-    },
+    warehouse: { capabilities: warehouse.capabilities, typeName: warehouse.dialect.typeName },
     highest: (column, scope) => batches.highest(column, scope),
     distinct: (column, scope) => batches.distinct(column, scope),
     countRows: () => step.entry?.state.rows ?? 0,
