@@ -1,6 +1,6 @@
 import type { Column } from "../table/columns.ts";
 import type { Dialect } from "./dialect.ts";
-import type { QueryResult, Row, Staged } from "./warehouse.ts";
+import type { QueryResult, Row, Staged } from "./rows.ts";
 
 /** A table on the workbench. */
 export interface LocalTable extends Staged {
