@@ -1,4 +1,6 @@
 import type { AuthClient } from "google-auth-library";
+// Checking the types of every Google API takes eight times as long as checking this one's.
+// @ts-types="googleapis/build/src/apis/analyticsdata/v1beta.d.ts"
 import { analyticsdata_v1beta as v1 } from "googleapis";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";

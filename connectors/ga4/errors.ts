@@ -1,4 +1,3 @@
-import type { analyticsdata_v1beta as v1 } from "googleapis";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { parseRetryAfter } from "../../engine/base/retry.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
@@ -126,13 +125,18 @@ export function explain({ kind, message }: RequestError, label: string, account:
   }
 }
 
+interface FieldMetadata {
+  apiName?: string | null;
+  deprecatedApiNames?: string[] | null;
+}
+
 /** The error for the first field of a report that the property does not have. */
 export function unknownField(
   report: Settings["report"],
-  metadata: v1.Schema$Metadata,
+  metadata: { dimensions?: FieldMetadata[]; metrics?: FieldMetadata[] },
   label: string,
 ): HeadraceError | undefined {
-  const namesOf = (fields: v1.Schema$DimensionMetadata[] = []): string[] =>
+  const namesOf = (fields: FieldMetadata[] = []): string[] =>
     fields.flatMap((field) => [field.apiName ?? "", ...field.deprecatedApiNames ?? []]);
   const known = { dimension: namesOf(metadata.dimensions), metric: namesOf(metadata.metrics) };
   const asked = {
