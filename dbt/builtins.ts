@@ -1,5 +1,5 @@
-import type { Dialect } from "../engine/warehouse/dialect.ts";
-import type { Home } from "./home.ts";
+import type { AdapterSql } from "./adapters/adapter.ts";
+import type { DbtTarget } from "./target.ts";
 import { member } from "../engine/project/template/jinja2/members.ts";
 import { type Callable, fail, itemsOf, str, truthy, withNames } from "../engine/project/template/values.ts";
 
@@ -32,7 +32,7 @@ const GENERIC_TESTS: Record<string, Callable> = {
   ),
 };
 
-function namingMacros({ name, database, schema }: Home): Record<string, Callable> {
+function namingMacros({ name, database, schema }: DbtTarget): Record<string, Callable> {
   return {
     generate_database_name: withNames("custom_database_name node", (custom) => custom ?? database),
     generate_alias_name: withNames("custom_alias_name node", (custom, node) => custom || member(node, "name")),
@@ -48,39 +48,11 @@ function namingMacros({ name, database, schema }: Home): Record<string, Callable
 }
 
 /** dbt's cross-database macros. */
-function portableMacros(dialect: Dialect): Record<string, Callable> {
-  const pick = (duckdb: string, bigquery: string): string => dialect.name === "bigquery" ? bigquery : duckdb;
-  const text = pick("TEXT", "string");
-  const types = {
-    string: text,
-    int: pick("INT", "int64"),
-    bigint: pick("bigint", "int64"),
-    float: pick("FLOAT", "float64"),
-    numeric: pick("numeric(28,6)", "numeric"),
-    boolean: "boolean",
-    timestamp: "timestamp",
-  };
-  const dateAdd = (part: string, count: string, from: string): string =>
-    pick(
-      `(${from} + cast(${count} as bigint) * interval 1 ${part})`,
-      `datetime_add(cast(${from} as datetime), interval ${count} ${part})`,
-    );
-  const dateTrunc = (part: string, date: string): string =>
-    pick(`date_trunc('${part}', ${date})`, `timestamp_trunc(cast(${date} as timestamp), ${part})`);
-  const weekOf = (moment: string): string => `date_trunc('week', cast(${moment} as date) + 1)`;
-  const dateDiff = (from: string, to: string, part: string): string => {
-    const [start, end] = [from, to].map((moment) => `cast(${moment} as timestamp)`);
-    // On DuckDB, dbt counts the Sundays in between, and one more when it goes back to the same day of the week.
-    const weeks = `(date_diff('week', ${weekOf(start)}, ${weekOf(end)}) - ` +
-      `cast(${start} > ${end} and dayofweek(${start}) = dayofweek(${end}) as integer))`;
-    return pick(
-      part === "week" ? weeks : `date_diff('${part}', ${start}, ${end})`,
-      `datetime_diff(cast(${to} as datetime), cast(${from} as datetime), ${part})`,
-    );
-  };
+function crossDatabaseMacros(warehouse: AdapterSql): Record<string, Callable> {
+  const { types, dateAdd, dateDiff, dateTrunc } = warehouse;
   return {
     ...Object.fromEntries(Object.entries(types).map(([name, type]) => [`type_${name}`, () => type])),
-    current_timestamp: () => pick("now()", "current_timestamp()"),
+    current_timestamp: () => warehouse.currentTimestamp,
     dateadd: sql("datepart interval from_date_or_timestamp", dateAdd),
     datediff: sql("first_date second_date datepart", dateDiff),
     date_trunc: sql("datepart date", dateTrunc),
@@ -89,32 +61,28 @@ function portableMacros(dialect: Dialect): Record<string, Callable> {
       (date, part) => `cast(${dateAdd("day", "-1", dateAdd(part, "1", dateTrunc(part, date)))} as date)`,
     ),
     cast: sql("field type", (field, type) => `cast(${field} as ${type})`),
-    safe_cast: sql("field type", (field, type) => `${pick("cast", "safe_cast")}(${field} as ${type})`),
+    safe_cast: sql("field type", warehouse.safeCast),
     concat: withNames("fields", (fields) => itemsOf(fields).map(str).join(" || ")),
-    hash: sql("field", (field) => pick(`md5(cast(${field} as ${text}))`, `to_hex(md5(cast(${field} as ${text})))`)),
+    hash: sql("field", (field) => warehouse.md5(`cast(${field} as ${types.string})`)),
     length: sql("expression", (value) => `length(${value})`),
     replace: sql("field old_chars new_chars", (field, old, by) => `replace(${field}, ${old}, ${by})`),
     right: sql("string_text length_expression", (value, length) => `right(${value}, ${length})`),
     position: sql("substring_text string_text", (part, whole) => `strpos(${whole}, ${part})`),
-    split_part: sql("string_text delimiter_text part_number", (value, mark, number) => {
-      const parts = `split(${value}, ${mark})`;
-      const position = number.startsWith("-") ? `array_length(${parts}) + 1 ${number}` : number;
-      return pick(`${parts}[${number}]`, `${parts}[safe_ordinal(${position})]`);
-    }),
+    split_part: sql("string_text delimiter_text part_number", warehouse.splitPart),
     any_value: sql("expression", (value) => `any_value(${value})`),
-    bool_or: sql("expression", (value) => `${pick("bool_or", "logical_or")}(${value})`),
+    bool_or: sql("expression", warehouse.boolOr),
     listagg: withNames(
       "measure delimiter_text order_by_clause",
       (value, mark = "','", order) => `string_agg(${str(value)}, ${str(mark)} ${str(order ?? "")})`,
     ),
     string_literal: sql("value", (value) => `'${value}'`),
-    escape_single_quotes: sql("expression", (value) => value.replaceAll("'", pick("''", "\\'"))),
-    except: () => pick("except", "except distinct"),
-    intersect: () => pick("intersect", "intersect distinct"),
+    escape_single_quotes: sql("expression", (value) => value.replaceAll("'", warehouse.escapedQuote)),
+    except: () => warehouse.except,
+    intersect: () => warehouse.intersect,
   };
 }
 
-/** The macros that come with dbt, as far as Headrace has them. */
-export function builtinMacros(home: Home, dialect: Dialect): Record<string, Callable> {
-  return { ...GENERIC_TESTS, ...namingMacros(home), ...portableMacros(dialect) };
+/** Those of dbt's built-in macros that Headrace supports. */
+export function builtinMacros(target: DbtTarget, warehouse: AdapterSql): Record<string, Callable> {
+  return { ...GENERIC_TESTS, ...namingMacros(target), ...crossDatabaseMacros(warehouse) };
 }

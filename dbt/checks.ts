@@ -4,17 +4,21 @@ import { sqlCheck } from "../engine/project/sql_files.ts";
 import { refsOf } from "../engine/sql/template.ts";
 import type { Compiled, Compiler } from "./compiler.ts";
 import type { DataTest } from "./data_tests.ts";
-import type { Dbt } from "./dbt.ts";
-import { unsupported } from "./findings.ts";
+import type { DbtContext } from "./context.ts";
 import { isEphemeral } from "./node.ts";
 import { MissingNode } from "./rendering.ts";
 import type { Settings } from "./settings.ts";
+import { ignored, unsupported } from "./unsupported.ts";
 
-/** A test's check. One that warns of fewer rows than it fails on has a second check for that. */
-export function checkDrafts({ findings }: Dbt, compiler: Compiler, { node, subject }: DataTest): CheckDraft[] {
+/** The check for a test. If its `warn_if` limit is below its `error_if` limit, a second check gives the warning. */
+export function checkDrafts(
+  { diagnostics }: DbtContext,
+  compiler: Compiler,
+  { node, subject }: DataTest,
+): CheckDraft[] {
   const { name, settings, at } = node;
   if (!settings.flag("enabled", true)) return [];
-  settings.inspect(findings);
+  settings.inspect(diagnostics);
   if (!/^count\(\*\)$/i.test(settings.text("fail_calc") ?? "count(*)")) {
     throw unsupported("a fail_calc other than count(*)", settings.at("fail_calc"));
   }
@@ -23,12 +27,12 @@ export function checkDrafts({ findings }: Dbt, compiler: Compiler, { node, subje
     compiled = compiler.compile(node);
   } catch (error) {
     if (!(error instanceof MissingNode)) throw error;
-    findings.warn(`a test is left out, as in dbt: ${error.message}`, error.at ?? at, error.fix);
+    diagnostics.warn(`a test is left out, as in dbt: ${error.message}`, error.at ?? at, error.fix);
   }
   if (!compiled) return [];
   const read = refsOf(compiled.sql).map(({ asset }) => asset);
   if (read.length === 0) {
-    findings.passOver(`the test ${name}, since it reads no table that it could guard`, at);
+    diagnostics.addWarning(ignored(`the test ${name}, since it reads no table`, at));
     return [];
   }
 

@@ -2,13 +2,13 @@ import { type SourceLocation, UsageError } from "../engine/base/errors.ts";
 import type { Dependency } from "../engine/graph/asset.ts";
 import { refMarker } from "../engine/sql/markers.ts";
 import { SqlTemplate } from "../engine/sql/template.ts";
-import type { Dbt } from "./dbt.ts";
+import type { DbtContext } from "./context.ts";
 import { isEphemeral, type Node } from "./node.ts";
-import { Rendering } from "./rendering.ts";
+import { NodeRenderer } from "./rendering.ts";
 
 export interface Compiled {
   sql: SqlTemplate;
-  /** The nodes that it names, through ephemeral models too, each with the line on which it first does. */
+  /** The nodes that it reads, directly or through ephemeral models, each with the line of its first mention. */
   parents: Map<Node, number | undefined>;
 }
 
@@ -22,24 +22,24 @@ export function dependency(asset: string, line?: number, all = false): Dependenc
   return { asset, lookback: 0, lookahead: 0, all, line };
 }
 
-/** Turns nodes into SQL whose refs are open. Markers are numbered across the project, so that texts can be joined. */
+/** Renders nodes to SQL with a marker for each ref. Markers are unique across the project, so that SQL can be inlined. */
 export class Compiler {
   /** The nodes that some SQL reads. */
   readonly read = new Set<Node>();
   readonly #refs: Dependency[] = [];
   readonly #mentions: Mention[] = [];
   readonly #ephemerals = new Map<Node, Compiled | undefined>();
-  readonly #open: Node[] = [];
+  readonly #compiling: Node[] = [];
 
-  constructor(private readonly dbt: Dbt) {}
+  constructor(private readonly dbt: DbtContext) {}
 
-  /** Undefined when it reads an ephemeral model that has a fault. */
+  /** Undefined when it reads an ephemeral model that failed to compile. */
   compile(node: Node, incremental = false): Compiled | undefined {
     const parents: Compiled["parents"] = new Map();
-    let isWhole = true;
+    let parentsCompiled = true;
     const onRef = (parent: Node, at: SourceLocation): void => {
       const inlined = isEphemeral(parent) ? this.ephemeral(parent, at) : { parents: new Map([[parent, 0]]) };
-      isWhole &&= inlined !== undefined;
+      parentsCompiled &&= inlined !== undefined;
       for (const one of inlined?.parents.keys() ?? []) {
         this.read.add(one);
         if (!parents.has(one)) parents.set(one, at.file === node.at.file ? at.line : undefined);
@@ -47,8 +47,8 @@ export class Compiler {
     };
     const mark = (named: Node, at: SourceLocation): string =>
       this.mark(named, at.file === node.at.file ? at.line : undefined);
-    const text = new Rendering(this.dbt, node, { incremental, mark, onRef }).run(node.run!);
-    return isWhole ? { sql: this.parse(this.#spellOut(text, node, incremental)), parents } : undefined;
+    const text = new NodeRenderer(this.dbt, node, { incremental, mark, onRef }).run(node.run!);
+    return parentsCompiled ? { sql: this.parse(this.#resolveMentions(text, node, incremental)), parents } : undefined;
   }
 
   parse(text: string): SqlTemplate {
@@ -58,27 +58,27 @@ export class Compiler {
   mark(node: Node, line?: number): string {
     const { database, schema, identifier } = node.relation;
     const marker = refMarker(this.#refs.push(dependency(node.asset, line)) - 1);
-    // Inside a string or a comment, a marker gives way to `asset`: there dbt writes the table's whole name.
+    // A marker inside a string or a comment is replaced by this name, since dbt writes the qualified name there.
     const name = [database, schema, identifier].map(this.dbt.context.target.dialect.quote).join(".");
     this.#mentions.push({ ...dependency(name), node, marker });
     return marker;
   }
 
   ephemeral(node: Node, at: SourceLocation): Compiled | undefined {
-    if (this.#open.includes(node)) {
-      const loop = [...this.#open.slice(this.#open.indexOf(node)), node].map(({ name }) => name).join(" -> ");
+    if (this.#compiling.includes(node)) {
+      const loop = [...this.#compiling.slice(this.#compiling.indexOf(node)), node].map(({ name }) => name).join(" -> ");
       throw new UsageError(`these models read each other in a cycle: ${loop}`, { at, fix: "remove one of these refs" });
     }
     if (!this.#ephemerals.has(node)) {
-      this.#open.push(node);
-      this.#ephemerals.set(node, this.dbt.findings.attempt(node.at, () => node.run && this.compile(node)));
-      this.#open.pop();
+      this.#compiling.push(node);
+      this.#ephemerals.set(node, this.dbt.diagnostics.attempt(node.at, () => node.run && this.compile(node)));
+      this.#compiling.pop();
     }
     return this.#ephemerals.get(node);
   }
 
-  /** Puts ephemeral models in place, and lets each table go by the name that it has in dbt. */
-  #spellOut(text: string, owner: Node, incremental: boolean): string {
+  /** Inlines ephemeral models, and aliases each table to the name that it has in dbt. */
+  #resolveMentions(text: string, owner: Node, incremental: boolean): string {
     const { dialect } = this.dbt.context.target;
     const { parts, fault } = new SqlTemplate(text, this.#mentions, dialect);
     if (fault) throw new UsageError(`${owner.name} holds ${fault}`, { fix: "write one SELECT" });

@@ -1,6 +1,6 @@
 import { UsageError } from "../engine/base/errors.ts";
 import { didYouMean } from "../engine/base/suggest.ts";
-import type { Dbt } from "./dbt.ts";
+import type { DbtContext } from "./context.ts";
 import { newNode, readSql } from "./discover.ts";
 import { call } from "../engine/project/template/expressions.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
@@ -8,8 +8,9 @@ import { evaluate } from "./jinja.ts";
 import { type Dict, mapValue, str, truthy, type Value } from "../engine/project/template/values.ts";
 import type { Node } from "./node.ts";
 import type { Properties } from "./properties.ts";
-import { Rendering } from "./rendering.ts";
-import { Entry } from "./yaml.ts";
+import { NodeRenderer } from "./rendering.ts";
+import { YamlNode } from "./yaml.ts";
+import { unsupported } from "./unsupported.ts";
 
 export interface DataTest {
   node: Node;
@@ -17,32 +18,32 @@ export interface DataTest {
   subject?: Node;
 }
 
-/** Configs that the older spelling puts among a test's arguments. */
+/** Configs that dbt's older syntax puts among a test's arguments. */
 const BARE_CONFIGS = (
   "severity tags enabled where limit warn_if error_if fail_calc store_failures store_failures_as meta database schema alias"
 ).split(" ");
 const NOT_ARGUMENTS = [...BARE_CONFIGS, "name", "description", "config", "arguments", "test_name"];
 const BARE_CALL = /^\s*(env_var|ref|var|source|doc)\s*\(.+\)\s*$/;
 
-/** Finds the singular tests, and the generic ones that are declared on `subjects`, and settles their configs. */
-export function discoverTests(dbt: Dbt, properties: Properties, subjects: readonly Node[]): DataTest[] {
-  const { project, findings } = dbt;
+/** Finds the singular tests, and the generic ones that are declared on `subjects`, and resolves their configs. */
+export function discoverTests(dbt: DbtContext, properties: Properties, subjects: readonly Node[]): DataTest[] {
+  const { project, diagnostics } = dbt;
   const files = project.files(project.folders("test"), ".sql");
   const singular = files.filter(({ folders }) => !["generic", "fixtures"].includes(folders[0])).map((path) => {
     const node = newNode(dbt, "test", [...path.folders, path.stem], { file: path.file, line: 1 });
-    return findings.attempt(node.at, () => {
+    return diagnostics.attempt(node.at, () => {
       node.settings.setFields(properties.data_tests.get(node.name)?.entry.get("config")?.fields, dbt.globals);
       readSql(dbt, node);
-      new Rendering(dbt, node).run(node.run!);
+      new NodeRenderer(dbt, node).run(node.run!);
       return { node };
     });
   });
   const generic = subjects.flatMap((subject) =>
-    findings.attempt(subject.at, () => {
+    diagnostics.attempt(subject.at, () => {
       const owners = subject.properties ? [subject.properties, ...subject.properties.list("columns")] : [];
       return owners.flatMap((owner, index) =>
         [...owner.list("tests"), ...owner.list("data_tests")].map((entry) =>
-          findings.attempt(entry.at, () => genericTest(dbt, subject, index > 0 ? owner : undefined, entry))
+          diagnostics.attempt(entry.at, () => genericTest(dbt, subject, index > 0 ? owner : undefined, entry))
         )
       );
     }) ?? []
@@ -51,18 +52,23 @@ export function discoverTests(dbt: Dbt, properties: Properties, subjects: readon
 }
 
 /** The test's type, and the fields that hold its arguments and configs. */
-function spelling(entry: Entry): [string, Entry] {
-  const empty = new Entry(null, entry.at);
+function typeAndFields(entry: YamlNode): [string, YamlNode] {
+  const empty = new YamlNode(null, entry.at);
   if (typeof entry.value === "string") return [entry.value, empty];
   if (entry.get("test_name")) return [str(entry.get("test_name")!.value), entry];
   if (entry.fields.size === 1) return [...entry.fields][0];
   throw new UsageError("a test is one name, with its arguments below it", { fix: "indent the arguments further" });
 }
 
-function genericTest(dbt: Dbt, subject: Node, column: Entry | undefined, entry: Entry): DataTest | undefined {
-  const { project, globals, findings } = dbt;
+function genericTest(
+  dbt: DbtContext,
+  subject: Node,
+  column: YamlNode | undefined,
+  entry: YamlNode,
+): DataTest | undefined {
+  const { project, globals, diagnostics } = dbt;
   const { at } = entry;
-  const [written, body] = spelling(entry);
+  const [written, body] = typeAndFields(entry);
   const [type, owner] = written.split(".").reverse();
   const fields = [
     ...[...body.fields].filter(([key]) => !NOT_ARGUMENTS.includes(key)),
@@ -87,11 +93,11 @@ function genericTest(dbt: Dbt, subject: Node, column: Entry | undefined, entry: 
   configure();
   if (!settings.flag("enabled", true)) return undefined;
   if (owner && owner !== project.name && owner !== "dbt") {
-    return void findings.refuse(
+    return void diagnostics.add(unsupported(
       `packages, so it has no test ${written}`,
       at,
       "copy it into tests/generic, or disable it",
-    );
+    ));
   }
 
   node.run = (inner) => {
@@ -101,20 +107,20 @@ function genericTest(dbt: Dbt, subject: Node, column: Entry | undefined, entry: 
     const model = where ? `(select * from ${str(table)} where ${where}\n) dbt_subquery` : table;
     return call(macro, [], new Map([["model", model], ...evaluatedArguments(args, inner, entry)]), at);
   };
-  new Rendering(dbt, node).run(node.run);
+  new NodeRenderer(dbt, node).run(node.run);
   // What the test's own macro sets is only a default.
   configure();
   return { node, subject };
 }
 
-function evaluatedArguments(args: Dict, globals: Globals, { at }: Entry): [string, Value][] {
+function evaluatedArguments(args: Dict, globals: Globals, { at }: YamlNode): [string, Value][] {
   return [...args].map(([key, value]) => {
     const braced = mapValue(value, (leaf) => typeof leaf === "string" && BARE_CALL.test(leaf) ? `{{ ${leaf} }}` : leaf);
     return [str(key), key === "column_name" ? value : evaluate(braced, globals, at)];
   });
 }
 
-/** The part of dbt's name for a test that tells its arguments. */
+/** The part of dbt's name for a test that is made from its arguments. */
 function argumentsName(args: Dict): string {
   return [...args.keys()].map(str).sort().flatMap((key) => {
     const value = args.get(key)!;
@@ -122,7 +128,7 @@ function argumentsName(args: Dict): string {
   }).map((part) => str(part).replace(/\W+/g, "_")).join("__");
 }
 
-function unknownTest({ macros, builtins }: Dbt, type: string): never {
+function unknownTest({ macros, builtins }: DbtContext, type: string): never {
   const known = [...macros.keys(), ...Object.keys(builtins)].flatMap((name) => /^test_(.+)/.exec(name)?.[1] ?? []);
   throw new UsageError(`there is no generic test "${type}"`, {
     fix: didYouMean(type, known) ?? "define it in tests/generic",

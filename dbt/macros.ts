@@ -1,9 +1,9 @@
-import { locationText, UsageError } from "../engine/base/errors.ts";
 import { readSource } from "../engine/project/modules.ts";
-import type { Findings } from "./findings.ts";
-import type { MacroDefinition } from "../engine/project/template/template.ts";
+import { duplicateMacro, type MacroDefinition } from "../engine/project/template/template.ts";
 import { parseJinja } from "./jinja.ts";
 import type { ProjectFile } from "./project_file.ts";
+import type { Diagnostics } from "../engine/project/diagnostics.ts";
+import { ignored, unsupported } from "./unsupported.ts";
 
 /** The macros by which dbt writes tables and runs tests. Headrace does that its own way. */
 const INTERNAL = new RegExp(
@@ -14,22 +14,20 @@ const INTERNAL = new RegExp(
 const MATERIALIZATIONS = ["view", "table", "incremental", "snapshot", "seed", "test"];
 
 /** The project's macros by name. A generic test `x` is the macro `test_x`. */
-export function readMacros(project: ProjectFile, findings: Findings): Map<string, MacroDefinition> {
+export function readMacros(project: ProjectFile, diagnostics: Diagnostics): Map<string, MacroDefinition> {
   const macros = new Map<string, MacroDefinition>();
   const folders = [...project.folders("macro"), ...project.folders("test").map((folder) => `${folder}/generic`)];
   for (const { file } of project.files(folders, ".sql")) {
-    const template = findings.attempt({ file }, () => parseJinja(readSource(project.root, file), { file, line: 1 }));
+    const template = diagnostics.attempt({ file }, () => parseJinja(readSource(project.root, file), { file, line: 1 }));
     for (const block of template?.definitions ?? []) {
       const { kind, at } = block;
       const name = kind.endsWith("test") ? `test_${block.name}` : block.name;
       const twin = macros.get(name);
       if (kind === "materialization" ? MATERIALIZATIONS.includes(name) : INTERNAL.test(name)) {
-        findings.refuse(`replacing dbt's own ${kind} ${name}`, at);
-      } else if (kind === "materialization") findings.passOver(`the materialization ${name}`, at);
-      else if (twin) {
-        const fix = `rename this one or the one at ${locationText(twin.at)}`;
-        findings.faults.add(new UsageError(`two macros are named "${name}"`, { at, fix }));
-      } else macros.set(name, block);
+        diagnostics.add(unsupported(`replacing dbt's own ${kind} ${name}`, at));
+      } else if (kind === "materialization") diagnostics.addWarning(ignored(`the materialization ${name}`, at));
+      else if (twin) diagnostics.add(duplicateMacro(name, at, twin.at));
+      else macros.set(name, block);
     }
   }
   return macros;
@@ -38,10 +36,10 @@ export function readMacros(project: ProjectFile, findings: Findings): Map<string
 const DOCS_BLOCK = /\{%[-+]?\s*docs\s+(\w+)\s*[-+]?%\}([^]*?)\{%[-+]?\s*enddocs\s*[-+]?%\}/g;
 
 /** The texts of the `{% docs %}` blocks by name. */
-export function readDocs(project: ProjectFile, findings: Findings): Map<string, string> {
+export function readDocs(project: ProjectFile, diagnostics: Diagnostics): Map<string, string> {
   return new Map(
     project.files(project.folders("docs"), ".md").flatMap(({ file }) => {
-      const text = findings.attempt({ file }, () => readSource(project.root, file)) ?? "";
+      const text = diagnostics.attempt({ file }, () => readSource(project.root, file)) ?? "";
       return [...text.matchAll(DOCS_BLOCK)].map(([, name, body]): [string, string] => [
         name,
         body.replace(/\{%-?\s*(end)?raw\s*-?%\}/g, "").trim(),

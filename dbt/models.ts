@@ -1,11 +1,11 @@
 import type { AssetDraft, SqlProducer } from "../engine/graph/asset.ts";
 import type { AssetOptions } from "../engine/graph/options.ts";
 import { type Compiled, type Compiler, dependency } from "./compiler.ts";
-import type { Dbt } from "./dbt.ts";
-import { unsupported } from "./findings.ts";
+import type { DbtContext } from "./context.ts";
 import { str } from "../engine/project/template/values.ts";
 import { describedOptions, type Node } from "./node.ts";
 import type { Settings } from "./settings.ts";
+import { ignored, unsupported } from "./unsupported.ts";
 
 const SCHEMA_CHANGES = {
   ignore: "keep",
@@ -15,17 +15,16 @@ const SCHEMA_CHANGES = {
 } as const;
 
 /** The options that every table of the project has. */
-export function tableOptions(dbt: Dbt, node: Node): AssetOptions {
+export function tableOptions(dbt: DbtContext, node: Node): AssetOptions {
   const { settings } = node;
-  const { schema, name } = dbt.home.tableOf(node.relation, settings.at("database"));
+  const { schema, name } = dbt.target.tableOf(node.relation, settings.at("database"));
   const options = { ...describedOptions(node, dbt.globals), schema, alias: name === node.asset ? undefined : name };
-  // dbt on DuckDB takes no notice of a table's layout either.
-  if (dbt.home.type !== "bigquery") return options;
+  if (!dbt.target.adapter.appliesTableLayout) return options;
   const clusterBy = settings.get("cluster_by") ? settings.names("cluster_by") : undefined;
   return { ...options, clusterBy, partitionBy: partitioning(dbt, settings) };
 }
 
-function partitioning({ findings }: Dbt, settings: Settings): AssetOptions["partitionBy"] {
+function partitioning({ diagnostics }: DbtContext, settings: Settings): AssetOptions["partitionBy"] {
   const given = settings.dict("partition_by");
   if (given.size === 0) return undefined;
   const [field, type, granularity] = Object.entries({ field: "", data_type: "date", granularity: "day" })
@@ -34,7 +33,9 @@ function partitioning({ findings }: Dbt, settings: Settings): AssetOptions["part
   if (byTime && (granularity === "hour" || granularity === "day" || granularity === "month")) {
     return { field, granularity, timeZone: "UTC" };
   }
-  findings.passOver("partitions other than a column's hours, days or months", settings.at("partition_by"));
+  diagnostics.addWarning(
+    ignored("partitions other than a column's hours, days or months", settings.at("partition_by")),
+  );
   return undefined;
 }
 
@@ -57,14 +58,14 @@ export function sqlDraft(
     options,
     place: node.at,
     producer: { kind: "sql", source: node.source, ...producer },
-    // dbt's partitions are only layout: a model always reads its parents whole.
+    // In dbt, partitions only decide how a table is stored, so a model always reads all of its parents' rows.
     deps: [...parents].map(([parent, line]) => dependency(parent.asset, line, Boolean(options.partitionBy))),
     code: [producer.sql.normalized, producer.view, producer.incrementalSql?.normalized, producer.repeatsKeys],
   };
 }
 
-/** An ephemeral model has no asset: it is only compiled, to find its faults. */
-export function modelDraft(dbt: Dbt, compiler: Compiler, node: Node): AssetDraft | undefined {
+/** An ephemeral model has no asset: it is only compiled, to report its errors. */
+export function modelDraft(dbt: DbtContext, compiler: Compiler, node: Node): AssetDraft | undefined {
   const { settings } = node;
   const materialized = settings.choice("materialized", ["view", "table", "incremental", "ephemeral"]) ?? "view";
   if (materialized === "ephemeral") return void compiler.ephemeral(node, node.at);
@@ -85,7 +86,9 @@ export function modelDraft(dbt: Dbt, compiler: Compiler, node: Node): AssetDraft
   const { write, repeatsKeys } = incrementalWrite(dbt, settings, options);
   const onChange = settings.choice("on_schema_change", Object.keys(SCHEMA_CHANGES) as (keyof typeof SCHEMA_CHANGES)[]);
   if (onChange === "ignore") {
-    dbt.findings.passOver('on_schema_change "ignore": a new column is added', settings.at("on_schema_change"));
+    dbt.diagnostics.addWarning(
+      ignored('on_schema_change "ignore": a new column is added', settings.at("on_schema_change")),
+    );
   }
   const later = compiler.compile(node, true);
   const keepsRows = !settings.flag("full_refresh", true);
@@ -98,12 +101,12 @@ export function modelDraft(dbt: Dbt, compiler: Compiler, node: Node): AssetDraft
 }
 
 function incrementalWrite(
-  { home }: Dbt,
+  { target }: DbtContext,
   settings: Settings,
   { partitionBy }: AssetOptions,
 ): Pick<AssetOptions, "write"> & { repeatsKeys?: boolean } {
   const strategy = settings.choice("incremental_strategy", ["append", "merge", "delete+insert", "insert_overwrite"]) ??
-    (home.type === "bigquery" ? "merge" : "delete+insert");
+    target.adapter.defaultIncrementalStrategy;
   if (strategy === "insert_overwrite") {
     const isDate = str(settings.dict("partition_by").get("data_type") ?? "date").toLowerCase() === "date";
     if (isDate && partitionBy?.granularity === "day") {

@@ -3,7 +3,7 @@ import type { AssetOptions } from "../engine/graph/options.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
 import type { Value } from "../engine/project/template/values.ts";
 import type { Settings } from "./settings.ts";
-import type { Entry } from "./yaml.ts";
+import type { YamlNode } from "./yaml.ts";
 
 /** A table's name as dbt has it. */
 export interface Relation {
@@ -21,13 +21,13 @@ export interface Node {
   at: SourceLocation;
   settings: Settings;
   /** Its item in a properties file. */
-  properties?: Entry;
+  properties?: YamlNode;
   /** The text of its SQL file. */
   source?: string;
   /** Renders its SQL. */
   run?(globals: Globals): Value;
   relation: Relation;
-  /** The asset that stands for it. */
+  /** The name of its asset. */
   asset: string;
 }
 

@@ -4,11 +4,12 @@ import picomatch from "picomatch";
 import { keepSecret, UsageError } from "../engine/base/errors.ts";
 import type { Environment } from "../engine/base/env.ts";
 import { listFiles, readSource } from "../engine/project/modules.ts";
-import type { Findings } from "./findings.ts";
 import { GLOBALS } from "./globals.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
 import { type Callable, fail, itemsOf, own, str, type Value, withNames } from "../engine/project/template/values.ts";
-import { type Entry, readYaml } from "./yaml.ts";
+import { readYaml, type YamlNode } from "./yaml.ts";
+import type { Diagnostics } from "../engine/project/diagnostics.ts";
+import { ignored, unsupported } from "./unsupported.ts";
 
 export const PROJECT_FILE = "dbt_project.yml";
 
@@ -54,7 +55,7 @@ export function envVar(environment: Environment, allowSecrets: boolean): Callabl
 
 /** `dbt_project.yml`, and the files to which it points. */
 export class ProjectFile {
-  readonly entry: Entry;
+  readonly entry: YamlNode;
   readonly name: string;
   readonly globals: Globals;
   readonly vars: ReadonlyMap<string, Value>;
@@ -99,34 +100,43 @@ export class ProjectFile {
     return [...new Map(paths.map((path) => [path.file, path])).values()].filter(({ file }) => !this.#isIgnored(file));
   }
 
-  /** Lists what the project as a whole asks for in vain, and returns the names of its packages. */
-  inspect(findings: Findings): string[] {
+  /** Reports the project-wide settings that Headrace lacks, and returns the names of its packages. */
+  inspect(diagnostics: Diagnostics): string[] {
     for (const [key, { at, value }] of this.entry.fields) {
       if (KNOWN_KEYS.has(key) || value === null || (Array.isArray(value) && value.length === 0)) continue;
-      if (key.startsWith("on-run-")) findings.refuse(`${key} hooks`, at, "run their statements outside Headrace");
-      else if (!Object.hasOwn(DEFAULT_FOLDERS, key.replace(/-paths$/, ""))) findings.passOver(`"${key}"`, at);
+      if (key.startsWith("on-run-")) {
+        diagnostics.add(unsupported(`${key} hooks`, at, "run their statements outside Headrace"));
+      } else if (!Object.hasOwn(DEFAULT_FOLDERS, key.replace(/-paths$/, ""))) {
+        diagnostics.addWarning(ignored(`"${key}"`, at));
+      }
     }
     for (const { file, stem } of this.files(this.folders("analysis"), ".sql")) {
-      findings.passOver(`the analysis ${stem}`, { file, line: 1 });
+      diagnostics.addWarning(ignored(`the analysis ${stem}`, { file, line: 1 }));
     }
     for (const folder of ["sql", "checks"]) {
       const isDbts = (file: string): boolean => this.allFolders().some((path) => file.startsWith(`${path}/`));
       const stray = this.files([folder], ".sql").find(({ file }) => !isDbts(file));
       if (stray) {
-        findings.passOver(`${folder}/ in a dbt project`, { file: stray.file, line: 1 }, "move it into dbt's paths");
+        diagnostics.addWarning(
+          ignored(`${folder}/ in a dbt project`, { file: stray.file, line: 1 }, "move it into dbt's paths"),
+        );
       }
     }
-    const optional = (file: string): Entry[] =>
+    const optional = (file: string): YamlNode[] =>
       existsSync(join(this.root, file))
-        ? [findings.attempt({ file }, () => readYaml(this.root, file)) ?? []].flat()
+        ? [diagnostics.attempt({ file }, () => readYaml(this.root, file)) ?? []].flat()
         : [];
-    for (const { at } of optional("selectors.yml")) findings.passOver("selectors", at, "select on the command line");
+    for (const { at } of optional("selectors.yml")) {
+      diagnostics.addWarning(ignored("selectors", at, "select on the command line"));
+    }
     const packages = ["packages.yml", "dependencies.yml"].flatMap(optional).flatMap((entry) => entry.list("packages"));
     return packages.map((entry) => {
       // Only the last part, since a git address may hold a token.
       const address = str(entry.get("package", "git", "local", "private", "name")?.value ?? "");
       const name = posix.basename(address, ".git").replaceAll("-", "_");
-      findings.passOver(`the package ${name}: its models are not built, and its macros cannot be called`, entry.at);
+      diagnostics.addWarning(
+        ignored(`the package ${name}: its models are not built, and its macros cannot be called`, entry.at),
+      );
       return name;
     });
   }

@@ -1,7 +1,6 @@
 import { ProjectError, type SourceLocation, UsageError } from "../engine/base/errors.ts";
 import { didYouMean } from "../engine/base/suggest.ts";
-import type { Dbt } from "./dbt.ts";
-import { unsupported } from "./findings.ts";
+import type { DbtContext } from "./context.ts";
 import { dictOf } from "../engine/project/template/jinja2/members.ts";
 import { type Globals, Scope } from "../engine/project/template/scope.ts";
 import {
@@ -15,17 +14,18 @@ import {
   withNames,
 } from "../engine/project/template/values.ts";
 import type { Node } from "./node.ts";
+import { unsupported } from "./unsupported.ts";
 
 /** How a node is rendered. As in dbt, a first pass only learns its config, and a second gives its SQL. */
-export interface Pass {
+export interface RenderPass {
   incremental?: boolean;
   /** The text that stands for a table in SQL. The first pass has none. */
   mark?(node: Node, at: SourceLocation): string;
-  /** Told of each node that is named in `ref()` or `source()`. */
+  /** Called for each node that is named in `ref()` or `source()`. */
   onRef?(node: Node, at: SourceLocation): void;
 }
 
-/** A `ref()` or `source()` of something that is not there, or is switched off. */
+/** A `ref()` or `source()` of something that does not exist, or is disabled. */
 export class MissingNode extends UsageError {}
 
 const NEEDS_WAREHOUSE = "models are rendered before the warehouse is opened; write the result out, or use a var";
@@ -41,11 +41,11 @@ const UNSUPPORTED: Record<string, string | undefined> = Object.fromEntries(
 );
 
 /** What a node's Jinja sees, and the macros that it calls. */
-export class Rendering {
+export class NodeRenderer {
   readonly #own: Record<string, Value>;
-  #refusals: UsageError[] = [];
+  #unsupportedUses: UsageError[] = [];
 
-  constructor(private readonly dbt: Dbt, private readonly node: Node, private readonly pass: Pass = {}) {
+  constructor(private readonly dbt: DbtContext, private readonly node: Node, private readonly pass: RenderPass = {}) {
     this.#own = {
       execute: pass.mark !== undefined,
       is_incremental: () => pass.incremental ?? false,
@@ -69,10 +69,10 @@ export class Rendering {
 
   readonly globals: Globals = (name, at) => this.#macro(name) ?? this.#provided(name, at);
 
-  /** Throws a fault for each use of what is not supported, unless the node turns out to be disabled. */
+  /** Throws an error for each use of an unsupported feature, unless the node turns out to be disabled. */
   run(render: (globals: Globals) => Value): string {
     let text = "";
-    this.#refusals = [];
+    this.#unsupportedUses = [];
     try {
       text = str(render(this.globals));
     } catch (error) {
@@ -81,10 +81,12 @@ export class Rendering {
         error.fix = didYouMean(error.value.name, names) ?? error.fix ??
           "set it, or define it as a macro of this project";
       }
-      // What fails after a refusal most likely fails because of it.
-      if (this.#refusals.length === 0) throw error;
+      // An error that follows an unsupported feature is most likely caused by it.
+      if (this.#unsupportedUses.length === 0) throw error;
     }
-    if (this.#refusals.length > 0 && this.node.settings.flag("enabled", true)) throw new ProjectError(this.#refusals);
+    if (this.#unsupportedUses.length > 0 && this.node.settings.flag("enabled", true)) {
+      throw new ProjectError(this.#unsupportedUses);
+    }
     return text;
   }
 
@@ -134,7 +136,7 @@ export class Rendering {
         return new TemplateObject((key) => this.#provided(key, at) ?? this.#refuse(`${name}.${key}`, at));
       case "adapter":
         return this.#object(name, {
-          type: () => dbt.home.type,
+          type: () => dbt.target.type,
           quote: withNames("identifier", (identifier) => dbt.context.target.dialect.quote(str(identifier))),
           dispatch: withNames(
             "macro_name macro_namespace",
@@ -144,7 +146,7 @@ export class Rendering {
       case "exceptions":
         return this.#object(name, {
           raise_compiler_error: withNames("msg node", (message) => fail(str(message))),
-          warn: withNames("msg node", (message) => (dbt.findings.warn(str(message), at), "")),
+          warn: withNames("msg node", (message) => (dbt.diagnostics.warn(str(message), at), "")),
         }, at);
     }
     if (Object.hasOwn(UNSUPPORTED, name)) return this.#refuse(name, at, UNSUPPORTED[name]);
@@ -162,8 +164,8 @@ export class Rendering {
   }
 
   #dispatch(name: string): Callable | undefined {
-    const { home, builtins } = this.dbt;
-    return this.#macro(`${home.type}__${name}`) ?? this.#macro(`default__${name}`) ?? own(builtins, name);
+    const { target, builtins } = this.dbt;
+    return this.#macro(`${target.type}__${name}`) ?? this.#macro(`default__${name}`) ?? own(builtins, name);
   }
 
   #find(nodes: ReadonlyMap<string, Node>, key: string, at: SourceLocation): Value {
@@ -206,7 +208,7 @@ export class Rendering {
     });
   }
 
-  /** An object of dbt's, of which Headrace has only these attributes. */
+  /** One of dbt's objects. Using any attribute but these is reported as unsupported. */
   #object(
     name: string,
     attributes: Record<string, Value>,
@@ -220,9 +222,9 @@ export class Rendering {
     );
   }
 
-  /** Gives a value that puts up with most uses, so that rendering goes on and finds what else is not supported. */
+  /** Records an unsupported feature. Returns a placeholder that allows most uses, so that rendering finds the rest. */
   #refuse(what: string, at: SourceLocation, fix?: string): TemplateObject {
-    this.#refusals.push(unsupported(what, at, fix));
+    this.#unsupportedUses.push(unsupported(what, at, fix));
     const anything: TemplateObject = new TemplateObject(() => anything, { text: () => "", call: () => anything });
     return anything;
   }

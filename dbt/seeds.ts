@@ -5,7 +5,7 @@ import { HeadraceError, messageOf } from "../engine/base/errors.ts";
 import type { Connector, LoadContext, SourceContext } from "../engine/graph/connector.ts";
 import type { AssetDraft } from "../engine/graph/asset.ts";
 import type { LocalStaging, LocalTable } from "../engine/warehouse/local_staging.ts";
-import type { Dbt } from "./dbt.ts";
+import type { DbtContext } from "./context.ts";
 import { own, str } from "../engine/project/template/values.ts";
 import { tableOptions } from "./models.ts";
 import type { Node } from "./node.ts";
@@ -16,17 +16,6 @@ interface Seed {
   /** DuckDB's names for the declared types, by column. */
   types: Record<string, string>;
 }
-
-const BIGQUERY_TYPES: Record<string, string> = {
-  int: "bigint",
-  integer: "bigint",
-  float: "double",
-  float64: "double",
-  numeric: "decimal(38,9)",
-  decimal: "decimal(38,9)",
-  timestamp: "timestamptz",
-  bytes: "blob",
-};
 
 const LONGEST_HEADER = 1 << 20;
 const NUMBER = String.raw`[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?`;
@@ -50,11 +39,11 @@ function isWhole(value: string): string {
   return String.raw`regexp_full_match(${value}, '[+-]?\d+(\.0*)?')`;
 }
 
-export function seedDraft(dbt: Dbt, node: Node): AssetDraft {
+export function seedDraft(dbt: DbtContext, node: Node): AssetDraft {
   const { settings, at } = node;
   const types = [...settings.dict("column_types")].map(([column, declared]) => {
     const type = str(declared).toLowerCase();
-    return [str(column), (dbt.home.type === "bigquery" && own(BIGQUERY_TYPES, type)) || type];
+    return [str(column), own(dbt.target.adapter.seedTypes, type) ?? type];
   });
   const seed = { file: at.file, delimiter: settings.text("delimiter") ?? ",", types: Object.fromEntries(types) };
   const connector = seedConnector(seed);
@@ -88,7 +77,7 @@ function seedConnector(seed: Seed): Connector {
 async function stageSeed(seed: Seed, bytes: Uint8Array, context: LoadContext): Promise<LocalTable> {
   const { localStaging } = context;
   const { quote, literal } = localStaging.dialect;
-  // A copy, so that the rows are those of the bytes that the checkpoint stands for.
+  // Load a copy of the hashed bytes, so that the checkpoint matches the rows even if the file changes meanwhile.
   const copy = join(await localStaging.folder(), "seed.csv");
   await writeFile(copy, bytes);
   const declared = headerOf(bytes, seed.delimiter).map((name) => `${literal(name)}: 'varchar'`);
@@ -104,7 +93,6 @@ async function stageSeed(seed: Seed, bytes: Uint8Array, context: LoadContext): P
     const inferred = await inferTypes(localStaging, texts);
     const columns = texts.columns.map(({ name }, index) => {
       const type = own(seed.types, name) ?? inferred[index];
-      // dbt on DuckDB keeps the word "null" in a column of text, and elsewhere does not.
       const isText = /^(n?(var)?char|text|string)/.test(type);
       const kept = context.warehouse.capabilities.seedsKeepNullAsText
         ? quote(name)
@@ -135,7 +123,7 @@ function headerOf(bytes: Uint8Array, delimiter: string): string[] {
   throw new HeadraceError("a column of the seed has no name", { fix: "name every column in the first line" });
 }
 
-/** The value without spaces around it, or NULL where it stands for none. */
+/** The value without spaces around it, or NULL if it is empty or the word "null". */
 function present(column: string): string {
   return `if(lower(trim(${column})) in ('', 'null'), null, trim(${column}))`;
 }

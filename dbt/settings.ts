@@ -1,18 +1,19 @@
 import { type SourceLocation, UsageError } from "../engine/base/errors.ts";
-import type { Findings } from "./findings.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
 import { type Dict, str, truthy, type Value } from "../engine/project/template/values.ts";
-import type { Entry } from "./yaml.ts";
+import type { YamlNode } from "./yaml.ts";
+import type { Diagnostics } from "../engine/project/diagnostics.ts";
+import { ignored, unsupported } from "./unsupported.ts";
 
 const words = (text: string): Set<string> => new Set(text.split(" "));
 
-/** Without these, a table could hold other rows than dbt's, or a test come out otherwise. */
+/** Configs that Headrace lacks and that could change a table's rows or a test's result. Each is an error. */
 const REFUSED = words(
   "pre_hook post_hook sql_header incremental_predicates predicates merge_update_columns merge_exclude_columns " +
     "merge_clauses merge_condition merge_on_using_columns merge_update_condition merge_insert_condition " +
     "merge_update_set_expressions dbt_valid_to_current partitions kms_key_name",
 );
-/** These are read, or ask for nothing that Headrace leaves undone. */
+/** Configs that Headrace applies, or that have no effect worth a warning. */
 const ACCEPTED = words(
   "enabled materialized schema alias database project dataset tags meta docs persist_docs group access quoting " +
     "quote_columns event_time unique_key incremental_strategy on_schema_change full_refresh partition_by cluster_by " +
@@ -29,7 +30,7 @@ const keyOf = (written: string): string => written.replace(/^\+\s*/, "").replace
 export class Settings {
   readonly #values = new Map<string, { value: Value; at: SourceLocation }>();
 
-  constructor(private readonly home: SourceLocation) {}
+  constructor(private readonly nodeLocation: SourceLocation) {}
 
   set(written: string, given: Value, at: SourceLocation): void {
     const key = keyOf(written);
@@ -41,12 +42,12 @@ export class Settings {
       : merges
       ? new Map([...earlier, ...given])
       : given;
-    // Hooks add up too, and each one is to be listed.
+    // Hooks add up too. Each is stored under its own key, so that each gets its own error.
     this.#values.set(key.endsWith("_hook") ? `${key} ${at.file}:${at.line}` : key, { value, at });
   }
 
   /** Sets fields of a YAML file. Hooks stay unrendered, since they may use what only a model has. */
-  setFields(fields: Iterable<[string, Entry]> | undefined, globals: Globals): void {
+  setFields(fields: Iterable<[string, YamlNode]> | undefined, globals: Globals): void {
     for (const [key, entry] of fields ?? []) {
       this.set(key, REFUSED.has(keyOf(key)) ? entry.value : entry.rendered(globals), entry.at);
     }
@@ -57,7 +58,7 @@ export class Settings {
   }
 
   at(key: string): SourceLocation {
-    return this.#values.get(key)?.at ?? this.home;
+    return this.#values.get(key)?.at ?? this.nodeLocation;
   }
 
   text(key: string): string | undefined {
@@ -98,26 +99,26 @@ export class Settings {
     );
   }
 
-  inspect(findings: Findings): void {
+  inspect(diagnostics: Diagnostics): void {
     for (const [stored, { value, at }] of this.#values) {
       const [key] = stored.split(" ");
-      const idle = !truthy(key === "contract" && value instanceof Map ? value.get("enforced") : value);
-      if (idle || ACCEPTED.has(key)) continue;
-      if (REFUSED.has(key)) findings.refuse(`the config ${key}`, at);
-      else findings.passOver(`the config ${key}`, at);
+      const isUnset = !truthy(key === "contract" && value instanceof Map ? value.get("enforced") : value);
+      if (isUnset || ACCEPTED.has(key)) continue;
+      if (REFUSED.has(key)) diagnostics.add(unsupported(`the config ${key}`, at));
+      else diagnostics.addWarning(ignored(`the config ${key}`, at));
     }
   }
 }
 
 /** The configs that `dbt_project.yml` gives by folder. */
 export class FolderSettings {
-  readonly #reached = new Set<Entry>();
+  readonly #reached = new Set<YamlNode>();
 
-  constructor(private readonly project: Entry, private readonly globals: Globals) {}
+  constructor(private readonly project: YamlNode, private readonly globals: Globals) {}
 
   /** `fqn` is the project's name, the folders, and the node's name. */
-  settingsOf(section: string, fqn: readonly string[], home: SourceLocation): Settings {
-    const settings = new Settings(home);
+  settingsOf(section: string, fqn: readonly string[], at: SourceLocation): Settings {
+    const settings = new Settings(at);
     let level = section === "tests" ? this.project.get("data_tests", "tests") : this.project.get(section);
     for (let depth = 0; level; level = level.fields.get(fqn[depth++])) {
       this.#reached.add(level);
@@ -128,16 +129,16 @@ export class FolderSettings {
     return settings;
   }
 
-  /** Lists the folders that matched nothing, which are most often misspelt. */
-  inspect(findings: Findings): void {
+  /** Warns of the folders that matched nothing, which are most often misspelt. */
+  inspect(diagnostics: Diagnostics): void {
     for (const field of [...this.#reached].flatMap(({ fields }) => [...fields])) {
       const [key, entry] = field;
       if (isConfig(field) || this.#reached.has(entry)) continue;
-      findings.warn(`the configs under "${key}" apply to nothing`, entry.at);
+      diagnostics.warn(`the configs under "${key}" apply to nothing`, entry.at);
     }
   }
 }
 
-function isConfig([key, { value }]: [string, Entry]): boolean {
+function isConfig([key, { value }]: [string, YamlNode]): boolean {
   return key.startsWith("+") || !(value instanceof Map) || DICT_VALUED.has(keyOf(key));
 }

@@ -1,13 +1,13 @@
 import { UsageError } from "../engine/base/errors.ts";
 import type { AssetDraft } from "../engine/graph/asset.ts";
 import type { Compiler } from "./compiler.ts";
-import type { Dbt } from "./dbt.ts";
+import type { DbtContext } from "./context.ts";
 import { str } from "../engine/project/template/values.ts";
 import { columnNames, sqlDraft, tableOptions } from "./models.ts";
 import type { Node } from "./node.ts";
 
 /** A snapshot is a model that is written as history, with the four columns that dbt adds. */
-export function snapshotDraft(dbt: Dbt, compiler: Compiler, node: Node): AssetDraft | undefined {
+export function snapshotDraft(dbt: DbtContext, compiler: Compiler, node: Node): AssetDraft | undefined {
   const { settings } = node;
   const { dialect } = dbt.context.target;
   const { quote } = dialect;
@@ -23,14 +23,13 @@ export function snapshotDraft(dbt: Dbt, compiler: Compiler, node: Node): AssetDr
   const compiled = compiler.compile(node);
   if (!compiled) return undefined;
 
-  const onBigQuery = dialect.name === "bigquery";
-  const moment = settings.text("updated_at") ?? (onBigQuery ? "current_timestamp()" : "cast(now() as timestamp)");
+  const moment = settings.text("updated_at") ?? dbt.sql.snapshotTime;
   const text = dialect.typeName({ type: "string" });
   const joined = [...key.map(quote), moment].map((part) => `coalesce(cast(${part} as ${text}), '')`).join(
     " || '|' || ",
   );
   const added = [
-    [onBigQuery ? `to_hex(md5(${joined}))` : `md5(${joined})`, id],
+    [dbt.sql.md5(joined), id],
     [moment, updatedAt],
     [moment, validFrom],
     [`nullif(${moment}, ${moment})`, validTo],

@@ -1,27 +1,27 @@
 import { UsageError } from "../engine/base/errors.ts";
 import type { AssetDraft } from "../engine/graph/asset.ts";
 import { type FreshnessPolicy, freshnessSchema } from "../engine/graph/schedule_options.ts";
-import type { Dbt } from "./dbt.ts";
+import type { DbtContext } from "./context.ts";
 import { newNode } from "./discover.ts";
-import { unsupported } from "./findings.ts";
 import { own, str, type Value } from "../engine/project/template/values.ts";
 import { assetName, describedOptions, isEphemeral, type Node } from "./node.ts";
-import { inspectKeys, type Item } from "./properties.ts";
+import { inspectKeys, type PropertiesItem } from "./properties.ts";
 import { Settings } from "./settings.ts";
-import type { Entry } from "./yaml.ts";
+import type { YamlNode } from "./yaml.ts";
+import { ignored, unsupported } from "./unsupported.ts";
 
 /** Configs that may also stand directly under a source or a table. */
 const BARE_CONFIGS = ["freshness", "loaded_at_field", "loaded_at_query", "tags", "meta"];
 const PERIODS: Record<string, string> = { minute: "m", hour: "h", day: "d" };
 
-/** Finds the source tables. One that the project writes itself stands for the asset that does. */
-export function discoverSources(dbt: Dbt, items: Iterable<Item>): Node[] {
-  const { home, findings } = dbt;
-  const keyOf = ({ relation }: Node): string => home.keyOf(relation);
+/** Finds the source tables. A table that the project itself writes resolves to the asset that writes it. */
+export function discoverSources(dbt: DbtContext, items: Iterable<PropertiesItem>): Node[] {
+  const { target, diagnostics } = dbt;
+  const keyOf = ({ relation }: Node): string => target.keyOf(relation);
   const writers = new Map([...dbt.nodes.values()].filter((node) => !isEphemeral(node)).map((n) => [keyOf(n), n.asset]));
   const taken = new Set([...dbt.nodes.values()].map(({ asset }) => asset));
   for (const item of items) {
-    findings.attempt(item.entry.at, () => {
+    diagnostics.attempt(item.entry.at, () => {
       inspectKeys(dbt, item.entry, [...BARE_CONFIGS, "tables", "database", "schema", "project", "dataset", "loader"]);
       for (const table of item.entry.list("tables")) {
         const node = sourceNode(dbt, item, table);
@@ -41,7 +41,7 @@ export function discoverSources(dbt: Dbt, items: Iterable<Item>): Node[] {
   return [...dbt.sources.values()];
 }
 
-function sourceNode(dbt: Dbt, { entry: source, name, folders }: Item, table: Entry): Node {
+function sourceNode(dbt: DbtContext, { entry: source, name, folders }: PropertiesItem, table: YamlNode): Node {
   const { globals } = dbt;
   const node = newNode(dbt, "source", [...folders, name, table.requiredText("name", globals)], table.at);
   const { settings } = node;
@@ -56,18 +56,18 @@ function sourceNode(dbt: Dbt, { entry: source, name, folders }: Item, table: Ent
   }
   inspectKeys(dbt, table, [...BARE_CONFIGS, "identifier"]);
   const relation = {
-    database: source.text("database", globals) ?? source.text("project", globals) ?? dbt.home.database,
+    database: source.text("database", globals) ?? source.text("project", globals) ?? dbt.target.database,
     schema: source.text("schema", globals) ?? source.text("dataset", globals) ?? name,
     identifier: table.text("identifier", globals) ?? node.name,
   };
   return { ...node, properties: table, relation };
 }
 
-/** The assets of `assets/` can be named in `ref()`, and are what `ref()` and `source()` mean by their tables. */
-export function declaredNode({ home, project }: Dbt, { options, place, producer }: AssetDraft): Node {
+/** A node for an asset of `assets/`, so that `ref()` finds it by name and `source()` by its table. */
+export function declaredNode({ target, project }: DbtContext, { options, place, producer }: AssetDraft): Node {
   const { name } = options;
   const table = producer.kind === "source" ? producer.table : { schema: options.schema, name: options.alias ?? name };
-  const relation = home.relationOf(table);
+  const relation = target.relationOf(table);
   return {
     kind: "model",
     name,
@@ -79,9 +79,9 @@ export function declaredNode({ home, project }: Dbt, { options, place, producer 
   };
 }
 
-/** A table that nothing reads, tests or watches has no asset, and need not exist. */
+/** A source table gets an asset only if it is read, tested or has a freshness policy. Otherwise it need not exist. */
 export function sourceDraft(
-  dbt: Dbt,
+  dbt: DbtContext,
   node: Node,
   isRead: boolean,
   drafts: readonly AssetDraft[],
@@ -89,19 +89,19 @@ export function sourceDraft(
   const { settings, at } = node;
   const freshness = freshnessOf(dbt, settings);
   if (!isRead && !freshness) return undefined;
-  settings.inspect(dbt.findings);
+  settings.inspect(dbt.diagnostics);
   if (settings.get("external_location") ?? settings.dict("meta").get("external_location")) {
     throw unsupported("external_location", at, "load the files with files() in assets/, into this source's table");
   }
   if (node.relation.identifier.endsWith("*")) throw unsupported("wildcard tables", at, "read them through a view");
   const writer = drafts.find(({ options }) => options.name === node.asset);
   if (writer) return void (writer.options.freshness ??= freshness);
-  const table = dbt.home.tableOf(node.relation, at);
+  const table = dbt.target.tableOf(node.relation, at);
   const options = { ...describedOptions(node, dbt.globals), freshness };
   return { options, place: at, producer: { kind: "source", table }, deps: [], code: table };
 }
 
-function freshnessOf({ findings }: Dbt, settings: Settings): FreshnessPolicy | undefined {
+function freshnessOf({ diagnostics }: DbtContext, settings: Settings): FreshnessPolicy | undefined {
   const policy = settings.dict("freshness");
   const at = settings.at("freshness");
   const duration = (limit: Value | undefined): string | undefined => {
@@ -110,12 +110,12 @@ function freshnessOf({ findings }: Dbt, settings: Settings): FreshnessPolicy | u
   };
   const [warnAfter, errorAfter] = [duration(policy.get("warn_after")), duration(policy.get("error_after"))];
   if (!warnAfter && !errorAfter) return undefined;
-  if (policy.get("filter")) findings.passOver("the filter of freshness: every row counts", at);
+  if (policy.get("filter")) diagnostics.addWarning(ignored("the filter of freshness: every row counts", at));
   const written = settings.text("loaded_at_field");
   const field = /^["`]?(\w+)["`]?$/.exec(written ?? "")?.[1];
   if (written && !field) {
     const what = "an expression as loaded_at_field: age counts from the last change that it saw";
-    findings.passOver(what, settings.at("loaded_at_field"), "name a column");
+    diagnostics.addWarning(ignored(what, settings.at("loaded_at_field"), "name a column"));
   }
   const parsed = freshnessSchema.safeParse({ warnAfter, errorAfter, field });
   if (parsed.success) return parsed.data;

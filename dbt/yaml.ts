@@ -6,21 +6,21 @@ import { evaluate } from "./jinja.ts";
 import { str, type Value } from "../engine/project/template/values.ts";
 
 /** A value in a YAML file, and where it is written. */
-export class Entry {
+export class YamlNode {
   constructor(
     readonly value: Value,
     readonly at: SourceLocation,
-    readonly fields: ReadonlyMap<string, Entry> = new Map(),
-    readonly items: readonly Entry[] = [],
+    readonly fields: ReadonlyMap<string, YamlNode> = new Map(),
+    readonly items: readonly YamlNode[] = [],
   ) {}
 
   /** The first of these fields that has a value. */
-  get(...keys: string[]): Entry | undefined {
+  get(...keys: string[]): YamlNode | undefined {
     return keys.map((key) => this.fields.get(key)).find((entry) => entry && entry.value !== null);
   }
 
   /** The items of a field, which must be a list if it is there. */
-  list(key: string): readonly Entry[] {
+  list(key: string): readonly YamlNode[] {
     const entry = this.get(key);
     if (!entry || Array.isArray(entry.value)) return entry?.items ?? [];
     throw new UsageError(`"${key}" is not a list`, { at: entry.at, fix: 'start each of its items with "- "' });
@@ -47,7 +47,7 @@ const OLD_BOOLEAN = /^(?:([Yy]es|YES|[Oo]n|ON)|[Nn]o|NO|[Oo]ff|OFF)$/;
 const MOST_ALIASES = 100_000;
 
 /** Errors quote nothing of the file, since it may hold secrets. */
-export function readYaml(folder: string, name: string, file = name): Entry {
+export function readYaml(folder: string, name: string, file = name): YamlNode {
   const lineCounter = new LineCounter();
   const document = parseDocument(readSource(folder, name), { lineCounter, intAsBigInt: true, uniqueKeys: false });
   const locationAt = (offset = 0): SourceLocation => ({ file, line: lineCounter.linePos(offset).line || 1 });
@@ -60,17 +60,17 @@ export function readYaml(folder: string, name: string, file = name): Entry {
   if (error) throw invalid(error.code.toLowerCase().replaceAll("_", " "), error.pos[0]);
 
   let aliases = 0;
-  function convert(node: unknown, at: SourceLocation, within: unknown[]): Entry {
+  function convert(node: unknown, at: SourceLocation, within: unknown[]): YamlNode {
     if (isAlias(node)) {
       const named = node.resolve(document);
       if (named && !within.includes(named) && ++aliases <= MOST_ALIASES) return convert(named, at, within);
       throw invalid("an alias has no anchor, or expands without end", node.range?.[0]);
     }
-    const inner = (child: unknown, written: unknown): Entry =>
+    const inner = (child: unknown, written: unknown): YamlNode =>
       convert(child, locationAt((written as Node | null)?.range?.[0]), [...within, node]);
     if (isSeq(node)) {
       const items = node.items.map((item) => inner(item, item));
-      return new Entry(items.map(({ value }) => value), at, undefined, items);
+      return new YamlNode(items.map(({ value }) => value), at, undefined, items);
     }
     if (isMap(node)) {
       const pairs = node.items.map(({ key, value }) => [inner(key, key).value, inner(value, key)] as const);
@@ -78,11 +78,11 @@ export function readYaml(folder: string, name: string, file = name): Entry {
       const merged = pairs.filter(([key]) => key === "<<").flatMap(([, from]) => [from, ...from.items.toReversed()]);
       const all = [...merged.flatMap(({ fields }) => [...fields]), ...pairs.filter(([key]) => key !== "<<")];
       const fields = new Map(all.map(([key, entry]) => [str(key), entry]));
-      return new Entry(new Map(all.map(([key, { value }]) => [key, value])), at, fields);
+      return new YamlNode(new Map(all.map(([key, { value }]) => [key, value])), at, fields);
     }
-    if (!isScalar(node)) return new Entry(null, at);
+    if (!isScalar(node)) return new YamlNode(null, at);
     const flag = node.type === "PLAIN" && OLD_BOOLEAN.exec(String(node.value));
-    return new Entry(flag ? Boolean(flag[1]) : node.value as Value, at);
+    return new YamlNode(flag ? Boolean(flag[1]) : node.value as Value, at);
   }
   return convert(document.contents, locationAt(), []);
 }

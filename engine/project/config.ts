@@ -44,7 +44,7 @@ export async function readConfig(root: string): Promise<Config> {
   return parseOptions(configSchema, exported, "the configuration", { at });
 }
 
-/** Gives `--var` text the type of the var's default, or, where there is none, the type that it reads as. */
+/** Gives `--var` text the type of the var's default, or infers the type if there is no default. */
 export function typedVars(defaults: Record<string, Json>, given: Record<string, Json>): Record<string, Json> {
   const typed = Object.entries(given).map(([name, value]): [string, Json] => {
     const preset = defaults[name];

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { resolve } from "node:path";
 import { messageOf, type SourceLocation, UsageError } from "../base/errors.ts";
 
-/** A file that a function lists in `files` cannot be read. Whoever reloads the project watches for it to appear. */
+/** A file that a function lists in `files` cannot be read. The scheduler reloads the project when it appears. */
 export class UnreadableFile extends UsageError {
   constructor(readonly file: string, subject: string, reason: string, at: SourceLocation) {
     super(`${subject} lists "${file}" in files, but ${reason}`, {

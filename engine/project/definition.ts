@@ -24,7 +24,7 @@ export interface CompileContext {
 }
 
 /**
- * What `files()`, `model()` and the like return. Nothing is validated until `compile`, so that a project's faults are
+ * What `files()`, `model()` and the like return. Nothing is validated until `compile`, so that a project's errors are
  * reported together. `Name` and `Columns` exist to type the models that read it.
  */
 export interface AssetDefinition<Name extends string = string, Columns = unknown> {

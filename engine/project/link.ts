@@ -35,7 +35,7 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
   for (const asset of assets.values()) {
     asset.deps = asset.deps.filter((dep) => exists(asset.name, dep.asset, locationOfRef(asset, dep)));
     if (asset.producer.kind !== "sql" || !asset.producer.view) continue;
-    // A view has no rows to move, and its definition names its parents' tables.
+    // A view's definition names its own table and its parents', so renaming any of them must recreate it.
     const tables = [asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].map(({ table }) => table);
     asset.codeVersion = digest([asset.codeVersion, tables, asset.options.clusterBy]);
   }
@@ -123,7 +123,7 @@ function declaredChecks(asset: Asset, diagnostics: Diagnostics): CheckDraft[] {
   });
 }
 
-/** A check guards its subject, unless it reads something that can only be built later: then it guards that. */
+/** A check that reads several assets runs before the most downstream one is published. Its subject wins a tie. */
 function attach(assets: Assets, check: Check): void {
   const read = [...new Set([check.subject, ...check.rule.refs])].map((name) => assets.get(name)!);
   const comesAfter = (asset: Asset, other: Asset): boolean =>

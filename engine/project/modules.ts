@@ -4,7 +4,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { stripVTControlCharacters } from "node:util";
 import { HeadraceError, messageOf, type SourceLocation, UsageError } from "../base/errors.ts";
 
-/** The project-relative paths under `folder` with this ending, in order. Hidden entries are passed over. */
+/** The project-relative paths under `folder` with this ending, in order. Hidden entries are skipped. */
 export function listFiles(root: string, folder: string, ending: string): string[] {
   if (!statSync(join(root, folder), { throwIfNoEntry: false })?.isDirectory()) return [];
   const files: string[] = [];
@@ -16,7 +16,7 @@ export function listFiles(root: string, folder: string, ending: string): string[
   return files.sort();
 }
 
-/** A source file's text, whichever editor saved it. */
+/** A source file's text, with no byte order mark and with Unix line endings. */
 export function readSource(root: string, file: string): string {
   const text = Deno.readTextFileSync(`${root}/${file}`);
   // Bytes that are not UTF-8 have become replacement characters.

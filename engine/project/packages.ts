@@ -4,7 +4,7 @@ import { dirname, join, resolve, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { filesReachedFrom, insideProject } from "./modules.ts";
 
-// Anchored to the start of a statement, so that SQL's `from "orders"` and most comments are passed over.
+// Anchored to the start of a statement, so that SQL's `from "orders"` and most comments do not match.
 const STATIC_IMPORT =
   /(?:^|;)\s*(?:import|export)\b(?!\s+type\s+(?!from\b))\s*(?:(?:[\w$*,\s]|\{[^{}]*\})*?\bfrom\s*)?["']([^"'\n]+)["']/gm;
 const DYNAMIC_IMPORT = /\b(?:import|require)\s*\(\s*["']([^"'\n]+)["']/g;

@@ -25,9 +25,9 @@ export interface Project {
   /** In the order in which they are built. */
   assets: ReadonlyMap<string, Asset>;
   children: ReadonlyMap<string, string[]>;
-  /** The folders, besides the conventional ones, that hold its definitions, and the files that they declare. */
+  /** The paths to watch besides the conventional folders: a dbt project's folders, and files that functions declare. */
   folders: string[];
-  /** What may break a promise, but does not stop a run. */
+  /** Problems that do not stop a run. */
   warnings: HeadraceError[];
   /** The same project, rendered for an empty DuckDB in memory, on which SQL is parsed and bound. */
   inMemory(): Promise<Project>;
@@ -35,7 +35,7 @@ export interface Project {
 
 export interface ProjectOptions {
   root: string;
-  /** A target's name in the configuration, or a target to use in their place. */
+  /** A target's name in the configuration, or a target to use instead of the configured ones. */
   target?: string | TargetDefinition;
   /** Strings are typed as `--var` types them. */
   vars?: Record<string, Json>;
@@ -66,7 +66,7 @@ export interface LoadOptions extends ProjectOptions {
   findForeign?(root: string, environment: Environment): Promise<ForeignProject | undefined>;
 }
 
-/** Reads a project by convention. Throws a `ProjectError` with all of its faults. */
+/** Reads a project by convention. Throws a `ProjectError` with all of its errors. */
 export async function loadProject(options: LoadOptions): Promise<Project> {
   if (!statSync(options.root, { throwIfNoEntry: false })?.isDirectory()) {
     throw new UsageError(`the project folder ${resolve(options.root)} does not exist`, { fix: "check --project" });
@@ -94,8 +94,9 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     ? foreign.read(context, targetName, diagnostics, declared)
     : await readSqlFiles(context, diagnostics);
   const assets = link({ assets: [...declared, ...drafts.assets], checks: drafts.checks }, diagnostics);
-  const warnings = [...drafts.warnings ?? [], ...inspectGraph(assets, target.schema, diagnostics)];
+  inspectGraph(assets, target.schema, diagnostics);
   diagnostics.throwIfAny();
+  const { warnings } = diagnostics;
   const children = invert(assets.keys(), (name) => assets.get(name)!.deps.map((dep) => dep.asset));
   const inMemory = async (): Promise<Project> => {
     const memory = options.memoryTarget.bind({

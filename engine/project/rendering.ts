@@ -3,9 +3,9 @@ import { refMarker } from "../sql/markers.ts";
 import { lineAt } from "../sql/tokens.ts";
 import type { Dependency } from "../graph/asset.ts";
 
-/** A SQL file with its Jinja carried out. */
+/** A SQL file after its Jinja has been rendered. */
 export interface Rendering {
-  /** Each ref in it is its `refMarker`. */
+  /** The SQL, with a `refMarker` in place of each ref. */
   text: string;
   refs: Dependency[];
   /** What `config()` was given, with the keys that TypeScript uses. */
@@ -15,7 +15,7 @@ export interface Rendering {
 
 const PLAIN_REF = /\{\{ *ref\((['"])(\w+)\1\) *\}\}/g;
 
-/** Many files hold no Jinja but plain refs, and need no template engine. Undefined for any other. */
+/** Renders a file whose only Jinja is `{{ ref('x') }}`, without loading the template engine. Undefined for other files. */
 export function renderPlainRefs(source: string): Rendering | undefined {
   if (/\{[{%#]/.test(source.replace(PLAIN_REF, ""))) return undefined;
   const refs: Dependency[] = [];

@@ -6,23 +6,18 @@ import { accumulates, type Asset, mayNarrow, rejectedTable, rejectsTable, window
 import type { Diagnostics } from "./diagnostics.ts";
 import { locationOfRef } from "./link.ts";
 
-/** Finds the faults that only the whole graph shows, and returns the warnings. */
+/** Reports the errors and warnings that can be found only once the whole graph is known. */
 export function inspectGraph(
   assets: ReadonlyMap<string, Asset>,
   ownSchema: string,
   diagnostics: Diagnostics,
-): HeadraceError[] {
+): void {
   const keyOf = ({ schema = ownSchema, name }: TableName): string => tableKey({ schema, name });
   const owners = tableOwners([...assets.values()], keyOf, diagnostics);
-  const warnings: HeadraceError[] = [];
   for (const asset of assets.values()) {
-    try {
-      requireFittingOptions(asset, assets);
-    } catch (error) {
-      diagnostics.add(error, asset.place);
-    }
+    diagnostics.attempt(asset.place, () => requireFittingOptions(asset, assets));
     const unstated = unstatedReads(asset, assets);
-    if (unstated) warnings.push(unstated);
+    if (unstated) diagnostics.addWarning(unstated);
     if (asset.producer.kind !== "sql") continue;
     for (const { parts, line } of asset.producer.sql.plainTables) {
       const name = parts.at(-1)!;
@@ -36,10 +31,9 @@ export function inspectGraph(
       );
     }
   }
-  return warnings;
 }
 
-/** A function cannot be analysed, so its author must say whether narrowed parents are enough for it. */
+/** A function cannot be analysed, so its author must say whether a partition needs all of its parents' rows. */
 export function unstatedReads(asset: Asset, assets: ReadonlyMap<string, Asset>): HeadraceError | undefined {
   const { name, producer, place } = asset;
   const [parent] = producer.kind === "function" && !producer.reads ? windowedDeps(asset, assets) : [];
@@ -50,7 +44,7 @@ export function unstatedReads(asset: Asset, assets: ReadonlyMap<string, Asset>):
     });
 }
 
-/** Each table's asset. No two may write one table, and a source may not be another asset's own. */
+/** Maps each table to its asset. No two assets may write one table, and a source may not name a table that one writes. */
 function tableOwners(
   assets: Asset[],
   keyOf: (table: TableName) => string,

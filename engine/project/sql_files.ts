@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Severity } from "../graph/check.ts";
-import { type HeadraceError, type SourceLocation, UsageError } from "../base/errors.ts";
+import { type SourceLocation, UsageError } from "../base/errors.ts";
 import { refsOf, renderSql, SqlTemplate } from "../sql/template.ts";
 import { lineAt } from "../sql/tokens.ts";
 import { columnsSchema, toColumns } from "../table/columns.ts";
@@ -28,7 +28,6 @@ const checkConfig = z.strictObject({
 export interface Drafts {
   assets: AssetDraft[];
   checks: CheckDraft[];
-  warnings?: HeadraceError[];
 }
 
 interface SqlFile extends Pick<Rendering, "config" | "configAt"> {

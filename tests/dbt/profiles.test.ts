@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { duckdb } from "headrace";
+import { TestProject } from "../support/project.ts";
 import { renderSql } from "../../engine/sql/template.ts";
 import { listFiles } from "../../engine/project/modules.ts";
 import { emulatedDataset, sharedServers } from "../bigquery/service.ts";
@@ -26,8 +28,8 @@ Deno.test("the profile's target is the default, and the other outputs need no va
   await p.build();
   assert.deepEqual(await p.values("select * from here"), [["dev dev main"]]);
   assert.deepEqual(await warningsOf(p), [
-    "profiles.yml:8 Headrace passes over this DuckDB extension",
-    "profiles.yml:9 Headrace passes over the setting s3_region",
+    "profiles.yml:8 Headrace ignores this DuckDB extension",
+    "profiles.yml:9 Headrace ignores the setting s3_region",
   ]);
   const faults = {
     prod: "profiles.yml:4 the variable SHOP_FILE is not set",
@@ -154,4 +156,18 @@ testNeeding(["bigquery"], "the cross-database macros write valid GoogleSQL", asy
   const { error, columns } = await analyser.analyse(sql, tables);
   assert.ifError(error);
   assert.match(JSON.stringify(columns), /either/);
+});
+
+Deno.test("a warehouse that has no dbt adapter is an error, and does not get DuckDB's SQL", async () => {
+  const target = {
+    headrace: "target",
+    bind(context) {
+      const bound = duckdb({ path: ":memory:" }).bind(context);
+      return { ...bound, dialect: { ...bound.dialect, name: "spark" } };
+    },
+  };
+  using p = new TestProject({ "dbt_project.yml": "name: shop", "models/a.sql": "select {{ dbt.hash('1') }}" }, {
+    target,
+  });
+  await assert.rejects(p.load(), /Headrace does not support the adapter "spark"/);
 });

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { dbtProject, failureText, faultsOf, PROJECT, warningsOf } from "./support.ts";
 
 const refused = (place, what) => `${place} Headrace does not support ${what}`;
-const passed = (place, what) => `${place} Headrace passes over ${what}`;
+const ignored = (place, what) => `${place} Headrace ignores ${what}`;
 
 Deno.test("all that could change rows is listed by file and line, and nothing runs", async () => {
   using p = dbtProject({
@@ -49,7 +49,7 @@ snapshots:
     refused("macros/own.sql:2", "replacing dbt's own materialization table"),
     refused("macros/own.sql:3", "replacing dbt's own macro duckdb__create_view_as"),
     refused("models/batch.sql:3", 'incremental_strategy "microbatch"'),
-    refused("models/elsewhere.sql:1", 'a second DuckDB database, "other"'),
+    refused("models/elsewhere.sql:1", 'a second database, "other"'),
     refused("models/hooked.sql:2", "the config pre_hook"),
     refused("models/joined.sql:1", "an expression as unique_key"),
     refused("models/outside.sql:1", 'materialized "external"'),
@@ -95,21 +95,21 @@ unit_tests: [{ name: u }]
 exposures: [{ name: e }]`,
   });
   const expected = [
-    passed("analyses/idea.sql:1", "the analysis idea"),
-    passed("dbt_project.yml:3", '"query-comment"'),
-    passed("dbt_project.yml:6", "the config grants"),
+    ignored("analyses/idea.sql:1", "the analysis idea"),
+    ignored("dbt_project.yml:3", '"query-comment"'),
+    ignored("dbt_project.yml:6", "the config grants"),
     'dbt_project.yml:7 the configs under "mrats" apply to nothing',
-    passed("models/schema.yml:10", "exposures"),
-    passed("models/schema.yml:3", "the config contract"),
-    passed("models/schema.yml:6", '"constraints"'),
-    passed("models/schema.yml:7", "the config store_failures"),
+    ignored("models/schema.yml:10", "exposures"),
+    ignored("models/schema.yml:3", "the config contract"),
+    ignored("models/schema.yml:6", '"constraints"'),
+    ignored("models/schema.yml:7", "the config store_failures"),
     "models/schema.yml:8 fien has no file, so its description and tests apply to nothing",
-    passed("models/schema.yml:9", "unit tests"),
+    ignored("models/schema.yml:9", "unit tests"),
     'models/unseen.sql:3 unseen reads "information_schema.schemata" directly, so a change there does not make it stale',
     "models/unseen.sql:4 unseen reads files directly, so a change there does not make it stale",
-    passed("packages.yml:2", "the package audit_helper: its models are not built, and its macros cannot be called"),
-    passed("sql/native.sql:1", "sql/ in a dbt project"),
-    passed("tests/constant.sql:1", "the test constant, since it reads no table that it could guard"),
+    ignored("packages.yml:2", "the package audit_helper: its models are not built, and its macros cannot be called"),
+    ignored("sql/native.sql:1", "sql/ in a dbt project"),
+    ignored("tests/constant.sql:1", "the test constant, since it reads no table"),
     'tests/of_off.sql:1 a test is left out, as in dbt: of_off refers to "off", which is disabled',
   ];
   assert.deepEqual(await warningsOf(p), expected);

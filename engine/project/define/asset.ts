@@ -21,7 +21,7 @@ export interface FunctionAssetOptions<Name, Columns> extends Omit<ComputedInput,
   files?: string[];
   /** Whether a partition's rows need only the same partition of each parent, or all of their rows. */
   reads?: "partition" | "all";
-  /** Takes the place of the source files and npm packages in the code version. */
+  /** If given, the code version is made from this, and not from the source files and npm packages. */
   version?: string | number;
   run(context: RunContext): Rows<object> | Promise<Rows<object>>;
 }
@@ -38,7 +38,7 @@ const schema = z.strictObject({
   run: z.custom<(context: RunContext) => Rows>((run) => typeof run === "function", "expected a function"),
 });
 
-// The option with its comma. It is cut from the source text, so that the edit which states it is no change of code.
+// The `reads` option with its comma. It is removed before hashing, so that adding it does not change the code version.
 const READS_OPTION = /\s*\breads:\s*["'](partition|all)["'],|,\s*reads:\s*["'](partition|all)["'](?!,)/g;
 const LOCAL_TIME = /\b(Date|Temporal|Intl)\b|toLocale/;
 
@@ -57,7 +57,7 @@ export function asset<const Name extends string, const Columns extends Record<st
     }));
     const sources = version === undefined ? filesReachedFrom(root, exportedBy) : new Map<string, string>();
     const text = version ?? [String(run), ...sources.values().map((source) => source.replace(READS_OPTION, ""))];
-    // A second run of such a function adds to its first, so a new version of a package must not start one.
+    // A function that does not replace its table adds rows on each run, so a package upgrade must not trigger a run.
     const mode = options.write?.mode ?? "replace";
     const addsAgain = mode === "append" || (mode !== "replace" && deps.some((dep) => dep.asset === options.name));
     const variables = env.filter((name) => name !== "TZ");
@@ -85,7 +85,7 @@ export function asset<const Name extends string, const Columns extends Record<st
       producer,
       deps,
       // A function that accumulates reads its parents whole anyway, so `reads` does not change its rows.
-      // `outside` is spread, so that a function with nothing outside keeps the code version that ledgers already hold.
+      // `outside` is spread, so that when it is empty the code version equals the one that existing ledgers hold.
       code: [text, columns, mode === "replace" ? deps : given, vars, ...outside],
       missingEnv: variables.filter((name) => environment.get(name) === undefined),
     }];

@@ -10,6 +10,7 @@ import {
   type SelectQueryNode,
   TableNode,
 } from "kysely";
+import type { Json } from "../../base/digest.ts";
 import { messageOf, UsageError } from "../../base/errors.ts";
 import type { Dependency } from "../../graph/asset.ts";
 import type { CompileContext } from "../definition.ts";
@@ -17,7 +18,8 @@ import { locationInProject } from "../modules.ts";
 import { refMarker } from "../../sql/markers.ts";
 import { SqlTemplate } from "../../sql/template.ts";
 import type { Dialect, Literal } from "../../warehouse/dialect.ts";
-import type { QueryFunction } from "./model.ts";
+
+export type QueryFunction = (db: Kysely<unknown>, context: { vars: Readonly<Record<string, Json>> }) => unknown;
 
 /** Writes names and values through the dialect, and a ref in place of each parent that a FROM or JOIN names. */
 class ModelCompiler extends DefaultQueryCompiler {

@@ -6,6 +6,7 @@ import { type ComputedInput, computedOptions } from "../../graph/options.ts";
 import { refsOf } from "../../sql/template.ts";
 import type { ColumnSpec } from "../../table/columns.ts";
 import { type DependencyInput, depsSchema } from "./deps.ts";
+import type { QueryFunction } from "./kysely.ts";
 
 type ValueOf<Type> = Type extends { type: infer Inner } ? ValueOf<Inner>
   : Type extends `${infer Element}[]` ? ValueOf<Element>[]
@@ -40,8 +41,6 @@ export interface ModelOptions<Name, Deps extends readonly DependencyInput[], Row
   /** Builds one SELECT, in which parents go by their names. */
   query(db: Kysely<Tables<Deps>>, context: { vars: Readonly<Record<string, Json>> }): Compilable<Row>;
 }
-
-export type QueryFunction = (db: Kysely<unknown>, context: { vars: Readonly<Record<string, Json>> }) => unknown;
 
 const schema = z.strictObject({
   ...computedOptions,

@@ -11,7 +11,7 @@ const schema = z.strictObject({
 
 export type SourceOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
   name: Name;
-  /** Only to type and describe: the table's own columns count. */
+  /** Used only for TypeScript types and descriptions. The real columns are read from the table. */
   columns?: Columns;
 };
 

@@ -1,4 +1,4 @@
-import type { SourceLocation } from "../../base/errors.ts";
+import { locationText, type SourceLocation, UsageError } from "../../base/errors.ts";
 import {
   call,
   parseArguments,
@@ -20,6 +20,11 @@ export interface MacroDefinition {
   name: string;
   at: SourceLocation;
   bind(scope: Scope): Callable;
+}
+
+export function duplicateMacro(name: string, at: SourceLocation, earlier: SourceLocation): UsageError {
+  const fix = `rename this one or the one at ${locationText(earlier)}`;
+  return new UsageError(`two macros are named "${name}"`, { at, fix });
 }
 
 /** Parses a tag that only one flavor has, from after its name. `body` parses up to and including a closing tag's name. */

@@ -1,6 +1,6 @@
-import { locationText, messageOf, ProjectError, type SourceLocation, UsageError } from "../../../base/errors.ts";
+import { messageOf, ProjectError, type SourceLocation, UsageError } from "../../../base/errors.ts";
 import { Scope } from "../scope.ts";
-import { captured, returned } from "../template.ts";
+import { captured, duplicateMacro, returned } from "../template.ts";
 import { call } from "../expressions.ts";
 import { fail, UndefinedError, type Value } from "../values.ts";
 import { type Library, NativeFile } from "./file.ts";
@@ -123,9 +123,7 @@ function duplicateMacros({ macros }: Scope): UsageError[] {
     const earlier = first.get(name) ?? at;
     first.set(name, earlier);
     // A file that is included twice runs the same definition twice.
-    if (earlier === at) return [];
-    const fix = `rename this one or the one at ${locationText(earlier)}`;
-    return new UsageError(`two macros are named "${name}"`, { at, fix });
+    return earlier === at ? [] : duplicateMacro(name, at, earlier);
   });
 }
 

@@ -1,9 +1,10 @@
 import type { CompileContext } from "../engine/project/definition.ts";
 import { didYouMean } from "../engine/base/suggest.ts";
 import { digest, type Json } from "../engine/base/digest.ts";
+import type { AdapterSql } from "./adapters/adapter.ts";
+import { adapterFor } from "./adapters/mod.ts";
 import { builtinMacros } from "./builtins.ts";
-import type { Findings } from "./findings.ts";
-import type { Home } from "./home.ts";
+import type { DbtTarget } from "./target.ts";
 import { GLOBALS } from "./globals.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
 import type { MacroDefinition } from "../engine/project/template/template.ts";
@@ -23,12 +24,15 @@ import { readDocs, readMacros } from "./macros.ts";
 import type { Node } from "./node.ts";
 import { envVar, PROJECT_FILE, type ProjectFile } from "./project_file.ts";
 import { FolderSettings } from "./settings.ts";
+import type { Diagnostics } from "../engine/project/diagnostics.ts";
 
 /** What is known of a dbt project while it is being read. */
-export class Dbt {
+export class DbtContext {
   readonly packages: string[];
   readonly macros: Map<string, MacroDefinition>;
   readonly builtins: Record<string, Callable>;
+  /** For the warehouse that SQL is rendered for. When the project is read for lineage, that is not `target`'s. */
+  readonly sql: AdapterSql;
   readonly folders: FolderSettings;
   /** What Jinja sees in YAML files. */
   readonly globals: Globals;
@@ -36,24 +40,25 @@ export class Dbt {
   readonly nodes = new Map<string, Node>();
   /** What `source()` finds, by `source.table`. */
   readonly sources = new Map<string, Node>();
-  /** The keys of both that are switched off. */
+  /** The keys of the nodes and sources that are disabled. */
   readonly disabled = new Set<string>();
 
   constructor(
     readonly project: ProjectFile,
     readonly context: Omit<CompileContext, "place">,
-    readonly home: Home,
-    readonly findings: Findings,
+    readonly target: DbtTarget,
+    readonly diagnostics: Diagnostics,
   ) {
-    this.packages = project.inspect(findings);
-    this.macros = readMacros(project, findings);
-    this.builtins = builtinMacros(home, context.target.dialect);
-    const docs = readDocs(project, findings);
+    this.packages = project.inspect(diagnostics);
+    this.macros = readMacros(project, diagnostics);
+    this.sql = adapterFor(context.target.dialect.name).sql;
+    this.builtins = builtinMacros(target, this.sql);
+    const docs = readDocs(project, diagnostics);
     const known: Record<string, Value> = {
       ...GLOBALS,
       env_var: envVar(context.environment, false),
       var: this.varFunction((name, at) => this.globals(name, at)),
-      target: fromJson({ ...home.fields, profile_name: project.entry.text("profile", project.globals) ?? null }),
+      target: fromJson({ ...target.fields, profile_name: project.entry.text("profile", project.globals) ?? null }),
       project_name: project.name,
       doc(args) {
         const name = str(args.at(-1)!);

@@ -1,12 +1,15 @@
 import type { AssetDraft } from "../engine/graph/asset.ts";
 import { locationOfLine } from "../engine/analysis/lineage/sql_text.ts";
 import { keywordOf, lineAt } from "../engine/sql/tokens.ts";
-import type { Findings } from "./findings.ts";
+import type { Diagnostics } from "../engine/project/diagnostics.ts";
 
 const FILE_READER = /^(read_(csv|json|ndjson|parquet|text|blob|xlsx)\w*|\w+_scan|external_query)$/;
 
-/** dbt builds every model on every run, so its projects may read what no ref or source names. Headrace cannot watch that. */
-export function warnOfUnseenInputs(findings: Findings, draft: AssetDraft): void {
+/**
+ * dbt builds every model on every run, so its projects may read tables and files without `ref()` or `source()`. Headrace
+ * cannot tell when those change.
+ */
+export function warnOfUntrackedInputs(diagnostics: Diagnostics, draft: AssetDraft): void {
   if (draft.producer.kind !== "sql") return;
   const { sql } = draft.producer;
   const files = sql.tokens.filter((token, index, tokens) => {
@@ -19,7 +22,7 @@ export function warnOfUnseenInputs(findings: Findings, draft: AssetDraft): void 
     ...files.map(({ at }) => ({ what: "files", line: lineAt(sql.text, at) })),
   ];
   for (const { what, line } of inputs) {
-    findings.warn(
+    diagnostics.warn(
       `${draft.options.name} reads ${what} directly, so a change there does not make it stale`,
       locationOfLine(draft, sql.text, line),
       "read it with source(), or rebuild it with --force",

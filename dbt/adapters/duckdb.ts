@@ -1,0 +1,76 @@
+import { parse } from "node:path";
+import { HeadraceError } from "../../engine/base/errors.ts";
+import { duckdb } from "../../warehouses/duckdb/mod.ts";
+import type { ProfileFields } from "../profile_fields.ts";
+import { ignored, unsupported } from "../unsupported.ts";
+import type { Adapter, Connection } from "./adapter.ts";
+
+const BUILT_IN_EXTENSIONS = ["json", "parquet", "icu"];
+
+function connection(profile: ProfileFields): Connection {
+  const path = profile.text("path") ?? ":memory:";
+  if (/^(md:|motherduck:|ducklake:|\w+:\/\/)/.test(path)) {
+    throw unsupported("a DuckDB database that is not a local file", profile.node("path")!.at);
+  }
+  // dbt requires it to be the file's name, so it adds nothing to the path.
+  profile.value("database");
+  const warnings: HeadraceError[] = [];
+  const { memory_limit: memoryLimit, threads } = Object(profile.value("settings"));
+  for (const [key, { at, value }] of profile.node("settings")?.fields ?? []) {
+    const isZone = key.toLowerCase() === "timezone";
+    if (isZone && value !== "UTC") throw unsupported("a session time zone other than UTC", at, "name the zone in SQL");
+    if (!isZone && key !== "memory_limit" && key !== "threads") warnings.push(ignored(`the setting ${key}`, at));
+  }
+  for (const { value, at } of profile.list("extensions")) {
+    if (!BUILT_IN_EXTENSIONS.includes(String(value))) warnings.push(ignored("this DuckDB extension", at));
+  }
+  if (path === ":memory:") {
+    const hint = { at: profile.yaml.at, fix: "give it a path" };
+    warnings.push(new HeadraceError("the profile's database is in memory, so nothing is kept", hint));
+  }
+  const definition = duckdb({ path, memoryLimit, threads: threads && Number(threads) });
+  return { definition, targetFields: { path }, warnings };
+}
+
+function dateDiff(from: string, to: string, part: string): string {
+  const [start, end] = [from, to].map((moment) => `cast(${moment} as timestamp)`);
+  if (part !== "week") return `date_diff('${part}', ${start}, ${end})`;
+  // dbt counts the Sundays in between, and one more when it goes back to the same day of the week.
+  const weekOf = (moment: string): string => `date_trunc('week', cast(${moment} as date) + 1)`;
+  return `(date_diff('week', ${weekOf(start)}, ${weekOf(end)}) - ` +
+    `cast(${start} > ${end} and dayofweek(${start}) = dayofweek(${end}) as integer))`;
+}
+
+export const duckdbAdapter: Adapter = {
+  connection,
+  databaseAt: (location) => location === ":memory:" ? "memory" : parse(location).name,
+  targetAliases: () => ({}),
+  crossesDatabases: false,
+  caseSensitiveTables: false,
+  appliesTableLayout: false,
+  defaultIncrementalStrategy: "delete+insert",
+  seedTypes: {},
+  sql: {
+    types: {
+      string: "TEXT",
+      int: "INT",
+      bigint: "bigint",
+      float: "FLOAT",
+      numeric: "numeric(28,6)",
+      boolean: "boolean",
+      timestamp: "timestamp",
+    },
+    currentTimestamp: "now()",
+    snapshotTime: "cast(now() as timestamp)",
+    dateAdd: (part, count, from) => `(${from} + cast(${count} as bigint) * interval 1 ${part})`,
+    dateDiff,
+    dateTrunc: (part, date) => `date_trunc('${part}', ${date})`,
+    safeCast: (value, type) => `cast(${value} as ${type})`,
+    md5: (text) => `md5(${text})`,
+    splitPart: (text, delimiter, position) => `split(${text}, ${delimiter})[${position}]`,
+    boolOr: (value) => `bool_or(${value})`,
+    escapedQuote: "''",
+    except: "except",
+    intersect: "intersect",
+  },
+};
