@@ -8,7 +8,7 @@ const WAREHOUSES = readdirSync(join(CHECKOUT, "warehouses"));
 const SOURCES = ["bin", "cli", "ui", "testing", "mod.ts", "open.ts", "dbt", "connectors", "engine"].flatMap(sourcesIn);
 
 /** There, the same words name a SQL grammar or the `type` of a dbt profile. */
-const NOT_ABOUT_A_WAREHOUSE = ["engine/sql/syntax/", "dbt/"];
+const NOT_ABOUT_A_WAREHOUSE = ["engine/sql/syntax/", "dbt/adapters/"];
 
 const NAME = `["'\`](?:${WAREHOUSES.join("|")}):?["'\`]`;
 const COMPARISON = new RegExp(
