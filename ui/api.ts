@@ -1,7 +1,7 @@
 /** The types of the server's replies. This API is private to the page, and may change in any release. */
 
 import type { LogRecord, RunRecord, StepRecord } from "../engine/state/journal.ts";
-import type { PlannedAsset } from "../engine/run/preview.ts";
+import type { PlannedAsset } from "../engine/plan/planner.ts";
 import type { AssetStatusReport } from "../engine/run/status.ts";
 import type { Column } from "../engine/table/columns.ts";
 import type { Partitioning } from "../engine/table/partitions.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { diagnose } from "../../engine/run/load/diagnose.ts";
+import { diagnose } from "../../engine/run/diagnose.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
 import { interruption, projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
 import { statusText } from "../results.ts";

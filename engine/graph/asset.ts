@@ -2,25 +2,14 @@ import type { CheckRule } from "./check.ts";
 import type { Json } from "../base/digest.ts";
 import type { SourceLocation } from "../base/errors.ts";
 import type { Connector } from "./connector.ts";
+import type { Dependency } from "../sql/dependency.ts";
 import type { SqlTemplate } from "../sql/template.ts";
 import type { Column } from "../table/columns.ts";
 import type { Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Row, TableName } from "../warehouse/warehouse.ts";
 import type { AssetOptions } from "./options.ts";
 
-/** How a computed asset reads a parent. */
-export interface Dependency {
-  asset: string;
-  /** How many of the parent's partitions before the span being built are read too. For SQL, only with `assume`. */
-  lookback: number;
-  /** And how many after it. */
-  lookahead: number;
-  /** The parent is read whole. */
-  all: boolean;
-  /** The author vouches that `lookback` and `lookahead` are enough, so this use needs no proof. */
-  assume?: boolean;
-  line?: number;
-}
+export type { Dependency };
 
 export interface SqlProducer {
   kind: "sql";

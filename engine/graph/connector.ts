@@ -51,6 +51,16 @@ export type WriteMode =
     validTo?: string;
   };
 
+/** The columns that a way of writing adds to those of the incoming rows. */
+export function bookkeepingColumns(apply: WriteMode): Column[] {
+  const names = apply.mode === "history"
+    ? [apply.validFrom ?? "valid_from", apply.validTo ?? "valid_to"]
+    : apply.mode === "retain" && apply.mark
+    ? [apply.mark]
+    : [];
+  return names.map((name) => ({ name, type: "timestamp" }));
+}
+
 /** The columns of `<name>_rejects`. */
 export const REJECT_COLUMNS: readonly Column[] = [
   { name: "file", type: "string" },

@@ -1,6 +1,7 @@
 import { Cron } from "croner";
 import { zoned } from "../table/partitions.ts";
-import type { Refresh } from "./schedule_options.ts";
+
+export type Refresh = { every: number } | { cron: string; timeZone: string };
 
 const MINUTE = 60_000;
 const DAY = 1440 * MINUTE;

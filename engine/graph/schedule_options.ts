@@ -33,7 +33,6 @@ export const freshnessSchema = z.strictObject({
   .refine((one) => !((one.warnAfter ?? 0) > (one.errorAfter ?? Infinity)), "warnAfter is longer than errorAfter")
   .refine((one) => !(one.field && one.basis === "load"), 'the basis "load" reads no field');
 
-export type Refresh = z.output<typeof refreshSchema>;
 export type FreshnessPolicy = z.output<typeof freshnessSchema>;
 
 /** A change of state, as a JSON webhook and an alert function receive it. */

@@ -1,6 +1,7 @@
 import type { LedgerView } from "../state/ledger.ts";
 import type { AssetState, CheckResult } from "../state/asset_state.ts";
 import type { Asset } from "../graph/asset.ts";
+import { prerequisitesOf } from "../graph/traversal.ts";
 import { listKeys, type PartitionKey } from "../table/partitions.ts";
 import type { Inputs } from "./inputs.ts";
 
@@ -54,7 +55,19 @@ export function withLater(keys: ReadonlySet<PartitionKey>, inputs: Inputs): Set<
   return new Set([...keys, ...inputs.candidates().filter((key) => key > first)]);
 }
 
-/** The first parent, or asset read by a check, that has no table to read. */
-export function missingPrerequisite(names: readonly string[], ledger: LedgerView): string | undefined {
-  return names.find((name) => !ledger.get(name)?.readable);
+/** Blocks all of an asset while a parent, or an asset that its checks read, has no table and is not about to get one. */
+export function withMissingTables(
+  inherited: Block | undefined,
+  asset: Asset,
+  ledger: LedgerView,
+  blocks: ReadonlyMap<string, Block | undefined>,
+  isComing: (name: string) => boolean = () => false,
+): Block | undefined {
+  if (inherited && !inherited.partitions) return inherited;
+  const missing = prerequisitesOf(asset).find((name) => !ledger.get(name)?.readable && !isComing(name));
+  if (!missing) return inherited;
+  const upstream = blocks.get(missing);
+  if (upstream) return { ...upstream, partitions: undefined };
+  const waiting = ledger.get(missing) !== undefined;
+  return { reason: waiting ? `${missing} has had nothing to load yet` : `${missing} has never been built`, waiting };
 }

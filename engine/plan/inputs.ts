@@ -21,14 +21,17 @@ export class Inputs {
   readonly parents: readonly string[];
   readonly #ledger: LedgerView;
   readonly #self?: PartitionMapping;
+  /** Parents do not change during an attempt, so these are worked out once. */
+  #reached?: ReadonlySet<PartitionKey>;
   #calendar?: Set<PartitionKey>;
 
   constructor(
     private readonly asset: Asset,
     readonly strategy: Strategy,
-    { project: { assets }, ledger }: AnalysisContext,
+    readonly context: AnalysisContext,
     private readonly now: number,
   ) {
+    const { project: { assets }, ledger } = context;
     this.#ledger = ledger;
     const state = ledger.get(asset.name)?.state;
     const gaveUp = state?.strategy && state.builtWhole && state.code === asset.codeVersion;
@@ -151,7 +154,9 @@ export class Inputs {
   /** Every partition that has rows or may get some, in order. */
   candidates(): PartitionKey[] {
     const { unanchored } = this.strategy;
-    const keys = unanchored && this.asset.selfDependency ? new Set(this.calendar()) : this.reach();
+    const keys = unanchored && this.asset.selfDependency
+      ? new Set(this.calendar())
+      : new Set(this.#reached ??= this.reach());
     // An unanchored partition that is empty may fill when its parents' rows go.
     const known = unanchored ? Object.keys(this.#own?.detail.partitions ?? {}) : this.#own?.filledKeys() ?? [];
     for (const key of known) keys.add(key);
@@ -181,7 +186,7 @@ export class Inputs {
     return ordered.slice(0, ordered.indexOf(key));
   }
 
-  /** The asset's own entry, unless its partitions were cut in another way than they are now. */
+  /** The asset's own entry, unless its partitions are not those that it now declares. */
   get #own(): Entry | undefined {
     const entry = this.#ledger.get(this.asset.name);
     return entry && samePartitioning(entry, this.asset) ? entry : undefined;

@@ -6,7 +6,7 @@ import { prerequisitesOf, reachable } from "../graph/traversal.ts";
 import type { Project } from "../project/project.ts";
 import { type DateRange, keyAt, type Partitioning, spanOf, startOfDay } from "../table/partitions.ts";
 import { namedAssets, selectAssets } from "./select.ts";
-import type { BuildRequest } from "./staleness.ts";
+import type { BuildRequest } from "./build_request.ts";
 
 /** What `materialize` and `plan` are asked. */
 export interface Request {
@@ -27,7 +27,7 @@ export interface Request {
 
 export interface Selection {
   /** The assets to bring up to date, in build order, and what is asked of each. */
-  demands: Map<string, BuildRequest>;
+  requests: Map<string, BuildRequest>;
   /** Those, and all that they depend on, in build order. */
   upstream: string[];
 }
@@ -43,14 +43,14 @@ export function resolveRequest(project: Project, request: Request, now: number):
     ? selected
     : reachable(selected, (name) => prerequisitesOf(assets.get(name)!));
   const upstream = [...assets.keys()].filter((name) => needed.has(name));
-  const demands = new Map<string, BuildRequest>();
+  const requests = new Map<string, BuildRequest>();
   for (const name of upstream) {
     const chosen = selected.has(name);
     if (!chosen && (request.only || excluded.has(name))) continue;
     const { producer } = project.assets.get(name)!;
     const fullRefresh = chosen && Boolean(request.fullRefresh) && !(producer.kind === "sql" && producer.keepsRows);
     const force = chosen && Boolean(request.force || (request.fullRefresh && !fullRefresh));
-    demands.set(name, {
+    requests.set(name, {
       force,
       fullRefresh,
       named: named.has(name),
@@ -59,12 +59,12 @@ export function resolveRequest(project: Project, request: Request, now: number):
       now,
     });
   }
-  return { demands, upstream };
+  return { requests, upstream };
 }
 
 /** Asking by name for an asset that cannot run is an error. A wider selection passes over it. */
-export function requireConfigured({ assets }: Project, { demands }: Selection): void {
-  for (const [name, { named }] of demands) {
+export function requireConfigured({ assets }: Project, { requests }: Selection): void {
+  for (const [name, { named }] of requests) {
     const { missingEnv, place } = assets.get(name)!;
     if (!named || missingEnv.length === 0) continue;
     throw new UsageError(`${name} is unconfigured: ${unconfiguredText(missingEnv)}`, {
@@ -95,12 +95,16 @@ function validRange({ from, to, fullRefresh }: Request): DateRange | undefined {
 }
 
 /** Widens each parent's range to cover all that its children's ranges read. */
-export function widenRanges({ assets }: Project, scope: Selection, strategies: ReadonlyMap<string, Strategy>): void {
-  const asked = scope.demands.values().next().value?.range;
+export function widenRanges(
+  { assets }: Project,
+  selection: Selection,
+  strategies: ReadonlyMap<string, Strategy>,
+): void {
+  const asked = selection.requests.values().next().value?.range;
   if (!asked) return;
-  const ranges = new Map(scope.upstream.map((name) => [name, { ...asked }]));
+  const ranges = new Map(selection.upstream.map((name) => [name, { ...asked }]));
   const unbounded = new Set<string>();
-  for (const child of scope.upstream.toReversed().map((name) => assets.get(name)!)) {
+  for (const child of selection.upstream.toReversed().map((name) => assets.get(name)!)) {
     const own = ranges.get(child.name)!;
     // Each partition reads those before it, so none of them can be left behind.
     if (child.selfDependency) own.from = undefined;
@@ -120,8 +124,8 @@ export function widenRanges({ assets }: Project, scope: Selection, strategies: R
       range.to = range.to && to && [range.to, to].sort()[1];
     }
   }
-  for (const [name, demand] of scope.demands) {
-    Object.assign(demand, { range: ranges.get(name), fillsGaps: unbounded.has(name) });
+  for (const [name, asked] of selection.requests) {
+    Object.assign(asked, { range: ranges.get(name), fillsGaps: unbounded.has(name) });
   }
 }
 

@@ -1,10 +1,10 @@
-import { forecastStrategies } from "../analysis/forecast.ts";
+import { Forecaster } from "../analysis/forecast.ts";
 import type { Snapshot } from "./session.ts";
-import { modelSql } from "./produce.ts";
+import { modelSql } from "./execute/produce.ts";
 import { Limiter } from "../base/waiting.ts";
 import { StatementError } from "../warehouse/target.ts";
 import { Inputs } from "../plan/inputs.ts";
-import type { PlannedAsset } from "./preview.ts";
+import type { PlannedAsset } from "../plan/planner.ts";
 
 const DRY_RUNS_AT_ONCE = 8;
 
@@ -16,7 +16,7 @@ export async function estimateBytes(
   const { project, ledger, warehouse } = snapshot;
   const estimates = new Map<string, number>();
   if (!warehouse?.estimateBytes) return estimates;
-  const strategies = await forecastStrategies(snapshot, planned.map(({ name }) => name));
+  const strategies = await new Forecaster(snapshot).strategies(planned.map(({ name }) => name));
   const slots = new Limiter(DRY_RUNS_AT_ONCE);
   await Promise.all(planned.map(({ name, action, partitions }) =>
     slots.run(async () => {

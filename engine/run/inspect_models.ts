@@ -1,7 +1,7 @@
 import { unstableWarnings } from "../analysis/report.ts";
 import { strategyOf } from "../analysis/strategy.ts";
 import { HeadraceError, messageOf, UsageError } from "../base/errors.ts";
-import type { PlannedAsset } from "./preview.ts";
+import type { PlannedAsset } from "../plan/planner.ts";
 import { type Asset, declaredColumns } from "../graph/asset.ts";
 import { reachable } from "../graph/traversal.ts";
 import type { Snapshot } from "./session.ts";

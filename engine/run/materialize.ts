@@ -1,18 +1,18 @@
-import { forecastStrategies } from "../analysis/forecast.ts";
+import { Forecaster } from "../analysis/forecast.ts";
 import { unstableWarnings } from "../analysis/report.ts";
 import { strategyOf, UNANALYSED } from "../analysis/strategy.ts";
 import { Cancelled, describeError } from "../base/errors.ts";
-import { type Block, inheritedBlock, joinBlocks, missingPrerequisite, ownBlock } from "../plan/blocks.ts";
+import { type Block, inheritedBlock, joinBlocks, ownBlock, withMissingTables } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
 import { type Request, requireConfigured, resolveRequest, unconfiguredText, widenRanges } from "../plan/request.ts";
-import type { BuildRequest } from "../plan/staleness.ts";
+import type { BuildRequest } from "../plan/build_request.ts";
 import type { Asset } from "../graph/asset.ts";
 import { prerequisitesOf } from "../graph/traversal.ts";
 import { Limiter } from "../base/waiting.ts";
 import type { AssetResult, RunListener, RunReport } from "../state/run_report.ts";
 import { idleResult, runAsset } from "./run_asset.ts";
 import type { Session } from "./session.ts";
-import type { RunScope } from "./step.ts";
+import type { RunInfo } from "./step.ts";
 
 /** With `threw`, the asset's descendants do not run. Undefined when the run was cancelled before it. */
 export type Turn = { result: AssetResult; threw: boolean } | undefined;
@@ -31,14 +31,16 @@ export interface RunOptions {
 /** Brings the selection up to date: parents first, independent assets at once. A failure blocks only its descendants. */
 export async function materialize(
   session: Session,
-  request: Request = {},
+  asked: Request = {},
   options: RunOptions = {},
 ): Promise<RunReport> {
   const { project, journal, warehouse } = session;
   const { command = "materialize", signal = new AbortController().signal } = options;
-  const scope = resolveRequest(project, request, session.now());
-  requireConfigured(project, scope);
-  if (request.from || request.to) widenRanges(project, scope, await forecastStrategies(session, scope.upstream));
+  const selection = resolveRequest(project, asked, session.now());
+  requireConfigured(project, selection);
+  if (asked.from || asked.to) {
+    widenRanges(project, selection, await new Forecaster(session).strategies(selection.upstream));
+  }
   const started = performance.now();
   await using cleanup = new AsyncDisposableStack();
   const { openLineage } = project.config;
@@ -46,7 +48,7 @@ export async function materialize(
     ? new (await import("./open_lineage/emitter.ts")).OpenLineage(session, openLineage, signal)
     : undefined;
   let shared: Promise<string> | undefined;
-  const run: RunScope = {
+  const run: RunInfo = {
     sharedFolder: () =>
       shared ??= warehouse.openLocalStaging().then((bench) => cleanup.adopt(bench, () => bench.close()).folder()),
     id: newRunId(session.now()),
@@ -56,10 +58,10 @@ export async function materialize(
       options.listen?.(event);
     },
   };
-  run.emit({ kind: "run started", run: run.id, assets: [...scope.demands.keys()] });
+  run.emit({ kind: "run started", run: run.id, assets: [...selection.requests.keys()] });
   const filesOf = (names: Iterable<string>): Set<string> =>
     new Set([...names].map((name) => project.assets.get(name)!.place.file));
-  const elsewhere = filesOf(project.assets.keys()).difference(filesOf(scope.demands.keys()));
+  const elsewhere = filesOf(project.assets.keys()).difference(filesOf(selection.requests.keys()));
   const warnings: string[] = [];
   const warn = (message: string): void => {
     warnings.push(message);
@@ -69,12 +71,12 @@ export async function materialize(
 
   const slots = new Limiter(options.concurrency ?? warehouse.capabilities.concurrency);
   const { around = (_, work) => work() } = options;
-  const walk = new Walk(session, run, signal, (asset, work) => slots.run(() => around(asset, work)), !request.whole);
+  const walk = new Walk(session, run, signal, (asset, work) => slots.run(() => around(asset, work)), !asked.whole);
   const done = new Map<string, Promise<AssetResult | undefined>>();
-  for (const name of scope.upstream) {
+  for (const name of selection.upstream) {
     const asset = project.assets.get(name)!;
     const before = Promise.all(prerequisitesOf(asset).map((other) => done.get(other)));
-    done.set(name, before.then(() => walk.visit(asset, scope.demands.get(name))));
+    done.set(name, before.then(() => walk.visit(asset, selection.requests.get(name))));
   }
   const assets = (await Promise.all(done.values())).filter((result) => result !== undefined);
   for (const { name } of assets) {
@@ -110,28 +112,28 @@ class Walk {
 
   constructor(
     private readonly session: Session,
-    private readonly run: RunScope,
+    private readonly run: RunInfo,
     private readonly signal: AbortSignal,
     private readonly takeTurn: NonNullable<RunOptions["around"]>,
     private readonly heedsChecks: boolean,
   ) {}
 
   /** An asset with no demand is not run, but what it withholds still counts. */
-  async visit(asset: Asset, demand: BuildRequest | undefined): Promise<AssetResult | undefined> {
+  async visit(asset: Asset, request: BuildRequest | undefined): Promise<AssetResult | undefined> {
     const { session, run, signal } = this;
     const { ledger } = session;
     const { name } = asset;
     let block = await this.#inherited(asset);
     let result: AssetResult | undefined;
-    if (demand && asset.missingEnv.length > 0) {
+    if (request && asset.missingEnv.length > 0) {
       result = idleResult(name, "unconfigured", unconfiguredText(asset.missingEnv));
-    } else if (demand) {
-      if (!block || block.partitions) block = this.#lacking(asset) ?? block;
+    } else if (request) {
+      block = withMissingTables(block, asset, ledger, this.#blocks);
       if (block && !block.partitions) result = idleResult(name, "blocked", block.reason);
       else {
         const outcome = await this.takeTurn(
           asset,
-          () => signal.aborted ? Promise.resolve(undefined) : runAsset({ session, asset, demand, run, signal, block }),
+          () => signal.aborted ? Promise.resolve(undefined) : runAsset({ session, asset, request, run, signal, block }),
         );
         result = outcome?.result ?? idleResult(name, "blocked", CANCELLED.message);
         // Asked again, since the asset may have turned out to be one that is built whole.
@@ -153,16 +155,6 @@ class Walk {
     const isPartial = blocks.every(({ partitions }) => partitions);
     const strategy = isPartial ? await strategyOf(session, asset) : UNANALYSED;
     return inheritedBlock(asset, new Inputs(asset, strategy, session, session.now()), this.#blocks);
-  }
-
-  #lacking(asset: Asset): Block | undefined {
-    const { ledger } = this.session;
-    const missing = missingPrerequisite(prerequisitesOf(asset), ledger);
-    if (!missing) return undefined;
-    const upstream = this.#blocks.get(missing);
-    if (upstream) return { ...upstream, partitions: undefined };
-    const waiting = ledger.get(missing) !== undefined;
-    return { reason: waiting ? `${missing} has had nothing to load yet` : `${missing} has never been built`, waiting };
   }
 }
 

@@ -1,25 +1,24 @@
+import { retry, type RetryRule } from "../base/retry.ts";
+import type { BuildRequest } from "../plan/build_request.ts";
+import { causeText } from "../plan/cause.ts";
+import { attempt } from "./attempt.ts";
+import { type RunInfo, Step } from "./step.ts";
+import { StepStats } from "./step_stats.ts";
 import { describeError, HeadraceError, messageOf } from "../base/errors.ts";
 import type { CheckResult } from "../state/asset_state.ts";
-import { load } from "./load/load.ts";
-import { observeSource } from "./observe.ts";
 import type { Block } from "../plan/blocks.ts";
-import { type BuildRequest, causeText } from "../plan/staleness.ts";
 import type { Asset } from "../graph/asset.ts";
 import { durationText } from "../base/duration.ts";
 import { listKeys, sortKeys, WHOLE } from "../table/partitions.ts";
-import { sleep } from "../base/waiting.ts";
 import { LedgerConflict } from "../warehouse/target.ts";
-import { compute } from "./compute.ts";
 import type { AssetResult, AssetStatus } from "../state/run_report.ts";
 import type { Session } from "./session.ts";
-import { type RunScope, Step, StepStats } from "./step.ts";
-import { postBuild } from "./post_build.ts";
 
 export interface Job {
   session: Session;
   asset: Asset;
-  demand: BuildRequest;
-  run: RunScope;
+  request: BuildRequest;
+  run: RunInfo;
   signal: AbortSignal;
   /** The partitions that its parents withhold. */
   block?: Block;
@@ -37,49 +36,34 @@ export async function runAsset(job: Job): Promise<{ result: AssetResult; threw: 
     asset.options;
   const started = performance.now();
   const stats = new StepStats();
-  let thrown: unknown;
-  for (let failures = 0, conflicts = 0;;) {
+  const request = { ...job.request, withheld: job.block?.partitions, capabilities: session.warehouse.capabilities };
+  let step: Step;
+  const once = async (): Promise<void> => {
     using timeout = withTimeout(asset, signal);
-    const step = new Step(session, asset, job.demand, job.run, stats, timeout.signal);
-    try {
-      stats.failures.length = 0;
-      await attempt(step, job.block);
-      thrown = undefined;
-    } catch (error) {
-      thrown = timeout.signal.aborted ? timeout.signal.reason : error;
-    }
-    if (thrown === undefined || signal.aborted) break;
-    if (thrown instanceof LedgerConflict && conflicts++ < MOST_CONFLICTS) {
-      session.ledger.absorb(await session.warehouse.readLedger());
-      continue;
-    }
-    if (!(thrown instanceof HeadraceError && thrown.retryable) || failures >= retries) break;
-    const delay = Math.min(retryDelay * 2 ** failures++, LONGEST_DELAY_MS);
-    step.log(`${messageOf(thrown)}; trying again in ${durationText(delay)} (${failures} of ${retries})`, "warn");
-    if (!await sleep(delay, signal).then(() => true, () => false)) break;
-  }
-  const errors = thrown === undefined ? stats.failures : [...stats.failures, thrown];
-  return { result: resultOf(job, stats, errors, performance.now() - started), threw: thrown !== undefined };
-}
-
-async function attempt(step: Step, block: Block | undefined): Promise<void> {
-  const { asset: { producer } } = step;
-  if (producer.kind === "connector") await load(step, producer.connector);
-  else if (producer.kind === "source") await observe(step);
-  else await compute(step, block);
-  await postBuild(step);
-}
-
-async function observe(step: Step): Promise<void> {
-  const { entry, changed } = await observeSource(step.session, step.asset, step.call);
-  if (changed) {
-    step.begin({ kind: step.entry ? "source changed" : "never built" });
-    for (const key of changed) step.stats.partitions.add(key);
-    for (const key of changed) step.stats.changed.add(key);
-    step.stats.rows = changed.reduce((rows, key) => rows + (entry.detail.partitions[key]?.rows ?? 0), 0);
-    step.stats.published = true;
-  }
-  await step.commit(entry);
+    step = new Step(session, asset, request, job.run, stats, timeout.signal);
+    stats.failures.length = 0;
+    await attempt(session, step).catch((error) =>
+      Promise.reject(timeout.signal.aborted ? timeout.signal.reason : error)
+    );
+  };
+  const afterConflict: RetryRule = {
+    when: (error) => error instanceof LedgerConflict,
+    attempts: MOST_CONFLICTS + 1,
+    firstDelay: 0,
+    onRetry: async () => session.ledger.absorb(await session.warehouse.readLedger()),
+  };
+  const afterFailure: RetryRule = {
+    attempts: retries + 1,
+    firstDelay: retryDelay,
+    longestDelay: LONGEST_DELAY_MS,
+    onRetry: ({ error, failures, delay }) =>
+      step.log(`${messageOf(error)}; trying again in ${durationText(delay)} (${failures} of ${retries})`, "warn"),
+  };
+  const thrown = await retry(once, [afterConflict, afterFailure], signal).then(() => [], (error: unknown) => [error]);
+  return {
+    result: resultOf(job, stats, [...stats.failures, ...thrown], performance.now() - started),
+    threw: thrown.length > 0,
+  };
 }
 
 function withTimeout({ name, options: { timeout } }: Asset, signal: AbortSignal): { signal: AbortSignal } & Disposable {

@@ -4,7 +4,8 @@ import { unstatedReads } from "../project/rules.ts";
 import type { Snapshot } from "./session.ts";
 import { type Freshness, judgeFreshness, storedFieldTimes } from "./freshness.ts";
 import type { PartitionKey } from "../table/partitions.ts";
-import { plan, type PlannedAsset } from "./preview.ts";
+import type { PlannedAsset } from "../plan/planner.ts";
+import { plan } from "./preview.ts";
 import { selectAssets } from "../plan/select.ts";
 
 export interface AssetStatusReport extends PlannedAsset {

@@ -1,52 +1,52 @@
 import { redact } from "../base/errors.ts";
-import type { Entry } from "../state/entry.ts";
-import type { CheckResult } from "../state/asset_state.ts";
-import { type BuildRequest, type Cause, causeText } from "../plan/staleness.ts";
 import type { Asset } from "../graph/asset.ts";
-import type { PartitionKey } from "../table/partitions.ts";
-import type { QueryContext, Staged, StageSource, TableChange } from "../warehouse/warehouse.ts";
+import type { BuildRequest } from "../plan/build_request.ts";
+import { type Cause, causeText } from "../plan/cause.ts";
+import type { Result } from "../plan/result.ts";
+import type { Project } from "../project/project.ts";
+import type { Entry } from "../state/entry.ts";
+import type { LedgerView } from "../state/ledger.ts";
 import type { LogLevel, RunEvent, RunListener } from "../state/run_report.ts";
-import type { Session } from "./session.ts";
+import type { QueryContext, Warehouse } from "../warehouse/warehouse.ts";
+import type { Catalog, WriteContext } from "../write/context.ts";
+import type { StepStats } from "./step_stats.ts";
 
 /** What all steps of one run share. */
-export interface RunScope {
+export interface RunInfo {
   id: string;
   emit: RunListener;
   sharedFolder(): Promise<string>;
 }
 
-/** What one asset's step has done so far, over all of its tries. */
-export class StepStats {
-  cause?: Cause;
-  /** Readers now see other rows, or another table, than before. */
-  published = false;
-  readonly partitions = new Set<PartitionKey>();
-  readonly changed = new Set<PartitionKey>();
-  rows = 0;
-  rejected = 0;
-  bytesBilled = 0;
-  readonly checks = new Map<string, CheckResult>();
-  readonly warnings = new Set<string>();
-  readonly failures: unknown[] = [];
-}
+/** Hands a result to the runner, which commits it. Staged rows must stay until the promise settles. */
+export type Recorder = (result: Result) => Promise<void>;
 
-/** One try at bringing one asset up to date. */
-export class Step {
+/** What executing one asset's actions may use. It can read the ledger, but not change it. */
+export class Step implements WriteContext {
+  readonly warehouse: Warehouse;
+  readonly project: Project;
+  readonly ledger: LedgerView;
+  readonly now: () => number;
   readonly call: QueryContext & { signal: AbortSignal };
 
   constructor(
-    readonly session: Session,
+    { warehouse, project, ledger, now }: Catalog & { project: Project },
     readonly asset: Asset,
-    readonly demand: BuildRequest,
-    readonly run: RunScope,
+    readonly request: BuildRequest,
+    readonly run: RunInfo,
     readonly stats: StepStats,
     signal: AbortSignal,
   ) {
+    [this.warehouse, this.project, this.ledger, this.now] = [warehouse, project, ledger, now];
     this.call = { asset: asset.name, run: run.id, signal, onBytesBilled: (bytes) => stats.bytesBilled += bytes };
   }
 
   get entry(): Entry | undefined {
-    return this.session.ledger.get(this.asset.name);
+    return this.ledger.get(this.asset.name);
+  }
+
+  get isForced(): boolean {
+    return this.request.force || this.request.fullRefresh;
   }
 
   /** Says that there is work to do, and why. */
@@ -66,23 +66,6 @@ export class Step {
 
   progress(done: number, total: number | undefined, unit: string): void {
     this.#emit({ kind: "progress", done, total, unit });
-  }
-
-  /** Stages rows that are discarded when the returned value is disposed of. */
-  async stage(source: StageSource): Promise<Staged & AsyncDisposable> {
-    const { warehouse } = this.session;
-    const staged = await warehouse.stage(source, this.call);
-    return Object.assign(staged, { [Symbol.asyncDispose]: () => warehouse.discard(staged) });
-  }
-
-  /** Commits, unless there is nothing to change. */
-  async commit(entry: Entry, changes: TableChange[] = []): Promise<void> {
-    const before = this.entry;
-    const same = before && JSON.stringify(before.state) === JSON.stringify(entry.state) &&
-      before.detailText === entry.detailText;
-    if (same && changes.length === 0) return;
-    this.call.signal.throwIfAborted();
-    await this.session.ledger.commit(this.asset.name, entry, changes, this.call);
   }
 
   #emit(event: DistributiveOmit<RunEvent, "run" | "asset">): void {

@@ -1,5 +1,5 @@
 import { backoffDelay } from "../base/retry.ts";
-import { probeContext } from "../run/load/load.ts";
+import { probeContext } from "../run/probe.ts";
 import { isDue } from "../plan/staleness.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { Turn } from "../run/materialize.ts";

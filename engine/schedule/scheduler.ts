@@ -76,7 +76,7 @@ export class Scheduler {
     const { log, now = Date.now, signal = new AbortController().signal } = options;
     const onWait = (holder: string): void =>
       log({ level: "info", event: "scheduler", message: `${WAITING_FOR_WAREHOUSE}, which is held by ${holder}` });
-    const selected = [...resolveRequest(project, options, now()).demands.keys()].map((name) =>
+    const selected = [...resolveRequest(project, options, now()).requests.keys()].map((name) =>
       project.assets.get(name)!
     );
     this.#assets = selected.filter(({ missingEnv }) => missingEnv.length === 0);

@@ -1,4 +1,4 @@
-import type { Dependency } from "../graph/asset.ts";
+import type { Dependency } from "./dependency.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
 import { type PlainTable, plainTables } from "./plain_tables.ts";
 import { refIndexOf, withRefNames } from "./markers.ts";

@@ -88,3 +88,13 @@ export interface AssetDetail {
   partitions: Record<PartitionKey, PartitionState>;
   checkpoint: Record<string, Json>;
 }
+
+export type Checksum = Pick<PartitionState, "rows" | "hash">;
+/** Only partitions that have rows. */
+export type Checksums = Map<PartitionKey, Checksum>;
+
+export const NO_ROWS: Checksum = { rows: 0, hash: "0" };
+
+export function sameChecksum(a: Checksum = NO_ROWS, b: Checksum = NO_ROWS): boolean {
+  return a.rows === b.rows && a.hash === b.hash;
+}

@@ -3,7 +3,7 @@ import type { Column } from "../table/columns.ts";
 import { isTimed, type Partitioning, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import type { AssetDetail, AssetState, PartitionState } from "./asset_state.ts";
 
-/** An asset's ledger entry. It is never changed in place. */
+/** An asset's ledger entry. It is never changed in place, and only `nextState` makes new ones. */
 export class Entry {
   #detail: AssetDetail | string;
   #text?: string;
@@ -46,6 +46,10 @@ export class Entry {
     return next;
   }
 
+  equals(other: Entry | undefined): boolean {
+    return JSON.stringify(this.state) === JSON.stringify(other?.state) && this.detailText === other!.detailText;
+  }
+
   /** The partitions that have rows. */
   filledKeys(): PartitionKey[] {
     const { partitions } = this.detail;
@@ -85,8 +89,4 @@ function versionOf(
     if (partition?.rows) text += `|${key}:${partition.rows}:${partition.hash}`;
   }
   return digestText(text);
-}
-
-export function countOnOlderCode(partitions: AssetDetail["partitions"], code: string): number | undefined {
-  return Object.values(partitions).filter((one) => one.rows > 0 && one.code && one.code !== code).length || undefined;
 }

@@ -9,6 +9,8 @@ export type Publish = (commit: Commit, call?: QueryContext) => Promise<void>;
 /** What planning needs of the ledger. */
 export interface LedgerView {
   get(asset: string): Entry | undefined;
+  /** Assets whose recorded table is no longer in the warehouse. */
+  readonly dropped?: ReadonlySet<string>;
 }
 
 // No asset's name starts so.
@@ -18,7 +20,6 @@ const NOTE = "$";
 export class Ledger implements LedgerView {
   readonly #rows = new Map<string, LedgerRow>();
   readonly #entries = new Map<string, Entry | undefined>();
-  /** Assets whose recorded table is no longer in the warehouse. */
   readonly dropped = new Set<string>();
 
   constructor(rows: readonly LedgerRow[], private readonly publish: Publish) {

@@ -1,7 +1,8 @@
+import { sameChecksum } from "../state/asset_state.ts";
 import { type Entry, hashedColumns } from "../state/entry.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { Session } from "../run/session.ts";
-import { checksumPartitions, sameChecksum, type Shape } from "../write/checksums.ts";
+import { checksumPartitions, type Shape } from "../write/checksums.ts";
 import { filtered, inPartitions, projected } from "../sql/predicates.ts";
 import { type Column, findColumn, sameType } from "../table/columns.ts";
 import { type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";

@@ -8,7 +8,7 @@ export interface LocalTable extends Staged {
 }
 
 /** One DuckDB connection, for statements that share temporary state, such as `read_csv`'s reject tables. */
-export interface WorkbenchConnection {
+export interface LocalConnection {
   query(sql: string): Promise<QueryResult>;
   /** Rows of a SELECT in chunks, with bounded memory. */
   stream(sql: string): AsyncIterable<Row[]>;
@@ -20,7 +20,7 @@ export interface WorkbenchConnection {
  * A local DuckDB in which a connector turns bytes into typed tables, whichever warehouse is the target. When that is
  * DuckDB, it is the warehouse's own engine and nothing is copied. Its tables and folder go when the load ends.
  */
-export interface LocalStaging extends WorkbenchConnection {
+export interface LocalStaging extends LocalConnection {
   /** DuckDB's. */
   readonly dialect: Dialect;
   /** A folder for temporary files, on the project's disk. */
@@ -29,7 +29,7 @@ export interface LocalStaging extends WorkbenchConnection {
   stageRows(columns: readonly Column[], rows: Iterable<unknown> | AsyncIterable<unknown>): Promise<LocalTable>;
   /** Adds a SELECT's rows to one of its tables, unless `stop` fires first. As many run at once as there are threads. */
   append(table: LocalTable, select: string, stop: AbortSignal): Promise<void>;
-  withConnection<T>(use: (connection: WorkbenchConnection) => Promise<T>): Promise<T>;
+  withConnection<T>(use: (connection: LocalConnection) => Promise<T>): Promise<T>;
   /** Frees a table early. */
   discard(table: LocalTable): Promise<void>;
   close(): Promise<void>;

@@ -1,7 +1,7 @@
 import { evaluateCheck, publishedCandidate } from "./evaluate_check.ts";
 import type { CheckResult } from "../state/asset_state.ts";
 import type { Check } from "../graph/asset.ts";
-import type { Step } from "../run/step.ts";
+import type { WriteContext } from "./context.ts";
 import type { PartitionKey } from "../table/partitions.ts";
 import { allEnded } from "../base/waiting.ts";
 import type { PendingWrite, Proposal } from "./pending_write.ts";
@@ -18,19 +18,23 @@ export interface AuditResult {
 }
 
 /** Runs the checks on the table as it would be, and leaves out failing partitions until what is left passes. */
-export async function auditWrite(step: Step, pending: PendingWrite, divisible: boolean): Promise<AuditResult> {
-  const { session, asset, call } = step;
+export async function auditWrite(
+  context: WriteContext,
+  pending: PendingWrite,
+  divisible: boolean,
+): Promise<AuditResult> {
+  const { asset, call } = context;
   const failures: CheckResult[] = [];
   const held = new Set<PartitionKey>();
   while (true) {
     const proposal = await pending.propose(new Set(held));
-    const creates = !step.entry?.readable;
+    const creates = !context.entry?.readable;
     if (proposal.changed.length === 0 && held.size > 0) return { held: [...held], failures, results: new Map() };
     if (proposal.changed.length === 0 && !creates && !pending.reshapes) {
       return { proposal, held: [], failures, results: new Map() };
     }
     const candidate = pending.candidate(proposal);
-    const outcomes = await allEnded(asset.checks.map((check) => evaluateCheck(session, asset, check, candidate, call)));
+    const outcomes = await allEnded(asset.checks.map((check) => evaluateCheck(context, asset, check, candidate, call)));
     const results = new Map(asset.checks.map((check, index) => [check, outcomes[index]]));
     const changed = new Set(proposal.changed);
     const heldBefore = held.size;
@@ -38,7 +42,7 @@ export async function auditWrite(step: Step, pending: PendingWrite, divisible: b
     for (const [check, result] of results) {
       if (result.status !== "failed") continue;
       const inside = result.partitions.filter((key) => changed.has(key));
-      const placed = result.partitions.length > 0 && !await breaksOthers(step, check, result, changed);
+      const placed = result.partitions.length > 0 && !await breaksOthers(context, check, result, changed);
       if (placed && inside.length === 0) continue;
       failures.push(result);
       holdsAll ||= !placed || !divisible || inside.some((key) => proposal.held.has(key));
@@ -51,14 +55,14 @@ export async function auditWrite(step: Step, pending: PendingWrite, divisible: b
 
 /** Whether the write would make a check fail in partitions that it leaves alone, and that pass today. */
 async function breaksOthers(
-  step: Step,
+  context: WriteContext,
   check: Check,
   result: CheckResult,
   changed: Set<PartitionKey>,
 ): Promise<boolean> {
-  const { session, asset, call } = step;
+  const { asset, call } = context;
   const outside = result.partitions.filter((key) => !changed.has(key));
-  if (outside.length === 0 || !step.entry?.readable) return false;
-  const today = await evaluateCheck(session, asset, check, publishedCandidate(session, asset.name), call);
+  if (outside.length === 0 || !context.entry?.readable) return false;
+  const today = await evaluateCheck(context, asset, check, publishedCandidate(context, asset.name), call);
   return outside.some((key) => !today.partitions.includes(key));
 }

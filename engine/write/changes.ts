@@ -1,36 +1,22 @@
-import { digest } from "../base/digest.ts";
-import { type Asset, rejectedTable } from "../graph/asset.ts";
-import type { Step } from "../run/step.ts";
+import { rejectedTable } from "../graph/asset.ts";
+import type { WriteContext } from "./context.ts";
 import { filtered, not, projected } from "../sql/predicates.ts";
-import { type Column, findColumn, sameColumns } from "../table/columns.ts";
+import { type Column, sameColumns } from "../table/columns.ts";
 import type { PartitionKey } from "../table/partitions.ts";
-import { layoutChanged } from "../plan/staleness.ts";
+import { commentsOf, layoutChanged } from "../plan/layout.ts";
 import { tableKey } from "../warehouse/table_name.ts";
-import type { Insertion, Staged, TableChange, TableComments } from "../warehouse/warehouse.ts";
+import type { Insertion, Staged, TableChange } from "../warehouse/warehouse.ts";
 import type { PendingWrite, Proposal } from "./pending_write.ts";
-
-/** The descriptions of an asset and of those of its columns that exist. */
-export function commentsOf({ options }: Asset, columns: readonly Column[]): TableComments | undefined {
-  const described = Object.entries(options.columnDescriptions ?? {})
-    .flatMap(([name, text]) => findColumn(columns, name) ? [[findColumn(columns, name)!.name, text]] : []);
-  if (!options.description && described.length === 0) return undefined;
-  return { description: options.description, columns: Object.fromEntries(described) };
-}
-
-export function commentsVersion(asset: Asset, columns: readonly Column[]): string | undefined {
-  const comments = commentsOf(asset, columns);
-  return comments && digest(comments);
-}
 
 /** What the warehouse must do to publish a proposal. With `view`, that is the view's query, and no rows are written. */
 export function tableChanges(
-  step: Step,
+  context: WriteContext,
   pending: PendingWrite,
   proposal: Proposal,
   staged: Staged,
   view?: string,
 ): TableChange[] {
-  const { asset, entry } = step;
+  const { asset, entry } = context;
   const { table, partitioning } = asset;
   const { columns } = pending;
   const stored = entry?.state.stored === "none" ? undefined : entry?.state;
@@ -68,16 +54,16 @@ function insertion(staged: Staged, relation: string, columns: Column[], where: s
 
 /** Keeps the held rows for `query` to read, beside those of `earlier` partitions that are still held. */
 export function rejectedChange(
-  step: Step,
+  context: WriteContext,
   pending: PendingWrite,
   held: PartitionKey[],
   earlier?: Column[],
 ): TableChange {
-  const { dialect } = step.session.warehouse;
-  const table = rejectedTable(step.asset.table);
+  const { dialect } = context.warehouse;
+  const table = rejectedTable(context.asset.table);
   const { columns } = pending;
   const isHeld = held.length > 0 ? pending.within(held) : "true";
-  const kept = earlier && projected(dialect, step.session.project.target.relation(table), earlier, columns);
+  const kept = earlier && projected(dialect, context.project.target.relation(table), earlier, columns);
   const rows = filtered(pending.incoming, isHeld);
   const relation = kept
     ? `(select * from ${kept} as t where ${not(isHeld)} union all select * from ${rows} as t)`

@@ -1,15 +1,8 @@
-import type { PartitionState } from "../state/asset_state.ts";
+import { type Checksum, type Checksums, NO_ROWS } from "../state/asset_state.ts";
 import { partitionColumn } from "../sql/predicates.ts";
 import type { Column } from "../table/columns.ts";
-import { keyOfBucket, type Partitioning, type PartitionKey, WHOLE } from "../table/partitions.ts";
-import type { QueryContext } from "../warehouse/warehouse.ts";
-import type { Session } from "../run/session.ts";
-
-export type Checksum = Pick<PartitionState, "rows" | "hash">;
-/** Only partitions that have rows. */
-export type Checksums = Map<PartitionKey, Checksum>;
-
-export const NO_ROWS: Checksum = { rows: 0, hash: "0" };
+import { keyOfBucket, type Partitioning, WHOLE } from "../table/partitions.ts";
+import type { QueryContext, Warehouse } from "../warehouse/warehouse.ts";
 
 export interface Shape {
   columns: readonly Column[];
@@ -20,7 +13,7 @@ export interface Shape {
 
 /** Counts and hashes a relation's rows per partition, in one statement. */
 export async function checksumPartitions(
-  { warehouse }: Pick<Session, "warehouse">,
+  { warehouse }: { warehouse: Warehouse },
   relation: string,
   { columns, hashed, partitioning }: Shape,
   call: QueryContext,
@@ -45,10 +38,6 @@ export async function checksumPartitions(
 
 export function combine(a: Checksum, b: Checksum, sign: 1 | -1): Checksum {
   return { rows: a.rows + sign * b.rows, hash: wrapped(BigInt(`0x${a.hash}`) + BigInt(sign) * BigInt(`0x${b.hash}`)) };
-}
-
-export function sameChecksum(a: Checksum = NO_ROWS, b: Checksum = NO_ROWS): boolean {
-  return a.rows === b.rows && a.hash === b.hash;
 }
 
 export function totalRows(checksums: Checksums): number {

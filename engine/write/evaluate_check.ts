@@ -2,7 +2,7 @@ import type { Json } from "../base/digest.ts";
 import { describeError, HeadraceError } from "../base/errors.ts";
 import type { CheckResult } from "../state/asset_state.ts";
 import type { Asset, Check } from "../graph/asset.ts";
-import type { Session } from "../run/session.ts";
+import type { Catalog } from "./context.ts";
 import { checksumPartitions } from "./checksums.ts";
 import { requireColumn } from "../sql/predicates.ts";
 import { type Column, findColumn } from "../table/columns.ts";
@@ -24,7 +24,7 @@ const SAMPLE_ROWS = 10;
 const LONGEST_CELL = 200;
 
 /** The asset as it is published. */
-export function publishedCandidate({ project, ledger }: Session, name: string): Candidate {
+export function publishedCandidate({ project, ledger }: Catalog, name: string): Candidate {
   const { state, detail } = ledger.get(name)!;
   const table = project.target.relation(state.table);
   const counts = new Map(Object.entries(detail.partitions).map(([key, { rows }]) => [key, rows]));
@@ -34,8 +34,8 @@ export function publishedCandidate({ project, ledger }: Session, name: string): 
 
 /** A check that cannot run counts as failed, since it cannot vouch for the rows. */
 export async function evaluateCheck(
-  session: Session,
-  guard: Asset,
+  catalog: Catalog,
+  guarded: Asset,
   check: Check,
   candidate: Candidate,
   call: QueryContext,
@@ -46,30 +46,30 @@ export async function evaluateCheck(
     severity: rule.severity,
     status: failures === 0 ? "passed" : rule.severity === "warn" ? "warned" : "failed",
     failures,
-    partitions: sortKeys(guard.partitioning, partitions.filter((key) => isTimed(key) || key === NULL_PARTITION)),
+    partitions: sortKeys(guarded.partitioning, partitions.filter((key) => isTimed(key) || key === NULL_PARTITION)),
     sample: sample.slice(0, SAMPLE_ROWS).map(shortened),
   });
   try {
     if ("judge" in rule) {
       const { counts, changedKeys: changed } = candidate;
-      const found = rule.judge({ counts, changed, partitioning: guard.partitioning, now: session.now() });
+      const found = rule.judge({ counts, changed, partitioning: guarded.partitioning, now: catalog.now() });
       const placed = found.every(({ partition }) => partition !== undefined);
       return outcome(found.length, placed ? found.map(({ partition }) => partition!) : [], found.map(({ row }) => row));
     }
-    const context = contextOf(session, guard, check, candidate);
+    const context = contextOf(catalog, guarded, check, candidate);
     if (
       rule.duplicatePrecheck &&
-      (await session.warehouse.query(`${rule.duplicatePrecheck(context)} limit 1`, call)).rows.length === 0
+      (await catalog.warehouse.query(`${rule.duplicatePrecheck(context)} limit 1`, call)).rows.length === 0
     ) {
       return outcome(0, [], []);
     }
     const bad = `(${rule.badRows(context)}\n)`;
-    const { rows, columns } = await session.warehouse.query(`select * from ${bad} as t limit ${SAMPLE_ROWS}`, call);
+    const { rows, columns } = await catalog.warehouse.query(`select * from ${bad} as t limit ${SAMPLE_ROWS}`, call);
     if (rows.length === 0) return outcome(0, [], []);
-    const { partitioning } = guard;
-    const field = partitioning && check.subject === guard.name && findColumn(columns, partitioning.field);
+    const { partitioning } = guarded;
+    const field = partitioning && check.subject === guarded.name && findColumn(columns, partitioning.field);
     const placed = field && field.type === findColumn(candidate.columns, field.name)?.type;
-    const checksums = await checksumPartitions(session, bad, {
+    const checksums = await checksumPartitions(catalog, bad, {
       columns,
       hashed: [],
       partitioning: placed ? partitioning : undefined,
@@ -82,16 +82,18 @@ export async function evaluateCheck(
   }
 }
 
-function contextOf(session: Session, guard: Asset, { rule, subject }: Check, candidate: Candidate): CheckContext {
-  const { project: { assets, target }, ledger } = session;
-  const seen = subject === guard.name ? candidate : publishedCandidate(session, subject);
+function contextOf(catalog: Catalog, guarded: Asset, { rule, subject }: Check, candidate: Candidate): CheckContext {
+  const { project: { assets, target }, ledger } = catalog;
+  const seen = subject === guarded.name ? candidate : publishedCandidate(catalog, subject);
   return {
     ...seen,
     dialect: target.dialect,
     partitioning: assets.get(subject)!.partitioning,
     column: (name) => requireColumn(seen.columns, name, `the check ${rule.name}`),
     ref: (name) =>
-      name === guard.name ? candidate.table : target.relation(ledger.get(name)?.state.table ?? assets.get(name)!.table),
+      name === guarded.name
+        ? candidate.table
+        : target.relation(ledger.get(name)?.state.table ?? assets.get(name)!.table),
   };
 }
 

@@ -1,22 +1,22 @@
 import { hashedColumns } from "../state/entry.ts";
-import type { WriteMode } from "../graph/connector.ts";
+import { bookkeepingColumns, type WriteMode } from "../graph/connector.ts";
 import { allOf, filtered, requireColumn } from "../sql/predicates.ts";
 import type { Column } from "../table/columns.ts";
-import { bookkeepingColumns, type Edit, type EditContext, timestampLiteral, withValues } from "./edit.ts";
+import { type Edit, type EditContext, timestampLiteral, withValues } from "./edit.ts";
 
 /** Slowly changing dimension, type 2: closes the open rows that changed or went, and opens rows for what is new. */
 export async function historyEdit(
   apply: Extract<WriteMode, { mode: "history" }>,
   snapshot: string,
   key: Column[],
-  { step, base, columns, keep }: EditContext,
+  { write, base, columns, keep }: EditContext,
 ): Promise<Edit> {
-  const { dialect } = step.session.warehouse;
+  const { dialect } = write.warehouse;
   const { quote } = dialect;
   const [from, to] = bookkeepingColumns(apply).map(({ name }) => name);
   // Rows that bring their own start keep it, and its type.
   const timestamp = dialect.typeName(requireColumn(columns, from, "validFrom"));
-  const now = `cast(${timestampLiteral(dialect, step.session.now())} as ${timestamp})`;
+  const now = `cast(${timestampLiteral(dialect, write.now())} as ${timestamp})`;
   const updated = apply.updatedAt ? [`cast(t.${quote(apply.updatedAt)} as ${timestamp})`] : [];
   const changedAt = `coalesce(${[`t.${quote(from)}`, ...updated, now].join(", ")})`;
   const opened = withValues(dialect, columns, { [from]: changedAt, [to]: `cast(null as ${timestamp})` });
@@ -24,7 +24,7 @@ export async function historyEdit(
 
   const names = apply.updatedAt ? [apply.updatedAt] : apply.track;
   const tracked = names?.map((name) => requireColumn(columns, name, "track")) ??
-    hashedColumns(columns, [from, to, ...step.asset.options.volatile ?? []]);
+    hashedColumns(columns, [from, to, ...write.asset.options.volatile ?? []]);
   const version = [...new Set([...key, ...tracked])];
   const isOpen = `t.${quote(to)} is null`;
   const open = filtered(base, isOpen);

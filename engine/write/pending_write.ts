@@ -1,14 +1,16 @@
 import type { Candidate } from "./evaluate_check.ts";
+import { type Checksums, NO_ROWS, sameChecksum } from "../state/asset_state.ts";
 import { hashedColumns } from "../state/entry.ts";
-import type { WriteMode } from "../graph/connector.ts";
-import type { Step } from "../run/step.ts";
-import { checksumPartitions, type Checksums, combine, NO_ROWS, sameChecksum, type Shape } from "./checksums.ts";
+import { bookkeepingColumns, type WriteMode } from "../graph/connector.ts";
+import { stage, type WriteContext } from "./context.ts";
+import { checksumPartitions, combine, type Shape } from "./checksums.ts";
 import { allOf, filtered, inPartitions, not, projected, requireColumn } from "../sql/predicates.ts";
 import { type Column, findColumn, sameColumns } from "../table/columns.ts";
 import { type PartitionKey, sortKeys } from "../table/partitions.ts";
-import { layoutChanged } from "../plan/staleness.ts";
+import { layoutChanged } from "../plan/layout.ts";
 import type { Staged } from "../warehouse/warehouse.ts";
-import { bookkeepingColumns, type Edit, type EditContext, editFor, withoutRows } from "./edit.ts";
+import type { Edit, EditContext } from "./edit.ts";
+import { editFor, withoutRows } from "./write_modes.ts";
 import { evolveColumns } from "../plan/evolve.ts";
 
 export interface Write {
@@ -20,8 +22,8 @@ export interface Write {
   retype?: string[];
   /** The query of a view. The staged rows are then hashed and checked, but not stored. */
   view?: string;
-  /** Told the partitions in which the rows lie, and may refuse them. Rows outside those of `apply` are not written. */
-  onRows?(keys: PartitionKey[]): void;
+  /** Every partition is written, even one whose hash is the same. */
+  forced?: boolean;
 }
 
 /** A write as it would be published, once the partitions in `held` are left out. */
@@ -41,10 +43,12 @@ export interface Proposal extends Edit {
 export class PendingWrite implements AsyncDisposable {
   readonly #kept = new AsyncDisposableStack();
   #edit!: Edit;
-  #context!: EditContext;
+  #editContext!: EditContext;
   #before: Checksums = new Map();
   /** The sums of the rows that come. */
   added!: Checksums;
+  /** The partitions in which the staged rows lie. Rows outside those that the write is for are not written. */
+  filled!: PartitionKey[];
   columns!: Column[];
   /** The partitions that the write covers, whether or not their rows change. */
   readonly covered = new Set<PartitionKey>();
@@ -53,24 +57,24 @@ export class PendingWrite implements AsyncDisposable {
   /** The table's columns or layout change, so that no part of the write can be published alone. */
   reshapes = false;
 
-  private constructor(private readonly step: Step, private readonly write: Write) {}
+  private constructor(private readonly context: WriteContext, readonly write: Write) {}
 
-  static async of(step: Step, write: Write): Promise<PendingWrite> {
+  static async of(context: WriteContext, write: Write): Promise<PendingWrite> {
     await using cleanup = new AsyncDisposableStack();
-    const pending = cleanup.use(new PendingWrite(step, write));
+    const pending = cleanup.use(new PendingWrite(context, write));
     await pending.#prepare();
     cleanup.move();
     return pending;
   }
 
   get #shape(): Shape {
-    const { partitioning, options } = this.step.asset;
+    const { partitioning, options } = this.context.asset;
     return { columns: this.columns, hashed: hashedColumns(this.columns, options.volatile), partitioning };
   }
 
   async #prepare(): Promise<void> {
-    const { step, write: { staged, apply } } = this;
-    const { asset, entry, session: { warehouse: { dialect }, project: { target } } } = step;
+    const { context, write: { staged, apply } } = this;
+    const { asset, entry, warehouse: { dialect }, project: { target } } = context;
     // A view that becomes a table has no rows of its own to keep.
     const kept = entry?.state.stored === "table" || (entry?.state.stored === "view" && this.write.view !== undefined);
     const stored = kept ? entry.state : undefined;
@@ -91,11 +95,21 @@ export class PendingWrite implements AsyncDisposable {
         : new Map(entry!.filledKeys().map((key) => [key, entry!.detail.partitions[key]]));
     }
     const keep = async (sql: string): Promise<string> =>
-      this.#kept.use(await step.stage({ kind: "sql", sql })).relation;
-    this.#context = { step, base: this.base, columns: this.columns, partitioning: asset.partitioning, keep };
-    this.#edit = await editFor(apply, projected(dialect, staged.relation, staged.columns, this.columns), this.#context);
+      this.#kept.use(await stage(context, { kind: "sql", sql })).relation;
+    this.#editContext = {
+      write: context,
+      base: this.base,
+      columns: this.columns,
+      partitioning: asset.partitioning,
+      keep,
+    };
+    this.#edit = await editFor(
+      apply,
+      projected(dialect, staged.relation, staged.columns, this.columns),
+      this.#editContext,
+    );
     this.added = await this.#sum(this.#edit.insert);
-    this.write.onRows?.(sortKeys(asset.partitioning, this.added.keys()));
+    this.filled = sortKeys(asset.partitioning, this.added.keys());
     if (apply.mode !== "partitions") return;
     const asked = new Set(apply.partitions);
     const outside = [...this.added.keys()].filter((key) => !asked.has(key));
@@ -110,13 +124,13 @@ export class PendingWrite implements AsyncDisposable {
   }
 
   within(keys: readonly PartitionKey[]): string {
-    const { asset, session } = this.step;
-    return inPartitions(session.warehouse.dialect, this.columns, asset.partitioning, keys);
+    const { asset, warehouse } = this.context;
+    return inPartitions(warehouse.dialect, this.columns, asset.partitioning, keys);
   }
 
   async propose(held: ReadonlySet<PartitionKey>): Promise<Proposal> {
     const { apply } = this.write;
-    const edit = held.size > 0 ? withoutRows(this.#edit, apply, this.within([...held]), this.#context) : this.#edit;
+    const edit = held.size > 0 ? withoutRows(this.#edit, apply, this.within([...held]), this.#editContext) : this.#edit;
     const removed = await this.#removed(edit, held);
     // Rows that were added by hand are unknown to the ledger, and would be taken from a sum that they never joined.
     if ([...removed].some(([key, { rows }]) => rows > (this.#before.get(key)?.rows ?? 0))) {
@@ -130,7 +144,7 @@ export class PendingWrite implements AsyncDisposable {
     const touched = new Set([...removed.keys(), ...added.map(([key]) => key)]);
     for (const key of touched) this.covered.add(key);
     // The ledger cannot know of an edit by hand, so a forced build trusts it with nothing.
-    const rewrites = this.reshapes || (this.#byPartition && (this.step.demand.force || this.step.demand.fullRefresh));
+    const rewrites = this.reshapes || (this.#byPartition && this.write.forced);
     const differs = (key: PartitionKey): boolean =>
       rewrites || !sameChecksum(checksums.get(key), this.#before.get(key));
     const changed = new Set([...touched].filter(differs));
@@ -140,7 +154,7 @@ export class PendingWrite implements AsyncDisposable {
     return {
       held,
       checksums,
-      changed: sortKeys(this.step.asset.partitioning, changed),
+      changed: sortKeys(this.context.asset.partitioning, changed),
       insert: edit.insert,
       where: added.every(([key]) => changed.has(key)) ? "true" : inChanged,
       remove: [...changed].some((key) => removed.has(key))
@@ -182,14 +196,14 @@ export class PendingWrite implements AsyncDisposable {
       return new Map([...this.#before].filter(([key]) => asked.has(key) && !held.has(key)));
     }
     // A key that holds the partition column cannot move, so only the partitions that come need be read.
-    const field = this.step.asset.partitioning?.field.toLowerCase();
+    const field = this.context.asset.partitioning?.field.toLowerCase();
     const stays = apply.mode === "merge" && apply.key.some((name) => name.toLowerCase() === field);
     const near = stays ? this.within([...this.added.keys()]) : undefined;
     return await this.#sum(filtered(this.base, allOf(near, edit.remove)));
   }
 
   #sum(relation: string): Promise<Checksums> {
-    return checksumPartitions(this.step.session, relation, this.#shape, this.step.call);
+    return checksumPartitions(this.context, relation, this.#shape, this.context.call);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -1,5 +1,5 @@
 import { hashedColumns } from "../state/entry.ts";
-import type { Step } from "../run/step.ts";
+import type { WriteContext } from "./context.ts";
 import { totalRows } from "./checksums.ts";
 import { allOf, filtered } from "../sql/predicates.ts";
 import type { Column } from "../table/columns.ts";
@@ -10,14 +10,14 @@ const LARGE_ROWS = 100_000;
 const BOUNDED_TYPES = new Set(["int64", "date", "timestamp", "datetime"]);
 
 /** A warning, if an append would add rows that the table already has. Volatile columns are not compared. */
-export async function repeatedRowsWarning(step: Step, pending: PendingWrite): Promise<string | undefined> {
-  const { asset, entry, call, session: { warehouse } } = step;
+export async function repeatedRowsWarning(context: WriteContext, pending: PendingWrite): Promise<string | undefined> {
+  const { asset, entry, call, warehouse } = context;
   const { keyIn } = warehouse.dialect;
   const columns = hashedColumns(pending.columns, asset.options.volatile);
   const shared = [...pending.added.keys()].filter((key) => pending.reshapes || entry?.detail.partitions[key]?.rows);
   if (!pending.base || shared.length === 0 || columns.length === 0) return undefined;
 
-  const bounds = entry!.state.rows >= LARGE_ROWS ? await withinBounds(step, pending.incoming, columns) : undefined;
+  const bounds = entry!.state.rows >= LARGE_ROWS ? await withinBounds(context, pending.incoming, columns) : undefined;
   // The table is first cut to the rows that match, so that only the new rows are ever held in a hash table.
   const known = filtered(
     filtered(pending.base, allOf(pending.within(shared), bounds)),
@@ -34,7 +34,7 @@ export async function repeatedRowsWarning(step: Step, pending: PendingWrite): Pr
 }
 
 /** A condition on rows `t`: their ids and times lie in the range of those of `rows`. Engines skip blocks by it. */
-async function withinBounds({ session: { warehouse }, call }: Step, rows: string, all: Column[]): Promise<string> {
+async function withinBounds({ warehouse, call }: WriteContext, rows: string, all: Column[]): Promise<string> {
   const { quote, literal, typeName } = warehouse.dialect;
   const columns = all.filter(({ type }) => BOUNDED_TYPES.has(type));
   if (columns.length === 0) return "true";

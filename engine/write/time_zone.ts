@@ -1,35 +1,33 @@
 import { HeadraceError } from "../base/errors.ts";
-import type { AssetDetail } from "../state/asset_state.ts";
 import { accumulates } from "../graph/asset.ts";
 import { hostTimeZone } from "../base/env.ts";
-import type { Step } from "../run/step.ts";
+import type { WriteContext } from "./context.ts";
 import type { PendingWrite, Proposal } from "./pending_write.ts";
 
 /**
- * Records the time zone in which a function ran, and refuses to put its rows beside rows from another zone. The zone is
+ * Gives the checkpoint that records the time zone in which a function ran, and refuses to put its rows beside rows from another zone. The zone is
  * not in the code version, since two hosts in different zones would then rebuild each other's tables in turn.
  */
-export function keepOneTimeZone(
-  step: Step,
+export function timeZoneCheckpoint(
+  context: WriteContext,
   pending: PendingWrite,
   proposal: Proposal,
-  { checkpoint }: AssetDetail,
-): void {
-  const { name, producer, place } = step.asset;
-  if (producer.kind !== "function") return;
-  const [was, zone] = [checkpoint.timeZone, hostTimeZone()];
-  if (was && was !== zone && keepsRows(step, pending, proposal) && producer.mayUseHostZone?.()) {
-    const otherwise = accumulates(step.asset) ? "accept rows from any zone" : "rebuild it whenever the zone changes";
+): { timeZone: string } | undefined {
+  const { name, producer, place } = context.asset;
+  if (producer.kind !== "function") return undefined;
+  const [was, zone] = [context.entry?.detail.checkpoint.timeZone, hostTimeZone()];
+  if (was && was !== zone && keepsRows(context, pending, proposal) && producer.mayUseHostZone?.()) {
+    const otherwise = accumulates(context.asset) ? "accept rows from any zone" : "rebuild it whenever the zone changes";
     throw new HeadraceError(`${name} has rows that were computed in the time zone ${was}, but this run is in ${zone}`, {
       at: place,
       fix: `run with TZ=${was}, or add "TZ" to its env option to ${otherwise}`,
     });
   }
-  checkpoint.timeZone = zone;
+  return { timeZone: zone };
 }
 
 /** Whether published rows outlast the write, apart from those that newer code is about to replace. */
-function keepsRows({ asset, entry }: Step, pending: PendingWrite, { replacesAll, held }: Proposal): boolean {
+function keepsRows({ asset, entry }: WriteContext, pending: PendingWrite, { replacesAll, held }: Proposal): boolean {
   if (replacesAll || !entry?.state.rows) return false;
   if (accumulates(asset)) return true;
   const keepsOlderCode = asset.options.onCodeChange === "forward";

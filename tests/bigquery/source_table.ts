@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { bigqueryTable } from "headrace";
-import { diagnose } from "../../engine/run/load/diagnose.ts";
+import { diagnose } from "../../engine/run/diagnose.ts";
 import { TestProject } from "../support/project.ts";
 import { emulatedDataset, test } from "./service.ts";
 

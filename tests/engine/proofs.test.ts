@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { bigquery, source } from "headrace";
-import { forecastStrategies } from "../../engine/analysis/forecast.ts";
+import { Forecaster } from "../../engine/analysis/forecast.ts";
 import { mayNarrow } from "../../engine/graph/asset.ts";
 import { Entry } from "../../engine/state/entry.ts";
 import { applyStep, HOUR } from "../../engine/table/time_steps.ts";
@@ -30,8 +30,7 @@ async function assertStrategies(cases, options = {}) {
   const tables = definitions.map((
     { name },
   ) => [name, { columns, partitioning: project.assets.get(name).partitioning }]);
-  const found = await forecastStrategies(
-    { project, ledger: ledgerOf(Object.fromEntries(tables)) },
+  const found = await new Forecaster({ project, ledger: ledgerOf(Object.fromEntries(tables)) }).strategies(
     project.assets.keys(),
   );
   for (const [index, [sql, expected]] of cases.entries()) {
@@ -169,7 +168,7 @@ Deno.test("every bundled model is proved on both warehouses", async () => {
     const ledger = { get: (name) => ledgerOf(tables).get(name).with({ code: project.assets.get(name).codeVersion }) };
     const names = [...project.assets.values()].filter((one) => mayNarrow(one, project.assets)).map(({ name }) => name);
     assert.equal(names.length, 17);
-    const others = [...await forecastStrategies({ project, ledger }, names)].filter(([, { text }]) =>
+    const others = [...await new Forecaster({ project, ledger }).strategies(names)].filter(([, { text }]) =>
       text !== "by day"
     );
     assert.deepEqual(others.map(([name, { text }]) => [name, text]), [

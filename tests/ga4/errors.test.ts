@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { diagnose } from "../../engine/run/load/diagnose.ts";
+import { diagnose } from "../../engine/run/diagnose.ts";
 import { env } from "../../engine/base/env.ts";
 import { BY_SOURCE, Site, visit } from "./site.ts";
 

@@ -142,6 +142,13 @@ export function buildGraph(inputGrid, drawn) {
   return nodes;
 }
 
+export function parentsOf(model) {
+  return [
+    ...(KINDS[model.kind].reads ?? ["a"]).map((side) => model[side]),
+    ...model.kind === "weighted" ? ["weights"] : [],
+  ];
+}
+
 export function modelFile(model) {
   const { grid, view, checked, batchSize } = model;
   const config = [

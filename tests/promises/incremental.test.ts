@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { source } from "headrace";
 import { materialize } from "../../engine/run/materialize.ts";
+import { plan } from "../../engine/run/preview.ts";
 import { openSession } from "../../engine/run/session.ts";
 import { scripted } from "../support/events.ts";
 import { TestProject } from "../support/project.ts";
@@ -13,6 +14,7 @@ import {
   isWindowed,
   modelArb,
   modelFile,
+  parentsOf,
   POISON,
   rowsRead,
   sorted,
@@ -99,7 +101,10 @@ class World {
       if (crash && count >= crash.at) throw new Error("the process died");
     };
     const names = select && [this.models[select.pick % this.models.length].name];
-    const report = await materialize(session, { select: names, only: select?.only, ...range });
+    const request = { select: names, only: select?.only, ...range };
+    const planned = await plan({ ...session, ledger: session.ledger.fork(() => Promise.reject()) }, request);
+    const report = await materialize(session, request);
+    if (!crash) this.#requireAsPlanned(planned, report);
     const tables = await this.#read(warehouse);
     this.#requireNoBadRows(tables);
     if (crash) this.builtFrom.clear();
@@ -115,6 +120,37 @@ class World {
       tables[name] = table ? (await warehouse.query(`select epoch_ms(ts) as ts, k, v from ${table}`)).rows : [];
     }
     return tables;
+  }
+
+  /** A plan cannot know what a parent's build or poll will bring, so it may list more than is built, but never less. */
+  #requireAsPlanned(planned, report) {
+    const isCertain = new Map([["weights", true], ["events", true]]);
+    const isForeseen = new Map(isCertain);
+    for (const { name, action, partitions, state } of planned) {
+      const result = report.assets.find((one) => one.name === name);
+      const model = this.models.find((one) => one.name === name);
+      const parents = model ? parentsOf(model) : [];
+      const ran = result.cause !== null;
+      const told = `${name}: planned ${action} ${partitions} (${state}), ran ${result.status} ${result.partitions}`;
+      if (parents.every((parent) => isForeseen.get(parent) ?? true)) {
+        if (action === "none" || action === "check") assert.ok(!ran, told);
+        if (model && partitions) {
+          assert.deepEqual(result.partitions.filter((key) => !partitions.includes(key)), [], told);
+        }
+      }
+      if (parents.every((parent) => isCertain.get(parent) ?? true)) {
+        assert.equal(ran, !["none", "check"].includes(action), told);
+        if (action === "none") assert.equal(result.status, state === "stale" ? "fresh" : state, told);
+      }
+      if (isCertain.has(name)) continue;
+      isCertain.set(name, action === "none" && parents.every((parent) => isCertain.get(parent) ?? true));
+      // A check that fails in the run blocks what the plan expected to build, and one that passes again frees it.
+      isForeseen.set(
+        name,
+        !(action === "poll" && result.status === "built") && action !== "check" &&
+          parents.every((parent) => isForeseen.get(parent) ?? true),
+      );
+    }
   }
 
   #requireNoBadRows(tables) {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { MongoClient } from "mongodb";
 import { mongoCollection } from "../../connectors/mongo/mod.ts";
 import { postgresTable } from "../../connectors/postgres/mod.ts";
-import { diagnose } from "../../engine/run/load/diagnose.ts";
+import { diagnose } from "../../engine/run/diagnose.ts";
 import { startMongo } from "../servers/mongo.ts";
 import { startPostgres } from "../servers/postgres.ts";
 import { freePort, HOST } from "../servers/server.ts";

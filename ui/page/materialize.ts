@@ -1,5 +1,5 @@
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
-import type { PlannedAsset } from "../../engine/run/preview.ts";
+import type { PlannedAsset } from "../../engine/plan/planner.ts";
 import type { Plan, RunRequest } from "../api.ts";
 import { ask, errorsOf, useLoading, useShared } from "./client.ts";
 import { compact, count, partitions } from "./format.ts";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
 import { rowEncoder } from "../../engine/table/encode.ts";
 import type { QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
-import type { LocalStaging, LocalTable, WorkbenchConnection } from "../../engine/warehouse/local_staging.ts";
+import type { LocalConnection, LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 import type { Connection, Engine } from "./connections.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { quote, stringLiteral } from "./quoting.ts";
@@ -41,7 +41,7 @@ export class DuckDBWorkbench implements LocalStaging {
     return this.staging.append(table, select, this.signal ? AbortSignal.any([this.signal, stop]) : stop);
   }
 
-  async withConnection<T>(use: (connection: WorkbenchConnection) => Promise<T>): Promise<T> {
+  async withConnection<T>(use: (connection: LocalConnection) => Promise<T>): Promise<T> {
     using connection = await this.engine.lend(this.signal, "private");
     return await use({
       query: (sql) => connection.query(sql),

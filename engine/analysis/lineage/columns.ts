@@ -7,7 +7,7 @@ import type { Project } from "../../project/project.ts";
 import { sameName } from "../../sql/syntax/walk.ts";
 import { type Column, findColumn } from "../../table/columns.ts";
 import { tableText } from "../../warehouse/table_name.ts";
-import { bookkeepingColumns } from "../../write/edit.ts";
+import { bookkeepingColumns } from "../../graph/connector.ts";
 import { derived, type Field, fieldOf, follow, type Relation, unknownField, using } from "./fields.ts";
 import { Models, parentName } from "./models.ts";
 import type { Analysed } from "./query.ts";

@@ -7,7 +7,7 @@ import { queriesIn, tablesIn } from "../../sql/syntax/walk.ts";
 import { renderSql } from "../../sql/template.ts";
 import { type Column, findColumn } from "../../table/columns.ts";
 import { StatementError } from "../../warehouse/target.ts";
-import { bookkeepingColumns } from "../../write/edit.ts";
+import { bookkeepingColumns } from "../../graph/connector.ts";
 import { Binder } from "./binder.ts";
 import { type Field, type Relation, unknownRelation } from "./fields.ts";
 import { PARENTS } from "./from.ts";

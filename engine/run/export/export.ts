@@ -11,7 +11,7 @@ import type { ExportOptions } from "../../graph/export_options.ts";
 
 /** Brings an asset's exported files up to date with its published rows. A failure does not stop its descendants. */
 export async function exportAsset(step: Step, options: ExportOptions): Promise<void> {
-  const { asset, session: { project, warehouse }, call } = step;
+  const { asset, project, warehouse, call } = step;
   const entry = step.entry!;
   const layout = exportLayout(asset.name, entry, options, project.root);
   const folder = await ExportFolder.open(layout.folder, asset.name);
@@ -45,7 +45,7 @@ export async function exportAsset(step: Step, options: ExportOptions): Promise<v
 
 /** The rows of these files where the workbench can read them. From another service they come in one query. */
 async function localRows(
-  { entry, session: { project, warehouse }, call }: Step,
+  { entry, project, warehouse, call }: Step,
   files: ExportFile[],
   localStaging: LocalStaging,
 ): Promise<{ relation: string; columns: Column[] }> {

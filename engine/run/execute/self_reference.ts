@@ -1,23 +1,54 @@
-import { HeadraceError } from "../base/errors.ts";
-import type { Inputs } from "../plan/inputs.ts";
-import type { SqlProducer } from "../graph/asset.ts";
-import { filtered, inPartitions } from "../sql/predicates.ts";
-import { loadParser } from "../sql/syntax/parse.ts";
-import type { CommonTable, Query, Table } from "../sql/syntax/tree.ts";
-import { implicitName, sameName, tablesIn } from "../sql/syntax/walk.ts";
-import { renderSql } from "../sql/template.ts";
-import { type Column, sameColumns } from "../table/columns.ts";
-import type { PartitionKey } from "../table/partitions.ts";
-import type { Dialect } from "../warehouse/dialect.ts";
-import { modelSql, stageModel } from "./produce.ts";
-import type { Step } from "./step.ts";
+import { HeadraceError } from "../../base/errors.ts";
+import type { BuildPartitions } from "../../plan/action.ts";
+import type { Learnt } from "../../plan/facts.ts";
+import type { Staged } from "../../warehouse/warehouse.ts";
+import { checksumPartitions } from "../../write/checksums.ts";
+import type { Inputs } from "../../plan/inputs.ts";
+import type { SqlProducer } from "../../graph/asset.ts";
+import { filtered, inPartitions, projected } from "../../sql/predicates.ts";
+import { loadParser } from "../../sql/syntax/parse.ts";
+import type { CommonTable, Query, Table } from "../../sql/syntax/tree.ts";
+import { implicitName, sameName, tablesIn } from "../../sql/syntax/walk.ts";
+import { renderSql } from "../../sql/template.ts";
+import { type Column, sameColumns } from "../../table/columns.ts";
+import type { PartitionKey } from "../../table/partitions.ts";
+import type { Dialect } from "../../warehouse/dialect.ts";
+import { modelSql, produce, stageModel } from "./produce.ts";
+import type { Step } from "../step.ts";
 
 const MOST_ROUNDS = 3;
 
+/** Learns the columns of an asset that reads itself, and, where no proof says so, the partitions that it puts rows in. */
+export async function describeSelfReference(step: Step, inputs: Inputs): Promise<Learnt> {
+  const columns = await selfReferenceColumns(step, inputs);
+  if (!inputs.strategy.unanchored) return { columns };
+  await using staged = await produce(step, { inputs, self: selfReferenceRows(step, inputs, undefined, columns) });
+  const shape = { columns: staged.columns, hashed: [], partitioning: step.asset.partitioning };
+  const checksums = await checksumPartitions(step, staged.relation, shape, step.call);
+  const strays = [...checksums.keys()].filter((key) => !inputs.calendar().has(key));
+  return { columns, strays: strays.length > 0 ? strays : undefined };
+}
+
+/** Computes one partition from those before it. */
+export async function produceInTurn(
+  action: BuildPartitions,
+  step: Step,
+  inputs: Inputs,
+): Promise<Staged & AsyncDisposable> {
+  const keys = [...action.batch.keys()];
+  const columns = action.columns!;
+  const self = selfReferenceRows(step, inputs, keys[0], columns);
+  const staged = await produce(step, { inputs, keys, self, unnarrowed: trustsNothing(step) });
+  const typed = projected(step.warehouse.dialect, staged.relation, staged.columns, columns);
+  // Rows that are carried past its parents' last partition do not belong to the table.
+  const isOutside = action.strategy.unanchored && !action.reached.has(keys[0]);
+  const relation = isOutside ? filtered(typed, "false") : typed;
+  return { relation, columns, [Symbol.asyncDispose]: () => staged[Symbol.asyncDispose]() };
+}
+
 /** The columns of an asset that reads itself: the declared ones, or those that its query gives when fed its own. */
-export async function selfReferenceColumns(step: Step, inputs: Inputs): Promise<Column[]> {
-  const { asset, session } = step;
-  const { dialect } = session.warehouse;
+async function selfReferenceColumns(step: Step, inputs: Inputs): Promise<Column[]> {
+  const { asset, warehouse: { dialect } } = step;
   const producer = asset.producer as SqlProducer;
   if (producer.columns) return producer.columns.map((column) => ({ ...column, native: dialect.typeName(column) }));
   const timeType = asset.partitioning!.granularity === "hour" ? "timestamp" : "date";
@@ -28,7 +59,7 @@ export async function selfReferenceColumns(step: Step, inputs: Inputs): Promise<
     type: name === asset.partitioning!.field.toLowerCase() ? timeType : "int64",
   }));
   for (let round = 0; round < MOST_ROUNDS; round++) {
-    const sql = modelSql(session, asset, producer, { inputs, self: emptyRelation(dialect, columns) });
+    const sql = modelSql(step, asset, producer, { inputs, self: emptyRelation(dialect, columns) });
     await using described = await stageModel(step, sql, { lazy: true }).catch((error) => {
       if (error instanceof HeadraceError) {
         error.fix ??= "a model that reads itself can declare its types: config(columns={...})";
@@ -42,18 +73,18 @@ export async function selfReferenceColumns(step: Step, inputs: Inputs): Promise<
 }
 
 /** `verify` shares no window with the build that it checks. A function has no meaning without its windows. */
-export function trustsNothing({ asset, demand }: Step): boolean {
-  return demand.whole === true && asset.producer.kind === "sql";
+function trustsNothing({ asset, request }: Step): boolean {
+  return request.whole === true && asset.producer.kind === "sql";
 }
 
 /** The rows that a partition may read of its own asset. */
-export function selfReferenceRows(
+function selfReferenceRows(
   step: Step,
   inputs: Inputs,
   key: PartitionKey | undefined,
   columns: Column[],
 ): string {
-  const { asset, entry, session: { project: { target } } } = step;
+  const { asset, entry, project: { target } } = step;
   const earlier = key === undefined ? [] : inputs.ownKeysBefore(key, trustsNothing(step));
   if (earlier.length === 0) return emptyRelation(target.dialect, columns);
   return filtered(

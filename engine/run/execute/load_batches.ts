@@ -1,34 +1,39 @@
 import type { Json } from "../../base/digest.ts";
 import { HeadraceError } from "../../base/errors.ts";
-import { Entry } from "../../state/entry.ts";
+import type { QuarantineSoFar } from "../../plan/action.ts";
+import type { WriteResult } from "../../plan/result.ts";
 import { rejectsTable } from "../../graph/asset.ts";
-import type { Step } from "../step.ts";
+import type { Recorder, Step } from "../step.ts";
 import { allOf, filtered, projected } from "../../sql/predicates.ts";
 import { findColumn } from "../../table/columns.ts";
 import { listKeys, WHOLE } from "../../table/partitions.ts";
 import { Limiter } from "../../base/waiting.ts";
 import type { Staged, TableChange } from "../../warehouse/warehouse.ts";
 import type { LocalStaging } from "../../warehouse/local_staging.ts";
-import { editFor, inScope } from "../../write/edit.ts";
-import { blankEntry, type Outcome, type Writer } from "../../write/write.ts";
-import { type Batch, type Checkpoint, REJECT_COLUMNS, type RowScope, type WriteMode } from "../../graph/connector.ts";
-
-export function patched(checkpoint: Checkpoint, keys: Record<string, Json>): Record<string, Json> {
-  return Object.fromEntries(Object.entries({ ...checkpoint, ...keys }).filter(([, value]) => value !== null));
-}
+import { editFor, inScope } from "../../write/write_modes.ts";
+import { stage } from "../../write/context.ts";
+import { PendingWrite } from "../../write/pending_write.ts";
+import { prepareCommit } from "../../write/write.ts";
+import { type Batch, REJECT_COLUMNS, type RowScope, type WriteMode } from "../../graph/connector.ts";
 
 /** Publishes a connector's batches, one at a time, each with its checkpoint and its rejects. */
 export class BatchWriter {
   readonly #queue = new Limiter(1);
   /** Checkpoint keys that must not move on, since rows that they stand for were held back. */
   readonly #frozen = new Set<string>();
+  #quarantine?: QuarantineSoFar;
 
   constructor(
     private readonly step: Step,
-    private readonly writer: Writer,
+    private readonly record: Recorder,
     private readonly localStaging: LocalStaging,
     private readonly signature: string,
   ) {}
+
+  /** Whether a check has held back any of this load's rows. */
+  get holds(): boolean {
+    return this.#quarantine !== undefined;
+  }
 
   idle(): Promise<void> {
     return this.#queue.run(() => Promise.resolve());
@@ -42,29 +47,28 @@ export class BatchWriter {
       for (const table of [data, rejects?.data]) {
         if (table?.kind === "local") cleanup.defer(() => this.localStaging.discard(table));
       }
-      const staged = cleanup.use(await step.stage(data));
-      await this.writer.write({
-        staged,
-        apply,
-        columns: apply.mode === "replace" ? "staged" : "evolved",
-        retype: batch.retype,
-        signature: this.signature,
-        onRows: (keys) => requireWithin(apply, keys),
-        record: async (outcome) => {
-          outcome.detail.checkpoint = patched(outcome.detail.checkpoint, await this.#earnedKeys(batch, outcome));
-          if (rejects) outcome.changes.push(...await this.#rejectsChanges(rejects, outcome, cleanup));
-          for (const key of outcome.pending.covered) step.stats.partitions.add(key);
-        },
-      });
+      const pending = cleanup.use(
+        await PendingWrite.of(step, {
+          staged: cleanup.use(await stage(step, data)),
+          apply,
+          columns: apply.mode === "replace" ? "staged" : "evolved",
+          retype: batch.retype,
+          forced: step.isForced,
+        }),
+      );
+      requireWithin(apply, pending.filled);
+      const result = await prepareCommit(step, pending, { signature: this.signature, quarantine: this.#quarantine });
+      const checkpoint = await this.#earnedKeys(batch, pending, result);
+      const rejected = rejects && result.published ? await this.#rejectsChanges(rejects, cleanup) : [];
+      for (const key of pending.covered) step.stats.partitions.add(key);
+      const hasRejects = rejected.length > 0 || undefined;
+      await this.record({ ...result, checkpoint, hasRejects, changes: [...result.changes, ...rejected] });
+      this.#quarantine = result.quarantine;
     });
   }
 
   saveCheckpoint(keys: Record<string, Json>): Promise<void> {
-    return this.#queue.run(() => {
-      const { state, detail } = this.step.entry ?? blankEntry(this.step.asset);
-      const checkpoint = patched(detail.checkpoint, this.#unfrozen(keys));
-      return this.step.commit(new Entry(state, { ...detail, checkpoint }));
-    });
+    return this.#queue.run(() => this.record({ kind: "checkpoint", checkpoint: this.#unfrozen(keys) }));
   }
 
   async highest(name: string, scope?: RowScope): Promise<Json> {
@@ -76,7 +80,7 @@ export class BatchWriter {
   }
 
   async #select(expression: (column: string) => string, name: string, scope?: RowScope): Promise<Json[]> {
-    const { entry, call, session: { warehouse, project } } = this.step;
+    const { entry, call, warehouse, project } = this.step;
     const { dialect } = warehouse;
     const column = entry && findColumn(entry.state.columns, name);
     if (!column || (scope && !findColumn(entry.state.columns, scope.column))) return [];
@@ -91,11 +95,13 @@ export class BatchWriter {
   }
 
   /** The keys of a batch's checkpoint whose rows are published. */
-  async #earnedKeys({ apply, checkpoint = {} }: Batch, outcome: Outcome): Promise<Record<string, Json>> {
-    if (outcome.published && outcome.held.size === 0) return this.#unfrozen(checkpoint);
-    const partly = outcome.published && apply.mode === "units"
-      ? await this.#heldUnits(apply.column, outcome)
-      : undefined;
+  async #earnedKeys(
+    { apply, checkpoint = {} }: Batch,
+    pending: PendingWrite,
+    { published, held }: WriteResult,
+  ): Promise<Record<string, Json>> {
+    if (published && held.length === 0) return this.#unfrozen(checkpoint);
+    const partly = published && apply.mode === "units" ? await this.#heldUnits(apply.column, pending, held) : undefined;
     const units = new Set(partly && apply.mode === "units" ? apply.units : []);
     for (const key of Object.keys(checkpoint)) if (!units.has(key) || partly!.includes(key)) this.#frozen.add(key);
     const marks = (partly ?? []).filter((unit) => unit in checkpoint).map((unit) => [unit, false]);
@@ -103,9 +109,9 @@ export class BatchWriter {
   }
 
   /** The units that have rows, old or new, in a held partition. */
-  async #heldUnits(column: string, { pending, held }: Outcome): Promise<string[]> {
-    const { session: { warehouse }, call } = this.step;
-    const isHeld = pending.within([...held]);
+  async #heldUnits(column: string, pending: PendingWrite, held: string[]): Promise<string[]> {
+    const { warehouse, call } = this.step;
+    const isHeld = pending.within(held);
     const relations = [
       filtered(pending.incoming, isHeld),
       ...pending.base ? [filtered(pending.base, allOf(isHeld, pending.removal))] : [],
@@ -118,23 +124,21 @@ export class BatchWriter {
 
   async #rejectsChanges(
     { data, apply }: NonNullable<Batch["rejects"]>,
-    { state, published }: Outcome,
     cleanup: AsyncDisposableStack,
   ): Promise<TableChange[]> {
     const { step } = this;
-    const { warehouse, project: { target } } = step.session;
+    const { warehouse, project: { target } } = step;
     const count = Number((await this.localStaging.query(`select count(*) as n from ${data.relation}`)).rows[0].n);
     const table = rejectsTable(step.asset.table);
-    const exists = state.hasRejects && await warehouse.columnsOf(table, step.call) !== undefined;
-    if (!published || (count === 0 && exists && apply.mode !== "replace" && apply.mode !== "units")) return [];
+    const exists = step.entry?.state.hasRejects && await warehouse.columnsOf(table, step.call) !== undefined;
+    if (count === 0 && exists && apply.mode !== "replace" && apply.mode !== "units") return [];
     step.stats.rejected += count;
-    state.hasRejects = true;
-    const staged: Staged = cleanup.use(await step.stage(data));
+    const staged: Staged = cleanup.use(await stage(step, data));
     const columns = [...REJECT_COLUMNS];
-    const keep = async (sql: string): Promise<string> => cleanup.use(await step.stage({ kind: "sql", sql })).relation;
+    const keep = async (sql: string): Promise<string> => cleanup.use(await stage(step, { kind: "sql", sql })).relation;
     const incoming = projected(warehouse.dialect, staged.relation, staged.columns, columns);
     const edit = await editFor(apply, incoming, {
-      step,
+      write: step,
       base: exists ? target.relation(table) : undefined,
       columns,
       keep,

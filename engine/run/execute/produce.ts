@@ -1,21 +1,20 @@
-import { HeadraceError, messageOf } from "../base/errors.ts";
-import type { Inputs } from "../plan/inputs.ts";
-import type { Asset, Dependency, FunctionProducer, SqlProducer } from "../graph/asset.ts";
-import { locationInProject } from "../project/modules.ts";
-import type { Project } from "../project/project.ts";
-import type { LedgerView } from "../state/ledger.ts";
-import { filtered, inPartitions } from "../sql/predicates.ts";
-import { renderSql } from "../sql/template.ts";
-import type { PartitionKey } from "../table/partitions.ts";
-import { abortable } from "../base/waiting.ts";
-import { StatementError } from "../warehouse/target.ts";
-import type { Row, Staged } from "../warehouse/warehouse.ts";
-import type { Step } from "./step.ts";
+import { HeadraceError, messageOf } from "../../base/errors.ts";
+import type { Inputs } from "../../plan/inputs.ts";
+import type { Asset, Dependency, FunctionProducer, SqlProducer } from "../../graph/asset.ts";
+import { locationInProject } from "../../project/modules.ts";
+import { type Catalog, stage } from "../../write/context.ts";
+import { filtered, inPartitions } from "../../sql/predicates.ts";
+import { renderSql } from "../../sql/template.ts";
+import type { PartitionKey } from "../../table/partitions.ts";
+import { abortable } from "../../base/waiting.ts";
+import { StatementError } from "../../warehouse/target.ts";
+import type { Row, Staged } from "../../warehouse/warehouse.ts";
+import type { Step } from "../step.ts";
 
 /** What to compute of an asset. */
 export interface Slice {
   inputs: Inputs;
-  /** Undefined for all of it, with no parent cut. */
+  /** Undefined for all of it, with no parent narrowed. */
   keys?: PartitionKey[];
   /** What stands for the asset's own earlier rows. */
   self?: string;
@@ -26,9 +25,9 @@ export interface Slice {
 // Low, since a model may well give many rows for each that it reads.
 const LARGE_ROWS = 100_000;
 
-/** A parent, cut to what the slice reads of it. */
+/** A parent, narrowed to what the slice reads of it. */
 export function parentRelation(
-  { project, ledger }: { project: Project; ledger: LedgerView },
+  { project, ledger }: Pick<Catalog, "project" | "ledger">,
   asset: Asset,
   ref: Dependency,
   slice: Slice,
@@ -50,27 +49,27 @@ export function parentRelation(
 
 /** The SELECT that computes a slice of a model. */
 export function modelSql(
-  session: { project: Project; ledger: LedgerView },
+  catalog: Pick<Catalog, "project" | "ledger">,
   asset: Asset,
   producer: SqlProducer,
   slice: Slice,
 ): string {
-  const template = producer.incrementalSql && session.ledger.get(asset.name)?.state.stored === "table"
+  const template = producer.incrementalSql && catalog.ledger.get(asset.name)?.state.stored === "table"
     ? producer.incrementalSql
     : producer.sql;
-  return renderSql(template, session.project.target.dialect, (ref) => parentRelation(session, asset, ref, slice));
+  return renderSql(template, catalog.project.target.dialect, (ref) => parentRelation(catalog, asset, ref, slice));
 }
 
 /** Runs the model or the function, into staging. */
 export async function produce(step: Step, slice: Slice): Promise<Staged & AsyncDisposable> {
-  const { asset, session } = step;
+  const { asset } = step;
   const { producer } = asset;
   if (producer.kind === "function") return await runFunction(step, producer, slice);
   if (producer.kind !== "sql") throw new Error(`${asset.name} is not computed`);
   const read = slice.keys?.reduce((rows, key) => rows + slice.inputs.rowsRead(key), 0) ?? slice.inputs.rowsRead();
   // A patch copies its rows anyway, so only a whole table gains from being staged on disk.
   const large = !slice.keys && read >= LARGE_ROWS;
-  return await stageModel(step, modelSql(session, asset, producer, slice), { large, lazy: producer.view });
+  return await stageModel(step, modelSql(step, asset, producer, slice), { large, lazy: producer.view });
 }
 
 export async function stageModel(
@@ -79,19 +78,19 @@ export async function stageModel(
   how: { large?: boolean; lazy?: boolean },
 ): Promise<Staged & AsyncDisposable> {
   try {
-    return await step.stage({ kind: "sql", sql, ...how });
+    return await stage(step, { kind: "sql", sql, ...how });
   } catch (error) {
     if (error instanceof StatementError && error.line) {
-      error.at = (await import("../analysis/lineage/sql_text.ts")).locationOfLine(step.asset, sql, error.line);
+      error.at = (await import("../../analysis/lineage/sql_text.ts")).locationOfLine(step.asset, sql, error.line);
     }
     throw error;
   }
 }
 
 async function runFunction(step: Step, producer: FunctionProducer, slice: Slice): Promise<Staged & AsyncDisposable> {
-  const { asset, session, call } = step;
+  const { asset, warehouse, project, call } = step;
   await using cleanup = new AsyncDisposableStack();
-  const localStaging = await session.warehouse.openLocalStaging(call);
+  const localStaging = await warehouse.openLocalStaging(call);
   cleanup.defer(() => localStaging.close());
 
   async function* read(parent: string | { name: string }): AsyncIterable<Row> {
@@ -100,8 +99,8 @@ async function runFunction(step: Step, producer: FunctionProducer, slice: Slice)
     if (!dep) {
       throw new HeadraceError(`${asset.name} reads "${name}", which is not in its deps`, { fix: "add it to deps" });
     }
-    const sql = `select * from ${parentRelation(session, asset, dep, slice)} as t`;
-    for await (const { rows } of session.warehouse.stream(sql, call)) yield* rows;
+    const sql = `select * from ${parentRelation(step, asset, dep, slice)} as t`;
+    for await (const { rows } of warehouse.stream(sql, call)) yield* rows;
   }
 
   async function* rows(): AsyncIterable<unknown> {
@@ -116,7 +115,7 @@ async function runFunction(step: Step, producer: FunctionProducer, slice: Slice)
     } catch (error) {
       if (error instanceof HeadraceError) throw error;
       // Nothing tells a passing fault in the author's code from a lasting one, so `retries` applies.
-      const at = locationInProject(session.project.root, error);
+      const at = locationInProject(project.root, error);
       throw new HeadraceError(`run() of ${asset.name} threw: ${messageOf(error)}`, {
         at,
         retryable: true,
@@ -126,7 +125,7 @@ async function runFunction(step: Step, producer: FunctionProducer, slice: Slice)
   }
 
   const staged = cleanup.use(
-    await step.stage(await abortable(localStaging.stageRows(producer.columns, rows()), call.signal)),
+    await stage(step, await abortable(localStaging.stageRows(producer.columns, rows()), call.signal)),
   );
   const held = cleanup.move();
   return { relation: staged.relation, columns: staged.columns, [Symbol.asyncDispose]: () => held.disposeAsync() };

@@ -1,9 +1,9 @@
-import { describeError, redact } from "../../base/errors.ts";
-import { unconfiguredText } from "../../plan/request.ts";
-import type { Project } from "../../project/project.ts";
-import { openSnapshot } from "../session.ts";
-import { Limiter } from "../../base/waiting.ts";
-import { sourceContext } from "./load.ts";
+import { describeError, redact } from "../base/errors.ts";
+import { unconfiguredText } from "../plan/request.ts";
+import type { Project } from "../project/project.ts";
+import { openSnapshot } from "./session.ts";
+import { Limiter } from "../base/waiting.ts";
+import { sourceContext } from "./probe.ts";
 
 export interface Finding {
   /** An asset, or the target. */

@@ -1,0 +1,20 @@
+import type { DateRange, PartitionKey } from "../table/partitions.ts";
+import type { Capabilities } from "../warehouse/warehouse.ts";
+
+/** What a run asks of one asset. */
+export interface BuildRequest {
+  force: boolean;
+  fullRefresh: boolean;
+  /** It was asked for by name, which overrides its `refresh`. */
+  named: boolean;
+  range?: DateRange;
+  /** A model in the range reads all of this one, so partitions that were never built are built outside it too. */
+  fillsGaps?: boolean;
+  /** No parent is narrowed and no window is trusted, as `verify` needs. */
+  whole?: boolean;
+  now: number;
+  /** The partitions that its parents withhold. */
+  withheld?: ReadonlySet<PartitionKey>;
+  /** A plan that cannot open the warehouse has none, and does not need them. */
+  capabilities?: Capabilities;
+}

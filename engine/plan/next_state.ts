@@ -1,0 +1,213 @@
+import type { Json } from "../base/digest.ts";
+import { accumulates, type Asset } from "../graph/asset.ts";
+import { type AssetDetail, type AssetState, NO_ROWS, type PartitionState } from "../state/asset_state.ts";
+import { Entry, samePartitioning } from "../state/entry.ts";
+import type { PartitionKey } from "../table/partitions.ts";
+import type { Action, BuildPartitions, BuildWhole, MarkUpToDate, Observe, RunChecks, Versions } from "./action.ts";
+import { checkVersion } from "./check_versions.ts";
+import { commentsVersion } from "./layout.ts";
+import type { CheckOutcome, Published, Result, WriteResult } from "./result.ts";
+
+/** An entry that is being put together. Its totals are worked out last. */
+interface NewEntry {
+  state: AssetState;
+  detail: AssetDetail;
+}
+
+/** An asset's entry after an action. It is pure, and nothing else makes or changes an entry. */
+export function nextState(before: Entry | undefined, action: Action, result: Result): Entry {
+  const entry = before ?? blankEntry(action.asset);
+  switch (result.kind) {
+    case "write":
+      return afterWrite(entry, action, result);
+    case "checkpoint":
+      return withCheckpoint(entry, result.checkpoint);
+    case "load ended":
+      return afterLoad(entry, action, result);
+    case "checked":
+      return afterChecks(entry, action as Action<RunChecks>, result.checks);
+  }
+  switch (action.kind) {
+    case "adopt strategy": {
+      const { state, partitions } = action.revision!;
+      return partitions ? new Entry({ ...entry.state, ...state }, { ...entry.detail, partitions }) : entry.with(state);
+    }
+    case "observe":
+      return afterObservation(entry, action);
+    case "mark up to date":
+      return upToDate(entry, action);
+    default:
+      return entry;
+  }
+}
+
+function blankEntry(asset: Asset): Entry {
+  const nothing = { columns: [], code: "", data: "", rows: 0, checks: {}, builtAt: 0, changedAt: 0 };
+  const state = { table: asset.table, stored: "none" as const, accumulated: accumulates(asset), ...nothing };
+  return new Entry(state, { partitions: {}, checkpoint: {} });
+}
+
+function withCheckpoint(entry: Entry, keys: Record<string, Json> = {}): Entry {
+  if (Object.keys(keys).length === 0) return entry;
+  return new Entry(entry.state, { ...entry.detail, checkpoint: patched(entry.detail.checkpoint, keys) });
+}
+
+function patched(checkpoint: Record<string, Json>, keys: Record<string, Json> = {}): Record<string, Json> {
+  return Object.fromEntries(Object.entries({ ...checkpoint, ...keys }).filter(([, value]) => value !== null));
+}
+
+function afterObservation(entry: Entry, { asset, now, cause, observation }: Action<Observe>): Entry {
+  if (!observation) return entry;
+  const { table, partitioning, codeVersion: code, options: { volatile } } = asset;
+  const { columns, checksums, changeToken } = observation;
+  const times = cause && { builtAt: now, changedAt: now };
+  return Entry.summing({ ...entry.state, table, stored: "none", columns, partitioning, volatile, code, ...times }, {
+    partitions: Object.fromEntries(checksums),
+    checkpoint: changeToken ? { mark: changeToken } : {},
+  });
+}
+
+function upToDate(entry: Entry, { asset, now, settled, restartsClock, checkpoint }: Action<MarkUpToDate>): Entry {
+  const { state } = entry;
+  const code = asset.codeVersion;
+  const common = { code, builtAt: restartsClock ? now : state.builtAt, hold: undefined };
+  if (asset.producer.kind === "connector") return withCheckpoint(entry.with(common), checkpoint);
+  const onOlderCode = state.code === code ? state.onOlderCode : countOnOlderCode(entry.detail, code);
+  return entry.with({ ...common, onOlderCode, settled, suspect: settled ? undefined : state.suspect });
+}
+
+/** An idle load changes nothing, unless a policy needs to know when it was. */
+function afterLoad(entry: Entry, { asset, now }: Action, result: Extract<Result, { kind: "load ended" }>): Entry {
+  const { refresh, freshness } = asset.options;
+  return entry.with({
+    builtAt: refresh || result.published || freshness?.basis === "load" ? now : entry.state.builtAt,
+    warnings: result.warnings.length > 0 ? result.warnings : undefined,
+    ...!result.holds && { code: asset.codeVersion, hold: undefined },
+  });
+}
+
+function afterChecks(entry: Entry, { asset, comments }: Action<RunChecks>, outcomes: CheckOutcome[]): Entry {
+  const { checks, data } = entry.state;
+  const kept = Object.entries(checks).filter(([name]) => asset.checks.some(({ rule }) => rule.name === name));
+  const added = outcomes.map(({ basis, result }) => [result.name, { version: checkVersion(basis, data), result }]);
+  return entry.with({ checks: Object.fromEntries([...kept, ...added]), comments });
+}
+
+function afterWrite(entry: Entry, action: Action, result: WriteResult): Entry {
+  const { published, quarantine, checkpoint, hasRejects = entry.state.hasRejects } = result;
+  const next: NewEntry = {
+    state: { ...entry.state, hold: quarantine?.hold ?? entry.state.hold, hasRejects },
+    detail: { partitions: { ...entry.detail.partitions }, checkpoint: patched(entry.detail.checkpoint, checkpoint) },
+  };
+  if (published) recordRows(next, entry, action.asset, published);
+  if (action.kind === "build whole") recordWholeBuild(next, action, result);
+  else if (action.kind === "build partitions") recordBatch(next, action, result);
+  else if (action.kind === "shadow build") recordShadowBuild(next, result);
+
+  const summed = Entry.summing(next.state, next.detail);
+  const { data } = summed.state;
+  const changedAt = data === entry.state.data ? entry.state.changedAt : result.at;
+  return summed.with({ changedAt, checks: vouchedChecks(entry, published, data) });
+}
+
+function recordRows({ state, detail }: NewEntry, before: Entry, asset: Asset, published: Published): void {
+  const { table, partitioning, options: { volatile, clusterBy } } = asset;
+  const { stored, columns, checksums, recreated } = published;
+  if (!samePartitioning(before, asset)) detail.partitions = {};
+  Object.assign(state, { table, stored, columns, partitioning, volatile, clusterBy, accumulated: accumulates(asset) });
+  if (recreated) state.comments = commentsVersion(asset, columns);
+  for (const key of new Set([...Object.keys(detail.partitions), ...checksums.keys()])) {
+    const { rows, hash } = checksums.get(key) ?? NO_ROWS;
+    // An empty partition that was built stays, to remember what it was built from.
+    if (rows > 0 || detail.partitions[key].code) detail.partitions[key] = { ...detail.partitions[key], rows, hash };
+    else delete detail.partitions[key];
+  }
+}
+
+function recordWholeBuild({ state, detail }: NewEntry, action: Action<BuildWhole>, result: WriteResult): void {
+  const { asset: { codeVersion: code }, strategy, overall, fallback, anchor } = action;
+  Object.assign(state, { strategy, hold: result.quarantine?.hold });
+  if (!result.published) return;
+  const settled = result.held.length === 0 ? overall : undefined;
+  Object.assign(state, {
+    code,
+    settled,
+    builtWhole: fallback?.reason,
+    baseline: settled && anchor?.baseline,
+    suspect: settled ? undefined : state.suspect,
+    onOlderCode: undefined,
+    builtAt: result.at,
+  });
+  const filled = Object.keys(detail.partitions).filter((key) => detail.partitions[key].rows > 0);
+  detail.partitions = Object.fromEntries(
+    [...new Set([...filled, ...anchor?.reached ?? []])]
+      .map((key) => [key, partitionState(detail, key, anchor && { code, inputs: anchor.versionsOf(key) })]),
+  );
+}
+
+function recordBatch({ state, detail }: NewEntry, action: Action<BuildPartitions>, result: WriteResult): void {
+  const { asset: { codeVersion: code }, strategy, batch, reached, progress, overall, blocked } = action;
+  const unpublished = new Set(result.published ? result.held : batch.keys());
+  for (const [key, inputs] of batch) {
+    if (unpublished.has(key)) continue;
+    if (reached.has(key) || detail.partitions[key]?.rows) {
+      detail.partitions[key] = partitionState(detail, key, { code, inputs });
+    } else delete detail.partitions[key];
+  }
+  const stale = new Set([...unpublished, ...progress.queue, ...progress.skipped]);
+  // An earlier run's quarantine ends once all of its partitions have been tried again.
+  const isStillHeld = result.quarantine || state.hold?.partitions.some((key) => stale.has(key));
+  Object.assign(state, { strategy, hold: isStillHeld ? state.hold : undefined });
+  if (!result.published) return;
+  const settled = stale.size === 0 && !blocked ? overall : undefined;
+  Object.assign(state, {
+    code,
+    settled,
+    builtWhole: undefined,
+    suspect: settled ? undefined : state.suspect,
+    onOlderCode: countOnOlderCode(detail, code),
+    builtAt: stale.size === 0 ? result.at : state.builtAt || result.at,
+  });
+}
+
+function recordShadowBuild({ state, detail }: NewEntry, { published, quarantine, shadow }: WriteResult): void {
+  state.hold = quarantine?.hold;
+  if (!published) return;
+  const { code, settled, strategy, builtAt, warnings, hasRejects } = shadow!.state;
+  Object.assign(state, {
+    code,
+    settled,
+    strategy,
+    builtAt,
+    warnings,
+    hasRejects,
+    onOlderCode: undefined,
+    suspect: undefined,
+  });
+  Object.assign(detail, shadow!.detail);
+}
+
+function partitionState(
+  detail: AssetDetail,
+  key: PartitionKey,
+  builtFrom?: { code: string; inputs: Versions },
+): PartitionState {
+  const { rows, hash } = detail.partitions[key] ?? NO_ROWS;
+  return { rows, hash, ...builtFrom };
+}
+
+function countOnOlderCode({ partitions }: AssetDetail, code: string): number | undefined {
+  return Object.values(partitions).filter((one) => one.rows > 0 && one.code && one.code !== code).length || undefined;
+}
+
+/** The outcomes that hold for every published row. Any other check is run on the whole table afterwards. */
+function vouchedChecks({ state }: Entry, published: Published | undefined, data: string): AssetState["checks"] {
+  const checks = { ...state.checks };
+  for (const { basis, result, sawAllRows } of published?.checks ?? []) {
+    const earlier = checks[result.name];
+    const restPassed = earlier?.result.status === "passed" && result.status === "passed" &&
+      earlier.version === checkVersion(basis, state.data);
+    if (sawAllRows || restPassed) checks[result.name] = { version: checkVersion(basis, data), result };
+  }
+  return checks;
+}

@@ -1,0 +1,32 @@
+import type { Probe } from "../graph/connector.ts";
+import type { Checksums } from "../state/asset_state.ts";
+import type { Column } from "../table/columns.ts";
+import type { PartitionKey } from "../table/partitions.ts";
+import type { Cause } from "./cause.ts";
+
+/** What a decision needs to know of the world outside the ledger. Finding it out writes nothing. */
+export interface AssetProbe {
+  /** What a connector said of its source. */
+  source?: Probe;
+  /** Undefined when the table is known to be untouched, or cannot be looked at. */
+  observation?: Observation;
+  /** The asset is to move, and a table has its new name. */
+  destinationExists?: boolean;
+  /** Only in a plan: the parents that the run would change first. */
+  pending?: PendingParent[];
+}
+
+/** What a `source()` table holds. */
+export interface Observation {
+  columns: Column[];
+  checksums: Checksums;
+  /** While the table's metadata gives this token, its rows need not be read again. */
+  changeToken?: string;
+}
+
+export interface PendingParent {
+  name: string;
+  cause: Cause | null;
+  /** Null when it is all of them, or when only the run can tell. */
+  partitions: PartitionKey[] | null;
+}

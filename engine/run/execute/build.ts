@@ -1,0 +1,75 @@
+import type { WriteMode } from "../../graph/connector.ts";
+import type { BuildPartitions, BuildWhole } from "../../plan/action.ts";
+import { allowsColumns } from "../../plan/decide_batch.ts";
+import type { Learnt } from "../../plan/facts.ts";
+import type { Inputs } from "../../plan/inputs.ts";
+import { PendingWrite } from "../../write/pending_write.ts";
+import { prepareCommit } from "../../write/write.ts";
+import type { Recorder, Step } from "../step.ts";
+import { modelSql, produce } from "./produce.ts";
+import { produceInTurn } from "./self_reference.ts";
+
+export async function buildWhole(action: BuildWhole, step: Step, inputs: Inputs, record: Recorder): Promise<void> {
+  const { asset, project, stats } = step;
+  const { producer, options: { write } } = asset;
+  if (action.fallback?.isNew) step.warn(action.fallback.reason);
+  await using staged = await produce(step, { inputs, self: project.target.relation(asset.table) });
+  const repeats = producer.kind === "sql" && producer.repeatsKeys;
+  const apply: WriteMode = write?.mode === "merge" ? { ...write, repeats } : write ?? { mode: "replace" };
+  await using pending = await PendingWrite.of(step, {
+    staged,
+    apply,
+    columns: apply.mode === "replace" ? "staged" : "evolved",
+    view: viewSql(step, inputs),
+    forced: step.isForced,
+  });
+  const result = await prepareCommit(step, pending, action);
+  for (const key of pending.covered) stats.partitions.add(key);
+  await record(result);
+}
+
+/** Builds one batch. Where running it shows that the decision was wrong, nothing is recorded, and it says what it found. */
+export async function buildPartitions(
+  action: BuildPartitions,
+  step: Step,
+  inputs: Inputs,
+  record: Recorder,
+): Promise<Learnt> {
+  const { asset, entry, stats } = step;
+  const { replacesAll, reached, progress } = action;
+  const keys = [...action.batch.keys()];
+  await using staged = asset.selfDependency
+    ? await produceInTurn(action, step, inputs)
+    : await produce(step, { inputs, keys: replacesAll ? undefined : keys });
+  if (entry?.readable && !allowsColumns(action.columnChanges, entry.state.columns, staged.columns)) {
+    return { columns: staged.columns };
+  }
+  await using pending = await PendingWrite.of(step, {
+    staged,
+    apply: replacesAll ? { mode: "replace" } : { mode: "partitions", partitions: keys },
+    columns: replacesAll || asset.options.onCodeChange !== "forward" ? "staged" : "evolved",
+    view: viewSql(step, inputs),
+    forced: step.isForced,
+  });
+  const strays = action.watchesStrays ? pending.filled.filter((key) => !reached.has(key)) : [];
+  if (strays.length > 0) return { strays };
+  const write = await prepareCommit(step, pending, action);
+  const failsAsWhole = write.failures.some(({ partitions }) => partitions.length === 0);
+  if (failsAsWhole && progress.queue.length > 0 && !asset.selfDependency) return { needsLaterBatches: true };
+
+  await record(write);
+  // A window reaches days past the end of the data. Those that stayed empty are not worth listing.
+  const direct = inputs.reach(keys, (window) => window.narrowed());
+  for (const key of keys) {
+    if (direct.has(key) || entry?.detail.partitions[key]?.rows || pending.added.has(key)) stats.partitions.add(key);
+  }
+  if (keys.length < progress.total) step.progress(progress.total - progress.queue.length, progress.total, "partitions");
+  return { write };
+}
+
+function viewSql(step: Step, inputs: Inputs): string | undefined {
+  const { asset } = step;
+  return asset.producer.kind === "sql" && asset.producer.view
+    ? modelSql(step, asset, asset.producer, { inputs })
+    : undefined;
+}

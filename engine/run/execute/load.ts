@@ -1,0 +1,46 @@
+import type { Connector, LoadContext } from "../../graph/connector.ts";
+import type { Load } from "../../plan/action.ts";
+import { probeContext } from "../probe.ts";
+import type { Recorder, Step } from "../step.ts";
+import { BatchWriter } from "./load_batches.ts";
+
+/** Runs an asset's connector, which commits a batch at a time. */
+export async function load({ signature }: Load, step: Step, record: Recorder): Promise<void> {
+  const { asset, warehouse, request, run, call, stats } = step;
+  const { connector } = asset.producer as { connector: Connector };
+  const localStaging = await warehouse.openLocalStaging(call);
+  const batches = new BatchWriter(step, record, localStaging, signature);
+  const context: LoadContext = {
+    ...probeContext(step, asset, run, call.signal),
+    partitioning: asset.partitioning,
+    range: request.range,
+    force: request.force,
+    fullRefresh: request.fullRefresh,
+    get columns() {
+      return step.entry?.readable ? step.entry.state.columns : undefined;
+    },
+    localStaging,
+    sharedFolder: run.sharedFolder,
+    warehouse: {
+      capabilities: warehouse.capabilities,
+      typeName: warehouse.dialect.typeName,
+    },
+    highest: (column, scope) => batches.highest(column, scope),
+    distinct: (column, scope) => batches.distinct(column, scope),
+    countRows: () => step.entry?.state.rows ?? 0,
+    queryWarehouse: (sql) => warehouse.query(sql, call),
+    write: (batch) => batches.write(batch),
+    saveCheckpoint: (keys) => batches.saveCheckpoint(keys),
+    reportFailure: (error) => void stats.failures.push(error),
+    log: (message) => step.log(message),
+    warn: (message) => step.warn(message),
+    progress: (done, total, unit) => step.progress(done, total, unit),
+  };
+  try {
+    await connector.load(context);
+  } finally {
+    await batches.idle();
+    await localStaging.close();
+  }
+  await record({ kind: "load ended", published: stats.published, holds: batches.holds, warnings: [...stats.warnings] });
+}
