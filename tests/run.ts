@@ -17,6 +17,7 @@ async function runTests(skipLog: string): Promise<{ success: boolean; summary: s
     env: {
       HEADRACE_TEST_SKIP_LOG: skipLog,
       METADATA_SERVER_DETECTION: "none",
+      AWS_EC2_METADATA_DISABLED: "true",
       // Keeps Playwright from reading /proc as it loads, which Deno allows only with every permission.
       __IS_WSL_TEST__: "1",
     },

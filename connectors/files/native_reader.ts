@@ -108,6 +108,10 @@ export class NativeReader {
     if (stored.native === "TIMESTAMP_NS" && ["datetime", "timestamp"].includes(type)) {
       cell = `case when epoch_ns(${cell}) % 1000 <> 0 then ${NONSTANDARD} else cast(${cell} as timestamp) end`;
     }
+    if (stored.native === "TIMESTAMPTZ_NS" && type === "timestamp") {
+      const micros = `cast(${cell} as timestamptz)`;
+      return `case when cast(${micros} as timestamptz_ns) <> ${cell} then ${NONSTANDARD} else ${micros} end`;
+    }
     if (type === "json" && (stored.type !== "string" || !this.options.columns)) return `to_json(${cell})`;
     if (stored.type === type && (type !== "string" || !this.options.nullValues)) return cell;
     if (stored.type === "datetime" && type === "timestamp" && !this.options.timeZone) return cell;

@@ -1,5 +1,6 @@
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
+import { StatementError } from "../../engine/warehouse/target.ts";
 import { type Chunk, ChunkWriter } from "./chunks.ts";
 
 const LARGE_BYTES = 16 << 20;
@@ -53,9 +54,8 @@ export class TableLoader implements AsyncDisposable {
   }
 
   #explained(cause: unknown): unknown {
-    const at = messageOf(cause).indexOf(`Error: ${RAISED}`);
-    if (at < 0) return cause;
-    return new HeadraceError(messageOf(cause).slice(at + `Error: ${RAISED}`.length), { cause, fix: this.fix });
+    if (!(cause instanceof StatementError && cause.raised?.startsWith(RAISED))) return cause;
+    return new HeadraceError(cause.raised.slice(RAISED.length), { cause, fix: this.fix });
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -56,16 +56,28 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-// DuckDB and SQLite report a full disk only as text. A match changes the wording of an error, never what a run does.
-const DISK_FULL = /No space left on device|ENOSPC|database or disk is full|Disk quota exceeded|File too large/i;
+export class DiskFull extends HeadraceError {
+  constructor(reason: string, details: Pick<ErrorDetails, "at" | "cause"> = {}) {
+    const fix = "free some space and run again; published tables are as they were";
+    super(`the disk is full: ${reason}`, { ...details, fix });
+  }
+}
+
+const NO_SPACE_CODES = ["ENOSPC", "EDQUOT", "EFBIG"];
+const SQLITE_FULL = 13;
+
+/** Whether the operating system or SQLite had no room for a write, as told by the error or one of its causes. */
+function isOutOfSpace(error: unknown): boolean {
+  if (!(error instanceof Error) || error instanceof DiskFull) return false;
+  const { code, errcode } = error as { code?: string; errcode?: number };
+  return NO_SPACE_CODES.includes(code ?? "") || errcode === SQLITE_FULL || isOutOfSpace(error.cause);
+}
 
 /** The cause, the place and the fix, a line each, with secrets masked. */
 export function describeError(error: unknown): string {
   const known = error instanceof HeadraceError ? error : undefined;
-  const message = messageOf(error);
-  const diskFull = !known?.fix && DISK_FULL.test(message);
-  const fix = diskFull ? "free some space and run again; published tables are as they were" : known?.fix;
-  const lines = [diskFull ? `the disk is full: ${message}` : message, known?.at && `at ${locationText(known.at)}`, fix];
+  if (!known?.fix && isOutOfSpace(error)) return describeError(new DiskFull(messageOf(error), { at: known?.at }));
+  const lines = [messageOf(error), known?.at && `at ${locationText(known.at)}`, known?.fix];
   return redact(lines.filter(Boolean).join("\n  "));
 }
 

@@ -1,6 +1,6 @@
 import { unstableWarnings } from "../analysis/report.ts";
 import { strategyOf } from "../analysis/strategy.ts";
-import { HeadraceError, messageOf, UsageError } from "../base/errors.ts";
+import { HeadraceError, UsageError } from "../base/errors.ts";
 import type { PlannedAsset } from "../plan/planner.ts";
 import { type Asset, declaredColumns } from "../graph/asset.ts";
 import { reachable } from "../graph/traversal.ts";
@@ -11,14 +11,13 @@ import { findColumn } from "../table/columns.ts";
 import { follow, using } from "../analysis/lineage/fields.ts";
 import { Models } from "../analysis/lineage/models.ts";
 import { locationOfLine } from "../analysis/lineage/sql_text.ts";
+import type { StatementError } from "../warehouse/target.ts";
 
 export interface ModelDiagnostics {
   /** Models that a run would fail on. */
   faults: UsageError[];
   warnings: HeadraceError[];
 }
-
-const MISSING_COLUMN = /(?:Referenced column|does not have a column named|^Binder Error: Column) "([^"]+)"/;
 
 /** Binds each planned model whose code or parents' columns changed. */
 export async function inspectModels(snapshot: Snapshot, planned: readonly PlannedAsset[]): Promise<ModelDiagnostics> {
@@ -44,7 +43,7 @@ export async function inspectModels(snapshot: Snapshot, planned: readonly Planne
       findings.warnings.push(
         ...await retiredReads(asset, models),
       );
-    } else if (!mayChange.has(name) || messageOf(fault.cause).startsWith("Parser")) {
+    } else if (!mayChange.has(name) || (fault.cause as StatementError).kind === "syntax") {
       findings.faults.push(fault);
     } else {
       const message = `unless the next load changes its parents' columns, ${fault.message}`;
@@ -83,7 +82,7 @@ async function bindingFault(asset: Asset, models: Models): Promise<UsageError | 
   const { refusal } = await models.schema(asset.name);
   if (!refusal) return undefined;
   const { error, sql } = refusal;
-  const missing = MISSING_COLUMN.exec(error.message)?.[1];
+  const missing = error.missingColumn?.name;
   const parents = await Promise.all(asset.deps.map(async ({ asset: name }) => ({
     name,
     now: (await models.schema(name)).columns ?? [],
@@ -92,9 +91,8 @@ async function bindingFault(asset: Asset, models: Models): Promise<UsageError | 
   const loser = missing && parents.find(({ now, before }) => findColumn(before, missing) && !findColumn(now, missing));
   // Other errors may come from what only the real warehouse has: its tables, its functions, or its dialect.
   const isNative = models.project.target.dialect === (await models.local())?.target.dialect;
-  const certain = isNative
-    ? /^(Binder|Parser) Error(?!: Catalog)/.test(error.message)
-    : loser || /^Binder Error: (Values list|Table) "\w+" does not have a column named "[^_]/.test(error.message);
+  // A name that starts with an underscore may be a pseudo-column, such as BigQuery's _TABLE_SUFFIX.
+  const certain = isNative ? error.kind : loser || (error.missingColumn?.qualified && !missing!.startsWith("_"));
   if (!certain) return undefined;
 
   const at = locationOfLine(asset, sql, error.line ?? lineNaming(sql, missing));
@@ -103,10 +101,13 @@ async function bindingFault(asset: Asset, models: Models): Promise<UsageError | 
     ? loser.now.filter(({ name }) => !findColumn(loser.before, name))
     : parents.flatMap(({ now }) => now);
   const names = candidates.map(({ name }) => name);
+  const similar = error.missingColumn!.candidates;
   const fix = (names.includes(missing) ? undefined : didYouMean(missing, names)) ??
     (loser && names.length > 0
       ? `its new columns: ${names.join(", ")}`
-      : /Candidate bindings.*/.exec(error.message)?.[0]);
+      : similar.length > 0
+      ? `similar columns: ${similar.join(", ")}`
+      : undefined);
   const reason = loser ? `which ${loser.name} no longer has` : "which does not exist there";
   return new UsageError(`${asset.name} reads the column "${missing}", ${reason}`, { at, fix, cause: error });
 }

@@ -69,6 +69,7 @@ export class Journal implements Disposable {
       const damaged = /malformed|not a database/.test(messageOf(error));
       throw new HeadraceError(`the journal ${path} could not be opened: ${messageOf(error)}`, {
         fix: damaged ? "delete it, which loses only the history of runs" : undefined,
+        cause: error,
       });
     }
   }

@@ -50,8 +50,25 @@ export class WarehouseBusy extends HeadraceError {}
 /** Another runner committed first. The runner reads the ledger again and plans the asset anew. */
 export class LedgerConflict extends HeadraceError {}
 
+/** A column that a statement names and that does not exist. */
+export interface MissingColumn {
+  name: string;
+  /** Whether it was written with its table, as `t.name`, and so can be nothing but a column. */
+  qualified: boolean;
+  /** Similar columns that do exist. */
+  candidates: string[];
+}
+
 /** The engine refused a statement or failed while running it. The runner adds the model's file. */
 export class StatementError extends HeadraceError {
   /** The line of the SELECT that was passed in, when the engine names one. */
   line?: number;
+  /**
+   * `syntax`: the text is not SQL. `binding`: its columns or their types do not fit. Unset for any other failure,
+   * which includes an unknown table or function.
+   */
+  kind?: "syntax" | "binding";
+  missingColumn?: MissingColumn;
+  /** The bare text of a complaint about a value, which is how SQL's `error(text)` arrives. */
+  raised?: string;
 }

@@ -44,6 +44,24 @@ Deno.test("nanoseconds are not dropped in silence", async () => {
   assert.deepEqual(await p.rows(), [["2025-01-01T00:00:00.123456"]]);
 });
 
+Deno.test("instants in nanoseconds, as pandas writes them, load as timestamps", async () => {
+  using p = new FilesProject();
+  await writeParquet(p, "a.parquet", "select '2025-01-01 02:00:00.123456+02'::timestamptz_ns as at");
+  assert.deepEqual((await p.run()).warnings, []);
+  assert.ok(p.wentDirect);
+  await writeParquet(p, "b.parquet", "select '2025-01-02 00:00:00.123456789+00'::timestamptz_ns as at");
+  assert.match((await p.run()).warnings.join(), /cut to the microsecond/);
+  assert.deepEqual(await p.rows('"at"'), [["2025-01-01T00:00:00.123456Z"], ["2025-01-02T00:00:00.123456Z"]]);
+});
+
+Deno.test("a decimal of more than 38 digits keeps its value", async () => {
+  using p = new FilesProject();
+  // Written by pyarrow: 12.5 and -3.25 in a column "price" of decimal256(65, 30).
+  p.write("in/a.parquet", Deno.readFileSync(new URL("./fixtures/wide_decimal.parquet", import.meta.url)));
+  await p.run();
+  assert.deepEqual(await p.rows("price"), [[-3.25], [12.5]]);
+});
+
 Deno.test("folder names such as day=2025-01-01 become columns", async () => {
   using p = new FilesProject({}, { path: "in/**/*.parquet" });
   await writeParquet(p, "day=2025-01-01/part.parquet", "select 1 as id");

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { PYTHON_ENV, pythonEnvironment } from "./python.ts";
 
-/** The Python package of the DuckDB that Headrace embeds, so that each can read the other's files. */
-export const PYTHON_DUCKDB = "duckdb==1.5.6";
+/** The DuckDB that a fresh dbt-duckdb brings, which is of the same series as the one that Headrace embeds. */
+export const PYTHON_DUCKDB = "duckdb==2.0.1";
 
 /** dbt-core 1.12 and later download their engine when they first run. */
 export function installDbt(): Promise<string> {

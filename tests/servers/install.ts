@@ -4,6 +4,7 @@ import { installDbt } from "./dbt.ts";
 import { installGcs } from "./gcs.ts";
 import { installMongo } from "./mongo.ts";
 import { installPostgres } from "./postgres.ts";
+import { installOldDuckDB } from "./python.ts";
 import { installAnalyser } from "./zetasql.ts";
 
 const INSTALLERS: [Need, () => Promise<unknown>][] = [
@@ -13,6 +14,7 @@ const INSTALLERS: [Need, () => Promise<unknown>][] = [
   ["bigquery", installBigQuery],
   ["bigquery", installAnalyser],
   ["dbt", installDbt],
+  ["python", installOldDuckDB],
 ];
 
 /** Installs, side by side, every server that this machine can run. One that fails is left for its tests to report. */

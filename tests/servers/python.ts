@@ -35,6 +35,11 @@ export function pythonEnvironment(
   });
 }
 
+/** An old DuckDB, such as BI tools have. Returns the environment's folder. */
+export function installOldDuckDB(): Promise<string> {
+  return pythonEnvironment("duckdb-1", ["duckdb==1.1.3"]);
+}
+
 /** uv installs in seconds what takes pip minutes. */
 async function installUv(python: string): Promise<string> {
   const folder = await installed("uv", [UV], async (folder) => {

@@ -4,7 +4,7 @@ import { findProgram } from "../servers/cache.ts";
 import { findChromium } from "../servers/chromium.ts";
 import { findPython } from "../servers/python.ts";
 
-export type Need = "postgres" | "mongo" | "bigquery" | "gcs" | "chromium" | "dbt" | "public-data";
+export type Need = "postgres" | "mongo" | "bigquery" | "gcs" | "chromium" | "dbt" | "python" | "public-data";
 
 const PYTHON = "install Python 3.13";
 
@@ -13,6 +13,7 @@ const REQUIREMENTS: Record<Need, { isMet(): unknown; remedy: string }> = {
   mongo: { isMet: () => Deno.env.get("HEADRACE_TEST_MONGO_URL") || findPython(), remedy: PYTHON },
   bigquery: { isMet: findPython, remedy: PYTHON },
   dbt: { isMet: findPython, remedy: PYTHON },
+  python: { isMet: findPython, remedy: PYTHON },
   gcs: { isMet: () => findProgram("go"), remedy: "install Go" },
   chromium: { isMet: findChromium, remedy: "install Chromium" },
   "public-data": {

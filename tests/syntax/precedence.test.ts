@@ -14,7 +14,7 @@ const repeated = (part, maxLength) => fc.array(part, { maxLength }).map((words) 
 const rarely = (part) => fc.oneof({ weight: 7, arbitrary: fc.constant("") }, part);
 
 const operand = joined(
-  rarely(oneOf("not|-|~|not not")),
+  rarely(oneOf("not|-|~|@|not not")),
   oneOf(
     "a|b|t.c|'s'|2|1.5|null|f(a)|(a or b)|(a + b)|interval 1 day|interval '1' day|interval '1 day'|interval (a) hours|" +
       "date '2025-01-01'|case when a then b end|(select 1)|exists (select 1)",
@@ -24,7 +24,7 @@ const operand = joined(
 const infix = fc.oneof(
   oneOf("and|or|=|<|>=|<>|+|-|*|/|%"),
   oneOf("is distinct from|is not distinct from|between a and|not between a + 1 and|at time zone|like|not ilike"),
-  fc.constantFrom("||", "|", "&", "<<", "//", "**", "^", "->", "->>", "^@"),
+  fc.constantFrom("||", "|", "&", "<<", "//", "**", "^", "->", "->>", "^@", "~", "!~", "&&"),
 );
 const item = joined(operand, repeated(joined(infix, operand), 4), rarely(oneOf("d|as day|hours_late")));
 
@@ -34,7 +34,8 @@ const setOperation = joined(
   branch,
   repeated(joined(oneOf("union|union all|union all by name|intersect|intersect all|except|except all"), branch), 4),
   rarely(oneOf("order by 1|limit 2|order by 1 desc limit 2")),
-);
+  // DuckDB stacks a clause on a lone branch's LIMIT where our tree nests them. The last test covers that.
+).filter((sql) => /union|intersect|except/.test(sql) || !/limit 1\) +\w/.test(sql));
 
 const NEGATIONS = {
   COMPARE_NOTEQUAL: "COMPARE_EQUAL",
@@ -46,7 +47,7 @@ const NEGATIONS = {
 
 /** DuckDB's tree without positions or aliases, and with one form for each negation. */
 function canonical(key, node) {
-  if (key === "query_location" || key === "alias") return undefined;
+  if (key.startsWith("query_location") || ["alias", "qualified_name"].includes(key)) return undefined;
   const not = (inner) => inner.not ?? { not: inner };
   if (node?.type === "OPERATOR_NOT") return not(node.children[0]);
   if (NEGATIONS[node?.type]) return not({ ...node, type: NEGATIONS[node.type] });
@@ -84,3 +85,13 @@ async function agreesWithDuckDb(statements) {
 Deno.test("operators group as in DuckDB", () => agreesWithDuckDb(item.map((text) => `select ${text}`)));
 
 Deno.test("set operations and their clauses group as in DuckDB", () => agreesWithDuckDb(setOperation));
+
+Deno.test("a clause after parentheses applies to the rows that a LIMIT inside them has left, as in DuckDB", async () => {
+  const connection = await (await DuckDBInstance.create()).connect();
+  for (const clause of ["order by 1 desc", "limit 3", "order by 1 desc limit 1"]) {
+    const sql = `(select i from range(5) as t(i) limit 2) ${clause}`;
+    const rowsOf = async (text) => (await connection.runAndReadAll(text)).getRows();
+    assert.deepEqual(await rowsOf(show(parse(sql, "duckdb"))), await rowsOf(sql), clause);
+  }
+  connection.closeSync();
+});

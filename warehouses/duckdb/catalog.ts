@@ -1,7 +1,7 @@
 import { tableKey } from "../../engine/warehouse/table_name.ts";
 import { SCRATCH_PREFIX, type TableName } from "../../engine/warehouse/warehouse.ts";
-import type { Engine } from "./connections.ts";
-import { OWN_SCHEMA, relation } from "./quoting.ts";
+import type { Database } from "./database.ts";
+import { DEFAULT_SCHEMA, relation } from "./quoting.ts";
 
 interface Entry {
   schema: string;
@@ -13,10 +13,10 @@ interface Entry {
 export class Catalog {
   readonly #entries = new Map<string, Entry>();
 
-  private constructor(private readonly database: string) {}
+  private constructor(private readonly databaseName: string) {}
 
-  static async read(engine: Engine): Promise<Catalog> {
-    const { rows } = await engine.use(undefined, (connection) =>
+  static async read(database: Database): Promise<Catalog> {
+    const { rows } = await database.use(undefined, (connection) =>
       connection.query(
         "select schema_name as schema, table_name as name, 'table' as kind from duckdb_tables() " +
           "where database_name = current_database() union all " +
@@ -45,17 +45,17 @@ export class Catalog {
     });
   }
 
-  /** Drops what a killed run left. */
-  async clearScratch(engine: Engine): Promise<void> {
+  /** Drops the staging tables that a killed run left behind. */
+  async clearScratch(database: Database): Promise<void> {
     for (const entry of this.#entries.values()) {
       if (!entry.name.startsWith(SCRATCH_PREFIX)) continue;
-      await engine.use(undefined, (connection) => connection.run(`drop ${entry.kind} ${relation(entry)}`));
+      await database.use(undefined, (connection) => connection.run(`drop ${entry.kind} ${relation(entry)}`));
       this.record(entry, undefined);
     }
   }
 
-  #schemaOf(schema = OWN_SCHEMA): string {
-    return schema.startsWith(`${this.database}.`) ? schema.slice(this.database.length + 1) : schema;
+  #schemaOf(schema = DEFAULT_SCHEMA): string {
+    return schema.startsWith(`${this.databaseName}.`) ? schema.slice(this.databaseName.length + 1) : schema;
   }
 
   #keyOf({ schema, name }: TableName): string {

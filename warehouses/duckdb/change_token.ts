@@ -1,14 +1,14 @@
 import { hash } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 
-// They count the file's checkpoints.
+// The file's three headers, which count its checkpoints.
 const HEADER_BYTES = 3 * 4096;
 
 /**
- * A mark of a closed database file's content: every write either leaves a log beside it or moves its headers on.
- * Undefined when there is such a log, when there is no file, and when some program has it open.
+ * A token that changes whenever a closed database file does: a write changes the headers or leaves a write-ahead log.
+ * Undefined if there is such a log, if there is no file, or if some program has the file open.
  */
-export function stampOf(path: string): string | undefined {
+export function changeTokenOf(path: string): string | undefined {
   if (!existsSync(path) || existsSync(`${path}.wal`)) return undefined;
   const { size, mtime, ino } = Deno.statSync(path);
   if (isLocked(ino)) return undefined;
@@ -18,7 +18,7 @@ export function stampOf(path: string): string | undefined {
   return [size, mtime?.getTime(), hash("sha256", headers, "hex")].join(" ");
 }
 
-/** Only Linux tells. Elsewhere, a program that holds the file is noticed when the engine starts. */
+/** Works on Linux only. Elsewhere, a program that holds the file is noticed when DuckDB opens it. */
 function isLocked(inode: number | null): boolean {
   try {
     return readFileSync("/proc/locks", "utf8").includes(`:${inode} `);

@@ -4,7 +4,8 @@ import { type Column, elementOf } from "../../engine/table/columns.ts";
 import { rowEncoder } from "../../engine/table/encode.ts";
 import type { QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
 import type { LocalConnection, LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
-import type { Connection, Engine } from "./connections.ts";
+import type { Connection } from "./connection.ts";
+import type { Database } from "./database.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { quote, stringLiteral } from "./quoting.ts";
 import type { Staging } from "./staging.ts";
@@ -12,29 +13,29 @@ import type { Staging } from "./staging.ts";
 const FLUSH_AT = 1 << 20;
 const LARGE_BYTES = 100 << 20;
 
-export class DuckDBWorkbench implements LocalStaging {
+export class DuckDBLocalStaging implements LocalStaging {
   readonly dialect = duckdbDialect;
   readonly #tables = new Set<LocalTable>();
   #folder?: Promise<string>;
 
-  /** `scratchFolder` is where its own folder is made. */
+  /** Its temporary files go in a new folder inside `scratchFolder`. */
   constructor(
-    private readonly engine: Engine,
+    private readonly database: Database,
     private readonly staging: Staging,
     private readonly scratchFolder: string,
     private readonly signal?: AbortSignal,
   ) {}
 
   query(sql: string): Promise<QueryResult> {
-    return this.engine.use(this.signal, (connection) => connection.query(sql));
+    return this.database.use(this.signal, (connection) => connection.query(sql));
   }
 
   async *stream(sql: string): AsyncIterable<Row[]> {
-    yield* rowsOf(this.engine.stream(sql, this.signal));
+    yield* rowsOf(this.database.stream(sql, this.signal));
   }
 
   stage(select: string, options?: { large?: boolean }): Promise<LocalTable> {
-    return this.engine.use(this.signal, (connection) => this.#stageOn(connection, select, options?.large));
+    return this.database.use(this.signal, (connection) => this.#stageOn(connection, select, options?.large));
   }
 
   append(table: LocalTable, select: string, stop: AbortSignal): Promise<void> {
@@ -42,7 +43,7 @@ export class DuckDBWorkbench implements LocalStaging {
   }
 
   async withConnection<T>(use: (connection: LocalConnection) => Promise<T>): Promise<T> {
-    using connection = await this.engine.lend(this.signal, "private");
+    using connection = await this.database.lend(this.signal, "private");
     return await use({
       query: (sql) => connection.query(sql),
       stream: (sql) => rowsOf(connection.stream(sql)),

@@ -6,8 +6,8 @@ import { type OpenOptions, WarehouseBusy } from "../../engine/warehouse/target.t
 const POLL_MS = 40;
 
 /**
- * Takes turns with other Headrace processes: one writer, or many readers. The system frees the lock when its holder
- * dies. DuckDB's own lock cannot be waited for, and does not tell two users within one process apart.
+ * Locks the warehouse against other Headrace processes: one writer, or many readers. The operating system frees the
+ * lock when its holder dies. DuckDB's own lock cannot be waited for, and does not exclude users within one process.
  */
 export async function takeLock(
   warehousePath: string,
@@ -17,9 +17,9 @@ export async function takeLock(
   const file = openLockFile(path, mode);
   if (!file) return { [Symbol.dispose]() {} };
   try {
-    for (let told = false; !file.tryLockSync(mode === "write"); told = true) {
+    for (let announced = false; !file.tryLockSync(mode === "write"); announced = true) {
       if (!wait) throw new WarehouseBusy(`${warehousePath} is held by ${holderOf(path)}`);
-      if (!told) onWait?.(holderOf(path));
+      if (!announced) onWait?.(holderOf(path));
       await sleep(POLL_MS, signal);
     }
     if (mode === "write") {

@@ -11,7 +11,7 @@ export function localTime(timestamp: string, timeZone: string): string {
 export const macros: Record<string, Macro> = {
   safe_divide: (dividend, divisor) => `(cast(${dividend} as double) / nullif(${divisor}, 0))`,
   local_date: (timestamp, timeZone = "UTC") => `cast(${localTime(timestamp, timeZone)} as date)`,
-  // In two steps, so that an object or an array gives NULL.
+  // json_extract_string alone would give the text of an object or an array, where NULL is wanted.
   json_value: (json, path) => `json_extract_string(json_value(${json}, ${stringLiteral(path)}), '$')`,
   json_query: (json, path) => `json_extract(${json}, ${stringLiteral(path)})`,
   json_array: (json, path = "$") => `json_extract(${json}, ${stringLiteral(`${path}[*]`)})`,

@@ -6,7 +6,7 @@ import { parseOptions } from "../../engine/base/validate.ts";
 import type { TargetDefinition } from "../../engine/warehouse/target.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { openWarehouse } from "./open.ts";
-import { OWN_SCHEMA, relation } from "./quoting.ts";
+import { DEFAULT_SCHEMA, relation } from "./quoting.ts";
 
 export const memoryLimitSchema = z.string().regex(/^\d+(\.\d+)? ?[KMGT]i?B$/i, 'expected a size such as "4GB"')
   .default("1GiB");
@@ -30,7 +30,7 @@ export function duckdb(input: DuckDBOptions = {}): TargetDefinition {
         dialect: duckdbDialect,
         location: path,
         lineageNamespace: `duckdb://${pathToFileURL(path).pathname}`,
-        schema: OWN_SCHEMA,
+        schema: DEFAULT_SCHEMA,
         relation,
         open: (how) => openWarehouse({ ...options, path, root }, how),
       };

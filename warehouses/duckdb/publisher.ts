@@ -2,14 +2,14 @@ import { tableKey } from "../../engine/warehouse/table_name.ts";
 import { LedgerConflict } from "../../engine/warehouse/target.ts";
 import type { Commit, LedgerRow, TableChange, TableComments, TableName } from "../../engine/warehouse/warehouse.ts";
 import type { Catalog } from "./catalog.ts";
-import type { Engine } from "./connections.ts";
+import type { Database } from "./database.ts";
 import { duckdbDialect } from "./dialect.ts";
-import { OWN_SCHEMA, quote, relation, schemaName, stringLiteral } from "./quoting.ts";
+import { DEFAULT_SCHEMA, quote, relation, schemaName, stringLiteral } from "./quoting.ts";
 import type { Staging } from "./staging.ts";
 
 export const LEDGER: TableName = { schema: "_headrace", name: "ledger" };
 
-interface Waiting {
+interface QueuedCommit {
   commit: Commit;
   signal?: AbortSignal;
   resolve(): void;
@@ -18,15 +18,19 @@ interface Waiting {
 
 /** Commits that arrive while one is being written go together in the next transaction, and share its sync to disk. */
 export class Publisher {
-  #waiting: Waiting[] = [];
+  #queue: QueuedCommit[] = [];
   #draining?: Promise<void>;
   #revisions?: Map<string, number>;
 
-  constructor(private readonly engine: Engine, private readonly staging: Staging, private readonly catalog: Catalog) {}
+  constructor(
+    private readonly database: Database,
+    private readonly staging: Staging,
+    private readonly catalog: Catalog,
+  ) {}
 
   async readLedger(): Promise<LedgerRow[]> {
     const select = `select name, revision, format, state, detail from ${relation(LEDGER)}`;
-    const stored = this.catalog.kindOf(LEDGER) && await this.engine.use(undefined, (c) => c.query(select));
+    const stored = this.catalog.kindOf(LEDGER) && await this.database.use(undefined, (c) => c.query(select));
     const rows = (stored ? stored.rows : []) as unknown as LedgerRow[];
     this.#revisions ??= new Map(rows.map((row) => [row.name, row.revision]));
     return rows;
@@ -34,7 +38,7 @@ export class Publisher {
 
   publish(commit: Commit, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.#waiting.push({ commit, signal, resolve, reject });
+      this.#queue.push({ commit, signal, resolve, reject });
       this.#draining ??= this.#drain();
     });
   }
@@ -45,11 +49,11 @@ export class Publisher {
 
   async #drain(): Promise<void> {
     await Promise.resolve();
-    while (this.#waiting.length > 0) await this.#settle(this.#waiting.splice(0));
+    while (this.#queue.length > 0) await this.#publishGroup(this.#queue.splice(0));
     this.#draining = undefined;
   }
 
-  async #settle(group: Waiting[]): Promise<void> {
+  async #publishGroup(group: QueuedCommit[]): Promise<void> {
     try {
       await this.#write(
         group.map(({ commit }) => commit),
@@ -57,8 +61,9 @@ export class Publisher {
       );
       group.forEach(({ resolve }) => resolve());
     } catch (error) {
+      // Retry one by one, so that a bad commit does not fail the others.
       if (group.length === 1) return group[0].reject(error);
-      for (const one of group) await this.#settle([one]);
+      for (const one of group) await this.#publishGroup([one]);
     }
   }
 
@@ -87,14 +92,14 @@ export class Publisher {
       statements.push(...this.#ledgerStatements(rows));
       kinds.set(tableKey(LEDGER), [LEDGER, "table"]);
     }
-    await this.engine.use(signal, async (connection) => {
+    await this.database.use(signal, async (connection) => {
       // The commit itself is never interrupted, so that its outcome is always known.
-      const steady = connection.withoutSignal();
+      const uninterruptible = connection.withoutSignal();
       try {
         await connection.run(["begin", ...statements].join("\n;"));
-        await steady.run("commit");
+        await uninterruptible.run("commit");
       } catch (error) {
-        await steady.run("rollback").catch(() => {});
+        await uninterruptible.run("rollback").catch(() => {});
         throw error;
       }
     });
@@ -105,13 +110,16 @@ export class Publisher {
   #statements(change: TableChange, before: "table" | "view" | undefined): string[] {
     const table = relation(change.table);
     const drop = before ? [`drop ${before} ${table}`] : [];
-    const { schema = OWN_SCHEMA } = change.table;
-    const makeRoom = [...schema === OWN_SCHEMA ? [] : [`create schema if not exists ${schemaName(schema)}`], ...drop];
+    const { schema = DEFAULT_SCHEMA } = change.table;
+    const clearName = [
+      ...schema === DEFAULT_SCHEMA ? [] : [`create schema if not exists ${schemaName(schema)}`],
+      ...drop,
+    ];
     if (change.kind === "drop") return drop;
     if (change.kind === "comment") return commentStatements(table, before ?? "table", change.comments);
     if (change.kind === "view") {
       return [
-        ...makeRoom,
+        ...clearName,
         `create view ${table} as ${change.sql}`,
         ...commentStatements(table, "view", change.comments),
       ];
@@ -129,12 +137,12 @@ export class Publisher {
       ];
     }
     const comments = commentStatements(table, "table", change.comments);
-    if (this.staging.isOnDisk(from) && !where && !order && schema === OWN_SCHEMA) {
+    if (this.staging.isOnDisk(from) && !where && !order && schema === DEFAULT_SCHEMA) {
       return [...drop, `alter table ${from.relation} rename to ${quote(change.table.name)}`, ...comments];
     }
     // "or replace" lets the new rows be read from the table that they replace.
-    const room = before === "table" ? [] : makeRoom;
-    return [...room, `create or replace table ${table} as ${select}`, ...comments];
+    const prepare = before === "table" ? [] : clearName;
+    return [...prepare, `create or replace table ${table} as ${select}`, ...comments];
   }
 
   #ledgerStatements(rows: LedgerRow[]): string[] {

@@ -1,6 +1,6 @@
 import type { TableName } from "../../engine/warehouse/warehouse.ts";
 
-export const OWN_SCHEMA = "main";
+export const DEFAULT_SCHEMA = "main";
 
 export function quote(identifier: string): string {
   return `"${identifier.replaceAll('"', '""')}"`;
@@ -8,11 +8,11 @@ export function quote(identifier: string): string {
 
 export function stringLiteral(text: string): string {
   const quoted = `'${text.replaceAll("'", "''")}'`;
-  // The parser would stop at a NUL.
+  // DuckDB's parser would stop at a NUL character.
   return text.includes("\0") ? `(${quoted.replaceAll("\0", "' || chr(0) || '")})` : quoted;
 }
 
-export function schemaName(schema: string = OWN_SCHEMA): string {
+export function schemaName(schema: string = DEFAULT_SCHEMA): string {
   return schema.split(".").map(quote).join(".");
 }
 

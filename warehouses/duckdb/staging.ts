@@ -1,13 +1,15 @@
 import { Limiter } from "../../engine/base/waiting.ts";
 import { SCRATCH_PREFIX, type Staged } from "../../engine/warehouse/warehouse.ts";
 import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
-import { type Connection, type Engine, STAGING } from "./connections.ts";
+import { narrowingStatements } from "./compatibility.ts";
+import type { Connection } from "./connection.ts";
+import { type Database, STAGING } from "./database.ts";
 import { relation } from "./quoting.ts";
 
 // Enough to keep the cores busy while statements wait for their turn in JavaScript.
 const SMALL_AT_ONCE = 4;
 
-/** The staged tables of one engine. Small ones are in memory. Large ones are in its file, and publish by a rename. */
+/** A database's staged tables. Small ones are in memory; large ones are in the file and are published by a rename. */
 export class Staging {
   readonly #tables = new Map<string, { onDisk: boolean }>();
   readonly #small = new Limiter(SMALL_AT_ONCE);
@@ -16,24 +18,27 @@ export class Staging {
   readonly #appends: Limiter;
   #count = 0;
 
-  constructor(private readonly engine: Engine) {
-    this.#appends = new Limiter(engine.threads);
+  constructor(private readonly database: Database) {
+    this.#appends = new Limiter(database.threads);
   }
 
   stage(connection: Connection, select: string, large = false): Promise<LocalTable> {
-    const onDisk = large && !this.engine.settings.readOnly;
+    const onDisk = large && !this.database.settings.readOnly;
     const name = relation({ schema: onDisk ? undefined : `${STAGING}.main`, name: SCRATCH_PREFIX + this.#count++ });
     return (large ? this.#large : this.#small).run(async () => {
       this.#tables.set(name, { onDisk });
-      // On one line with the query, so that the engine's line numbers are the query's own.
+      // No newline before the query, so that line numbers in DuckDB's errors are the query's own.
       const { columns } = await connection.query(`create table ${name} as ${select}\n; select * from ${name} limit 0`);
-      return { kind: "local", relation: name, columns };
+      const narrowing = narrowingStatements(name, columns);
+      if (narrowing.length === 0) return { kind: "local", relation: name, columns };
+      const narrowed = await connection.query([...narrowing, `select * from ${name} limit 0`].join(";"));
+      return { kind: "local", relation: name, columns: narrowed.columns };
     });
   }
 
   append(table: Staged, select: string, signal: AbortSignal): Promise<void> {
     return this.#appends.run(() =>
-      this.engine.use(signal, (connection) => connection.run(`insert into ${table.relation} ${select}`))
+      this.database.use(signal, (connection) => connection.run(`insert into ${table.relation} ${select}`))
     );
   }
 
@@ -43,8 +48,8 @@ export class Staging {
 
   async discard(staged: Staged): Promise<void> {
     if (!this.#tables.delete(staged.relation)) return;
-    // It cannot hide the failure that led here; what stays behind goes when the warehouse is next opened.
-    await this.engine.use(undefined, (connection) => connection.run(`drop table if exists ${staged.relation}`))
+    // Ignore a failure, which would hide the error that led here. The next writer drops any table left behind.
+    await this.database.use(undefined, (connection) => connection.run(`drop table if exists ${staged.relation}`))
       .catch(() => {});
   }
 }

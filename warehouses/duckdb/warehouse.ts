@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { singleQuery } from "../../engine/sql/read_only.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { sleep } from "../../engine/base/waiting.ts";
@@ -17,49 +17,46 @@ import type {
   Warehouse,
 } from "../../engine/warehouse/warehouse.ts";
 import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
+import { CAPABILITIES } from "./capabilities.ts";
+import { refuseNanosecondView } from "./compatibility.ts";
 import { Catalog } from "./catalog.ts";
-import { Engine, type EngineSettings } from "./connections.ts";
+import { Database, type DatabaseSettings, type FileSettings } from "./database.ts";
 import { duckdbDialect } from "./dialect.ts";
-import { CAPABILITIES, type FileSettings } from "./open.ts";
+import { openFailure } from "./errors.ts";
 import { Publisher } from "./publisher.ts";
 import { quote, relation } from "./quoting.ts";
 import { Staging } from "./staging.ts";
-import { DuckDBWorkbench } from "./local_staging.ts";
+import { DuckDBLocalStaging } from "./local_staging.ts";
 
-/** Starts the engine on a file that the caller has locked, or in memory. */
+/** Starts DuckDB on a file that the caller has locked, or in memory. */
 export async function startWarehouse(settings: FileSettings, options: OpenOptions): Promise<Warehouse> {
   const inMemory = settings.path === ":memory:";
   const readOnly = options.mode === "read" && !inMemory;
   using cleanup = new DisposableStack();
-  // A writer is alone, so its scratch has a fixed name, and the next writer clears what a crash left there.
+  // There is only one writer, so its scratch folder has a fixed name, and the next writer clears it after a crash.
   const scratch = inMemory || readOnly ? join(tmpdir(), `headrace-${crypto.randomUUID()}`) : `${settings.path}.tmp`;
   const clear = (): void => rmSync(scratch, { recursive: true, force: true });
   clear();
   cleanup.defer(clear);
-  const engine = await startEngine({ ...settings, readOnly, spillFolder: scratch }, options);
-  cleanup.defer(() => engine.close());
-  const catalog = await Catalog.read(engine);
-  if (!readOnly) await catalog.clearScratch(engine);
-  return new DuckDBWarehouse(engine, catalog, cleanup.move());
+  const database = await startDatabase({ ...settings, readOnly, spillFolder: scratch }, options);
+  cleanup.defer(() => database.close());
+  const catalog = await Catalog.read(database);
+  if (!readOnly) await catalog.clearScratch(database);
+  return new DuckDBWarehouse(database, catalog, cleanup.move());
 }
 
-// A dashboard may hold the file for a moment; a shell left open holds it for good.
-const FOREIGN_HOLD_MS = 2000;
+// Long enough for a dashboard's query to release the file. An open DuckDB shell never will.
+const OTHER_PROGRAM_WAIT_MS = 2000;
 
-async function startEngine(settings: EngineSettings, { wait, signal }: OpenOptions): Promise<Engine> {
+async function startDatabase(settings: DatabaseSettings, { wait, signal }: OpenOptions): Promise<Database> {
   for (const start = performance.now();; await sleep(100, signal)) {
     try {
-      return await Engine.start(settings);
+      return await Database.start(settings);
     } catch (error) {
-      const message = messageOf(error);
-      if (!/Could not set lock|being used by another process/.test(message)) {
-        throw new HeadraceError(`the warehouse ${settings.path} could not be opened: ${message}`, { cause: error });
+      const failure = openFailure(settings.path, error);
+      if (!(failure instanceof WarehouseBusy) || !wait || performance.now() - start >= OTHER_PROGRAM_WAIT_MS) {
+        throw failure;
       }
-      if (wait && performance.now() - start < FOREIGN_HOLD_MS) continue;
-      const holder = /(?:held|open) in\s+(.+?\(PID \d+\))/s.exec(message)?.[1] ?? "another program";
-      throw new WarehouseBusy(`the warehouse ${settings.path} is held by ${holder}`, {
-        fix: "close that program, or let it read an export instead",
-      });
     }
   }
 }
@@ -70,9 +67,13 @@ class DuckDBWarehouse implements Warehouse {
   readonly #staging: Staging;
   readonly #publisher: Publisher;
 
-  constructor(private readonly engine: Engine, private readonly catalog: Catalog, private readonly held: Disposable) {
-    this.#staging = new Staging(engine);
-    this.#publisher = new Publisher(engine, this.#staging, catalog);
+  constructor(
+    private readonly database: Database,
+    private readonly catalog: Catalog,
+    private readonly held: Disposable,
+  ) {
+    this.#staging = new Staging(database);
+    this.#publisher = new Publisher(database, this.#staging, catalog);
   }
 
   readLedger(): Promise<LedgerRow[]> {
@@ -89,11 +90,11 @@ class DuckDBWarehouse implements Warehouse {
   }
 
   query(sql: string, call?: QueryContext): Promise<QueryResult> {
-    return this.engine.use(call?.signal, (connection) => connection.query(sql));
+    return this.database.use(call?.signal, (connection) => connection.query(sql));
   }
 
   stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult> {
-    return this.engine.stream(sql, call?.signal);
+    return this.database.stream(sql, call?.signal);
   }
 
   async *queryReadOnly(
@@ -101,9 +102,9 @@ class DuckDBWarehouse implements Warehouse {
     names: ReadonlyMap<string, TableName>,
     call?: QueryContext,
   ): AsyncIterable<QueryResult> {
-    // Inside a subquery, which is where it is streamed from, no statement can write.
+    // `stream` wraps the query in a subquery, where no statement can write.
     const query = singleQuery(sql, this.dialect);
-    using connection = await this.engine.lend(call?.signal, "private");
+    using connection = await this.database.lend(call?.signal, "private");
     for (const [name, table] of names) {
       if (!this.catalog.kindOf(table) || !sql.toLowerCase().includes(name)) continue;
       if (table.name.toLowerCase() === name && (table.schema ?? "main") === "main") continue;
@@ -116,10 +117,12 @@ class DuckDBWarehouse implements Warehouse {
     if (source.kind === "local") return source;
     if (source.kind === "objects") throw new HeadraceError("DuckDB cannot load from object storage by itself");
     if (!source.lazy) {
-      return await this.engine.use(call?.signal, (c) => this.#staging.stage(c, source.sql, source.large));
+      return await this.database.use(call?.signal, (c) => this.#staging.stage(c, source.sql, source.large));
     }
     const subquery = `(${source.sql}\n)`;
-    return { relation: subquery, columns: (await this.query(`select * from ${subquery} limit 0`, call)).columns };
+    const { columns } = await this.query(`select * from ${subquery} limit 0`, call);
+    refuseNanosecondView(source.sql, columns);
+    return { relation: subquery, columns };
   }
 
   discard(staged: Staged): Promise<void> {
@@ -131,8 +134,10 @@ class DuckDBWarehouse implements Warehouse {
   }
 
   openLocalStaging(call?: QueryContext): Promise<LocalStaging> {
-    const { engine } = this;
-    return Promise.resolve(new DuckDBWorkbench(engine, this.#staging, engine.settings.spillFolder, call?.signal));
+    const { database } = this;
+    return Promise.resolve(
+      new DuckDBLocalStaging(database, this.#staging, database.settings.spillFolder, call?.signal),
+    );
   }
 
   async close(): Promise<void> {

@@ -154,7 +154,7 @@ export class Models {
       return /\bpivot/i.test(sql) && await mayHaveOpenPivot(sql) ? {} : { columns };
     } catch (error) {
       if (!(error instanceof StatementError)) throw error;
-      const fromData = /\bpivot/i.test(sql) && !error.message.startsWith("Parser");
+      const fromData = /\bpivot/i.test(sql) && error.kind !== "syntax";
       return fromData ? {} : { refusal: { error, sql } };
     }
   }

@@ -14,15 +14,17 @@ type Term =
 /** From the loosest to the tightest. */
 const LEVELS: Record<string, string[]> = {
   duckdb: [
-    "-> ->>",
+    "->",
     "or",
     "and",
     "not",
     "is",
     "=",
-    "in like",
+    "in like ~ !~ ~* !~* ~~ !~~ ~~* !~~* ~~~",
     "escape",
+    "abs",
     "other",
+    "| & << >> bitwise_not",
     "+",
     "* //",
     "^ **",
@@ -70,8 +72,8 @@ const INFIX: Record<string, [operator: string, level: string]> = {
 const PREFIX: Record<string, [operator: string, level: string]> = {
   not: ["not", "not"],
   neg: ["-", "sign"],
-  bitwise_not: ["~", "other"],
-  abs: ["@", "other"],
+  bitwise_not: ["~", "bitwise_not"],
+  abs: ["@", "abs"],
 };
 const TESTS = ["is_null", "is_true", "is_false"];
 const OTHERS = ["between", "in", "any", "all", "at_time_zone", "cast"];
@@ -103,9 +105,7 @@ export function readOperators(raw: Raw, r: Reader): Expression {
     let value = first.kind === "operand" ? first.value : first.apply(group(rank(first.level)));
     for (let term = terms[index]; term && term.kind !== "operand" && rank(term.level) > above; term = terms[index]) {
       index++;
-      // DuckDB's `->>` takes all that is on its left, and little on its right.
-      const right = rank(term.level === "->>" ? "other" : term.level);
-      value = term.kind === "infix" ? term.apply(value, group(right)) : term.apply(value);
+      value = term.kind === "infix" ? term.apply(value, group(rank(term.level))) : term.apply(value);
     }
     return value;
   };

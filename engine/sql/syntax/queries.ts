@@ -58,9 +58,8 @@ function withClauses(inner: Query, node: Raw, r: Reader): Query {
   if (tables.length + orderBy.length + limits.length === 0) return inner;
   const values = limits.flatMap((part) => list(part.this ?? ("direction" in part ? part.count : part)))
     .map(r.expression);
-  // In DuckDB, an ORDER BY after the parentheses comes before a LIMIT inside them.
   const isTaken = (tables.length > 0 && inner.with.length > 0) || (orderBy.length > 0 && inner.orderBy.length > 0) ||
-    (inner.limit && (limits.length > 0 || r.grammar !== "duckdb")) || (inner.kind === "unknown");
+    inner.limit || (inner.kind === "unknown");
   const base = isTaken ? selectAll({ kind: "derived", query: inner, columns: [], at: inner.at }) : inner;
   return {
     ...base,

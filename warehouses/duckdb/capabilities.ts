@@ -1,0 +1,13 @@
+import type { Capabilities } from "../../engine/warehouse/warehouse.ts";
+
+export const CAPABILITIES: Capabilities = {
+  loadsFrom: [],
+  queriesTablesOf: [],
+  partitionsPerCommit: Infinity,
+  prefersBatches: true,
+  concurrency: 16,
+  hostsLocalStaging: true,
+  nullsInLists: true,
+  punctuationInColumnNames: true,
+  seedsKeepNullAsText: true,
+};

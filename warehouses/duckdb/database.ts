@@ -1,0 +1,95 @@
+import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
+import { DUCKDB_1_SQL, STORAGE_VERSION } from "./compatibility.ts";
+import { Connection } from "./connection.ts";
+import { stringLiteral } from "./quoting.ts";
+
+/** An attached in-memory database: staging there needs no sync to disk, and leaves nothing behind after a crash. */
+export const STAGING = "_headrace_staging";
+
+export interface DatabaseSettings {
+  /** A file, or `:memory:`. */
+  path: string;
+  readOnly?: boolean;
+  /** Where DuckDB spills what does not fit in `memoryLimit`. */
+  spillFolder: string;
+  /** Where relative paths in SQL start. */
+  root: string;
+  memoryLimit: string;
+  threads?: number;
+}
+
+export type FileSettings = Omit<DatabaseSettings, "readOnly" | "spillFolder">;
+
+// With less memory than this, a thread runs out before it can spill to disk.
+const BYTES_PER_THREAD = 250e6;
+
+function threadsWithin(memoryLimit: string): number {
+  const power = "KMGT".indexOf(/[KMGT]/i.exec(memoryLimit)![0].toUpperCase()) + 1;
+  const affordable = Math.floor(parseFloat(memoryLimit) * 1000 ** power / BYTES_PER_THREAD);
+  return Math.max(1, Math.min(navigator.hardwareConcurrency, affordable));
+}
+
+/** A DuckDB instance and its idle connections. */
+export class Database {
+  readonly #idle: DuckDBConnection[] = [];
+  readonly #open = new Set<DuckDBConnection>();
+
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    readonly settings: DatabaseSettings,
+    readonly threads: number,
+  ) {}
+
+  static async start(settings: DatabaseSettings): Promise<Database> {
+    const threads = settings.threads ?? threadsWithin(settings.memoryLimit);
+    const instance = await DuckDBInstance.create(settings.path, {
+      access_mode: settings.readOnly ? "READ_ONLY" : "READ_WRITE",
+      autoinstall_known_extensions: "false",
+      memory_limit: settings.memoryLimit,
+      // A thread that writes a table pins two blocks a column: at the default size, 1,000 columns outgrow 1 GiB.
+      default_block_size: "65536",
+      // By default five row groups wait in memory, which for a wide table means spilling them first.
+      write_buffer_row_group_count: "1",
+      storage_compatibility_version: STORAGE_VERSION,
+      temp_directory: settings.spillFolder,
+      threads: String(threads),
+    });
+    const database = new Database(instance, settings, threads);
+    await database.use(undefined, (connection) =>
+      connection.run(
+        `${DUCKDB_1_SQL} set global TimeZone = 'UTC'; set global Calendar = 'gregorian'; ` +
+          `set global file_search_path = ${stringLiteral(settings.root)}; ` +
+          `attach ':memory:' as ${STAGING} (read_write)`,
+      ));
+    return database;
+  }
+
+  /** Lends a connection. One that is `private` is closed afterwards, with whatever temporary state it has. */
+  async lend(signal: AbortSignal | undefined, kind: "shared" | "private"): Promise<Connection & Disposable> {
+    const native = (kind === "shared" && this.#idle.pop()) || await this.instance.connect();
+    this.#open.add(native);
+    return Object.assign(new Connection(native, signal), {
+      [Symbol.dispose]: (): void => {
+        if (kind === "shared") this.#idle.push(native);
+        else if (this.#open.delete(native)) native.closeSync();
+      },
+    });
+  }
+
+  async use<T>(signal: AbortSignal | undefined, work: (connection: Connection) => Promise<T>): Promise<T> {
+    using connection = await this.lend(signal, "shared");
+    return await work(connection);
+  }
+
+  async *stream(sql: string, signal: AbortSignal | undefined): AsyncIterable<QueryResult> {
+    using connection = await this.lend(signal, "private");
+    yield* connection.stream(sql);
+  }
+
+  close(): void {
+    for (const connection of this.#open) connection.closeSync();
+    this.#open.clear();
+    this.instance.closeSync();
+  }
+}

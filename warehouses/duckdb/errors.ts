@@ -1,0 +1,51 @@
+// DuckDB's client throws plain errors. This file alone reads their text, and turns them into typed ones.
+import { DiskFull, HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { type MissingColumn, StatementError, WarehouseBusy } from "../../engine/warehouse/target.ts";
+
+const NO_SPACE =
+  /^(IO|TransactionContext|FATAL) Error: .*(No space left on device|Disk quota exceeded|File too large|not enough space)/s;
+const MISSING_COLUMN = /^Binder Error: (?:Referenced column|Column|(.* does not have a column named)) "([^"]+)"/;
+
+/** Explains why a statement failed. */
+export function statementFailure(cause: unknown): HeadraceError {
+  // After the message comes the line of SQL at fault, as "LINE 3: select ...".
+  const [head, line] = messageOf(cause).replace(/^Failed to extract statements: /, "").split(/\s*\nLINE (\d+):/);
+  const message = head.trim().replace(/\n+/g, "\n  ");
+  if (NO_SPACE.test(message)) return new DiskFull(message, { cause });
+  if (message.startsWith("Out of Memory")) {
+    const fix = "raise memoryLimit in duckdb({ ... }), or lower --concurrency";
+    return new StatementError(message.split("\n")[0], { cause, fix });
+  }
+  const error = new StatementError(message, { cause, retryable: /^TransactionContext Error.*conflict/i.test(message) });
+  error.line = line ? Number(line) : undefined;
+  error.kind = kindOf(message);
+  error.missingColumn = missingColumn(message);
+  error.raised = /^Invalid Input Error: (.*)/s.exec(message)?.[1];
+  return error;
+}
+
+function kindOf(message: string): StatementError["kind"] {
+  if (message.startsWith("Parser Error")) return "syntax";
+  return /^Binder Error(?!: Catalog)/.test(message) ? "binding" : undefined;
+}
+
+function missingColumn(message: string): MissingColumn | undefined {
+  const match = MISSING_COLUMN.exec(message);
+  if (!match) return undefined;
+  const listed = /Candidate bindings.*/.exec(message)?.[0] ?? "";
+  const candidates = [...listed.matchAll(/"([^"]+)"/g)].map(([, name]) => name);
+  return { name: match[2], qualified: match[1] !== undefined, candidates };
+}
+
+/** Explains why a database file could not be opened. It is a `WarehouseBusy` if another program has it open. */
+export function openFailure(path: string, cause: unknown): HeadraceError {
+  const message = messageOf(cause);
+  if (NO_SPACE.test(message)) return new DiskFull(message, { cause });
+  if (!/Could not set lock|being used by another process/.test(message)) {
+    return new HeadraceError(`the warehouse ${path} could not be opened: ${message}`, { cause });
+  }
+  const holder = /(?:held|open) in\s+(.+?\(PID \d+\))/s.exec(message)?.[1] ?? "another program";
+  return new WarehouseBusy(`the warehouse ${path} is held by ${holder}`, {
+    fix: "close that program, or let it read an export instead",
+  });
+}
