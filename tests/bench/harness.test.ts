@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { fingerprintTables } from "../../bench/fingerprint.ts";
-import { measure } from "../../bench/measure.ts";
-import { judge } from "../../bench/report/figures.ts";
-import { requireEqualResults } from "../../bench/run.ts";
+import { fingerprintTables } from "../../tools/bench/fingerprint.ts";
+import { measure } from "../../tools/bench/measure.ts";
+import { judge } from "../../tools/bench/report/figures.ts";
+import { requireEqualResults } from "../../tools/bench/run.ts";
 
 const fingerprint = (rows) => fingerprintTables({ t: "a, b" }, { relation: () => `(values ${rows}) as t(a, b)` });
 

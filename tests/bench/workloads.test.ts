@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { runWorkload } from "../../bench/run.ts";
-import { WORKLOADS } from "../../bench/workloads/all.ts";
+import { runWorkload } from "../../tools/bench/run.ts";
+import { WORKLOADS } from "../../tools/bench/workloads/all.ts";
 import { type Need, testNeeding } from "../support/needs.ts";
 
 const NEEDS: Record<string, Need[]> = { postgres: ["postgres"], "postgres-1kb": ["postgres"], mongo: ["mongo"] };

@@ -7,7 +7,7 @@ const read = (file) => readFileSync(join(CHECKOUT, file), "utf8");
 const [manifest, config] = [JSON.parse(read("package.json")), JSON.parse(read("deno.json"))];
 
 Deno.test("package.json depends on exactly the libraries that the product imports, at deno.json's versions", () => {
-  const sources = globSync("{bin,cli,connectors,engine,google,testing,ui,warehouses}/**/*.ts", { cwd: CHECKOUT });
+  const sources = globSync("{bin,cli,clients,connectors,dbt,engine,testing,ui,warehouses}/**/*.ts", { cwd: CHECKOUT });
   const imported = sources.flatMap((file) => [...read(file).matchAll(/(?:from |import\()"((?:@[\w-]+\/)?[\w-]+)[/"]/g)])
     .map(([, library]) => library).filter((library) => config.imports[library]?.startsWith("npm:"));
   const pinned = imported.map((library) => [library, config.imports[library].split("@").at(-1)]);

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { filledOnce, runTool } from "../tests/servers/cache.ts";
+import { filledOnce, runTool } from "../../tests/servers/cache.ts";
 import { measure, type Measurement } from "./measure.ts";
 import { type ContenderName, PEERS, type Trial, type Workload } from "./workload.ts";
 
@@ -22,7 +22,7 @@ export interface Result {
   runs: Measurement[];
 }
 
-/** Times the contenders in turns, so that a slow spell of the machine falls on all, and proves their results equal. */
+/** Times the contenders in rotation, so that machine noise affects all alike, and checks that their results match. */
 export async function runWorkload(workload: Workload, size: number, options: RunOptions): Promise<Result[]> {
   await using cleanup = new AsyncDisposableStack();
   const fixture = `${workload.fixture}-${size}`;
@@ -46,7 +46,7 @@ export async function runWorkload(workload: Workload, size: number, options: Run
     for (const { trial, result } of entries) {
       if (round >= (PEERS.includes(result.contender) ? options.peerRepeats : options.repeats)) continue;
       await trial.reset?.();
-      // Otherwise a contender's first commit would wait for the disk to take what others wrote.
+      // Flush first, or a contender's first commit would wait for the others' writes to reach the disk.
       if (size > workload.tinySize) await runTool("sync", []);
       const { stdout, ...measurement } = await measure(trial.command);
       options.onMeasured?.(result.contender, measurement);
@@ -60,7 +60,7 @@ export async function runWorkload(workload: Workload, size: number, options: Run
   return results;
 }
 
-/** Throws unless all who ran the same workload at the same size made the same rows. */
+/** Throws unless every contender made the same rows for a given workload and size. */
 export function requireEqualResults(results: readonly Result[]): void {
   for (const [name, group] of Map.groupBy(results, ({ workload, size }) => `${workload} at size ${size}`)) {
     if (new Set(group.map((result) => result.fingerprint)).size === 1) continue;

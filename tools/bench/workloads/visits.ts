@@ -1,4 +1,4 @@
-import { generateVisits } from "../../samples/generate/visits.ts";
+import { generateVisits } from "../../../samples/generate/visits.ts";
 import { dbtBuild } from "../contenders/dbt.ts";
 import { floorBuild } from "../contenders/floor.ts";
 import { copyBundledProject, headraceBuild, linkInputs } from "../contenders/headrace.ts";

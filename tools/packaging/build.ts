@@ -4,12 +4,15 @@ import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import "kysely";
 import "zod";
-import { templateSources } from "../cli/init/templates.ts";
-import { ROOT } from "../cli/self.ts";
+import { templateSources } from "../../cli/init/templates.ts";
+import { ROOT } from "../../cli/self.ts";
 
 // Not in deno.json, since `deno task` downloads all that is there before it runs anything.
 const COMPILER = "npm:typescript@6.0.3/tsc";
-/** The compiler follows imports from these. Commands, the worker and the page are found by name at run time. */
+/**
+ * The compiler follows imports from these, dynamic ones too, and so reaches the engine, the connectors, dbt/ and
+ * clients/. Commands, the worker and the page are listed because they are loaded by file name.
+ */
 const ENTRIES = ["mod.ts", "headrace.config.ts", "bin/*.ts", "cli/**/*.ts", "ui/**/*.ts"];
 /** The libraries whose types are part of the public ones. They are imported above so that Deno fetches them. */
 const TYPED_BY = ["zod", "kysely"];
@@ -63,7 +66,7 @@ function linkDeclarations(): void {
   for (const file of globSync("**/*.d.ts", { cwd: DIST })) if (!reached.has(join(DIST, file))) rmSync(join(DIST, file));
 }
 
-/** With these two files, an unpacked tarball runs as a checkout does. */
+/** Writes deno.json and deno.lock, with which an unpacked tarball runs as a checkout does. */
 function writeDenoConfig(): void {
   const { name, version, dependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
   const imports = Object.entries(dependencies).map(([library, pin]) => [library, `npm:${library}@${pin}`]);

@@ -20,7 +20,7 @@ export async function sparkBuild(
   writeFiles(folder, { "job.json": JSON.stringify({ sources, models: Object.fromEntries(queries) }) });
   return {
     reset: () => remove(folder, "tables"),
-    command: await peerCommand("spark", folder, "python", [inRepository("bench/peers/spark_job.py")]),
+    command: await peerCommand("spark", folder, "python", [inRepository("tools/bench/peers/spark_job.py")]),
     fingerprint: () => fingerprintTables(compared, { relation: (table) => `'${folder}/tables/${table}/*.parquet'` }),
   };
 }

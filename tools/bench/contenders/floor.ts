@@ -5,7 +5,7 @@ import type { Command, Trial } from "../workload.ts";
 import { type Models, withoutRefs } from "./models.ts";
 
 export function floorCommand(folder: string, script: string, args: string[]): Command {
-  const run = ["run", "-A", "--config", inRepository("deno.json"), inRepository("bench/floors", script)];
+  const run = ["run", "-A", "--config", inRepository("deno.json"), inRepository("tools/bench/floors", script)];
   return { program: Deno.execPath(), args: [...run, ...args], cwd: folder };
 }
 

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { BSON, type Document, MongoClient, ObjectId } from "mongodb";
-import { startMongo } from "../../tests/servers/mongo.ts";
+import { startMongo } from "../../../tests/servers/mongo.ts";
 import { dltLoad } from "../contenders/dlt.ts";
 import { floorCommand } from "../contenders/floor.ts";
 import { headraceBuild } from "../contenders/headrace.ts";

@@ -1,8 +1,8 @@
 import { globSync } from "node:fs";
 import { join } from "node:path";
 import pg from "pg";
-import { startPostgres } from "../../tests/servers/postgres.ts";
-import { HOST } from "../../tests/servers/server.ts";
+import { startPostgres } from "../../../tests/servers/postgres.ts";
+import { HOST } from "../../../tests/servers/server.ts";
 import { dltLoad } from "../contenders/dlt.ts";
 import { buildsWarehouse, floorCommand, readCsv } from "../contenders/floor.ts";
 import { headraceBuild } from "../contenders/headrace.ts";

@@ -1,13 +1,13 @@
-// Usage: deno run -A --v8-flags=--expose-gc bench/soak.ts [passes]
+// Usage: deno run -A --v8-flags=--expose-gc tools/bench/soak.ts [passes]
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import type { Project } from "../engine/project/project.ts";
-import { openSession } from "../engine/run/session.ts";
-import { Monitor } from "../engine/schedule/monitor.ts";
-import { Scheduler } from "../engine/schedule/scheduler.ts";
-import { asset, files, notNull, volume } from "../mod.ts";
-import { openProject } from "../open.ts";
+import type { Project } from "../../engine/project/project.ts";
+import { openSession } from "../../engine/run/session.ts";
+import { Monitor } from "../../engine/schedule/monitor.ts";
+import { Scheduler } from "../../engine/schedule/scheduler.ts";
+import { asset, files, notNull, volume } from "../../mod.ts";
+import { openProject } from "../../open.ts";
 
 const MINUTE = 60_000;
 const SAMPLES = 10;
@@ -15,7 +15,7 @@ const DAYS = 7;
 const passes = Number(Deno.args[0] ?? 10_000);
 const collect = (globalThis as { gc?: () => void }).gc;
 if (!collect || !(passes >= SAMPLES)) {
-  console.error("Run it as: deno run -A --v8-flags=--expose-gc bench/soak.ts [passes, 10 or more]");
+  console.error("Run it as: deno run -A --v8-flags=--expose-gc tools/bench/soak.ts [passes, 10 or more]");
   Deno.exit(2);
 }
 

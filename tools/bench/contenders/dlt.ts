@@ -5,7 +5,7 @@ import { buildsWarehouse } from "./floor.ts";
 import { peerCommand } from "./peers.ts";
 
 export async function dltLoad(folder: string, url: string, compared: Compared): Promise<Trial> {
-  const command = await peerCommand("dlt", folder, "python", [inRepository("bench/peers/dlt_load.py"), url]);
+  const command = await peerCommand("dlt", folder, "python", [inRepository("tools/bench/peers/dlt_load.py"), url]);
   command.env = { ...command.env, DLT_DATA_DIR: `${folder}/state` };
   return buildsWarehouse(command, compared, { leftovers: ["state"], schema: "loaded" });
 }

@@ -5,7 +5,7 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import tar from "tar-stream";
-import { ROOT } from "../cli/self.ts";
+import { ROOT } from "../../cli/self.ts";
 import { build } from "./build.ts";
 
 build();

@@ -1,6 +1,6 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
-import { generateTiles } from "../../samples/generate/tiles.ts";
+import { generateTiles } from "../../../samples/generate/tiles.ts";
 import { dbtBuild } from "../contenders/dbt.ts";
 import { floorBuild, readCsv } from "../contenders/floor.ts";
 import { copyBundledProject, headraceBuild, linkInputs } from "../contenders/headrace.ts";

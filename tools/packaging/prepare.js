@@ -6,7 +6,7 @@ import process from "node:process";
 const { optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const installed = Object.keys(optionalDependencies)
   .map((name) => `node_modules/${name}/${process.platform === "win32" ? "deno.exe" : "deno"}`).filter(existsSync);
-const build = ["run", "-A", "--unstable-npm-lazy-caching", "packaging/build.ts"];
+const build = ["run", "-A", "--unstable-npm-lazy-caching", "tools/packaging/build.ts"];
 
 function run(command, args, options) {
   return spawnSync(command, args, { stdio: ["ignore", 2, 2], ...options });

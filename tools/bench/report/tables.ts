@@ -52,7 +52,7 @@ export function timesTable(groups: readonly { title: string; results: Result[] }
   return table(["workload", "contender", "median", "spread", "runs", "peak memory", "time ÷ Headrace's"], rows);
 }
 
-/** Headrace as the data grows. The floor of the same run shows what is owed to the machine's speed at the time. */
+/** Headrace as the data grows. The bare DuckDB script of the same run shows how fast the machine was. */
 export function growthTable(workloads: readonly Workload[], results: readonly Result[]): string {
   const rows = workloads.map((workload) => [
     describe(workload),

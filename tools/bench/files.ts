@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 
 /** A path inside this checkout. */
 export function inRepository(...path: string[]): string {
-  return join(fileURLToPath(new URL("..", import.meta.url)), ...path);
+  return join(fileURLToPath(new URL("../..", import.meta.url)), ...path);
 }
 
 export function writeFiles(folder: string, files: Record<string, string>): void {

@@ -1,4 +1,4 @@
-import { dbtCommand } from "../../tests/servers/dbt.ts";
+import { dbtCommand } from "../../../tests/servers/dbt.ts";
 import { writeFiles } from "../files.ts";
 import type { Compared } from "../fingerprint.ts";
 import type { Command, Trial } from "../workload.ts";

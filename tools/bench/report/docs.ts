@@ -1,15 +1,15 @@
 import { existsSync } from "node:fs";
-import { runTool } from "../../tests/servers/cache.ts";
+import { runTool } from "../../../tests/servers/cache.ts";
 import { inRepository } from "../files.ts";
 import { requireEqualResults, type Result } from "../run.ts";
 import { WORKLOADS } from "../workloads/all.ts";
 import { chart } from "./chart.ts";
 import { describe, goalsTable, growthTable, resultsOf, timesTable } from "./tables.ts";
 
-const RESULTS = inRepository("bench/results.json");
+const RESULTS = inRepository("tools/bench/results.json");
 const PAGE = inRepository("docs/performance.md");
 
-/** Adds to bench/results.json, replacing the same contender's earlier result, and redraws the docs from that file. */
+/** Adds to tools/bench/results.json, replacing the same contender's earlier result, and redraws the docs from that file. */
 export async function publishResults(fresh: readonly Result[]): Promise<void> {
   const earlier: Result[] = existsSync(RESULTS) ? JSON.parse(Deno.readTextFileSync(RESULTS)) : [];
   const byKey = new Map([...earlier, ...fresh].map((one) => [`${one.workload} ${one.size} ${one.contender}`, one]));

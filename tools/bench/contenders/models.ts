@@ -7,12 +7,12 @@ export type Models = Record<string, string>;
 
 const REF = /\{\{ ref\('(\w+)'\) \}\}/g;
 
-/** The queries in bench/sql/<folder>, whose files are numbered in the order that they run. */
+/** The queries in tools/bench/sql/<folder>, whose files are numbered in the order that they run. */
 export function readModels(folder: string): Models {
   return Object.fromEntries(
-    readdirSync(inRepository("bench/sql", folder)).sort().map((file) => [
+    readdirSync(inRepository("tools/bench/sql", folder)).sort().map((file) => [
       basename(file, ".sql").replace(/^\d+_/, ""),
-      readFileSync(inRepository("bench/sql", folder, file), "utf8"),
+      readFileSync(inRepository("tools/bench/sql", folder, file), "utf8"),
     ]),
   );
 }

@@ -108,6 +108,6 @@ await new Command("deno task bench")
   .option("--no-warm-up", "leave out the tiny run that fills each contender's code caches")
   .option("--inputs <folder>", "keep generated inputs here, and use those that are there")
   .option("--keep", "keep the contenders' folders, for profiling")
-  .option("--docs", "record the results in bench/results.json, docs/performance.md and its chart")
+  .option("--docs", "record the results in tools/bench/results.json, docs/performance.md and its chart")
   .action(bench)
   .parseAsync(Deno.args, { from: "user" });

@@ -29,7 +29,7 @@ export function copyBundledProject(folder: string): void {
   }
 }
 
-/** Shows inputs inside a project, where users keep them: every row stores its file's path. Gives the relative path. */
+/** Links inputs into a project and returns the relative path. Every row stores that path, so its length matters. */
 export function linkInputs(data: string, project: string): string {
   if (!existsSync(join(project, "inputs"))) symlinkSync(data, join(project, "inputs"), "dir");
   return "inputs";

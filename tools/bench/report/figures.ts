@@ -26,7 +26,7 @@ export interface AuditResult {
   outcome: "met" | "missed" | "not measured";
 }
 
-/** Holds the results of one workload, at one size, against a goal. */
+/** Compares the results of one workload, at one size, with a goal. */
 export function judge(goal: Goal, results: readonly Result[]): AuditResult {
   const other = goal.against === "best peer" ? "the best peer" : CONTENDERS[goal.against];
   const wanted = "within" in goal ? `at most ${goal.within}× ${other}` : `at least ${goal.faster}× as fast as ${other}`;

@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { PYTHON_DUCKDB } from "../../tests/servers/dbt.ts";
-import { PYTHON_ENV, pythonEnvironment } from "../../tests/servers/python.ts";
+import { PYTHON_DUCKDB } from "../../../tests/servers/dbt.ts";
+import { PYTHON_ENV, pythonEnvironment } from "../../../tests/servers/python.ts";
 import type { Command } from "../workload.ts";
 
 /** What each peer installs, and the variables that turn its telemetry off. */

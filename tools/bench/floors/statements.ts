@@ -1,4 +1,4 @@
-// Runs the statements in a JSON file on warehouse.duckdb, one by one. Given no file, it only pays for its imports.
+// Runs the statements in a JSON file on warehouse.duckdb, one by one. With no file, it only measures start-up.
 import { DuckDBInstance } from "@duckdb/node-api";
 
 export async function runStatements(statements: string[]): Promise<void> {

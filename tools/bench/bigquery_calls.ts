@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { generateTiles } from "../samples/generate/tiles.ts";
-import { startBigQuery } from "../tests/servers/bigquery.ts";
-import { HOST } from "../tests/servers/server.ts";
+import { generateTiles } from "../../samples/generate/tiles.ts";
+import { startBigQuery } from "../../tests/servers/bigquery.ts";
+import { HOST } from "../../tests/servers/server.ts";
 import { copyBundledProject, headraceCommand } from "./contenders/headrace.ts";
 import { writeFiles } from "./files.ts";
 import { measure } from "./measure.ts";

@@ -56,7 +56,9 @@ function builders(size: number): Required<Pick<Contenders, "headrace" | "floor" 
       const assets = Object.entries(models)
         .map(([name, query]) => ({ name, query: withoutRefs(query), parents: parentsOf(query) }));
       writeFiles(folder, { "models.json": JSON.stringify(assets) });
-      const command = await peerCommand("dagster", folder, "python", [inRepository("bench/peers/dagster_models.py")]);
+      const command = await peerCommand("dagster", folder, "python", [
+        inRepository("tools/bench/peers/dagster_models.py"),
+      ]);
       return buildsWarehouse(command, compared, { leftovers: ["dagster_home"] });
     },
   };
