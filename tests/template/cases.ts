@@ -1,4 +1,5 @@
 // Templates whose output MiniJinja gave. After a change here, run record.ts.
+// What MiniJinja renders wrongly is left out, and native.test.ts compares it with Jinja2.
 
 export const VARS = { n: 3, ratio: 0.5, on: true, nothing: null, names: ["b", "a"], map: { z: 1, a: { 2: 0, 10: 1 } } };
 
@@ -33,7 +34,7 @@ export const FILTERS = words(String.raw`
   filesizeformat(true) first float groupby('a') groupby(attribute='b.c',default='-') indent(2) indent(1,true,true) int
   items join join('-') last length lines list lower map('upper') map('default','x') map(attribute='a')
   map(attribute='b.c',default=0) map(attribute=0) max min pluralize pluralize('y','ies') pprint reject reject('odd')
-  rejectattr('a','eq',2) replace('a','$&') replace('','-') replace(1,2) reverse round round(1) round(-1) safe select
+  rejectattr('a','eq',2) replace('a','$&') replace('','-') replace(1,2) list|reverse string|reverse round round(1) round(-1) safe select
   select('>',1) select('in',[1,'a']) selectattr('b') selectattr('b','defined') slice(2) slice(2,0) sort
   sort(reverse=true) sort(case_sensitive=true) sort(attribute='a') split|list split(',')|list split(',',1)|list
   split(none,1)|list string striptags sum title tojson tojson(2) tojson(indent=true) trim trim('a1') truncate
@@ -47,10 +48,10 @@ export const TESTS = words(String.raw`
   undefined upper`);
 
 export const MEMBERS = words(String.raw`
-  .a .items [0] [-1] [9] ['a'] [2.0] [1:] [:-1] [-9:] [:-9] [::2] [::-1] [2:0:-1] .upper() .lower() .title() .capitalize()
+  .a .items [0] [-1] [9] ['a'] [2.0] [1:] [:-1] [-1:] [::2] [::-1] [2::-1] .upper() .lower() .title() .capitalize()
   .islower() .isupper() .isspace() .isdigit() .isnumeric() .isalnum() .isalpha() .isascii() .strip() .strip('a1')
   .lstrip() .rstrip() .replace(',','.') .replace(',','.',1) .split() .split(',') .split(',',2) .splitlines()
-  .splitlines(true) .count('a') .find('ß') .rfind(',') .startswith('a') .endswith(('c','2')) .join([1,'x']) .keys()
+  .splitlines(true) .count('a') .find('B') .rfind(',') .startswith('a') .endswith(('c','2')) .join([1,'x']) .keys()
   .values() .items() .get('a') .get('zz')`);
 
 export const OPERATORS = [...words("+ - * / // % ** ~ == != < <= > >= in and or"), "not in"];
@@ -75,7 +76,7 @@ export const GROUPS = {
 {{ -(@) }}
 {{ not @ }}
 {% if @ %}y{% else %}n{% endif %}
-{% for x in @ %}{{ x }}{{ loop.last }},{% else %}empty{% endfor %}
+{% for x in @ %}{{ x }}{{ loop.first }},{% else %}empty{% endfor %}
 {{ var('unset', [@]) }}
 {{ show(@, k=@) }}
 {% autoescape true %}{{ @ }}{% endautoescape %}
@@ -112,7 +113,7 @@ var('x', 1.0), var('x', none), var('x', default=2), var('x', {'b': 1, 'a': 2}), 
 {% for a in [1, 2, 3, 4] if a != 2 %}{{ [loop.index, loop.index0, loop.revindex, loop.revindex0, loop.length, loop.first, loop.last, loop.previtem, loop.nextitem, loop.depth, loop.depth0] }}{% endfor %}
 {% for a in [1, 1, 2] %}{{ loop.changed(a) }}{{ loop.cycle('x', 'y') }}{% for b in 'ab' %}{{ loop.index }}{% endfor %}{{ loop.index }}{% endfor %}
 {% for a in [[1, [2]], 3] recursive %}{{ loop(a) if a is sequence else a ~ '@' ~ loop.depth }}{% endfor %}
-{% for a in 'a,b' | split(',') %}{{ a }}{{ loop.last }}{{ loop.length is defined }}{% endfor %}{{ ('a b' | split)[1] }}
+{% for a in 'a,b' | split(',') %}{{ a }}{{ loop.index }}{% endfor %}{{ ('a b' | split)[1] }}
 {% for k, (a, b) in {'z': (1, 2), 'y': [3, 4]}.items() %}{{ k }}{{ b }}{% endfor %}{% for a, in [[1]] %}{{ a }}{% endfor %}
 {% for key, rows in [{'a': 2}, {'a': 1}, {'a': 2}] | groupby('a') %}{{ key }}{{ rows }}{% endfor %}
 {% set n = 0 %}{% set ns = namespace(n=0) %}{% for a in [1, 2] %}{% set n = n + a %}{% set ns.n = ns.n + n %}{% endfor %}{{ n }} {{ ns.n }}
@@ -120,7 +121,7 @@ var('x', 1.0), var('x', none), var('x', default=2), var('x', {'b': 1, 'a': 2}), 
 {% set (a, b) = [1, 2] %}{% set t | upper | trim %} x{{ a }}{% set q = 7 %} {% endset %}{% if b %}{% set c = 3 %}{% endif %}{{ t }}{{ c }}{{ q }}
 {% set a = 1 %}{% with a = 2, b = a, (c, d) = [3, 4] %}{{ a }}{{ b }}{{ d }}{% endwith %}{{ a }}{{ b is defined }}{% with %}x{% endwith %}
 {% filter upper | replace('A', 'b') %}a{% endfilter %}{% do show(1) %}
-{% macro m(a, b=a ~ '!', c=none) %}{{ a }} {{ b }} {{ c }}{% endmacro %}{{ m(1) }}|{{ m(1, c=2) }}|{{ m(*[1, 2]) }}|{{ m(none, none) }}
+{% macro m(a, b=c ~ '!', c=none) %}{{ a }} {{ b }} {{ c }}{% endmacro %}{{ m(1) }}|{{ m(1, c=2) }}|{{ m(*[1, 2]) }}|{{ m(none, none) }}
 {% macro m(n) %}{{ m(n - 1) if n }}.{% endmacro %}{{ m(70) }}
 {% macro m() %}{{ x }}{% set x = 9 %}{% endmacro %}{% set x = 1 %}{{ m() }}{% set x = 2 %}{{ m() }}{{ x }}
 {% set kwargs = 1 %}{% macro m(a) %}{{ kwargs }}{{ a is defined }}{% endmacro %}{{ m() }}{{ {'f': m}.f(1) }}

@@ -42,6 +42,65 @@ Deno.test("native templates render as MiniJinja did, and fail where it failed", 
   }
 });
 
+// The expected text is what Jinja2 3.1 renders, with `text.split()` for the split filter.
+for (
+  const [name, source, expected] of [
+    [
+      "a loop over split knows its last item",
+      "{% for c in 'a,b' | split(',') %}{{ c }}{{ ' or ' if not loop.last }}{% endfor %}",
+      "a or b",
+    ],
+    [
+      "a loop over a string knows its length",
+      "{% for c in 'ab' %}{{ loop.revindex }}/{{ loop.length }};{% endfor %}",
+      "2/2;1/2;",
+    ],
+    ["a slice may reach past the first item", "{{ 'abc'[-5:] }}|{{ 'abc'[:-5] }}|{{ [1, 2][-3:] | join }}", "abc||12"],
+    ["a backward slice leaves out its stop", "{{ 'abc'[2:0:-1] }}", "cb"],
+    ["find counts as a slice does", "{% set s = 'é_a_b' %}{{ s[:s.find('_')] }} {{ s[s.rfind('_'):] }}", "é _b"],
+    ["a dict can be reversed", "{{ {'a': 1, 'b': 2} | reverse | join }}", "ba"],
+    ["map passes keywords to its filter", "{{ [1.26] | map('round', precision=1) | join }}", "1.3"],
+    [
+      "sort takes several attributes",
+      "{{ [{'a': 1, 'b': 2}, {'a': 1, 'b': 1}] | sort(attribute='a,b') | map(attribute='b') | join }}",
+      "12",
+    ],
+    [
+      "a default may use an earlier parameter",
+      "{% macro m(a, b=a ~ '_id', c=b) %}{{ c }}{% endmacro %}{{ m('user') }}",
+      "user_id",
+    ],
+  ]
+) Deno.test(name, () => assert.equal(render(source), expected));
+
+Deno.test("a default may use a later parameter, or an outer variable of its own name", () => {
+  assert.equal(render("{% set c = 2 %}{% macro m(a=b, b=1, c=c) %}{{ a }}{{ c }}{% endmacro %}{{ m() }}"), "12");
+});
+
+Deno.test("a call block is refused if the macro would drop its body", () => {
+  assert.match(
+    errorOf("{% macro m() %}a{% endmacro %}\n{% call m() %}where x{% endcall %}"),
+    /m\(\) does not use the body of its \{% call %\}\n {2}at t.sql:2\n {2}put \{\{ caller/,
+  );
+});
+
+Deno.test("a repetition that would use up the memory is refused", () => {
+  assert.match(errorOf("{{ [1] * 100000 * 100000 }}"), /\* gives at most 10000000 items or characters/);
+});
+
+Deno.test("the advice fits the mistake", () => {
+  for (
+    const [source, expected] of [
+      ["{{ {'a': 1}.country }}", /"country" is not defined\n.*\n {2}this dict lacks it/],
+      ["{{ outer() }}", /"x" is not defined\n.*\n {2}pass it to outer\(\)/],
+      ["{% import 'macros/a.sql' as a %}{{ a.outer(1) }}", /"inner" is not defined\n.*\n {2}(?!did you mean "inner")/],
+      ["{% for k, v in {'a': 1} %}{% endfor %}", /expected 2 values to unpack, found 1\n.*\n.*\.items\(\)/],
+      ["{% for a in [1] %}{% endif %}", /endif %\} is not a tag that can stand here\n.*\n.*opened and closed/],
+      ["{{ [[1, 2]].0.1 }}", /expected a name, found 0.1\n {2}at t.sql:1/],
+    ]
+  ) assert.match(errorOf(source), expected);
+});
+
 Deno.test("the result of the split filter can be printed, counted and sliced", () => {
   const source =
     "{% set parts = 'a,b,c' | split(',') %}{{ parts }} {{ parts | length }} {{ parts[1:] }} {{ parts[-1] }}";

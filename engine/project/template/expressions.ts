@@ -152,7 +152,7 @@ export function parsePostfix(parser: Parser, beforeCall = false): Expression {
       const args = parseArguments(parser);
       value = (scope) => located(at, () => call(subject(scope), ...args(scope), at));
     } else if (parser.next().text === ".") {
-      const key = parser.peek().kind === "number" ? BigInt(parser.next().text) : parser.name();
+      const key = /^\d+$/.test(parser.peek().text) ? BigInt(parser.next().text) : parser.name();
       const { member, method } = parser.flavor;
       value = parser.is("(") ? (scope) => method(subject(scope), key) : (scope) => member(subject(scope), key, ".");
     } else value = parseSubscript(parser, subject);

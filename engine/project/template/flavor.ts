@@ -14,6 +14,8 @@ export interface MacroSignature {
   parameters: Map<string, Expression | undefined>;
   /** Whether the body mentions `varargs` or `kwargs`. */
   takesMore: boolean;
+  /** Whether the body mentions `caller`. */
+  takesCaller: boolean;
 }
 
 /**
@@ -45,8 +47,6 @@ export interface Flavor {
   condition(value: Value): boolean;
   /** What a `for` loop iterates over. */
   items(value: Value): Value[];
-  /** Whether a loop over the value knows `loop.length` and `loop.last`. */
-  hasLength(value: Value): boolean;
   dict(pairs: [Value, Value][]): Dict;
   member(value: Value, key: Value, written: "." | "["): Value;
   /** What `value.name(...)` calls. */

@@ -25,8 +25,8 @@ const WORDS: [Token["kind"] | undefined, RegExp][] = [
   ["symbol", /\*\*|\/\/|[=!<>]=|[-+*/%~<>=.,:|()[\]{}]/y],
 ];
 
-export function syntaxError(reason: string, at: SourceLocation): UsageError {
-  return new UsageError(`the Jinja is not valid: ${reason}`, { at });
+export function syntaxError(reason: string, at: SourceLocation, fix?: string): UsageError {
+  return new UsageError(`the Jinja is not valid: ${reason}`, { at, fix });
 }
 
 /** Splits a template that starts at `start` into text and the tokens inside its tags, with whitespace control applied. */

@@ -7,20 +7,21 @@ export class Loop {
   /** `recurse` is given for a loop that is marked `recursive`. */
   constructor(
     private readonly items: Value[],
-    private readonly hasLength: boolean,
     private readonly depth: number,
     private readonly recurse?: Callable,
   ) {}
 
   variableAt(index: number): TemplateObject {
-    const { items, hasLength, depth } = this;
+    const { items, depth } = this;
     const left = items.length - index;
     return TemplateObject.of({
       index: BigInt(index + 1),
       index0: BigInt(index),
       first: index === 0,
-      last: hasLength && left === 1,
-      ...hasLength && { length: BigInt(items.length), revindex: BigInt(left), revindex0: BigInt(left - 1) },
+      last: left === 1,
+      length: BigInt(items.length),
+      revindex: BigInt(left),
+      revindex0: BigInt(left - 1),
       depth: BigInt(depth + 1),
       depth0: BigInt(depth),
       previtem: items[index - 1],

@@ -103,7 +103,7 @@ export class Template {
       case "filter":
         return this.#printed(this.#filtered("endfilter", true));
       case "call": {
-        const signature = { name: "caller", parameters: this.#parameters(), takesMore: true };
+        const signature = { name: "caller", parameters: this.#parameters(), takesMore: true, takesCaller: false };
         const [callee, args, body] = [parsePostfix(parser, true), parseArguments(parser), this.#block("endcall")];
         return this.#printed((scope) => {
           const [given, keywords] = args(scope);
@@ -114,7 +114,10 @@ export class Template {
     if (this.flavor.definitionTags.includes(name)) return this.#definition(name, at);
     const parse = own(this.tags, name);
     if (parse) return parse(parser, (end) => this.#block(end), at);
-    throw syntaxError(`{% ${name} %} is not a tag that can stand here`, at);
+    const fix = /^(end|else$|elif$)/.test(name)
+      ? "check that the tags before it are opened and closed in order"
+      : undefined;
+    throw syntaxError(`{% ${name} %} is not a tag that can stand here`, at, fix);
   }
 
   #if(): Statement {
@@ -147,12 +150,7 @@ export class Template {
         const outer = flavor.isolatesBlocks ? scope : shared;
         return nested(() => flavor.capture(captured((_, text) => run(outer, text, children, depth + 1), outer)));
       };
-      const loop = new Loop(
-        items,
-        Boolean(filter) || flavor.hasLength(iterated),
-        depth,
-        recursive ? recurse : undefined,
-      );
+      const loop = new Loop(items, depth, recursive ? recurse : undefined);
       for (const [index, item] of items.entries()) {
         const iteration = assign(this.#blockScope(shared), item);
         iteration.variables.set("loop", loop.variableAt(index));
@@ -225,7 +223,12 @@ export class Template {
     while (parser.take(",") && !parser.is(")", "in", "=")) targets.push(one());
     return (scope, value) => {
       const values = unpacks ? this.flavor.items(value) : [value];
-      if (values.length !== targets.length) fail(`${values.length} values do not fit ${targets.length} names`);
+      if (values.length !== targets.length) {
+        fail(
+          `expected ${targets.length} values to unpack, found ${values.length}`,
+          "for the pairs of a dict, use .items()",
+        );
+      }
       targets.forEach((target, index) => target(scope, values[index]));
       return scope;
     };
@@ -245,7 +248,8 @@ export class Template {
     const start = parser.index;
     const body = this.#block(`end${kind}`);
     const takesMore = parser.namedSince(start, "varargs", "kwargs");
-    const bind = (scope: Scope): Callable => this.#macro({ name, parameters, takesMore }, body, scope);
+    const signature = { name, parameters, takesMore, takesCaller: parser.namedSince(start, "caller") };
+    const bind = (scope: Scope): Callable => this.#macro(signature, body, scope);
     this.definitions.push({ kind, name, at, bind });
     return (scope) => {
       scope.macros.push({ name, at });

@@ -7,9 +7,9 @@ export type Value = null | boolean | bigint | number | string | Value[] | Dict |
 export type Dict = Map<Value, Value>;
 export type Callable = (args: Value[], keywords: Map<string, Value>, at: SourceLocation) => Value;
 
-/** What an unknown name or attribute gives. `known` lists the names that might have been meant. */
+/** What an unknown name or attribute gives. `known` lists the names that might have been meant, and `fix` is the advice if none is close. */
 export class Undefined {
-  constructor(readonly name: string, readonly known: () => Iterable<string> = () => []) {}
+  constructor(readonly name: string, readonly known: () => Iterable<string> = () => [], readonly fix?: string) {}
 }
 
 /** What `a if b` gives when `b` is false. Unlike other undefined values, every flavor prints it, as nothing. */
@@ -18,7 +18,8 @@ export const MISSING_ELSE: Undefined = new Undefined("the missing else");
 /** An undefined value was used where a real one is needed. */
 export class UndefinedError extends UsageError {
   constructor(readonly value: Undefined) {
-    super(`"${value.name}" is not defined`, { fix: didYouMean(value.name, value.known()) });
+    const others = [...value.known()].filter((name) => name !== value.name);
+    super(`"${value.name}" is not defined`, { fix: didYouMean(value.name, others) ?? value.fix });
   }
 }
 
@@ -118,6 +119,28 @@ export function range(start: number, stop: number, step: number): Value[] {
   const length = Math.ceil((stop - start) / step);
   if (length > LONGEST_RANGE) fail(`range() gives at most ${LONGEST_RANGE} numbers`);
   return Array.from({ length }, (_, index) => BigInt(start + index * step));
+}
+
+/** Python's `items[start:stop:step]`, where a bound that is left out is null. */
+export function sliceOf(items: Value[], [from, to, by]: (number | null)[]): Value[] {
+  const step = (by ?? 1) || fail("the step of a slice cannot be zero");
+  const [low, high] = step > 0 ? [0, items.length] : [-1, items.length - 1];
+  const position = (bound: number | null, otherwise: number): number =>
+    bound === null ? otherwise : Math.max(low, Math.min(high, bound < 0 ? bound + items.length : bound));
+  const [start, stop] = [position(from, step > 0 ? low : high), position(to, step > 0 ? high : low)];
+  return Array.from({ length: Math.ceil((stop - start) / step) }, (_, index) => items[start + index * step]);
+}
+
+const LONGEST_REPETITION = 10_000_000;
+
+/** `value * times`. The result's length is limited, since running out of memory would end the process. */
+export function repeated(value: string | Value[], times: number): string | Value[] {
+  const length = value.length * Math.max(0, times);
+  if (length > LONGEST_REPETITION) {
+    fail(`* gives at most ${LONGEST_REPETITION} items or characters`, "repeat it fewer times");
+  }
+  if (typeof value === "string") return length > 0 ? value.repeat(times) : "";
+  return Array.from({ length }, (_, index) => value[index % value.length]);
 }
 
 export function pairsOf(value: Value): Value[] {

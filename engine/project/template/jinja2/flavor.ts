@@ -21,7 +21,6 @@ export const JINJA2: Flavor = {
   isTruthy: truthy,
   condition: truthy,
   items: itemsOf,
-  hasLength: () => true,
   dict: (pairs) => new Map(pairs),
   member,
   method: (value, name) => member(value, name, "."),

@@ -1,6 +1,18 @@
 import type { Operator } from "../flavor.ts";
 import { percentFormat } from "./formats.ts";
-import { compare, defined, equal, fail, isNumeric, itemsOf, repr, str, type Value } from "../values.ts";
+import {
+  compare,
+  defined,
+  equal,
+  fail,
+  isNumeric,
+  itemsOf,
+  repeated,
+  repr,
+  sliceOf,
+  str,
+  type Value,
+} from "../values.ts";
 
 function arithmetic(ints: (a: bigint, b: bigint) => Value, floats: (a: number, b: number) => number): Operator {
   return (a, b) => {
@@ -18,10 +30,8 @@ const multiply = arithmetic((a, b) => a * b, (a, b) => a * b);
 const remainder = arithmetic(modulo, (a, b) => a - b * Math.floor(a / b));
 
 function repeat(a: Value, times: Value): Value | undefined {
-  if (typeof times !== "bigint") return undefined;
-  const length = Math.max(0, Number(times));
-  if (typeof a === "string") return a.repeat(length);
-  return Array.isArray(a) ? Array.from({ length }, () => a).flat() : undefined;
+  const repeats = typeof times === "bigint" && (typeof a === "string" || Array.isArray(a));
+  return repeats ? repeated(a, Number(times)) : undefined;
 }
 
 function contains(item: Value, whole: Value): boolean {
@@ -52,12 +62,6 @@ export const OPERATORS: Record<string, Operator> = {
 
 /** `value[start:stop:step]` */
 export function slice(value: Value, bounds: Value[]): Value {
-  const items = itemsOf(defined(value));
-  const step = Number(bounds[2] ?? 1) || fail("the step of a slice cannot be zero");
-  const [low, high] = step > 0 ? [0, items.length] : [-1, items.length - 1];
-  const position = (bound: Value, otherwise: number): number =>
-    bound === null ? otherwise : Math.max(low, Math.min(high, Number(bound) + (Number(bound) < 0 ? items.length : 0)));
-  const [start, stop] = [position(bounds[0], step > 0 ? low : high), position(bounds[1], step > 0 ? high : low)];
-  const part = Array.from({ length: Math.ceil((stop - start) / step) }, (_, index) => items[start + index * step]);
+  const part = sliceOf(itemsOf(defined(value)), bounds.map((bound) => bound === null ? null : Number(bound)));
   return typeof value === "string" ? part.join("") : part;
 }

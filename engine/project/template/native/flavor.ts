@@ -1,5 +1,6 @@
 import { didYouMean } from "../../../base/suggest.ts";
-import type { Flavor } from "../flavor.ts";
+import type { Flavor, MacroSignature } from "../flavor.ts";
+import { Scope } from "../scope.ts";
 import { type Callable, fail, own, Undefined, type Value, withNames } from "../values.ts";
 import { jsonText } from "./json.ts";
 import { listFilters } from "./list_filters.ts";
@@ -8,7 +9,7 @@ import { negate, OPERATORS, slice } from "./operators.ts";
 import { SCALAR_FILTERS } from "./scalar_filters.ts";
 import { escapeHtml } from "./strings.ts";
 import { VALUE_TESTS } from "./tests.ts";
-import { isSized, isTruthy, itemsOf, SafeText, sortedDict, strict, string, text } from "./values.ts";
+import { isTruthy, itemsOf, SafeText, sortedDict, strict, string, text } from "./values.ts";
 
 function named(table: Record<string, Callable>, kind: string, name: string): Callable {
   return own(table, name) ?? fail(`there is no ${kind} "${name}"`, didYouMean(name, Object.keys(table)));
@@ -29,8 +30,8 @@ export interface Escaping {
 }
 
 /**
- * The flavor of `sql/`, `checks/` and `macros/`. It renders as MiniJinja 2.11 does with strict undefined names, down to
- * its oddities, because projects' stored code versions were computed from that output.
+ * The flavor of `sql/`, `checks/` and `macros/`. It renders as MiniJinja 2.11 does with strict undefined names, because
+ * projects' stored code versions were computed from that output. Where MiniJinja's answer is wrong, it gives Jinja2's.
  */
 export function nativeFlavor(escaping: Escaping): Flavor {
   return {
@@ -52,28 +53,40 @@ export function nativeFlavor(escaping: Escaping): Flavor {
     isTruthy,
     condition: (value) => isTruthy(strict(value)),
     items: (value) => itemsOf(strict(value)),
-    hasLength: isSized,
     dict: sortedDict,
     member,
     method,
     slice,
-    bind({ name, parameters }, args, keywords, scope) {
-      if (args.length > parameters.size) fail(`${name}() takes at most ${parameters.size} arguments`);
-      const names = [...parameters.keys()];
-      const given = new Map<string, Value>(args.map((value, index) => [names[index], value]));
-      for (const [key, value] of keywords) {
-        if (given.has(key)) fail(`${name}() is given "${key}" twice`);
-        if (key !== "caller" && !parameters.has(key)) {
-          fail(`${name}() takes no argument "${key}"`, didYouMean(key, names));
-        }
-        given.set(key, value);
-      }
-      // From last to first, so a default sees only the parameters after it.
-      for (const parameter of ["caller", ...names.reverse()]) {
-        const value = given.has(parameter) ? given.get(parameter)! : new Undefined(parameter);
-        const preset = parameters.get(parameter);
-        scope.variables.set(parameter, preset && value instanceof Undefined ? preset(scope) : value);
-      }
-    },
+    bind,
   };
+}
+
+function bind(signature: MacroSignature, args: Value[], keywords: Map<string, Value>, scope: Scope): void {
+  const { name, parameters, takesCaller } = signature;
+  if (args.length > parameters.size) fail(`${name}() takes at most ${parameters.size} arguments`);
+  const names = [...parameters.keys()];
+  const given = new Map<string, Value>(args.map((value, index) => [names[index], value]));
+  for (const [key, value] of keywords) {
+    if (given.has(key)) fail(`${name}() is given "${key}" twice`);
+    if (key === "caller" && !takesCaller && !parameters.has(key)) {
+      fail(`${name}() does not use the body of its {% call %}`, "put {{ caller() }} in the macro");
+    }
+    if (key !== "caller" && !parameters.has(key)) fail(`${name}() takes no argument "${key}"`, didYouMean(key, names));
+    given.set(key, value);
+  }
+  // A default may use any other parameter, so each is set when it is first needed.
+  const unset = new Set(["caller", ...names]);
+  const set = (parameter: string): void => {
+    if (!unset.delete(parameter)) return;
+    const value = given.has(parameter)
+      ? given.get(parameter)!
+      : new Undefined(parameter, undefined, `pass it to ${name}()`);
+    const preset = parameters.get(parameter);
+    scope.variables.set(parameter, preset && value instanceof Undefined ? preset(forDefaults) : value);
+  };
+  const forDefaults = new Scope((wanted, at) => {
+    set(wanted);
+    return scope.find(wanted, at);
+  }, scope.names);
+  for (const parameter of unset) set(parameter);
 }

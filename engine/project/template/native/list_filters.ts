@@ -1,6 +1,6 @@
 import { type Callable, fail, Undefined, type Value, withNames } from "../values.ts";
 import { Group, member, memberAt } from "./members.ts";
-import { derivedList, OPERATORS } from "./operators.ts";
+import { OPERATORS } from "./operators.ts";
 import { compare, count, isAbsent, isTruthy, itemsOf, Iterated, kindOf, lengthOf, sortedDict } from "./values.ts";
 import { strict, string, text, unwrapped, wrongKind } from "./values.ts";
 
@@ -73,7 +73,7 @@ function slices(value: Value, parts: Value, filler: Value): Value[] {
 function chain(values: Value[]): Value {
   if (values.every((value) => kindOf(value) === "dict")) return sortedDict(values.flatMap(pairsOf));
   const items = values.flatMap(itemsOf);
-  return values.every((value) => kindOf(value) === "list") ? items : derivedList(items, values);
+  return values.every((value) => kindOf(value) === "list") ? items : Iterated.from(items);
 }
 
 /** The filters on lists and dicts. Some of them apply another filter or a test, which they find by name. */
@@ -113,14 +113,13 @@ export function listFilters(
     join: withNames("value d", (value, glue) => itemsOf(value).map(text).join(isAbsent(glue) ? "" : text(glue))),
     reverse: withNames("value", (value) => {
       if (isAbsent(value)) return value;
-      // The keys of a dict keep their order.
-      const items = value instanceof Map ? itemsOf(value) : itemsOf(value).reverse();
+      const items = itemsOf(value).reverse();
       return kindOf(value) === "string" ? items.join("") : Iterated.from(items);
     }),
-    sort: withNames(
-      "value reverse case_sensitive attribute",
-      (value, reverse, exact, path) => sorted(strictItems(value), (item) => keyOf(item, exact, path), reverse),
-    ),
+    sort: withNames("value reverse case_sensitive attribute", (value, reverse, exact, attribute) => {
+      const paths = isAbsent(attribute) ? [null] : string(attribute).split(",").map((path) => path.trim());
+      return sorted(strictItems(value), (item) => paths.map((path) => keyOf(item, exact, path)), reverse);
+    }),
     dictsort: withNames(
       "value case_sensitive by reverse",
       (dict, exact, by, reverse) =>
@@ -144,7 +143,7 @@ export function listFilters(
       const [items, path, otherwise] = [strictItems(value), keywords.get("attribute"), keywords.get("default")];
       if (isAbsent(path)) {
         const filter = filterNamed(string(name));
-        return items.map((item) => filter([item, ...args], new Map(), at));
+        return items.map((item) => filter([item, ...args], keywords, at));
       }
       if (otherwise !== undefined && typeof path === "string") {
         return items.map((item) => memberOr(item, path, otherwise));

@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import { type Callable, defined, type Dict, fail, own, TemplateObject, Undefined, withNames } from "../values.ts";
 import type { Value } from "../values.ts";
 import { didYouMean } from "../../../base/suggest.ts";
@@ -28,9 +27,9 @@ export class Group extends Array<Value> {
 export function member(wrapped: Value, key: Value): Value {
   const value = unwrapped(defined(wrapped));
   const found = find(value, unwrapped(key));
-  return found !== undefined
-    ? found
-    : new Undefined(text(key), () => value instanceof Map ? itemsOf(value).map(text) : []);
+  if (found !== undefined) return found;
+  const known = (): string[] => value instanceof Map ? itemsOf(value).map(text) : [];
+  return new Undefined(text(key), known, `this ${kindOf(value)} lacks it: correct the key, or add | default(...)`);
 }
 
 function find(value: Value, key: Value): Value | undefined {
@@ -57,9 +56,9 @@ const plain = <T>(result: (self: T) => Value) => (self: T): Callable => withName
 const matches = (pattern: RegExp): Methods<string>[string] => plain((self) => pattern.test(self));
 const choices = (value: Value): string[] => (Array.isArray(value) ? value : [value]).map(string);
 
-/** `find` and `rfind` count in bytes of UTF-8. */
-function byteOffset(self: string, index: number): bigint {
-  return BigInt(index < 0 ? -1 : Buffer.byteLength(self.slice(0, index)));
+/** `find` and `rfind` count in characters, as subscripts do. */
+function characterOffset(self: string, index: number): bigint {
+  return BigInt(index < 0 ? -1 : [...self.slice(0, index)].length);
 }
 
 const STRING: Methods<string> = {
@@ -82,8 +81,8 @@ const STRING: Methods<string> = {
   split: (self) => withNames("sep maxsplit", (separator, most) => split(self, separator, most)),
   splitlines: (self) => withNames("keepends", (keepEnds) => lines(self, isTruthy(keepEnds))),
   count: (self) => withNames("sub", (part) => BigInt(split(self, string(part)).length - 1)),
-  find: (self) => withNames("sub", (part) => byteOffset(self, self.indexOf(string(part)))),
-  rfind: (self) => withNames("sub", (part) => byteOffset(self, self.lastIndexOf(string(part)))),
+  find: (self) => withNames("sub", (part) => characterOffset(self, self.indexOf(string(part)))),
+  rfind: (self) => withNames("sub", (part) => characterOffset(self, self.lastIndexOf(string(part)))),
   startswith: (self) => withNames("prefix", (prefix) => choices(prefix).some((one) => self.startsWith(one))),
   endswith: (self) => withNames("suffix", (suffix) => choices(suffix).some((one) => self.endsWith(one))),
   join: (self) => withNames("items", (items) => itemsOf(items).map(text).join(self)),

@@ -1,7 +1,7 @@
 import type { Operator } from "../flavor.ts";
-import { defined, fail, isNumeric, type Value } from "../values.ts";
-import { compare, count, equal, inspect, integer, isAbsent, isSized, itemsOf, Iterated, lookUp } from "./values.ts";
-import { strict, text, Unsized, unwrapped, wrongKind } from "./values.ts";
+import { defined, fail, isNumeric, repeated, sliceOf, type Value } from "../values.ts";
+import { compare, count, equal, inspect, integer, isAbsent, itemsOf, Iterated, lookUp } from "./values.ts";
+import { strict, text, unwrapped, wrongKind } from "./values.ts";
 
 const INTEGER_BITS = 128;
 
@@ -33,13 +33,8 @@ const add = arithmetic("+", (a, b) => a + b, (a, b) => a + b);
 const multiply = arithmetic("*", (a, b) => a * b, (a, b) => a * b);
 
 function repeat(value: Value, times: Value): Value | undefined {
-  if (typeof value === "string") return value.repeat(count(times));
-  return Array.isArray(value) ? Iterated.from(Array.from({ length: count(times) }, () => value).flat()) : undefined;
-}
-
-/** A list of `items`, whose length is known if that of all its `sources` is. */
-export function derivedList(items: Value[], sources: Value[]): Value[] {
-  return (sources.every(isSized) ? Iterated : Unsized).from(items);
+  if (typeof value === "string") return repeated(value, count(times));
+  return Array.isArray(value) ? Iterated.from(repeated(value, count(times))) : undefined;
 }
 
 export function contains(item: Value, wrapped: Value): boolean {
@@ -52,7 +47,7 @@ export function contains(item: Value, wrapped: Value): boolean {
 const ON_PLAIN_VALUES: Record<string, Operator> = {
   "+": (a, b) => {
     if (typeof a === "string" && typeof b === "string") return a + b;
-    return Array.isArray(a) && Array.isArray(b) ? derivedList([...a, ...b], [a, b]) : add(a, b);
+    return Array.isArray(a) && Array.isArray(b) ? Iterated.from([...a, ...b]) : add(a, b);
   },
   "-": arithmetic("-", (a, b) => a - b, (a, b) => a - b),
   "*": (a, b) => repeat(a, b) ?? repeat(b, a) ?? multiply(a, b),
@@ -83,25 +78,10 @@ export function negate(value: Value): Value {
   return typeof value === "bigint" || typeof value === "number" ? -value : wrongKind(value, "a number");
 }
 
-/**
- * `value[start:stop:step]`. Two things differ from Python: a start before the first item selects nothing, and a
- * backward slice that stops at 0 includes item 0.
- */
+/** `value[start:stop:step]` */
 export function slice(wrapped: Value, bounds: Value[]): Value {
   const value = unwrapped(defined(wrapped));
   if (value instanceof Map) wrongKind(value, "a list or a string");
-  const items = itemsOf(value);
-  const [start, stop, step = 1] = bounds.map((bound) => bound === null ? undefined : integer(bound));
-  if (step === 0) fail("the step of a slice cannot be zero");
-  const fromEnd = (bound: number): number => bound < 0 ? bound + items.length : bound;
-  const part: Value[] = [];
-  if (step > 0) {
-    const [first, end] = [fromEnd(start ?? 0), fromEnd(stop ?? items.length)];
-    const last = end < 0 ? items.length : Math.min(end, items.length);
-    for (let index = first; index >= 0 && index < last; index += step) part.push(items[index]);
-  } else if (items.length > 0) {
-    const [first, end] = [start ?? -1, stop ?? 0].map((bound) => Math.max(0, fromEnd(bound)));
-    for (let index = Math.min(first, items.length - 1); index > (end || -1); index += step) part.push(items[index]);
-  }
-  return typeof value === "string" ? part.join("") : isAbsent(value) ? [] : derivedList(part, [value]);
+  const part = sliceOf(itemsOf(value), bounds.map((bound) => bound === null ? null : integer(bound)));
+  return typeof value === "string" ? part.join("") : isAbsent(value) ? [] : Iterated.from(part);
 }

@@ -7,12 +7,12 @@ import {
   integer,
   isAbsent,
   isTruthy,
+  Iterated,
   kindOf,
   lengthOf,
   SafeText,
   string,
   text,
-  Unsized,
 } from "./values.ts";
 import { unwrapped, wrongKind } from "./values.ts";
 
@@ -109,7 +109,7 @@ export const SCALAR_FILTERS: Record<string, Callable> = {
   replace: withNames("value old new", (value, old, by) => split(text(value), text(old)).join(text(by))),
   split: withNames(
     "value sep maxsplit",
-    (value, separator, most) => Unsized.from(split(string(value), separator, most)),
+    (value, separator, most) => Iterated.from(split(string(value), separator, most)),
   ),
   lines: withNames("value", (value) => lines(string(value))),
   indent: withNames("value width first blank", indent),

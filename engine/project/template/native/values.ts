@@ -1,15 +1,12 @@
 import { defined, type Dict, fail, isNumeric, MISSING_ELSE, TemplateObject, truthy, Undefined } from "../values.ts";
 import type { Value } from "../values.ts";
 
-/** What `range()`, a slice or `+` gives. It acts as a list, except that `is sequence` is false for it. */
+/** What `range()`, `split`, a slice or `+` gives. It acts as a list, except that `is sequence` is false for it. */
 export class Iterated extends Array<Value> {
   static override get [Symbol.species](): ArrayConstructor {
     return Array;
   }
 }
-
-/** What the `split` filter gives. A loop does not know its length unless it goes through `list`. */
-export class Unsized extends Iterated {}
 
 /** An object that acts as a plain value wherever its own behaviour is not asked for. */
 export abstract class Wrapper extends TemplateObject {
@@ -25,11 +22,6 @@ export class SafeText extends Wrapper {
   unwrap(): string {
     return this.text;
   }
-}
-
-/** A loop over a string, like one over `Unsized`, has no `loop.length`, and its `loop.last` is never true. */
-export function isSized(value: Value): boolean {
-  return !(value instanceof Unsized) && kindOf(value) !== "string";
 }
 
 export function unwrapped(value: Value): Value {
