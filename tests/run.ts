@@ -1,4 +1,4 @@
-// `deno task test [paths] [deno test flags]`
+// `deno task test [paths] [deno test flags]`, and `deno task test:quick [deno test flags]`
 import { fileURLToPath } from "node:url";
 import { stripVTControlCharacters } from "node:util";
 import { installServers } from "./servers/install.ts";
@@ -9,13 +9,29 @@ const PERMISSIONS = [
   "--allow-net=127.0.0.1,localhost,[::1]",
 ];
 
+/** The quick tier starts no server and installs nothing. Keep it under a minute on two cores. */
+const QUICK = [
+  "tests/engine",
+  "tests/conventions",
+  "tests/promises/incremental.test.ts",
+  "tests/promises/any_sql.test.ts",
+  // The slowest of the engine's files: they start many processes, or analyse the whole bundled project.
+  `--ignore=${["functions", "proofs", "verify"].map((name) => `tests/engine/${name}.test.ts`).join(",")}`,
+];
+/** How many cases each property test tries in the quick tier. */
+const QUICK_RUNS = "3";
+
+const isQuick = Deno.args[0] === "--quick";
+const args = isQuick ? [...QUICK, ...Deno.args.slice(1)] : Deno.args;
+
 /** Runs Deno's test runner, showing its output, and returns its closing line. */
 async function runTests(skipLog: string): Promise<{ success: boolean; summary: string }> {
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["test", ...PERMISSIONS, "--no-prompt", "--no-check", "--parallel", ...Deno.args],
+    args: ["test", ...PERMISSIONS, "--no-prompt", "--no-check", "--parallel", ...args],
     cwd: fileURLToPath(new URL("..", import.meta.url)),
     env: {
       HEADRACE_TEST_SKIP_LOG: skipLog,
+      ...isQuick && { HEADRACE_TEST_RUNS: Deno.env.get("HEADRACE_TEST_RUNS") ?? QUICK_RUNS },
       METADATA_SERVER_DETECTION: "none",
       AWS_EC2_METADATA_DISABLED: "true",
       // Keeps Playwright from reading /proc as it loads, which Deno allows only with every permission.
