@@ -118,9 +118,10 @@ export class Fields {
     const types = columns.map(({ key, readAs }) => `${key}: '${readAs}'`);
     return {
       signature: JSON.stringify(columns.map(({ name, type }) => [name, type])),
+      // Without `records`, DuckDB puts the whole line in a lone column, because each line has a key with no name.
       from: (chunks) =>
         `select ${list.join(", ")} from read_json([${chunks.map(({ path }) => dialect.literal(path))}], ` +
-        `format = 'newline_delimited', hive_partitioning = false, columns = {${types.join(", ")}}, ` +
+        `format = 'newline_delimited', records = true, hive_partitioning = false, columns = {${types.join(", ")}}, ` +
         `maximum_object_size = ${Math.max(4 << 20, ...chunks.map(({ longestLine }) => longestLine))})`,
     };
   }

@@ -229,6 +229,20 @@ mongoTest("a field that is filled for old documents appears with their values", 
   ]);
 });
 
+mongoTest("ids that are read alone keep their values, so that only deleted documents are removed", async (mongo, p) => {
+  const ids = ["1", "2", "3"].map((digit) => digit.repeat(24));
+  await mongo.docs.insertMany(ids.map((id, n) => ({ _id: new ObjectId(id), ts: day(n + 1) })));
+  p.define(mongo.table({ cursor, deletes: "remove" }));
+  await p.sync();
+  await mongo.docs.deleteOne({ _id: new ObjectId(ids[1]) });
+  await p.sync();
+  assert.deepEqual(await p.column("_id"), [ids[0], ids[2]]);
+
+  p.define(mongo.table({ projection: { _id: 1 } }));
+  await p.sync();
+  assert.deepEqual(await p.column("_id"), [ids[0], ids[2]]);
+});
+
 mongoTest("initialDays and an adopted table work with an ObjectId as the cursor", async (mongo, p) => {
   const ids = [1, 8, 9].map((n) => ObjectId.createFromTime(day(n) / 1000));
   await mongo.docs.insertMany(ids.map((_id, n) => ({ _id, n })));
