@@ -15,6 +15,7 @@ interface Seed {
   delimiter: string;
   /** DuckDB's names for the declared types, by column. */
   types: Record<string, string>;
+  keepsNullAsText: boolean;
 }
 
 const LONGEST_HEADER = 1 << 20;
@@ -41,12 +42,17 @@ function isWhole(value: string): string {
 
 export function seedDraft(dbt: DbtContext, node: Node): AssetDraft {
   const { settings, at } = node;
+  const { seedTypes, seedsKeepNullAsText } = dbt.target.adapter;
   const types = [...settings.dict("column_types")].map(([column, declared]) => {
     const type = str(declared).toLowerCase();
-    return [str(column), own(dbt.target.adapter.seedTypes, type) ?? type];
+    return [str(column), own(seedTypes, type) ?? type];
   });
-  const seed = { file: at.file, delimiter: settings.text("delimiter") ?? ",", types: Object.fromEntries(types) };
-  const connector = seedConnector(seed);
+  const connector = seedConnector({
+    file: at.file,
+    delimiter: settings.text("delimiter") ?? ",",
+    types: Object.fromEntries(types),
+    keepsNullAsText: seedsKeepNullAsText,
+  });
   return {
     options: tableOptions(dbt, node),
     place: at,
@@ -94,9 +100,7 @@ async function stageSeed(seed: Seed, bytes: Uint8Array, context: LoadContext): P
     const columns = texts.columns.map(({ name }, index) => {
       const type = own(seed.types, name) ?? inferred[index];
       const isText = /^(n?(var)?char|text|string)/.test(type);
-      const kept = context.warehouse.capabilities.seedsKeepNullAsText
-        ? quote(name)
-        : `if(${present(quote(name))} is null, null, ${quote(name)})`;
+      const kept = seed.keepsNullAsText ? quote(name) : `if(${present(quote(name))} is null, null, ${quote(name)})`;
       return `cast(${isText ? kept : present(quote(name))} as ${type}) as ${quote(name)}`;
     });
     return await localStaging.stage(`select ${columns.join(", ")} from ${texts.relation}`);

@@ -46,5 +46,7 @@ export interface Adapter {
   defaultIncrementalStrategy: "merge" | "delete+insert";
   /** Seeds are parsed in local staging. These are the `column_types` that have another name there. */
   seedTypes: Record<string, string>;
+  /** Whether dbt loads the word "null" in a seed's text column as text rather than as NULL. */
+  seedsKeepNullAsText: boolean;
   sql: AdapterSql;
 }

@@ -56,6 +56,7 @@ export const bigqueryAdapter: Adapter = {
     timestamp: "timestamptz",
     bytes: "blob",
   },
+  seedsKeepNullAsText: false,
   sql: {
     types: {
       string: "string",

@@ -50,6 +50,7 @@ export const duckdbAdapter: Adapter = {
   appliesTableLayout: false,
   defaultIncrementalStrategy: "delete+insert",
   seedTypes: {},
+  seedsKeepNullAsText: true,
   sql: {
     types: {
       string: "TEXT",

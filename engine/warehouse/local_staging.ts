@@ -2,7 +2,7 @@ import type { Column } from "../table/columns.ts";
 import type { Dialect } from "./dialect.ts";
 import type { QueryResult, Row, Staged } from "./rows.ts";
 
-/** A table on the workbench. */
+/** A table in local staging. */
 export interface LocalTable extends Staged {
   readonly kind: "local";
 }

@@ -112,8 +112,6 @@ export interface Capabilities {
   nullsInLists: boolean;
   /** Whether a column's name may contain punctuation, such as dots and brackets. */
   punctuationInColumnNames: boolean;
-  /** Whether dbt, on this warehouse, loads the word "null" in a seed's text column as text rather than as NULL. */
-  seedsKeepNullAsText: boolean;
 }
 
 /** Stages, publishes and queries. It knows no connector and no asset. */

@@ -113,6 +113,7 @@ testNeeding(["bigquery"], "a BigQuery profile builds seeds, models and snapshots
       location: EU
       api_endpoint: ${apiEndpoint}`,
     "seeds/sales.csv": "id,day,changed\n1,2024-01-01,2024-01-01 00:00:00\n2,2024-01-02,2024-01-01 00:00:00\n",
+    "seeds/words.csv": "id,word\n1,null\n2,nil\n",
     "models/daily.sql": `{{ config(materialized='incremental', incremental_strategy='insert_overwrite',
   partition_by={'field': 'day'}, cluster_by='id') }}
 select id, day, "{{ target.type }}{{ target.token }}" as engine from {{ ref('sales') }}
@@ -137,6 +138,7 @@ snapshots:
   );
   assert.deepEqual(await emulated.sql("select id from kept where dbt_valid_to is not null"), [["1"]]);
   assert.equal((await emulated.table("daily")).timePartitioning.field, "day");
+  assert.deepEqual(await emulated.sql("select id from words where word is null"), [["1"]]);
 });
 
 testNeeding(["bigquery"], "the cross-database macros write valid GoogleSQL", async () => {

@@ -36,7 +36,6 @@ const CAPABILITIES: Capabilities = {
   hostsLocalStaging: false,
   nullsInLists: false,
   punctuationInColumnNames: false,
-  seedsKeepNullAsText: false,
 };
 
 export class BigQueryWarehouse implements Warehouse {

@@ -9,5 +9,4 @@ export const CAPABILITIES: Capabilities = {
   hostsLocalStaging: true,
   nullsInLists: true,
   punctuationInColumnNames: true,
-  seedsKeepNullAsText: true,
 };
