@@ -11,7 +11,11 @@ const EXCHANGE_TIMEOUT_MS = 30_000;
  * A client that signs in with a key. The library's `JWT` client would do that too, but it ignores the key's
  * `token_uri`, waits for a token without a time limit, and throws errors that give no fix.
  */
-export function serviceAccountClient(key: ServiceAccountKey, scopes: string[]): OAuth2Client {
+export function serviceAccountClient(
+  key: ServiceAccountKey,
+  scopes: string[],
+  timeout = EXCHANGE_TIMEOUT_MS,
+): OAuth2Client {
   const client = new OAuth2Client({
     projectId: key.project_id,
     quotaProjectId: key.quota_project_id,
@@ -19,16 +23,17 @@ export function serviceAccountClient(key: ServiceAccountKey, scopes: string[]): 
   });
   // Requests that need a token at the same time share one exchange.
   let exchange: Promise<Token> | undefined;
-  client.refreshHandler = () => exchange ??= fetchToken(key, scopes).finally(() => exchange = undefined);
+  client.refreshHandler = () => exchange ??= fetchToken(key, scopes, timeout).finally(() => exchange = undefined);
   return Object.assign(client, { email: key.client_email });
 }
 
-async function fetchToken(key: ServiceAccountKey, scopes: string[]): Promise<Token> {
+async function fetchToken(key: ServiceAccountKey, scopes: string[], timeout: number): Promise<Token> {
   // A new client each time has no cached token to hand out again, and sends no request but the exchange.
   const signer = new JWT({
     scopes,
     transporterOptions: {
-      signal: AbortSignal.timeout(EXCHANGE_TIMEOUT_MS),
+      // A signal would not do: the library retries with it after it has fired, which ends in an uncaught error.
+      timeout,
       adapter: (request, send) => send({ ...request, url: new URL(key.token_uri ?? request.url) }),
     },
   });

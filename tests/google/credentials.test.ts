@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { describeError, redact } from "../../engine/base/errors.ts";
 import { env, Environment } from "../../engine/base/env.ts";
 import { googleAuth } from "../../clients/google/credentials.ts";
+import { serviceAccountClient } from "../../clients/google/service_account.ts";
 import { outputOf, TestProject } from "../support/project.ts";
 import { TokenService } from "./token_service.ts";
 
@@ -72,6 +73,25 @@ Deno.test("a token is renewed before it expires", async () => {
   await cloud.scopeSeen({ credentials: cloud.key });
   await cloud.scopeSeen({ credentials: cloud.key });
   assert.equal(cloud.tokens.issued.length, 2);
+});
+
+Deno.test("a sign-in that gets no answer is tried again, and then fails as transient", async () => {
+  const tokens = new TokenService();
+  const ended = Promise.withResolvers();
+  let unanswered = 1;
+  await using server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    (request) => unanswered-- > 0 ? ended.promise.then(() => new Response()) : tokens.exchange(request),
+  );
+  const signIn = () =>
+    serviceAccountClient(tokens.key(`http://127.0.0.1:${server.addr.port}`), ["read"], 1000).getAccessToken();
+  try {
+    assert.equal((await signIn()).token, tokens.issued.at(-1));
+    unanswered = Infinity;
+    await assert.rejects(signIn(), { message: /^cannot sign in to Google as reader.*timeout/, retryable: true });
+  } finally {
+    ended.resolve();
+  }
 });
 
 Deno.test("BigQuery's and Storage's clients send the token", async () => {
