@@ -1,4 +1,4 @@
-import type { AuthClient } from "google-auth-library";
+import type { AuthClient, gaxios } from "google-auth-library";
 // Checking the types of every Google API takes eight times as long as checking this one's.
 // @ts-types="googleapis/build/src/apis/analyticsdata/v1beta.d.ts"
 import { analyticsdata_v1beta as v1 } from "googleapis";
@@ -16,9 +16,10 @@ import { explain, type FailureKind, outage, RequestError, requestErrorOf, unknow
 
 export type Reply = v1.Schema$RunReportResponse;
 type Context = SourceContext & { shared?: object; log?(message: string): void };
-type ApiCall<T> = (
-  options: { retry: false; signal: AbortSignal; timeout: number; headers: Record<string, string> },
-) => Promise<{ data: T }>;
+type CallOptions = Pick<gaxios.GaxiosOptions, "retry" | "signal" | "timeout" | "adapter"> & {
+  headers: Record<string, string>;
+};
+type ApiCall<T> = (options: CallOptions) => Promise<{ data: T }>;
 
 const SCOPE = "https://www.googleapis.com/auth/analytics.readonly";
 const REQUEST_TIMEOUT_MS = 300_000;
@@ -116,8 +117,13 @@ export class ReportApi {
     const { signal, now, shared: run = this } = this.context;
     signal.throwIfAborted();
     if (this.#limiter.isClosedTo(run, now())) throw outage(this.property.label, "too many server errors this hour");
+    // The signal may fire while the client signs in. Sending the request after that would raise an uncaught error.
+    const adapter: CallOptions["adapter"] = (request, send) => {
+      signal.throwIfAborted();
+      return send(request);
+    };
     try {
-      return (await call({ retry: false, signal, timeout: REQUEST_TIMEOUT_MS, headers: OWN_CONNECTION })).data;
+      return (await call({ retry: false, signal, adapter, timeout: REQUEST_TIMEOUT_MS, headers: OWN_CONNECTION })).data;
     } catch (thrown) {
       if (thrown instanceof HeadraceError) throw thrown;
       const error = requestErrorOf(thrown);

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { diagnose } from "../../engine/run/diagnose.ts";
 import { env } from "../../engine/base/env.ts";
+import { ReportApi } from "../../connectors/ga4/api.ts";
+import { TokenService } from "../google/token_service.ts";
 import { BY_SOURCE, Site, visit } from "./site.ts";
 
 const doctor = async (site) => (await diagnose(await site.load(), ["report"], new AbortController().signal))[1];
@@ -86,4 +88,20 @@ Deno.test("doctor says what it found", async () => {
   const { status, message } = await doctor(site);
   assert.equal(status, "ok");
   assert.match(message, /Asia\/Tokyo, EUR, 199999 tokens left today, totalRevenue is restricted/);
+});
+
+Deno.test("a run that is stopped while it signs in ends cleanly and asks for no report", async () => {
+  const [tokens, stop, paths] = [new TokenService(), new AbortController(), []];
+  await using server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, (request) => {
+    paths.push(new URL(request.url).pathname);
+    stop.abort(new Error("stopped"));
+    return tokens.exchange(request);
+  });
+  const rootUrl = `http://127.0.0.1:${server.addr.port}`;
+  const context = { root: ".", resolve: (value) => value, signal: stop.signal, now: Date.now };
+  const api = await ReportApi.open({ credentials: tokens.key(rootUrl), rootUrl }, { id: "1", label: "1" }, context);
+  await assert.rejects(api.today(), /stopped/);
+  // The client goes on in the background once it has its token.
+  await new Promise((resolve) => setTimeout(resolve, 500));
+  assert.deepEqual(paths, ["/token"]);
 });
