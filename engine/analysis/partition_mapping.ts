@@ -90,7 +90,9 @@ export class PartitionMapping {
     return lower > upper ? [] : keysIn(this.#grids.parent, { start: Math.floor(lower), end: Math.floor(upper) + 1 });
   }
 
-  /** Both ends of a window move forwards with the child's time, so the children that reach a span can be searched for. */
+  /**
+   * Both ends of a window move forwards with the child's time, so the children that reach a span can be searched for.
+   */
   #inferredChildren(window: TimeWindow, key: PartitionKey): PartitionKey[] {
     const { child, parent } = this.#grids;
     const { start, end } = spanOf(parent, key);

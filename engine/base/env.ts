@@ -61,7 +61,9 @@ export class Environment {
     return (this.overrides[name] ?? processVariable(name)) || this.#file[name] || undefined;
   }
 
-  /** Lets the project's own code read these variables from `Deno.env`, wherever they are set, and masks their values. */
+  /**
+   * Lets the project's own code read these variables from `Deno.env`, wherever they are set, and masks their values.
+   */
   expose(names: readonly string[]): void {
     for (const name of names) {
       const value = this.resolve(env(name));

@@ -21,7 +21,7 @@ export interface SqlProducer {
   incrementalSql?: SqlTemplate;
   /** For a merging model: several rows may share a key, and together they replace that key's published rows. */
   repeatsKeys?: boolean;
-  /** `--full-refresh` only forces it, and never discards the rows that it has accumulated. */
+  /** `--full-refresh` acts as `--force`, so the accumulated rows are never discarded. */
   keepsRows?: boolean;
   /** Declared columns, which type a model that reads its own earlier partitions. */
   columns?: Column[];
@@ -29,7 +29,7 @@ export interface SqlProducer {
 
 /** What the function of an `asset()` is given. */
 export interface RunContext {
-  /** A parent's rows, cut to the partitions being built. */
+  /** A parent's rows, narrowed to the partitions being built. */
   read(parent: string | { name: string }): AsyncIterable<Row>;
   /** The partitions being built; undefined when the whole asset is. */
   partitions?: PartitionKey[];
@@ -69,9 +69,9 @@ export interface AssetDraft {
   missingEnv?: string[];
 }
 
-/** A check from a file of its own. It guards the last-built of its rule's `refs`. */
+/** A check from a file of its own. If it reads several assets, it runs before the most downstream one is published. */
 export interface CheckDraft {
-  /** The asset that it is declared on, which it guards in place of the last-built one. */
+  /** The asset that it is declared on, if any. It then runs before that asset is published. */
   subject?: string;
   /** The line on which each ref is written. */
   refLines?: Map<string, number | undefined>;
@@ -94,7 +94,7 @@ export interface Asset {
   table: TableName;
   partitioning?: Partitioning;
   codeVersion: string;
-  /** One entry a parent, with the widest of the ways in which it is read. */
+  /** One for each parent. A parent that is referred to several times has the widest of those windows. */
   deps: Dependency[];
   /** How it reads its own earlier partitions, if it does. */
   selfDependency?: Dependency;
@@ -140,7 +140,7 @@ export function mayNarrow(asset: Asset, assets: ReadonlyMap<string, Asset>): boo
   return parentsThroughViews(asset, assets).some(({ partitioning }) => partitioning);
 }
 
-/** The columns that the definition alone tells. */
+/** The columns that are declared, and so are known without building anything. */
 export function declaredColumns({ producer }: Asset): Column[] | undefined {
   return producer.kind === "connector" ? producer.connector.columns : producer.columns;
 }

@@ -42,7 +42,7 @@ interface RuleBase {
 
 /** Finds bad rows by a query. Those that carry the partition column hold back their partitions only. */
 export interface QueryRule extends RuleBase {
-  /** Whether the query reads `changed`, so that passing says nothing about the other rows. */
+  /** The query reads only the rows being written, so a pass says nothing about the rows already published. */
   incremental: boolean;
   badRows(context: CheckContext): string;
   /** A cheaper query that has rows whenever `badRows` has. It runs first, since most writes pass. */

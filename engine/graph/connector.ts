@@ -163,7 +163,7 @@ export interface Connector {
   readonly identity: unknown;
   /** Where the rows come from, for lineage and listings. It holds no secret. */
   readonly origin: string;
-  /** The columns, where the options alone tell them. */
+  /** The columns, if the options declare them. */
   readonly columns?: Column[];
   /** The source's own fields from which a column is made. By default, the one of the same name. */
   fieldsOf?(column: string): string[];

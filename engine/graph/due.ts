@@ -16,7 +16,7 @@ export function nextDue(refresh: Refresh, last: number): number {
   const { cron, timeZone } = refresh;
   if (timeZone === "UTC") return nextReading(cron, last);
   const first = nextLocal(cron, timeZone, last, "compatible");
-  // What runs every hour also runs in the hour that the clock repeats.
+  // An hourly schedule also fires in the hour that is repeated when daylight saving ends.
   const hourly = /^\s*(\S+\s+\*(\/1)?\s|@hourly)/.test(cron);
   return hourly ? Math.min(first, nextLocal(cron, timeZone, last, "later")) : first;
 }
@@ -31,13 +31,13 @@ export function cronFault(pattern: string): string | undefined {
   }
 }
 
-/** The next reading of a clock with no daylight saving that matches. */
+/** The next wall-clock time that matches, with daylight saving ignored. */
 function nextReading(pattern: string, after: number): number {
   if (!parsed.has(pattern)) parsed.set(pattern, new Cron(pattern.trim(), { utcOffset: 0 }));
   return parsed.get(pattern)!.nextRun(new Date(after))?.getTime() ?? Infinity;
 }
 
-/** Each reading of the local clock stands for one instant, so a time that is skipped or repeated fires once. */
+/** Each local time is mapped to one instant, so a time that daylight saving skips or repeats fires once. */
 function nextLocal(pattern: string, timeZone: string, last: number, disambiguation: "compatible" | "later"): number {
   const offsets = [last - DAY, last + DAY].map((instant) => zoned(instant, timeZone).offsetNanoseconds / 1e6);
   for (let reading = last + Math.min(...offsets);;) {

@@ -62,7 +62,7 @@ export const writeSchema = z.discriminatedUnion("mode", [
   ...accumulatingWrites,
 ], 'expected the mode "replace", "append", "merge" or "history"');
 
-/** The options that computed assets take besides. */
+/** The common options, and those that only computed assets take. */
 export const computedOptions = {
   ...commonOptions,
   write: writeSchema.optional(),
@@ -75,7 +75,7 @@ export type ComputedInput = z.input<z.ZodObject<typeof computedOptions>>;
 export type CommonOptions = z.output<z.ZodObject<typeof commonOptions>>;
 export type AssetOptions = z.output<z.ZodObject<typeof computedOptions>>;
 
-/** Parts options into those of every asset and the rest, which are a connector's own. */
+/** Splits options into the common ones and the connector's own. */
 export function splitOptions<T extends CommonOptions>(options: T): [CommonOptions, Omit<T, keyof CommonOptions>] {
   const entries = Object.entries(options);
   return [

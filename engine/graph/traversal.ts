@@ -22,7 +22,7 @@ export function invert(names: Iterable<string>, edges: Edges): Map<string, strin
   return inverted;
 }
 
-/** Parents first, then by name, with one loop for each knot that allows no such order. */
+/** Orders parents first, then by name. For each group of assets that depend on each other, it gives one cycle. */
 export function sortTopologically(names: readonly string[], parentsOf: Edges): { order: string[]; loops: string[][] } {
   const children = invert(names, parentsOf);
   const waiting = new Map(names.map((name) => [name, parentsOf(name).length]));

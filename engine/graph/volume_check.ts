@@ -39,7 +39,7 @@ export function volume(options: VolumeOptions = {}): CheckDefinition {
       const written = new Set(changed);
       const keys = sortKeys(partitioning, written.union(new Set(counts.keys().filter((key) => counts.get(key)))))
         .filter((key) => isTimed(key) && !except.some((start) => key.startsWith(start)));
-      // The partition before the write may have ended since it was written, so that only now can it be too small.
+      // Check the previous partition too: it may have been too young to judge when it was written.
       const justBefore = keys[keys.findIndex((key) => written.has(key)) - 1];
       const earlier: number[] = [];
       return keys.flatMap((partition) => {

@@ -9,9 +9,9 @@ import type { Inputs } from "./inputs.ts";
 export interface Block {
   /** Undefined when all of the asset is blocked. */
   partitions?: ReadonlySet<PartitionKey>;
-  /** It names the asset at the root. */
+  /** Names the upstream asset that causes the block. */
   reason: string;
-  /** The root has merely had nothing to load yet. */
+  /** That asset has only had nothing to load yet, which is no failure. */
   waiting?: boolean;
 }
 
@@ -55,7 +55,9 @@ export function withLater(keys: ReadonlySet<PartitionKey>, inputs: Inputs): Set<
   return new Set([...keys, ...inputs.candidates().filter((key) => key > first)]);
 }
 
-/** Blocks all of an asset while a parent, or an asset that its checks read, has no table and is not about to get one. */
+/**
+ * Blocks all of an asset while a parent, or an asset that its checks read, has no table and is not about to get one.
+ */
 export function withMissingTables(
   inherited: Block | undefined,
   asset: Asset,

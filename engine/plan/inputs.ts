@@ -7,7 +7,7 @@ import type { Strategy } from "../state/strategy.ts";
 import type { Asset } from "../graph/asset.ts";
 import { isTimed, keyAt, keysIn, type PartitionKey, sortKeys, spanOf } from "../table/partitions.ts";
 
-/** Inputs that are not assets. No asset's name starts so. */
+/** Inputs that are not assets. No asset's name can start with this. */
 export const TODAY = "$date";
 const IN_CALENDAR = "$calendar";
 
@@ -175,7 +175,9 @@ export class Inputs {
     return rows;
   }
 
-  /** The asset's own partitions with rows that `key` reads: those in its window, or with `all` or none, all before it. */
+  /**
+   * The asset's own partitions with rows that `key` reads: those in its window, or with `all` or none, all before it.
+   */
   ownKeysBefore(key: PartitionKey, all = false): PartitionKey[] {
     const own = this.#own;
     if (!own || !isTimed(key)) return [];

@@ -20,7 +20,9 @@ import { isDue } from "./staleness.ts";
 
 export interface PlannedAsset {
   name: string;
-  /** `failed`: a run would refuse it, its source cannot be read, or a check holds rows back or fails on published ones. */
+  /**
+   * `failed`: a run would refuse it, its source cannot be read, or a check holds rows back or fails on published ones.
+   */
   state: "fresh" | "stale" | "failed" | "blocked" | "unconfigured";
   /** What a run would do. A `poll` asks a source that cannot be probed, which may well have nothing new. */
   action: "build" | "load" | "poll" | "observe" | "check" | "none";

@@ -7,7 +7,9 @@ import { Inputs } from "./inputs.ts";
 import { wasBuiltFrom } from "./staleness.ts";
 import { upgrade } from "./upgrade.ts";
 
-/** What changes in an entry under the strategy of `inputs`. It loses any claim to be up to date that no longer holds. */
+/**
+ * What changes in an entry under the strategy of `inputs`. It loses any claim to be up to date that no longer holds.
+ */
 export function reconcile(asset: Asset, entry: Entry, inputs: Inputs): Revision {
   const { strategy } = inputs;
   const before = entry.state.strategy;

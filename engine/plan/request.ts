@@ -21,7 +21,7 @@ export interface Request {
   to?: string;
   /** False: an asset that is selected by its name still keeps to its `refresh`. */
   byName?: boolean;
-  /** Builds each asset in one statement with no parent cut, and whatever its parents withhold: the yardstick of `verify`. */
+  /** For `verify`: builds each asset in one statement over its whole parents, even those that fail their checks. */
   whole?: boolean;
 }
 

@@ -8,7 +8,9 @@ import type { PlannedAsset } from "../plan/planner.ts";
 
 const DRY_RUNS_AT_ONCE = 8;
 
-/** The bytes that each planned model's query would bill, on today's parents. Empty where the warehouse does not bill. */
+/**
+ * The bytes that each planned model's query would bill, on today's parents. Empty where the warehouse does not bill.
+ */
 export async function estimateBytes(
   snapshot: Snapshot,
   planned: readonly PlannedAsset[],

@@ -5,7 +5,7 @@ import { openSnapshot } from "./session.ts";
 import { Limiter } from "../base/waiting.ts";
 import { sourceContext } from "./probe.ts";
 
-export interface Finding {
+export interface Diagnosis {
   /** An asset, or the target. */
   subject: string;
   status: "ok" | "failed" | "unconfigured";
@@ -15,9 +15,9 @@ export interface Finding {
 const AT_ONCE = 4;
 
 /** Reaches the warehouse and the sources of these assets, and loads nothing. */
-export function diagnose(project: Project, names: readonly string[], signal: AbortSignal): Promise<Finding[]> {
+export function diagnose(project: Project, names: readonly string[], signal: AbortSignal): Promise<Diagnosis[]> {
   const slots = new Limiter(AT_ONCE);
-  const attempt = (subject: string, reach: () => Promise<string>): Promise<Finding> =>
+  const attempt = (subject: string, reach: () => Promise<string>): Promise<Diagnosis> =>
     slots.run(reach).then(
       (message) => ({ subject, status: "ok", message: redact(message) }),
       (error) => ({ subject, status: "failed", message: describeError(error) }),
@@ -26,7 +26,7 @@ export function diagnose(project: Project, names: readonly string[], signal: Abo
     await using snapshot = await openSnapshot(project, { signal });
     return `${project.target.location} ${snapshot.warehouse ? "can be read" : "is in use"}`;
   });
-  const sources = names.map((name) => project.assets.get(name)!).flatMap((asset): Promise<Finding>[] => {
+  const sources = names.map((name) => project.assets.get(name)!).flatMap((asset): Promise<Diagnosis>[] => {
     const { name, producer, missingEnv } = asset;
     if (producer.kind !== "connector" || !producer.connector.diagnose) return [];
     if (missingEnv.length > 0) {

@@ -53,7 +53,7 @@ export async function judgeFreshness(snapshot: Snapshot, asset: Asset, times: Fi
   return { level: error ? "error" : problem ? "warn" : "ok", asOf: new Date(asOf).toISOString(), problem };
 }
 
-/** The data is no newer than its own time says, and no newer than the last load that changed it. */
+/** The earlier of the newest time in the data and the last load that changed it. */
 async function timeOf(snapshot: Snapshot, asset: Asset, entry: Entry, times: FieldTimes): Promise<number | null> {
   const { basis, field } = asset.options.freshness!;
   const { state } = entry;

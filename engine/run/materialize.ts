@@ -24,11 +24,13 @@ export interface RunOptions {
   listen?: RunListener;
   /** How the journal describes the run. False keeps the run out of the journal. */
   command?: string | false;
-  /** Takes each asset's turn, and may answer in place of `work`. */
+  /** Wraps each asset's step. It may give a result without calling `work`, as the scheduler does during a backoff. */
   around?(asset: Asset, work: () => Promise<Turn>): Promise<Turn>;
 }
 
-/** Brings the selection up to date: parents first, independent assets at once. A failure blocks only its descendants. */
+/**
+ * Brings the selection up to date: parents first, independent assets at once. A failure blocks only its descendants.
+ */
 export async function materialize(
   session: Session,
   asked: Request = {},
@@ -50,7 +52,7 @@ export async function materialize(
   let shared: Promise<string> | undefined;
   const run: RunInfo = {
     sharedFolder: () =>
-      shared ??= warehouse.openLocalStaging().then((bench) => cleanup.adopt(bench, () => bench.close()).folder()),
+      shared ??= warehouse.openLocalStaging().then((staging) => cleanup.adopt(staging, () => staging.close()).folder()),
     id: newRunId(session.now()),
     emit(event) {
       if (command !== false) journal.record(event, session.now(), command);
@@ -105,7 +107,7 @@ function newRunId(now: number): string {
   }`;
 }
 
-/** One run's way through the graph: what each visited asset withholds from its children. */
+/** Visits the assets of one run, and remembers which partitions each withholds from its children. */
 class Walk {
   ok = true;
   readonly #blocks = new Map<string, Block | undefined>();
@@ -118,7 +120,7 @@ class Walk {
     private readonly heedsChecks: boolean,
   ) {}
 
-  /** An asset with no demand is not run, but what it withholds still counts. */
+  /** An asset with no request is not run, but what it withholds still counts. */
   async visit(asset: Asset, request: BuildRequest | undefined): Promise<AssetResult | undefined> {
     const { session, run, signal } = this;
     const { ledger } = session;

@@ -19,8 +19,8 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
   for (const name of names) {
     const asset = assets.get(name)!;
     const options = { ...asset.options, export: undefined, refresh: undefined };
-    const aside: Asset = { ...asset, options, table: { name: prefix + name }, checks: [], checkInputs: [] };
-    assets.set(name, aside);
+    const shadow: Asset = { ...asset, options, table: { name: prefix + name }, checks: [], checkInputs: [] };
+    assets.set(name, shadow);
     ledger.suppose(name, undefined);
   }
   return {
@@ -29,7 +29,7 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
     project: { ...project, assets },
     async [Symbol.asyncDispose]() {
       const changes = [...made.values()].map((table) => ({ kind: "drop", table } as const));
-      // What cannot be dropped now is cleared like the scratch of a crash.
+      // Tables that cannot be dropped now are cleared later, as those that a crash leaves are.
       if (changes.length > 0) await warehouse.publish({ changes, ledger: [] }).catch(() => {});
     },
   };

@@ -5,7 +5,7 @@ import { tableKey } from "../warehouse/table_name.ts";
 import { type OpenOptions, WarehouseBusy } from "../warehouse/target.ts";
 import type { Warehouse } from "../warehouse/warehouse.ts";
 
-/** What is known of a project's state. It has no warehouse when that is held by a run and the journal answers. */
+/** A project's state. While a run holds the warehouse, it has no warehouse, and the ledger is the journal's copy. */
 export interface Snapshot extends AsyncDisposable {
   readonly project: Project;
   readonly ledger: Ledger;
@@ -35,7 +35,7 @@ export async function openSession(project: Project, options: SessionOptions = {}
   const changeToken = warehouse.changeToken?.();
   const untouched = changeToken !== undefined && changeToken === journal.changeToken();
   const rows = untouched ? journal.ledgerCopy() : await warehouse.readLedger();
-  // Commits that failed may still have been applied, and the copy would not know.
+  // A commit that reported a failure may still have been applied, so the journal's copy cannot be trusted after one.
   let uncopied = 0;
   const ledger = new Ledger(rows, async (commit, call) => {
     journal.noteChangeToken(undefined);

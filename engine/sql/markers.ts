@@ -4,7 +4,7 @@ const PREFIX = "__headrace_ref_";
 const MARKER = /^__headrace_ref_(\d+)__$/;
 const ANY_MARKER = /__headrace_ref_(\d+)__/g;
 
-/** What `ref()` number `index` renders as, until a `SqlTemplate` opens it. */
+/** What `ref()` number `index` renders as, until `renderSql` puts a table in its place. */
 export function refMarker(index: number): string {
   return `${PREFIX}${index}__`;
 }

@@ -13,7 +13,7 @@ const ENDS_FROM = new Set("where group having order limit qualify window union i
 export function plainTables(tokens: readonly Token[], text: string): PlainTable[] {
   const tables: PlainTable[] = [];
   const ctes = new Set<string>();
-  // One scope a parenthesis. FROM starts a clause only in a query, and not in extract(x from y).
+  // Each parenthesis opens a scope. FROM starts a clause only in a query, and not in extract(x from y).
   const scopes = [{ query: true, inFrom: false }];
   tokens.forEach((token, index) => {
     const word = keywordOf(token);

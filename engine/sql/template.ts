@@ -15,7 +15,7 @@ const AFTER_TABLE = new Set(
     "cross natural asof positional semi anti on using tablesample pivot unpivot select for").split(" "),
 );
 
-/** Rendered SQL whose refs are still open, since what they read depends on the partitions being built. */
+/** Rendered SQL whose refs are still placeholders, since what they read depends on the partitions being built. */
 export class SqlTemplate {
   readonly parts: (string | RefPart)[] = [];
   /** The text without comments or layout: what the code version covers. */
@@ -44,7 +44,7 @@ export class SqlTemplate {
     this.plainTables = plainTables(tokens, text);
   }
 
-  /** Split anew each time: kept for thousands of models, they would cost more in garbage collection. */
+  /** Not cached: with thousands of models, keeping the tokens costs more in garbage collection than it saves. */
   get tokens(): Token[] {
     const tokens = tokenize(this.text, this.dialect);
     while (tokens.at(-1)?.text === ";") tokens.pop();

@@ -32,7 +32,7 @@ function lexer(skipped: string, string: string, name: string): RegExp {
 
 const isPlainWord = asciiSet(/\w/);
 const isBlank = asciiSet(/\s/);
-/** Symbols that start no longer token. */
+/** Symbols that are always a token by themselves. */
 const isLoneSymbol = asciiSet(/[(),.+%;[\]]/);
 
 function asciiSet(members: RegExp): Uint8Array {

@@ -56,7 +56,7 @@ export interface AssetState {
   baseline?: string;
   /** Some rows were built from too little of a parent, under ledger format 1, and have not been built again yet. */
   suspect?: boolean;
-  /** Why it is built whole, although it has windows: its rows lay where they could not. */
+  /** Set when it put rows outside the partitions that its windows allow, and is therefore built whole. */
   builtWhole?: string;
   /** How many partitions `onCodeChange: "forward"` has left on older code. */
   onOlderCode?: number;

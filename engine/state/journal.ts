@@ -51,7 +51,7 @@ export class Journal implements Disposable {
 
   private constructor(private readonly db: DatabaseSync, private readonly warehouse: string) {}
 
-  /** `read` creates nothing: where there is no journal yet, it is an empty one. */
+  /** In `read` mode no file is created, and a missing journal reads as empty. */
   static open(root: string, warehouse: string, mode: "read" | "write" | "memory"): Journal {
     const path = join(root, ".headrace", "journal.sqlite");
     const inMemory = mode === "memory" || warehouse === ":memory:" || (mode === "read" && !existsSync(path));
@@ -66,6 +66,7 @@ export class Journal implements Disposable {
     } catch (error) {
       db?.close();
       if (error instanceof HeadraceError) throw error;
+      // Deno gives every SQLite error the same code, so only the text tells. It decides nothing but the advice.
       const damaged = /malformed|not a database/.test(messageOf(error));
       throw new HeadraceError(`the journal ${path} could not be opened: ${messageOf(error)}`, {
         fix: damaged ? "delete it, which loses only the history of runs" : undefined,
@@ -116,7 +117,7 @@ export class Journal implements Disposable {
     return this.#read<StoredRun>(`${RUNS} order by started_at desc, rowid desc limit ?`, limit).map(toRun);
   }
 
-  /** The newest run whose id starts so. */
+  /** The newest run whose id has this prefix. */
   run(prefix: string): RunRecord | undefined {
     return this.#read<StoredRun>(`${RUNS} and instr(id, ?) = 1 order by started_at desc limit 1`, prefix).map(toRun)[0];
   }
@@ -156,13 +157,13 @@ export class Journal implements Disposable {
     );
   }
 
-  /** The warehouse's stamp at the last moment when the copy was known to be whole. */
+  /** The warehouse's change token when the copy of the ledger was last known to be complete. */
   changeToken(): string | undefined {
     return this.#read<{ stamp: string | null }>("select stamp from stamps where warehouse = ?")[0]?.stamp ?? undefined;
   }
 
-  noteChangeToken(stamp: string | undefined): void {
-    if (stamp !== this.changeToken()) this.#write("replace into stamps values (?, ?)", this.warehouse, stamp ?? null);
+  noteChangeToken(token: string | undefined): void {
+    if (token !== this.changeToken()) this.#write("replace into stamps values (?, ?)", this.warehouse, token ?? null);
   }
 
   ledgerCopy(): LedgerRow[] {

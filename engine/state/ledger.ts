@@ -13,7 +13,7 @@ export interface LedgerView {
   readonly dropped?: ReadonlySet<string>;
 }
 
-// No asset's name starts so.
+// No asset's name can start with this.
 const NOTE = "$";
 
 /** The ledger as last read or written by this process. */
@@ -59,7 +59,7 @@ export class Ledger implements LedgerView {
     this.#entries.set(asset, entry);
   }
 
-  /** Publishes the changes and the entry together. No entry removes the asset from the ledger. */
+  /** Publishes the changes and the entry together. An undefined entry removes the asset from the ledger. */
   async commit(asset: string, entry: Entry | undefined, changes: TableChange[], call?: QueryContext): Promise<void> {
     await this.#write(asset, entry ? JSON.stringify(entry.state) : null, entry?.detailText ?? "", changes, call);
     this.#entries.set(asset, entry);

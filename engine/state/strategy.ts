@@ -1,7 +1,7 @@
 import type { SourceLocation } from "../base/errors.ts";
 import type { TimeWindow } from "../table/time_steps.ts";
 
-/** Which partitions of a parent each partition of a model reads: all that either of these gives. */
+/** Which partitions of a parent each partition of a model reads: the union of `periods` and `inferred`. */
 export interface Reading {
   /** The parent's partitions that overlap the model's, and so many before and after. */
   periods?: { lookback: number; lookahead: number };

@@ -18,7 +18,7 @@ export interface Bucket {
 
 export const DAYS: Bucket = { unit: "ms", size: DAY, origin: 0 };
 
-/** Something that SQL does to a time, and that keeps near times near. */
+/** An operation on a time that maps a bounded range to a bounded range. */
 export type TimeOperation =
   | { op: "truncate"; bucket: Bucket }
   | { op: "shift"; unit: "ms" | "month"; by: number }

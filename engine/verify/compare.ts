@@ -14,7 +14,7 @@ export interface RowDifference {
   sample: Row[];
 }
 
-/** How a build aside differs from the published table. */
+/** How a shadow build differs from the published table. */
 export interface Difference {
   columns: { added: string[]; removed: string[]; retyped: { name: string; from: string; to: string }[] };
   /** The partitions whose rows differ. Empty for an unpartitioned asset. */
@@ -81,7 +81,7 @@ export async function compareTables(
   };
 }
 
-/** The partitions in which two relations are not exactly alike, and each relation cut to them. */
+/** The partitions in which two relations are not exactly alike, and each relation filtered to them. */
 async function differingPartitions(
   session: Session,
   old: string,

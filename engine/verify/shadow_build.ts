@@ -26,7 +26,9 @@ export interface CompareOptions {
 
 const isRebuildable = (asset: Asset): boolean => !accumulates(asset) && asset.producer.kind !== "source";
 
-/** Builds the selected computed assets, and their computed ancestors, from nothing, and compares. It publishes nothing. */
+/**
+ * Builds the selected computed assets, and their computed ancestors, from nothing, and compares. It publishes nothing.
+ */
 export async function verify(session: Session, options: CompareOptions = {}): Promise<Comparison[]> {
   const { project, ledger } = session;
   const { assets } = project;
@@ -44,7 +46,10 @@ export async function verify(session: Session, options: CompareOptions = {}): Pr
   });
 }
 
-/** Builds the edited assets of the selection, and all that they affect, aside, and compares. It publishes nothing. */
+/**
+ * Builds the edited assets of the selection, and all that they affect, in scratch tables, and compares. It publishes
+ * nothing.
+ */
 export async function diff(session: Session, options: CompareOptions = {}): Promise<Comparison[]> {
   const { project, ledger } = session;
   const { assets, children } = project;
@@ -67,7 +72,7 @@ export async function diff(session: Session, options: CompareOptions = {}): Prom
     options,
   );
   const byName = new Map(compared.map((one) => [one.name, one]));
-  const reason = "its rows are loaded or accumulated, so they cannot be built aside";
+  const reason = "its rows are loaded or accumulated, so they cannot be built in a scratch table";
   return names.map((name) => byName.get(name) ?? { name, status: "skipped", reason, difference: null });
 }
 
@@ -75,7 +80,7 @@ function parentsOf(asset: Asset): string[] {
   return asset.deps.map((dep) => dep.asset);
 }
 
-/** `rebuilds` says which computed ancestors are built aside too; the others are read as they are published. */
+/** `rebuilds` says which computed ancestors get a shadow build too; the others are read as they are published. */
 async function compareShadowBuild(
   session: Session,
   names: string[],
@@ -84,11 +89,11 @@ async function compareShadowBuild(
 ): Promise<Comparison[]> {
   const { project: { assets }, ledger } = session;
   if (names.length === 0) return [];
-  const aside = reachable(
+  const shadow = reachable(
     names,
     (name) => parentsOf(assets.get(name)!).filter((parent) => isRebuildable(assets.get(parent)!) && rebuilds(parent)),
   );
-  await using scratch = scratchSession(session, aside);
+  await using scratch = scratchSession(session, shadow);
   // Sources are observed as they are now, and the plan says why a difference may be expected.
   const causes = new Map(
     (await plan(
@@ -102,10 +107,10 @@ async function compareShadowBuild(
     ))
       .map(({ name, trace, problem }) => [name, problem ?? (trace.join(" <- ") || null)]),
   );
-  const sources = [...aside].flatMap((name) => parentsOf(assets.get(name)!)).filter((name) =>
+  const sources = [...shadow].flatMap((name) => parentsOf(assets.get(name)!)).filter((name) =>
     assets.get(name)!.producer.kind === "source"
   );
-  const request = { select: [...aside, ...sources], only: true, byName: false, whole: true };
+  const request = { select: [...shadow, ...sources], only: true, byName: false, whole: true };
   const report = await materialize(scratch, request, { signal, listen, command: false });
   signal?.throwIfAborted();
 

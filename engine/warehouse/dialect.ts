@@ -33,7 +33,10 @@ export interface Dialect {
   comparable(expression: string, column: Column): string;
   /** A condition, fit for DELETE: `relation` has a row whose `key` equals that of row `alias`. NULL equals NULL. */
   keyIn(alias: string, key: readonly Column[], relation: string): string;
-  /** A query that has rows if two of `rows`, a FROM and a WHERE clause on `t`, agree in `key`. Seldom, it has anyway. */
+  /**
+   * A query that has rows if two of `rows`, a FROM and a WHERE clause on `t`, agree in `key`. May give a false
+   * positive; the caller confirms with an exact query.
+   */
   duplicatePrecheck(key: readonly Column[], rows: string): string;
   /**
    * A condition, never NULL: two lists are both NULL, or are as long and `test` holds for the items at each position.

@@ -12,7 +12,9 @@ export interface LocalConnection {
   query(sql: string): Promise<QueryResult>;
   /** Rows of a SELECT in chunks, with bounded memory. */
   stream(sql: string): AsyncIterable<Row[]>;
-  /** Runs a SELECT into a table. Say `large` from about a million rows or 100 MB: it is then written to disk at once. */
+  /**
+   * Runs a SELECT into a table. Say `large` from about a million rows or 100 MB: it is then written to disk at once.
+   */
   stage(select: string, options?: { large?: boolean }): Promise<LocalTable>;
 }
 

@@ -12,7 +12,7 @@ export interface TableName {
   name: string;
 }
 
-/** Tables whose names start so are scratch: no listing shows them, and the warehouse clears them after a crash. */
+/** Tables with this prefix are scratch: no listing shows them, and the warehouse clears them after a crash. */
 export const SCRATCH_PREFIX = "_headrace_tmp_";
 
 export type StageSource =
@@ -30,7 +30,7 @@ export type StageSource =
     label?: { column: string; values: string[] };
   };
 
-/** On whose behalf a call is made. */
+/** The asset and the run that a statement belongs to, with their cancellation and billing. */
 export interface QueryContext {
   asset?: string;
   run?: string;
@@ -102,7 +102,7 @@ export interface Capabilities {
   queriesTablesOf: readonly string[];
   /** The most partitions that one commit may touch. */
   partitionsPerCommit: number;
-  /** Whether a long build is cut into batches unasked. Where every statement is a job, it is not. */
+  /** Whether a long build is split into batches by default. False where each statement is a slow, billed job. */
   prefersBatches: boolean;
   /** How many assets to build at once unless told otherwise. */
   concurrency: number;
@@ -145,7 +145,7 @@ export interface Warehouse {
   /** The bytes that a query would be billed for. */
   estimateBytes?(sql: string, call?: QueryContext): Promise<number>;
   /**
-   * A mark that changes whenever anyone writes, where one is to be had for nothing; after `close`, as of closing. While
+   * A token that changes with every write, if one is free to get. After `close` it is the token at closing. While
    * it is the one that the journal has noted, the journal's copy stands in for `readLedger` and `listTables`.
    */
   changeToken?(): string | undefined;

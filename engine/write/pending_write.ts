@@ -29,7 +29,7 @@ export interface Write {
 /** A write as it would be published, once the partitions in `held` are left out. */
 export interface Proposal extends Edit {
   held: ReadonlySet<PartitionKey>;
-  /** Every partition's sum after it. */
+  /** Every partition's checksum after it. */
   checksums: Checksums;
   /** The partitions whose rows it changes. `remove` and `where` are confined to them. */
   changed: PartitionKey[];
@@ -45,7 +45,7 @@ export class PendingWrite implements AsyncDisposable {
   #edit!: Edit;
   #editContext!: EditContext;
   #before: Checksums = new Map();
-  /** The sums of the rows that come. */
+  /** The checksums of the incoming rows. */
   added!: Checksums;
   /** The partitions in which the staged rows lie. Rows outside those that the write is for are not written. */
   filled!: PartitionKey[];
@@ -118,7 +118,7 @@ export class PendingWrite implements AsyncDisposable {
     this.#edit.insert = filtered(this.#edit.insert, this.within(apply.partitions));
   }
 
-  /** Every row that comes, held or not. */
+  /** Every incoming row, held or not. */
   get incoming(): string {
     return this.#edit.insert;
   }
@@ -132,7 +132,7 @@ export class PendingWrite implements AsyncDisposable {
     const { apply } = this.write;
     const edit = held.size > 0 ? withoutRows(this.#edit, apply, this.within([...held]), this.#editContext) : this.#edit;
     const removed = await this.#removed(edit, held);
-    // Rows that were added by hand are unknown to the ledger, and would be taken from a sum that they never joined.
+    // More rows go than the ledger knows of, so some were added by hand, and its checksums must be recomputed.
     if ([...removed].some(([key, { rows }]) => rows > (this.#before.get(key)?.rows ?? 0))) {
       this.#before = await this.#sum(this.base!);
     }
@@ -143,7 +143,7 @@ export class PendingWrite implements AsyncDisposable {
 
     const touched = new Set([...removed.keys(), ...added.map(([key]) => key)]);
     for (const key of touched) this.covered.add(key);
-    // The ledger cannot know of an edit by hand, so a forced build trusts it with nothing.
+    // The ledger cannot know of an edit by hand, so a forced build writes every partition whatever its checksum.
     const rewrites = this.reshapes || (this.#byPartition && this.write.forced);
     const differs = (key: PartitionKey): boolean =>
       rewrites || !sameChecksum(checksums.get(key), this.#before.get(key));
@@ -195,7 +195,7 @@ export class PendingWrite implements AsyncDisposable {
       const asked = apply.mode === "partitions" ? new Set(apply.partitions) : this.#before;
       return new Map([...this.#before].filter(([key]) => asked.has(key) && !held.has(key)));
     }
-    // A key that holds the partition column cannot move, so only the partitions that come need be read.
+    // If the key includes the partition column, a row cannot change partition, so only the incoming ones are read.
     const field = this.context.asset.partitioning?.field.toLowerCase();
     const stays = apply.mode === "merge" && apply.key.some((name) => name.toLowerCase() === field);
     const near = stays ? this.within([...this.added.keys()]) : undefined;

@@ -18,7 +18,7 @@ export async function repeatedRowsWarning(context: WriteContext, pending: Pendin
   if (!pending.base || shared.length === 0 || columns.length === 0) return undefined;
 
   const bounds = entry!.state.rows >= LARGE_ROWS ? await withinBounds(context, pending.incoming, columns) : undefined;
-  // The table is first cut to the rows that match, so that only the new rows are ever held in a hash table.
+  // The table is first filtered to the rows that match, so that only the new rows are ever held in a hash table.
   const known = filtered(
     filtered(pending.base, allOf(pending.within(shared), bounds)),
     keyIn("t", columns, pending.incoming),

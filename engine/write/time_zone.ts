@@ -5,8 +5,8 @@ import type { WriteContext } from "./context.ts";
 import type { PendingWrite, Proposal } from "./pending_write.ts";
 
 /**
- * Gives the checkpoint that records the time zone in which a function ran, and refuses to put its rows beside rows from another zone. The zone is
- * not in the code version, since two hosts in different zones would then rebuild each other's tables in turn.
+ * Gives the checkpoint that records the time zone in which a function ran, and refuses to mix rows from two zones. The
+ * zone is not in the code version, since two hosts in different zones would then rebuild each other's tables in turn.
  */
 export function timeZoneCheckpoint(
   context: WriteContext,

@@ -73,7 +73,9 @@ export interface Reach {
   unknown?: string;
 }
 
-/** Follows uses back to the parents' columns. The first role on the way that is not `value` is the role of the whole. */
+/**
+ * Follows uses back to the parents' columns. The first role on the way that is not `value` is the role of the whole.
+ */
 export function follow(uses: readonly Use[]): Reach {
   const inputs = new Map<string, Input>();
   const seen = new Map<Field, Set<Role>>();

@@ -52,7 +52,9 @@ export function locationOfLine(
 const TAG = /\{\{[^]*?\}\}|\{%[^]*?%\}|\{#[^]*?#\}/g;
 const LEADING_TAGS = new RegExp(`^(?:\\s*(?:--.*|${TAG.source}))*`);
 
-/** Templates move lines, so this takes the source line whose text outside tags accounts for most of the rendered one. */
+/**
+ * Templates move lines, so this takes the source line whose text outside tags accounts for most of the rendered one.
+ */
 function sourceLine(source: string, sql: string, line: number): number {
   const rendered = sql.split("\n")[line - 1]?.trim() ?? "";
   const swallowed = (LEADING_TAGS.exec(source)![0].match(TAG) ?? []).join("").split("\n").length - 1;

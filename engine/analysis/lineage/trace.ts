@@ -20,7 +20,9 @@ export interface TraceNode {
   unknown?: string;
 }
 
-/** Data flows from `from` to `to`. `named`: the SQL names it to no effect. `rows`: the child reads the parent's rows. */
+/**
+ * Data flows from `from` to `to`. `named`: the SQL names it to no effect. `rows`: the child reads the parent's rows.
+ */
 export interface TraceEdge {
   from: string;
   to: string;

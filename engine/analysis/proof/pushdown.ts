@@ -196,7 +196,9 @@ function boundsOfSides(join: JoinOperator, needed: Bounds): [Bounds, Bounds] {
 
 type Pairs = { outer: TimeTerm; inner: TimeTerm }[];
 
-/** Where a join requires `a = b`, `coalesce(a, b)` is `a` in each row with a left side, and `b` in each with a right. */
+/**
+ * Where a join requires `a = b`, `coalesce(a, b)` is `a` in each row with a left side, and `b` in each with a right.
+ */
 function mergedColumns(join: JoinOperator, needed: Bounds): { left: Pairs; right: Pairs } {
   const merged: { left: Pairs; right: Pairs } = { left: [], right: [] };
   const liesIn = ({ variable }: TimeTerm, side: Operator): boolean =>

@@ -28,7 +28,9 @@ export async function buildWhole(action: BuildWhole, step: Step, inputs: Inputs,
   await record(result);
 }
 
-/** Builds one batch. Where running it shows that the decision was wrong, nothing is recorded, and it says what it found. */
+/**
+ * Builds one batch. Where running it shows that the decision was wrong, nothing is recorded, and it says what it found.
+ */
 export async function buildPartitions(
   action: BuildPartitions,
   step: Step,

@@ -18,7 +18,9 @@ import type { Step } from "../step.ts";
 
 const MOST_ROUNDS = 3;
 
-/** Learns the columns of an asset that reads itself, and, where no proof says so, the partitions that it puts rows in. */
+/**
+ * Learns the columns of an asset that reads itself, and, where no proof says so, the partitions that it puts rows in.
+ */
 export async function describeSelfReference(step: Step, inputs: Inputs): Promise<Learnt> {
   const columns = await selfReferenceColumns(step, inputs);
   if (!inputs.strategy.unanchored) return { columns };

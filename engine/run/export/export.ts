@@ -43,7 +43,7 @@ export async function exportAsset(step: Step, options: ExportOptions): Promise<v
   }
 }
 
-/** The rows of these files where the workbench can read them. From another service they come in one query. */
+/** The rows for these files, as a relation that local staging can read. A remote warehouse sends them in one query. */
 async function localRows(
   { entry, project, warehouse, call }: Step,
   files: ExportFile[],

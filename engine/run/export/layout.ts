@@ -36,7 +36,7 @@ export function exportLayout(asset: string, entry: Entry, options: ExportOptions
     };
   }
   const field = partitionColumn(columns, partitioning);
-  // Readers make a column of a folder's name, and some refuse files that hold one of that name too.
+  // Readers turn a `name=value` folder into a column, and some refuse a file that also has a column of that name.
   const isInFolder = format === "parquet" && field.type === "date" && partitioning.granularity === "day" &&
     columns.length > 1;
   const label = isInFolder ? field.name : `${field.name}_${partitioning.granularity}`;
