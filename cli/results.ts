@@ -1,7 +1,6 @@
 import type { CheckResult } from "../engine/state/asset_state.ts";
 import { durationText } from "../engine/base/duration.ts";
-import type { AssetResult } from "../engine/state/run_report.ts";
-import { checkFailureText } from "../engine/run/run_asset.ts";
+import { type AssetResult, checkFailureText } from "../engine/state/run_report.ts";
 import { isTimed, listKeys } from "../engine/table/partitions.ts";
 import { bytesText, type Colour, count, indent, paint, rowsText } from "./terminal.ts";
 
@@ -38,8 +37,7 @@ export function workText({ cause, rows, partitions, changed, rejected, bytesBill
   if (cause === null) return "";
   return [
     count(rows, "row") + (partitions.length > 0 ? ` in ${partitionsText(partitions)}` : ""),
-    // Steps that an earlier release recorded have no such list.
-    changed?.length > 0 && changed.length < partitions.length && `changed ${partitionsText(changed)}`,
+    changed.length > 0 && changed.length < partitions.length && `changed ${partitionsText(changed)}`,
     rejected > 0 && paint("yellow", `${count(rejected, "row")} rejected`),
     bytesBilled > 0 && `${bytesText(bytesBilled)} billed`,
     durationText(durationMs),
@@ -54,11 +52,10 @@ export function checkText(asset: string, result: CheckResult): string {
 }
 
 /** A step's errors and failed checks. Empty if there are none. */
-export function problemsText({ name, status, error, checks }: AssetResult, keptRows: boolean): string {
+export function problemsText({ name, stepError, checks }: AssetResult, keptRows: boolean): string {
   const found = checks.filter((check) => check.status !== "passed");
-  const own = found.reduce((text, check) => text.replace(checkFailureText(check), ""), error ?? "").trim();
   return [
-    status === "failed" && own && `${paint("red", "error:")} ${name}: ${own}`,
+    stepError && `${paint("red", "error:")} ${name}: ${stepError}`,
     ...found.map((check) => checkText(name, check)),
     keptRows &&
     `  readers keep the previous rows; to see those held back: headrace query "select * from ${name}__rejected"`,

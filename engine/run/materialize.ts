@@ -15,7 +15,7 @@ import type { Session } from "./session.ts";
 import type { RunInfo } from "./step.ts";
 
 /** With `threw`, the asset's descendants do not run. Undefined when the run was cancelled before it. */
-export type Turn = { result: AssetResult; threw: boolean } | undefined;
+export type StepOutcome = { result: AssetResult; threw: boolean } | undefined;
 
 export interface RunOptions {
   /** How many assets are built at once. */
@@ -25,7 +25,7 @@ export interface RunOptions {
   /** How the journal describes the run. False keeps the run out of the journal. */
   command?: string | false;
   /** Wraps each asset's step. It may give a result without calling `work`, as the scheduler does during a backoff. */
-  around?(asset: Asset, work: () => Promise<Turn>): Promise<Turn>;
+  around?(asset: Asset, work: () => Promise<StepOutcome>): Promise<StepOutcome>;
 }
 
 /**
@@ -116,7 +116,7 @@ class Walk {
     private readonly session: Session,
     private readonly run: RunInfo,
     private readonly signal: AbortSignal,
-    private readonly takeTurn: NonNullable<RunOptions["around"]>,
+    private readonly aroundStep: NonNullable<RunOptions["around"]>,
     private readonly heedsChecks: boolean,
   ) {}
 
@@ -133,7 +133,7 @@ class Walk {
       block = withMissingTables(block, asset, ledger, this.#blocks);
       if (block && !block.partitions) result = idleResult(name, "blocked", block.reason);
       else {
-        const outcome = await this.takeTurn(
+        const outcome = await this.aroundStep(
           asset,
           () => signal.aborted ? Promise.resolve(undefined) : runAsset({ session, asset, request, run, signal, block }),
         );

@@ -5,13 +5,12 @@ import { attempt } from "./attempt.ts";
 import { type RunInfo, Step } from "./step.ts";
 import { StepStats } from "./step_stats.ts";
 import { describeError, HeadraceError, messageOf } from "../base/errors.ts";
-import type { CheckResult } from "../state/asset_state.ts";
 import type { Block } from "../plan/blocks.ts";
 import type { Asset } from "../graph/asset.ts";
 import { durationText } from "../base/duration.ts";
-import { listKeys, sortKeys, WHOLE } from "../table/partitions.ts";
+import { sortKeys, WHOLE } from "../table/partitions.ts";
 import { LedgerConflict } from "../warehouse/target.ts";
-import type { AssetResult, AssetStatus } from "../state/run_report.ts";
+import { type AssetResult, type AssetStatus, checkFailureText } from "../state/run_report.ts";
 import type { Session } from "./session.ts";
 
 export interface Job {
@@ -78,7 +77,7 @@ function withTimeout({ name, options: { timeout } }: Asset, signal: AbortSignal)
 }
 
 export function idleResult(name: string, status: AssetStatus, error: string | null): AssetResult {
-  const nothing = { cause: null, held: [], rejected: 0, warnings: [], bytesBilled: 0, durationMs: 0 };
+  const nothing = { stepError: null, cause: null, held: [], rejected: 0, warnings: [], bytesBilled: 0, durationMs: 0 };
   return { name, status, partitions: [], changed: [], rows: 0, checks: [], error, ...nothing };
 }
 
@@ -109,6 +108,7 @@ function resultOf(
     rows: stats.rows,
     checks: [...checks.values()],
     error: problems.join("\n") || (block?.reason ?? null),
+    stepError: errors.map(describeError).join("\n") || null,
     cause: stats.cause ? causeText(stats.cause) : null,
     held: ordered([...state?.hold?.partitions ?? [], ...block?.partitions ?? []]),
     rejected: stats.rejected,
@@ -116,10 +116,4 @@ function resultOf(
     bytesBilled: stats.bytesBilled,
     durationMs: Math.round(durationMs),
   };
-}
-
-export function checkFailureText({ name, failures, partitions, error }: CheckResult): string {
-  if (error) return `the check ${name} could not run: ${error}`;
-  const where = partitions.length > 0 ? ` in ${listKeys(partitions)}` : "";
-  return `the check ${name} found ${failures} bad ${failures === 1 ? "row" : "rows"}${where}`;
 }

@@ -1,6 +1,6 @@
 import { type Asset, parentsThroughViews } from "../graph/asset.ts";
 import { prerequisitesOf, reachable } from "../graph/traversal.ts";
-import type { Turn } from "../run/materialize.ts";
+import type { StepOutcome } from "../run/materialize.ts";
 import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 
@@ -16,7 +16,7 @@ export class AssetLocks {
 
   constructor(private readonly session: Session) {}
 
-  async around(pass: number, asset: Asset, work: () => Promise<Turn>): Promise<Turn> {
+  async around(pass: number, asset: Asset, work: () => Promise<StepOutcome>): Promise<StepOutcome> {
     const { name } = asset;
     if (this.#running.has(name)) return skip(name, true);
     if (this.#readers.get(name)) return skip(name, this.#isBehind(asset));
@@ -28,9 +28,9 @@ export class AssetLocks {
     try {
       await Promise.all(read.map((other) => this.#running.get(other)));
       if ((this.#blockedIn.get(name) ?? 0) > pass) return skip(name, true);
-      const turn = await work();
-      if (turn?.result.status === "failed" && (turn.threw || turn.result.cause)) this.#blockBelow(name, pass);
-      return turn;
+      const outcome = await work();
+      if (outcome?.result.status === "failed" && (outcome.threw || outcome.result.cause)) this.#blockBelow(name, pass);
+      return outcome;
     } finally {
       this.#count(read, -1);
       this.#running.delete(name);
@@ -60,6 +60,6 @@ export class AssetLocks {
   }
 }
 
-function skip(name: string, blocks: boolean): Turn {
+function skip(name: string, blocks: boolean): StepOutcome {
   return { result: idleResult(name, blocks ? "blocked" : "fresh", `${name} is left to another pass`), threw: blocks };
 }

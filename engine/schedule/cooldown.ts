@@ -1,10 +1,9 @@
 import { checksVersion } from "../plan/check_versions.ts";
 import { digest } from "../base/digest.ts";
 import type { Asset } from "../graph/asset.ts";
-import type { Turn } from "../run/materialize.ts";
+import type { StepOutcome } from "../run/materialize.ts";
 import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
-import { ownError } from "./failures.ts";
 import { nextDue } from "../graph/due.ts";
 import type { SchedulerState } from "./state.ts";
 
@@ -16,8 +15,8 @@ export async function withCooldown(
   { ledger, now }: Session,
   { rests: cooldowns }: SchedulerState,
   asset: Asset,
-  work: () => Promise<Turn>,
-): Promise<Turn> {
+  work: () => Promise<StepOutcome>,
+): Promise<StepOutcome> {
   const { name, producer, options: { refresh } } = asset;
   const unprobed = producer.kind === "connector"
     ? !producer.connector.probe && refresh
@@ -30,9 +29,9 @@ export async function withCooldown(
     return { result: idleResult(name, "fresh", null), threw: false };
   }
   delete cooldowns[name];
-  const turn = await work();
-  if (turn?.result.cause && !ownError(turn.result) && behind()) {
+  const outcome = await work();
+  if (outcome?.result.cause && !outcome.result.stepError && behind()) {
     cooldowns[name] = { until: refresh ? nextDue(refresh, now()) : null, version: version() };
   }
-  return turn;
+  return outcome;
 }

@@ -2,21 +2,13 @@ import { backoffDelay } from "../base/retry.ts";
 import { probeContext } from "../run/probe.ts";
 import { isDue } from "../plan/staleness.ts";
 import type { Asset } from "../graph/asset.ts";
-import type { Turn } from "../run/materialize.ts";
-import type { AssetResult } from "../state/run_report.ts";
-import { checkFailureText, idleResult } from "../run/run_asset.ts";
+import type { StepOutcome } from "../run/materialize.ts";
+import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 import type { Failure, SchedulerState } from "./state.ts";
 
 const LONGEST_WAIT_MS = 3_600_000;
 const LONGEST_ERROR = 1500;
-
-/** A step's error without its failed checks, which the ledger tracks separately. */
-export function ownError({ status, error, checks }: AssetResult): string | undefined {
-  if (status !== "failed") return undefined;
-  const failed = checks.filter((check) => check.status === "failed");
-  return failed.reduce((text, check) => text.replace(checkFailureText(check), ""), error ?? "").trim() || undefined;
-}
 
 /** Records assets' failures, and delays their next attempts with exponential backoff. */
 export class FailureTracker {
@@ -26,7 +18,7 @@ export class FailureTracker {
     private readonly signal: AbortSignal,
   ) {}
 
-  async around(asset: Asset, work: () => Promise<Turn>): Promise<Turn> {
+  async around(asset: Asset, work: () => Promise<StepOutcome>): Promise<StepOutcome> {
     const { session, failures } = this;
     const { name } = asset;
     const earlier = failures[name];
@@ -36,13 +28,13 @@ export class FailureTracker {
     }
     const notDue = earlier && !earlier.threw && asset.options.refresh && !this.#builtSince(asset, earlier) &&
       !isDue(asset, session.ledger.get(name), session.now());
-    const turn = await work();
-    if (!turn || this.signal.aborted) return turn;
-    const error = ownError(turn.result);
-    if (error) failures[name] = await this.#failure(asset, error, turn.threw, (earlier?.count ?? 0) + 1);
+    const outcome = await work();
+    if (!outcome || this.signal.aborted) return outcome;
+    const error = outcome.result.stepError;
+    if (error) failures[name] = await this.#failure(asset, error, outcome.threw, (earlier?.count ?? 0) + 1);
     // If the source was skipped because it was not due, that does not count as a recovery.
-    else if (!notDue || turn.result.cause !== null) delete failures[name];
-    return turn;
+    else if (!notDue || outcome.result.cause !== null) delete failures[name];
+    return outcome;
   }
 
   async #failure(asset: Asset, error: string, threw: boolean, count: number): Promise<Failure> {

@@ -1,9 +1,7 @@
 import { durationText } from "../base/duration.ts";
-import type { AssetResult, RunEvent, RunListener } from "../state/run_report.ts";
-import { checkFailureText } from "../run/run_asset.ts";
+import { type AssetResult, checkFailureText, type RunEvent, RunListener } from "../state/run_report.ts";
 import type { Session } from "../run/session.ts";
 import { listKeys } from "../table/partitions.ts";
-import { ownError } from "./failures.ts";
 import type { Log } from "./log.ts";
 
 /** Records a pass in the journal and the log, starting at its first real work, so that an idle pass records nothing. */
@@ -54,5 +52,5 @@ export class Recorder {
 
 /** A step whose only news is an unchanged quarantine is not recorded. */
 function didWork(result: AssetResult): boolean {
-  return result.cause !== null || ownError(result) !== undefined;
+  return result.cause !== null || result.stepError !== null;
 }

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import process from "node:process";
 import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
 import { HeadraceError, messageOf } from "../base/errors.ts";
-import type { AssetResult, AssetStatus, LogLevel, RunEvent } from "./run_report.ts";
+import { type AssetResult, type AssetStatus, type LogLevel, parseResult, type RunEvent } from "./run_report.ts";
 import type { LedgerRow } from "../warehouse/warehouse.ts";
 import { migrate } from "./journal_schema.ts";
 
@@ -230,7 +230,7 @@ function toRun({ pid, counts, ...run }: StoredRun): RunRecord {
 }
 
 function toStep(step: StoredStep): StepRecord {
-  return { ...step, result: step.result ? JSON.parse(step.result) : null };
+  return { ...step, result: step.result ? parseResult(step.result) : null };
 }
 
 function isAlive(pid: number): boolean {

@@ -1,5 +1,5 @@
 import type { CheckResult } from "./asset_state.ts";
-import type { PartitionKey } from "../table/partitions.ts";
+import { listKeys, type PartitionKey } from "../table/partitions.ts";
 
 export type AssetStatus = "built" | "unchanged" | "fresh" | "failed" | "blocked" | "unconfigured";
 
@@ -15,6 +15,8 @@ export interface AssetResult {
   checks: CheckResult[];
   /** Why it failed, is blocked or is unconfigured. */
   error: string | null;
+  /** The part of `error` that was thrown, without the checks that failed. */
+  stepError: string | null;
   /** Why it ran. */
   cause: string | null;
   /** The partitions that a check, its own or an ancestor's, keeps as they were. */
@@ -47,3 +49,18 @@ export type RunEvent =
   | { kind: "run finished"; run: string; report: RunReport };
 
 export type RunListener = (event: RunEvent) => void;
+
+export function checkFailureText({ name, failures, partitions, error }: CheckResult): string {
+  if (error) return `the check ${name} could not run: ${error}`;
+  const where = partitions.length > 0 ? ` in ${listKeys(partitions)}` : "";
+  return `the check ${name} found ${failures} bad ${failures === 1 ? "row" : "rows"}${where}`;
+}
+
+/** A result as the journal stores it. Those of the first release lack two fields, which follow from the others. */
+export function parseResult(text: string): AssetResult {
+  const result: AssetResult = JSON.parse(text);
+  if (result.stepError !== undefined) return result;
+  const thrown = result.checks.reduce((rest, check) => rest.replace(checkFailureText(check), ""), result.error ?? "");
+  const changed = result.status === "built" ? result.partitions : [];
+  return { ...result, changed, stepError: (result.status === "failed" && thrown.trim()) || null };
+}
