@@ -1,39 +1,54 @@
 import assert from "node:assert/strict";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import { CHECKOUT } from "../support/project.ts";
+import { importsOf, sourcesIn } from "./imports.ts";
 
-const LAYERS = [["cli", "ui"], ["mod.ts", "open.ts", "testing"], ["dbt"], ["connectors"], ["warehouses"], ["clients"], [
-  "engine",
-]];
-const layerOf = (path) => LAYERS.findIndex((names) => names.includes(path.split("/")[0]));
+const foldersIn = (name) => readdirSync(join(CHECKOUT, name)).map((folder) => `${name}/${folder}`);
 
-function sourcesIn(name) {
-  if (name.endsWith(".ts")) return [name];
-  if (!existsSync(join(CHECKOUT, name))) return [];
-  return readdirSync(join(CHECKOUT, name), { recursive: true }).filter((file) => file.endsWith(".ts")).map((file) =>
-    `${name}/${file}`
-  );
-}
+/** From the top. A part may import itself and the parts on lower lines, and not those beside it. */
+const LAYERS = [
+  ["bin"],
+  ["cli"],
+  ["ui"],
+  ["mod.ts"],
+  ["testing"],
+  ["open.ts"],
+  ["dbt"],
+  [...foldersIn("connectors").filter((name) => name !== "connectors/kit"), ...foldersIn("warehouses")],
+  ["connectors/kit"],
+  ["clients"],
+  ["engine/schedule", "engine/verify"],
+  ...["run", "write", "plan", "analysis", "project", "state", "graph", "sql", "warehouse", "table", "base"]
+    .map((name) => [`engine/${name}`]),
+];
+const FILES = LAYERS.flat().flatMap(sourcesIn);
+const partOf = (file) => LAYERS.flat().find((part) => file === part || file.startsWith(`${part}/`));
+const levelOf = (file) => LAYERS.findIndex((parts) => parts.includes(partOf(file)));
+const localImports = (file) => importsOf(file).filter(({ local }) => local).map(({ target }) => target);
 
-function importsOf(file) {
-  const text = readFileSync(join(CHECKOUT, file), "utf8");
-  const statements = /^(?:import|export)( type)?\s[^;"]*?from "([^"]+)";|\bimport\("([^"]+)"\)/gm;
-  return [...text.matchAll(statements)].map(([, type, fixed, dynamic]) => {
-    const specifier = fixed ?? dynamic;
-    const target = specifier.startsWith(".") ? relative(CHECKOUT, join(CHECKOUT, dirname(file), specifier)) : specifier;
-    return { target, local: specifier.startsWith("."), eager: !type && !dynamic };
-  });
-}
-
-Deno.test("imports point down the layers, never up", () => {
-  const files = LAYERS.flat().flatMap(sourcesIn);
-  assert.ok(files.length > 100);
-  const upward = files.flatMap((file) =>
-    importsOf(file).filter(({ target, local }) => local ? layerOf(target) < layerOf(file) : target === "headrace")
+Deno.test("imports point down the layers, never up or sideways", () => {
+  assert.deepEqual(sourcesIn("engine").filter((file) => !partOf(file)), []);
+  const wrong = FILES.flatMap((file) =>
+    importsOf(file)
+      .filter(({ target, local }) =>
+        local ? partOf(target) !== partOf(file) && levelOf(target) <= levelOf(file) : target === "headrace"
+      )
       .map(({ target }) => `${file} -> ${target}`)
   );
-  assert.deepEqual(upward, []);
+  assert.deepEqual(wrong, []);
+});
+
+Deno.test("no files import each other in a circle", () => {
+  const [done, cycles] = [new Set(), []];
+  const visit = (file, path) => {
+    if (path.includes(file)) return cycles.push([...path.slice(path.indexOf(file)), file].join(" -> "));
+    if (done.has(file)) return;
+    for (const target of new Set(localImports(file))) visit(target, [...path, file]);
+    done.add(file);
+  };
+  for (const file of FILES) visit(file, []);
+  assert.deepEqual(cycles, []);
 });
 
 Deno.test('the bundled project imports only "headrace"', () => {

@@ -1,11 +1,11 @@
 import { toColumns } from "../../engine/table/columns.ts";
 
-/** Stages JavaScript rows the way that a connector's arrive: through the workbench. */
+/** Stages JavaScript rows the way that a connector's arrive: through the local staging. */
 export async function stageRows(warehouse, columns, rows) {
   const bench = await warehouse.openLocalStaging();
   const local = await bench.stageRows(toColumns(columns), rows);
   const staged = await warehouse.stage(local);
-  // DuckDB stages the workbench's own table, which must then outlive it.
+  // DuckDB stages the local staging's own table, which must then outlive it.
   if (staged !== local) await bench.close();
   return staged;
 }
