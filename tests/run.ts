@@ -1,4 +1,5 @@
 // `deno task test [paths] [deno test flags]`, and `deno task test:quick [deno test flags]`
+import { globSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { stripVTControlCharacters } from "node:util";
 import { installServers } from "./servers/install.ts";
@@ -9,14 +10,16 @@ const PERMISSIONS = [
   "--allow-net=127.0.0.1,localhost,[::1]",
 ];
 
+const CHECKOUT = fileURLToPath(new URL("..", import.meta.url));
+
+/** The slowest of the engine's files: they start many processes, or analyse the whole bundled project. */
+const SLOW = /(functions|proofs|verify)\.test\.ts$/;
 /** The quick tier starts no server and installs nothing. Keep it under a minute on two cores. */
 const QUICK = [
-  "tests/engine",
+  ...globSync("tests/engine/*.test.ts", { cwd: CHECKOUT }).filter((file) => !SLOW.test(file)),
   "tests/conventions",
   "tests/promises/incremental.test.ts",
   "tests/promises/any_sql.test.ts",
-  // The slowest of the engine's files: they start many processes, or analyse the whole bundled project.
-  `--ignore=${["functions", "proofs", "verify"].map((name) => `tests/engine/${name}.test.ts`).join(",")}`,
 ];
 /** How many cases each property test tries in the quick tier. */
 const QUICK_RUNS = "3";
@@ -28,7 +31,7 @@ const args = isQuick ? [...QUICK, ...Deno.args.slice(1)] : Deno.args;
 async function runTests(skipLog: string): Promise<{ success: boolean; summary: string }> {
   const child = new Deno.Command(Deno.execPath(), {
     args: ["test", ...PERMISSIONS, "--no-prompt", "--no-check", "--parallel", ...args],
-    cwd: fileURLToPath(new URL("..", import.meta.url)),
+    cwd: CHECKOUT,
     env: {
       HEADRACE_TEST_SKIP_LOG: skipLog,
       ...isQuick && { HEADRACE_TEST_RUNS: Deno.env.get("HEADRACE_TEST_RUNS") ?? QUICK_RUNS },
