@@ -1,6 +1,6 @@
 import type { Asset } from "../graph/asset.ts";
 import type { Expression, FunctionCall, Query, SelectItem } from "../sql/syntax/tree.ts";
-import { clauseExpressions, partsOf, queriesIn, sameName } from "../sql/syntax/walk.ts";
+import { clauseExpressions, partsOf, queriesIn, sameName, tablesIn } from "../sql/syntax/walk.ts";
 import { identifierOf, type Token } from "../sql/tokens.ts";
 import { nameSet, type Vocabulary } from "../warehouse/vocabulary.ts";
 import { isRegion } from "./proof/time_functions.ts";
@@ -54,8 +54,10 @@ export function impurityOf(
   const queries = query ? queriesIn(query) : [];
   const items = queries.flatMap((one) => one.kind === "select" ? one.items : []);
   const clauses = queries.flatMap(clauseExpressions);
-  const harmless = volatile.filter((name) => isOnlyPassedOn(name, items, clauses));
-  const counted = items.filter(({ alias = "" }) => !harmless.some((name) => sameName(name, alias)));
+  const isOutputOnly = outputOnlyTest(query, items, clauses);
+  const counted = items.filter((item) =>
+    !(volatile.some((name) => sameName(name, item.alias ?? "")) && isOutputOnly(item))
+  );
   const parts = [...counted.map(({ value }) => value), ...clauses].flatMap(partsOf);
   const calls = parts.filter((part) => part.kind === "call");
 
@@ -66,13 +68,14 @@ export function impurityOf(
     (now.has(call.name) && asDates.has(call));
   // A table that accumulates often stamps its rows with the time, and must not take them in again each day for that.
   const instants = (write?.mode ?? "replace") === "replace";
-  const stamps = counted.flatMap(({ value, alias }) => {
-    const call = value.kind === "cast" ? value.value : value;
+  const stamps = counted.flatMap((item) => {
+    const call = item.value.kind === "cast" ? item.value.value : item.value;
     const isStamp = call.kind === "call" && (now.has(call.name) || isRandom(call.name)) && !readsDate(call);
-    return isStamp && alias && isOnlyPassedOn(alias, items, clauses) ? [call] : [];
+    return isStamp && isOutputOnly(item) && !sameName(item.alias!, partitioning?.field ?? "") ? [call] : [];
   });
   const deciding = write?.mode === "append"
-    ? clauses.flatMap(partsOf).filter((part) => part.kind === "call")
+    ? [...counted.filter((item) => !isOutputOnly(item)).map(({ value }) => value), ...clauses].flatMap(partsOf)
+      .filter((part) => part.kind === "call")
     : calls.filter((call) => !partitioning || !stamps.includes(call));
   const isClock = ({ name }: { name: string }): boolean => today.has(name) || (instants && now.has(name));
   // The tree has nothing of what it could not read, so the words are counted too.
@@ -100,9 +103,31 @@ function dateOf(expression: Expression): Expression | undefined {
   return expression.kind === "call" && expression.name === "date" ? expression.args[0] : undefined;
 }
 
-/** Whether no other column, and no clause, reads the column of this name. */
-function isOnlyPassedOn(name: string, items: readonly SelectItem[], clauses: readonly Expression[]): boolean {
-  const isIt = (part: Expression): boolean => part.kind === "column" && sameName(part.path.at(-1)!, name);
-  const others = items.filter(({ value, alias }) => alias === undefined ? !isIt(value) : !sameName(alias, name));
-  return ![...others.map(({ value }) => value), ...clauses].flatMap(partsOf).some(isIt);
+/** Gives a test of whether a select item only fills the result's column of its name, and nothing else reads it. */
+function outputOnlyTest(
+  query: Query | undefined,
+  items: readonly SelectItem[],
+  clauses: readonly Expression[],
+): (item: SelectItem) => boolean {
+  const queries = query ? queriesIn(query) : [];
+  const parts = [...items.map(({ value }) => value), ...clauses].flatMap(partsOf);
+  const tables = queries.flatMap((one) => [...one.with, ...one.kind === "select" ? tablesIn(one.from) : []]);
+  // With any of these, a column of a subquery can be read without being named.
+  const readsByPosition = tables.some((table) => "columns" in table && table.columns.length > 0) ||
+    queries.some((one) => one.kind === "set operation" || one.limit) ||
+    parts.some((part) =>
+      (part.kind === "column" && part.path[0].startsWith("#")) ||
+      (part.kind === "star" && (part.columns || part.rename.length > 0)) || part.kind === "subquery"
+    );
+  const outermost = (one: Query | undefined): SelectItem[] =>
+    one?.kind === "set operation" ? [one.left, one.right].flatMap(outermost) : one?.kind === "select" ? one.items : [];
+  const results = outermost(query);
+  return (item) => {
+    const { alias } = item;
+    if (!alias || (readsByPosition && !results.includes(item))) return false;
+    const isIt = (part: Expression): boolean => part.kind === "column" && sameName(part.path.at(-1)!, alias);
+    const passesItOn = (other: SelectItem): boolean => isIt(other.value) && sameName(other.alias ?? alias, alias);
+    const others = items.filter((other) => other !== item && !passesItOn(other)).map(({ value }) => value);
+    return ![...others, ...clauses].flatMap(partsOf).some(isIt);
+  };
 }

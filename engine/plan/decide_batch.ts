@@ -43,7 +43,7 @@ export function decideFirstBatch(
   const ordered = inTurn ? sortKeys(asset.partitioning, withLater(isStale, inputs)) : stale;
   // A partition that reads those before it cannot be built while one of them is stale.
   const stop = inTurn ? ordered.findIndex((key) => isStale.has(key) && !mayBuild(key)) : -1;
-  const queue = stop >= 0 ? ordered.slice(0, stop) : ordered.filter(mayBuild);
+  const queue = (stop >= 0 ? ordered.slice(0, stop) : ordered).filter(mayBuild);
   // With no partition to build, there may still be an empty table to create.
   const createsTable = entry?.readable ? stale.length === 0 && isOwn : !request.withheld && !hold;
   if (queue.length === 0 && isComplete && !createsTable) return hold ? undefined : { kind: "wait", cause };
@@ -64,7 +64,7 @@ export function decideBatch(situation: Situation, progress: BuildProgress): Task
   if (why && request.withheld) {
     return { kind: "wait", cause, note: `${why}, so it waits until all of its partitions can be built` };
   }
-  if (why && request.range) {
+  if (why && !inputs.candidates().every((key) => isAskedFor(key, entry, request))) {
     const message = `${asset.name} cannot be built for a range of dates, because ${why}`;
     return { kind: "refuse", error: new HeadraceError(message, { fix: "run it once without --from and --to" }) };
   }

@@ -57,7 +57,15 @@ export function decideBuild(situation: Situation): Task | undefined {
   const hold = stands ? entry!.state.hold : undefined;
   if (hold && (!partitions || hold.partitions.length === 0)) return undefined;
   if (!partitions || (request.whole && !asset.selfDependency)) return decideWhole(situation, cause);
-  return decideFirstBatch(situation, { cause, stale: partitions, isComplete, isOwn: own.cause !== undefined, hold });
+  const task = decideFirstBatch(situation, {
+    cause,
+    stale: partitions,
+    isComplete,
+    isOwn: own.cause !== undefined,
+    hold,
+  });
+  const error = task?.kind === "build partitions" && schemaRefusal(situation);
+  return error ? { kind: "refuse", error } : task;
 }
 
 /** In a plan, adds what the parents that are still to be built will make stale. */

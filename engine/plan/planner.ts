@@ -59,6 +59,8 @@ const IDLE: Work = { action: "none", cause: null, partitions: [] };
 /** Asks `decide` about one asset after another, as a run would, and supposes that each answer is carried out. */
 export class Planner {
   readonly #planned = new Map<string, PlannedAsset>();
+  /** The assets whose rows the run would change, or at least compute again. */
+  readonly #changing = new Set<string>();
   readonly #blocks = new Map<string, Block | undefined>();
 
   /** `ledger` is changed in memory, so it must be a copy that no run uses. */
@@ -85,12 +87,14 @@ export class Planner {
     const runs = request && missingEnv.length === 0 && !foresight.error && (!block || block.partitions);
     const actions = runs ? this.#actions(asset, inputs, { ...request, withheld: block?.partitions }, foresight) : [];
     const work = summary(actions);
+    const movesOnly = actions.every(({ kind }) => !WRITES.has(kind));
+    if (!movesOnly && work.action !== "poll") this.#changing.add(name);
     const refusal = actions.find((action) => action.kind === "refuse")?.error;
     const error = refusal ? describeError(refusal) : foresight.error;
     const entry = ledger.get(name);
     const state = entry?.state;
     // What is about to be tried again may pass, so its children are stale rather than blocked.
-    const retries = work.action === "check" ? !state?.hold : work.action !== "none" && work.action !== "poll";
+    const retries = work.action === "check" ? !state?.hold : work.action === "observe" || this.#changing.has(name);
     const own = error
       ? { reason: `${name} cannot be ${refusal ? "built" : "read"}` }
       : retries
@@ -126,7 +130,7 @@ export class Planner {
   /** The asset's actions, up to the first whose outcome only a run can tell. */
   #actions(asset: Asset, inputs: Inputs, request: BuildRequest, { probe, columns }: Foresight): Action[] {
     const pending = inputs.parents.flatMap((name) => this.#planned.get(name) ?? [])
-      .filter(({ action }) => action === "build" || action === "load");
+      .filter(({ name }) => this.#changing.has(name));
     const actions: Action[] = [];
     for (let facts: Facts = { ...NO_FACTS, columns };;) {
       const action = decide(asset, this.ledger, { ...probe, pending }, inputs, request, facts);
@@ -148,15 +152,8 @@ export class Planner {
   }
 }
 
-const LAST_IN_PLAN = new Set<Action["kind"]>([
-  "none",
-  "refuse",
-  "load",
-  "build whole",
-  "build partitions",
-  "shadow build",
-  "check",
-]);
+const WRITES = new Set<Action["kind"]>(["load", "build whole", "build partitions", "shadow build"]);
+const LAST_IN_PLAN = new Set<Action["kind"]>([...WRITES, "none", "refuse", "check"]);
 /** Actions that only change the entry, in a way that is known beforehand. */
 const SUPPOSED = new Set<Action["kind"]>(["adopt strategy", "mark up to date"]);
 

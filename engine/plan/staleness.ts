@@ -60,6 +60,7 @@ export function deferredUntil(
 /** Why an asset must be built or loaded, whatever its inputs hold. */
 export function ledgerCause(asset: Asset, entry: Entry | undefined, request: BuildRequest): Cause | undefined {
   if (!entry?.readable) return { kind: "never built" };
+  if (!entry.state.code) return { kind: "never built", detail: "its first load was not complete" };
   if (entry.state.code !== asset.codeVersion) return { kind: "code changed" };
   return request.force || request.fullRefresh ? { kind: "forced" } : undefined;
 }

@@ -109,6 +109,16 @@ Deno.test("a near miss is no proof, and the reason is named", () =>
     ["select ts::date as day from (select unnest({'ts': paid}) as item, ts from @a)", /./],
     ["select x.d + p.n as day from @days x left join (select 1 as id, 2 as n) p using (id)", /operator \+/],
     ["select time_bucket(interval 300000 year, ts)::date as day from @a", /time_bucket/],
+    [
+      `select ts::date as day, count(*) over (partition by time_bucket(interval '24 hours', ts, 'Europe/Oslo')) from @a`,
+      /window of count/,
+    ],
+    [
+      `select ts::date as day, count(*) over (partition by time_bucket(interval '3 days', ts, 'Pacific/Apia')) from @a`,
+      /window of count/,
+    ],
+    ["with p(cutoff) as (select now() as t) select ts::date as day from @a, p where ts > cutoff", /now/],
+    ["select ts::date as day, age - ts as age from (select *, now() as age from @a)", /now/],
     ["select ts::date as day from @a order by v limit 3", /LIMIT/],
     ["select ts::date as day, count(*) from @a group by rollup (1)", /ROLLUP/],
     ["select d as day from @days where d not in (select ts::date from @b)", /subquery/],

@@ -115,6 +115,8 @@ Deno.test("a model that reads the date goes stale when it changes, unless only a
     "sql/tokyo.sql": "select timezone('Asia/Tokyo', now())::date as today",
     "sql/stamped.sql": model(stamped, "volatile=['seen']"),
     "sql/used.sql": model(`select * from (${stamped}) where seen > date`, "volatile=['seen']"),
+    "sql/yesterday.sql": `{{ config(write={'mode': 'append'}) }} with p as (select current_date - 1 as d)
+      select date from {{ ref('daily') }}, p where date = d`,
     "sql/log.sql": "{{ config(write={'mode': 'append'}) }} select now() as loaded_at, current_date as loaded_on",
   }, daysOfEvents(2));
   const runAt = async (time) => {
@@ -126,7 +128,7 @@ Deno.test("a model that reads the date goes stale when it changes, unless only a
   assert.deepEqual(await runAt("2026-01-01T16:00Z"), ["tokyo"]);
   p.now = () => Date.parse("2026-01-02T00:00Z");
   assert.deepEqual((await p.status()).aged.trace, ["the date changed"]);
-  assert.deepEqual(await runAt("2026-01-02T00:00Z"), ["aged", "recent", "tokyo", "used"]);
+  assert.deepEqual(await runAt("2026-01-02T00:00Z"), ["aged", "recent", "tokyo", "used", "yesterday"]);
 });
 
 Deno.test("a function is assumed, and warns on each run until it states what it reads", async () => {

@@ -135,7 +135,7 @@ function operation({ operator }: Operation, operands: Term[]): Term | undefined 
   const sign = operator === "+" ? 1 : -1;
   if (a.kind === "integer" && b.kind === "integer") return { kind: "integer", value: a.value + sign * b.value };
   if (a.kind === "duration" && b.kind === "duration") {
-    return { ...a, months: a.months + sign * b.months, ms: a.ms + sign * b.ms };
+    return { ...a, months: a.months + sign * b.months, ms: a.ms + sign * b.ms, inHours: a.inHours || b.inHours };
   }
   if (sign === -1 && isTime(a) && isTime(b)) return differenceOf(b, a, undefined, true);
   if (

@@ -38,7 +38,8 @@ export function unitName(text: string): string {
 
 export function durationOf(amount: number, unit: string): Duration | undefined {
   const length = LENGTHS.get(unitName(unit));
-  return length && { kind: "duration", months: amount * length.months, ms: amount * length.ms };
+  return length &&
+    { kind: "duration", months: amount * length.months, ms: amount * length.ms, inHours: length.ms % DAY !== 0 };
 }
 
 /** Text that stands where an interval is expected is read as one. */
@@ -57,6 +58,7 @@ export function parseDuration(text: string): Duration | undefined {
     if (!part) return undefined;
     total.months += part.months;
     total.ms += part.ms;
+    total.inHours ||= part.inHours;
   }
   return total;
 }

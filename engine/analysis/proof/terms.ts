@@ -43,6 +43,8 @@ export interface Duration {
   kind: "duration";
   months: number;
   ms: number;
+  /** Some of it is written in hours or less. In a zone, 24 hours are not the same as a day. */
+  inHours?: boolean;
 }
 
 /** `to - from`. With `unit` it is a count of such units, which is off by less than one unless it is `exact`. */

@@ -1,3 +1,4 @@
+import { zoned } from "../../table/partitions.ts";
 import { type Bucket, DAY, DAYS, type TimeOperation } from "../../table/time_steps.ts";
 import type { ArgumentRole, TimeFunction, Vocabulary } from "../../warehouse/vocabulary.ts";
 import { asDuration, bucketOf, bucketOfFormat, bucketOfWidth, durationOf, unitName } from "./calendar.ts";
@@ -100,7 +101,9 @@ function bucketed(
   const start = Date.parse(usual[width.months > 0 ? "month" : "ms"]);
   const isDays = width.ms % DAY === 0;
   if (origin?.kind === "text") {
-    const local = time.encoding === "timestamp" && isDays ? atZone(time, origin) : undefined;
+    const local = time.encoding === "timestamp" && !width.inHours && keptItsCalendar(origin.value)
+      ? atZone(time, origin)
+      : undefined;
     const bucket = local && bucketed(local, width, undefined, usual);
     return bucket && atZone(bucket, origin);
   }
@@ -115,6 +118,13 @@ function bucketed(
   return bucket && fits && isTime(time)
     ? truncated(time, bucket, isTime(origin) ? widerType(time.encoding, origin.encoding) : time.encoding)
     : undefined;
+}
+
+/** A zone that has crossed the date line since buckets began has skipped a day, which moves every later bucket. */
+function keptItsCalendar(zone: string): boolean {
+  if (!isRegion(zone)) return false;
+  const [then, later] = [2000, 2030].map((year) => zoned(Date.UTC(year, 0), zone).offsetNanoseconds / 1e6);
+  return Math.abs(later - then) < DAY / 2;
 }
 
 /** Engines count either whole units or the boundaries between them. Both are within one unit of the true length. */

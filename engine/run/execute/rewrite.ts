@@ -3,6 +3,7 @@ import { REJECT_COLUMNS } from "../../graph/connector.ts";
 import { isMoving } from "../../plan/layout.ts";
 import { filtered } from "../../sql/predicates.ts";
 import type { Entry } from "../../state/entry.ts";
+import type { Column } from "../../table/columns.ts";
 import type { TableChange, TableName } from "../../warehouse/warehouse.ts";
 import type { WriteContext } from "../../write/context.ts";
 import { PendingWrite } from "../../write/pending_write.ts";
@@ -18,8 +19,9 @@ export async function migrateLayout(step: Step, record: Recorder): Promise<void>
   const staged = { relation: filtered(target.relation(table), "false"), columns };
   await using pending = await PendingWrite.of(context, { staged, apply: { mode: "append" }, columns: "staged" });
   const result = await prepareCommit(context, pending, { signature: "" });
+  const held = hold && isMoving(asset, entry) && await step.warehouse.columnsOf(rejectedTable(table), step.call);
   const companions: TableChange[] = !isMoving(asset, entry) ? [] : [
-    ...hold ? [drop(rejectedTable(table))] : [],
+    ...held ? [copy(step, rejectedTable(table), rejectedTable(asset.table), held), drop(rejectedTable(table))] : [],
     ...hasRejects ? [copyRejects(step, table), drop(rejectsTable(table))] : [],
   ];
   await record({ ...result, changes: [...result.changes, ...companions] });
@@ -68,8 +70,15 @@ function drop(table: TableName): TableChange {
   return { kind: "drop", table };
 }
 
-function copyRejects({ asset, project }: Step, of: TableName): TableChange {
-  const columns = [...REJECT_COLUMNS];
-  const from = { relation: project.target.relation(rejectsTable(of)), columns };
-  return { kind: "replace", table: rejectsTable(asset.table), layout: { columns }, insert: { from } };
+function copyRejects(step: Step, of: TableName): TableChange {
+  return copy(step, rejectsTable(of), rejectsTable(step.asset.table), [...REJECT_COLUMNS]);
+}
+
+function copy({ project }: Step, from: TableName, table: TableName, columns: Column[]): TableChange {
+  return {
+    kind: "replace",
+    table,
+    layout: { columns },
+    insert: { from: { relation: project.target.relation(from), columns } },
+  };
 }
