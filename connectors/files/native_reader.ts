@@ -108,9 +108,10 @@ export class NativeReader {
     if (stored.native === "TIMESTAMP_NS" && ["datetime", "timestamp"].includes(type)) {
       cell = `case when epoch_ns(${cell}) % 1000 <> 0 then ${NONSTANDARD} else cast(${cell} as timestamp) end`;
     }
-    if (stored.native === "TIMESTAMPTZ_NS" && type === "timestamp") {
-      const micros = `cast(${cell} as timestamptz)`;
-      return `case when cast(${micros} as timestamptz_ns) <> ${cell} then ${NONSTANDARD} else ${micros} end`;
+    // A cast would round nanoseconds, perhaps into the next day. `RowReader` cuts them, with a warning.
+    if (stored.type === type && /^TIMESTAMP(TZ)?_NS(\[\])?$/.test(stored.native ?? "")) {
+      const micros = `cast(${cell} as ${this.dialect.typeName({ type })})`;
+      return `case when cast(${micros} as ${stored.native}) is distinct from ${cell} then ${NONSTANDARD} else ${micros} end`;
     }
     if (type === "json" && (stored.type !== "string" || !this.options.columns)) return `to_json(${cell})`;
     if (stored.type === type && (type !== "string" || !this.options.nullValues)) return cell;
@@ -141,7 +142,9 @@ export class NativeReader {
     }
     const inUtc = `make_timestamptz(epoch_us(cast(${text} as timestamp)))`;
     // Match the usual form with LIKE, since a regular expression would cost more than the cast.
-    const usual = `${text} like '____-__-__ __:__:__' and ${text} >= '1' and not contains(${text}, ' 24:')`;
+    // The cast ignores the rest of a time after a second space, so that `11: 3:05` would become 11:00:00.
+    const usual = `${text} like '____-__-__ __:__:__' and ${text} not like '% % %' and ${text} >= '1' and ` +
+      `not contains(${text}, ' 24:')`;
     const local = matches(`${DAY}([ T]${CLOCK})?`);
     switch (type) {
       case "string":

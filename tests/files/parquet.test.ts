@@ -54,6 +54,15 @@ Deno.test("instants in nanoseconds, as pandas writes them, load as timestamps", 
   assert.deepEqual(await p.rows('"at"'), [["2025-01-01T00:00:00.123456Z"], ["2025-01-02T00:00:00.123456Z"]]);
 });
 
+Deno.test("nanoseconds in a list are cut with a warning, not rounded into the next day", async () => {
+  for (const [type, zone] of [["timestamp_ns", ""], ["timestamptz_ns", "Z"]]) {
+    using p = new FilesProject();
+    await writeParquet(p, "a.parquet", `select ['2025-01-01 23:59:59.9999999'::${type}] as times`);
+    assert.match((await p.run()).warnings.join(), /cut to the microsecond/);
+    assert.deepEqual(await p.rows(), [[[`2025-01-01T23:59:59.999999${zone}`]]]);
+  }
+});
+
 Deno.test("a decimal of more than 38 digits keeps its value", async () => {
   using p = new FilesProject();
   // Written by pyarrow: 12.5 and -3.25 in a column "price" of decimal256(65, 30).
