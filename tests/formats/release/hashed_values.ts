@@ -67,6 +67,12 @@ export function hashedQueries() {
     "collated text": "select s collate nocase as c from (values ('a'), ('B')) as t(s)",
     "text that needs quotes when nested": `select [s] as l, {s: s} as t, map {s: s} as m
       from (values ('NULL'), (' a'), ('a\\b'), ('[x]'), ('{y}'), ('a=b'), ('"'), ('a:b'), (chr(10))) as t(s)`,
+    "arrays and unions inside other types": String.raw`select [a, null] as l, [a][:0] as empty, map {s: a} as m,
+      [{"it's ""a"", (b\": a, s: s, j: to_json(s), d: 1.5, e: 'x,y'::enum('x,y'), l: [s]}, null] as t,
+      [{a: [a], t: array_value(timestamp '2025-01-01', null)}] as deep, {v: array_value(0.5::float)} as numbers,
+      union_value(u := [s]) as u, [union_value(n := s)::union(n varchar, a varchar[2]), union_value(a := a), null] as us
+      from (select *, if(i = 2, null, [s, null])::varchar[2] as a from unnest(
+        ['a', 'b', '', 'NULL', ' a', 'a,b', 'a\b', 'it''s', '[x]', 'é\,']) with ordinality as t(s, i))`,
     "many rows and columns": `select i, i / 7 as f, (i % 9)::varchar as s, date '2025-01-01' + i::int as d,
       if(i % 5 = 0, null, [i / 3]) as l, 'same' as k from range(5000) as t(i)`,
   };
