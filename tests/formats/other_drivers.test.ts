@@ -47,6 +47,22 @@ testNeeding(["python"], "DuckDB 1.1 still reads a released warehouse after a run
   assert.deepEqual(await inPython(old, p, "select sum(total)::varchar from daily"), [["39.50"]]);
 });
 
+testNeeding(["python"], "DuckDB 1.1 queries a view that calls if() and lag(x, 1)", async () => {
+  using p = new TestProject({
+    "sql/steps.sql": `{{ config(materialized='view') }}
+      select IF(i > 0, if(i in (1, 5), 'if(a, b)', -- one, or five
+        ['x', 'y'][i]), null) as a, lag(if(i = 0, 7, i), 1) over w as b, lead(i, 1) over w as c,
+        [n for n in [1, 2] if (n > i)] as d
+      from range(3) as r(i) window w as (order by i) order by i`,
+    "sql/unnamed.sql": "{{ config(materialized='view') }} select if(true, 1, 2)",
+    "sql/unnamed_table.sql": "select if(true, 1, 2)",
+  });
+  await p.build();
+  const rows = [[null, null, 1, [1, 2]], ["if(a, b)", 7, 2, [2]], ["y", 1, null, []]];
+  assert.deepEqual(await inPython(await installOldDuckDB(), p, "from steps"), rows);
+  assert.deepEqual(await p.values("from unnamed union by name from unnamed_table"), [[1]]);
+});
+
 testNeeding(["dbt"], "a file in DuckDB 2's own format is opened, written and handed back", async () => {
   using p = new TestProject({ ...MODELS, ".headrace/keep": "" });
   const python = await installDbt();

@@ -6,6 +6,7 @@ import type { Database } from "./database.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { DEFAULT_SCHEMA, quote, relation, schemaName, stringLiteral } from "./quoting.ts";
 import type { Staging } from "./staging.ts";
+import { portableViewSql } from "./view_sql.ts";
 
 export const LEDGER: TableName = { schema: "_headrace", name: "ledger" };
 
@@ -80,7 +81,12 @@ export class Publisher {
     const kinds = new Map<string, [TableName, "table" | "view" | undefined]>();
     const kindOf = (table: TableName): "table" | "view" | undefined =>
       kinds.has(tableKey(table)) ? kinds.get(tableKey(table))![1] : this.catalog.kindOf(table);
-    const statements = commits.flatMap((commit) => commit.changes).flatMap((change) => {
+    const changes = commits.flatMap((commit) => commit.changes);
+    for (const [index, change] of changes.entries()) {
+      if (change.kind !== "view") continue;
+      changes[index] = { ...change, sql: await this.database.use(signal, (c) => portableViewSql(c, change.sql)) };
+    }
+    const statements = changes.flatMap((change) => {
       const before = kindOf(change.table);
       if (change.kind === "replace" || change.kind === "view" || change.kind === "drop") {
         const after = change.kind === "drop" ? undefined : change.kind === "view" ? "view" : "table";
