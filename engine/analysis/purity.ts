@@ -112,8 +112,12 @@ function outputOnlyTest(
   const queries = query ? queriesIn(query) : [];
   const parts = [...items.map(({ value }) => value), ...clauses].flatMap(partsOf);
   const tables = queries.flatMap((one) => [...one.with, ...one.kind === "select" ? tablesIn(one.from) : []]);
+  const tableNames = tables.flatMap((table) => "name" in table ? table.name : ("alias" in table && table.alias) || []);
+  const isWholeRow = (part: Expression): boolean =>
+    part.kind === "column" && part.path.length === 1 && tableNames.some((name) => sameName(name, part.path[0]));
   // With any of these, a column of a subquery can be read without being named.
-  const readsByPosition = tables.some((table) => "columns" in table && table.columns.length > 0) ||
+  const readsByPosition = parts.some(isWholeRow) ||
+    tables.some((table) => "columns" in table && table.columns.length > 0) ||
     queries.some((one) => one.kind === "set operation" || one.limit) ||
     parts.some((part) =>
       (part.kind === "column" && part.path[0].startsWith("#")) ||
