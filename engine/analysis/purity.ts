@@ -113,8 +113,12 @@ function outputOnlyTest(
   const parts = [...items.map(({ value }) => value), ...clauses].flatMap(partsOf);
   const tables = queries.flatMap((one) => [...one.with, ...one.kind === "select" ? tablesIn(one.from) : []]);
   const tableNames = tables.flatMap((table) => "name" in table ? table.name : ("alias" in table && table.alias) || []);
+  // DuckDB gives a name of its own to a subquery that has no alias.
+  const namesTable = (name: string): boolean =>
+    /^unnamed_subquery\d*$/i.test(name) || tableNames.some((table) => sameName(table, name));
+  // A column that shares a table's name counts too, since the query alone does not tell the two apart.
   const isWholeRow = (part: Expression): boolean =>
-    part.kind === "column" && part.path.length === 1 && tableNames.some((name) => sameName(name, part.path[0]));
+    part.kind === "column" && part.path.length === 1 && namesTable(part.path[0]);
   // With any of these, a column of a subquery can be read without being named.
   const readsByPosition = parts.some(isWholeRow) ||
     tables.some((table) => "columns" in table && table.columns.length > 0) ||

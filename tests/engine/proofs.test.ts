@@ -120,6 +120,7 @@ Deno.test("a near miss is no proof, and the reason is named", () =>
     ["with p(cutoff) as (select now() as t) select ts::date as day from @a, p where ts > cutoff", /now/],
     ["select ts::date as day, age - ts as age from (select *, now() as age from @a)", /now/],
     ["select ts::date as day, to_json(s) from (select ts, now() as n from @a) s", /now/],
+    ["select ts::date as day, to_json(unnamed_subquery) from (select ts, now() as n from @a)", /now/],
     ["select ts::date as day from @a order by v limit 3", /LIMIT/],
     ["select ts::date as day, count(*) from @a group by rollup (1)", /ROLLUP/],
     ["select d as day from @days where d not in (select ts::date from @b)", /subquery/],
