@@ -34,5 +34,6 @@ from {{ ref('adobe_hits') }} as h
 {{ adobe_join_label(label ~ '_labels', lookup, 'cast(h.date_time as date)', 'h.' ~ column) }}
 {%- endcall %}
 where coalesce(h.exclude_hit, 0) = 0
-  and coalesce(h.customer_perspective, 0) = 0
+  -- In a feed without customer_perspective, a background hit is known by its visit_num of 0.
+  and coalesce(h.customer_perspective = 0, h.visit_num <> 0, true)
   and coalesce(h.hit_source, 1) not in (5, 7, 8, 9)

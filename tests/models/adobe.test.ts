@@ -68,6 +68,14 @@ Deno.test("excluded hits and those from data sources are not counted", () =>
     [label("browser", "9", "Firefox")],
   ));
 
+Deno.test("without customer_perspective, a hit with visit_num 0 is a background hit and no visit", () =>
+  test("adobe_daily", [
+    hit({}),
+    hit({ post_visid_low: "3", visit_num: 0 }),
+    hit({ post_visid_low: "4", visit_num: 0, customer_perspective: 0 }),
+    hit({ post_visid_low: "5", customer_perspective: 1 }),
+  ], [{ hits: 2, visits: 2, visitors: 2 }]));
+
 Deno.test("an event has its name and its value", () =>
   test(
     "adobe_events",
