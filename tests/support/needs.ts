@@ -10,7 +10,7 @@ const PYTHON = "install Python 3.13";
 
 const REQUIREMENTS: Record<Need, { isMet(): unknown; remedy: string }> = {
   postgres: { isMet: () => findProgram("npm"), remedy: "install npm" },
-  mongo: { isMet: () => Deno.env.get("HEADRACE_TEST_MONGO_URL") || findPython(), remedy: PYTHON },
+  mongo: { isMet: () => findProgram("micromamba"), remedy: "install micromamba" },
   bigquery: { isMet: findPython, remedy: PYTHON },
   dbt: { isMet: findPython, remedy: PYTHON },
   python: { isMet: findPython, remedy: PYTHON },
