@@ -6,7 +6,7 @@ export const PYTHON_DUCKDB = "duckdb==2.0.1";
 
 /** dbt-core 1.12 and later download their engine when they first run. */
 export function installDbt(): Promise<string> {
-  return pythonEnvironment("dbt", ["dbt-core==1.11.16", "dbt-duckdb==1.11.1", PYTHON_DUCKDB]);
+  return pythonEnvironment("dbt", ["dbt-core==1.11.16", "dbt-duckdb==1.12.0", PYTHON_DUCKDB]);
 }
 
 /** What to run for dbt on DuckDB, with telemetry off: `new Deno.Command(command, { args, cwd, env })`. */
