@@ -20,7 +20,7 @@ export interface SelectionFlags extends CommonFlags {
   exclude?: string[];
 }
 
-export type RequestFlags = SelectionFlags & Omit<Request, "select" | "exclude">;
+export type RequestFlags = SelectionFlags & { selector?: string } & Omit<Request, "select" | "exclude">;
 
 /** Adds the options that every command takes, and examples to its help. */
 export function withCommon(command: Command, examples: string[]): Command {
@@ -47,6 +47,7 @@ export function withSelection(command: Command): Command {
 
 export function withRequest(command: Command): Command {
   return withSelection(command)
+    .option("--selector <name>", "selects what a dbt project's selectors.yml gives this name")
     .option("--only", "leaves stale ancestors as they are")
     .option("--force", "builds the selection even where it is fresh")
     .option("--full-refresh", "replaces the selection with a build from nothing; loaded history goes")
@@ -54,7 +55,9 @@ export function withRequest(command: Command): Command {
     .option("--to <date>", "the last day to build");
 }
 
-export function requestFrom(select: string[], { exclude, only, force, fullRefresh, from, to }: RequestFlags): Request {
+export function requestFrom(given: string[], flags: RequestFlags): Request {
+  const { selector, exclude, only, force, fullRefresh, from, to } = flags;
+  const select = selector ? [...given, `selector:${selector}`] : given;
   return { select, exclude, only, force, fullRefresh, from, to };
 }
 

@@ -7,6 +7,7 @@ import { type Branch, outline, rolesText } from "../../engine/analysis/lineage/o
 import { type Trace, traceDownstream, traceUpstream } from "../../engine/analysis/lineage/trace.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
 import type { Project } from "../../engine/project/project.ts";
+import { renderPublished } from "../../engine/run/render.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
 import { type CommonFlags, projectFrom, withCommon } from "../options.ts";
@@ -58,6 +59,7 @@ async function traceOf(project: Project, subject: string | undefined, direction:
   if (column === undefined) return traceAssets(project, [asset], direction);
   await using snapshot = await openSnapshot(project);
   const follow = direction === "upstream" ? traceUpstream : traceDownstream;
+  await renderPublished(snapshot);
   return await follow(columnLineage(project, snapshot.ledger), { asset, column });
 }
 

@@ -18,7 +18,7 @@ import {
 } from "../options.ts";
 import { Progress } from "../progress.ts";
 import { countBy, countsText, problemsText } from "../results.ts";
-import { note, print, printJson } from "../terminal.ts";
+import { note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   withRequest(command).description("Brings the selection up to date, stale ancestors first; everything by default.")
@@ -50,7 +50,8 @@ async function run(select: string[], flags: RequestFlags & { concurrency?: numbe
   Deno.exitCode = report.cancelled ? INTERRUPTED : report.ok ? 0 : 1;
 }
 
-function explain({ ledger }: Session, { assets, cancelled }: RunReport): void {
+function explain({ ledger }: Session, { assets, cancelled, errors = [] }: RunReport): void {
+  for (const error of errors) note(`\n${paint("red", "error:")} ${error}`);
   for (const result of cancelled ? [] : assets) {
     const problems = problemsText(
       result,
@@ -64,7 +65,8 @@ function explain({ ledger }: Session, { assets, cancelled }: RunReport): void {
   }
 }
 
-function summary({ assets, run, durationMs, cancelled }: RunReport): string {
+function summary({ assets, run, durationMs, cancelled, errors }: RunReport): string {
+  if (errors && assets.length === 0) return `Nothing ran, since a hook failed (run ${run})`;
   const idle = assets.every(({ status }) => status === "fresh" || status === "unconfigured");
   const counts = countsText(countBy(assets.map(({ status }) => status)));
   return `${cancelled ? "Cancelled: " : idle ? "Nothing was stale: " : ""}${counts} in ${

@@ -46,7 +46,8 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
     [one.trace.join(" <- "), one.problem].filter(Boolean).join("; ").replace(/\n\s*/g, "; "),
   ]);
   if (rows.length > 0) print(columnsText(rows));
-  for (const { name, action, strategy } of planned) {
+  for (const { name, action, strategy, notice } of planned) {
+    if (notice && project.assets.get(name)!.template) print(`${paint("cyan", "note:")} ${name}: ${notice}`);
     if (action !== "build" || !strategy) continue;
     for (const text of unprovedTexts(strategy)) print(`${paint("cyan", "note:")} ${name}: ${text}`);
   }

@@ -1,7 +1,7 @@
 import { digestText } from "../base/digest.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { Note, Reading, Strategy } from "../state/strategy.ts";
-import { accumulates, type Asset, isComputed, mayNarrow, type SqlProducer } from "../graph/asset.ts";
+import { accumulates, type Asset, isComputed, isUnrendered, mayNarrow, type SqlProducer } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
 import type { FunctionCall } from "../sql/syntax/tree.ts";
 import type { Narrowing } from "./narrowing.ts";
@@ -33,6 +33,7 @@ export async function strategyOf(context: AnalysisContext, asset: Asset, forecas
   if (!isComputed(asset)) return UNANALYSED;
   const stored = storedStrategy(context, asset, forecast);
   if (stored) return stored;
+  if (isUnrendered(asset)) return { key: "", text: "decided once it is rendered", undecided: {} };
   const shapes = shapesOf(context, asset, forecast);
   const unknown = asset.producer.kind === "sql" && shapes.values().find(({ columns }) => !columns);
   if (unknown) {

@@ -95,7 +95,8 @@ function readOptional(path: string): string {
   try {
     return readFileSync(path, "utf8");
   } catch (error) {
-    if ((error as { code?: string }).code === "ENOENT") return "";
+    // A folder named .env is most often a Python environment.
+    if (["ENOENT", "EISDIR"].includes((error as { code?: string }).code!)) return "";
     throw error;
   }
 }

@@ -8,6 +8,7 @@ import type { Column } from "../table/columns.ts";
 import type { Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Row, TableName } from "../warehouse/warehouse.ts";
 import type { AssetOptions } from "./options.ts";
+import type { Hooks, TemplateWarehouse } from "./template.ts";
 
 export type { Dependency };
 
@@ -19,6 +20,10 @@ export interface SqlProducer {
   source?: string;
   /** For an appending or merging model: the query to run once the table exists. It may read the table itself. */
   incrementalSql?: SqlTemplate;
+  /** Runs just before each build, and may refuse it. What it gives takes the place of `incrementalSql`. */
+  beforeBuild?(warehouse: TemplateWarehouse): Promise<SqlTemplate | undefined>;
+  /** For a merging model: see `matches` of the merge `WriteMode`. */
+  matches?(sameKey: string, incoming: string): string;
   /** For a merging model: several rows may share a key, and together they replace that key's published rows. */
   repeatsKeys?: boolean;
   /** `--full-refresh` acts as `--force`, so the accumulated rows are never discarded. */
@@ -57,8 +62,26 @@ export type Producer =
   | { kind: "connector"; connector: Connector }
   | { kind: "source"; table: TableName; columns?: Column[] };
 
+/** What rendering a model decides. */
+export type Rendered = Pick<AssetDraft, "producer" | "code">;
+
+/** The template of a model that asks the warehouse, and so is rendered once its parents are built. */
+export interface LateTemplate {
+  render(warehouse: TemplateWarehouse): Promise<Rendered>;
+  /** Until it is, the asset's SQL and code version are only placeholders. */
+  isRendered?: boolean;
+}
+
+/** What only the assets of another tool's project have, or those that call its macros. */
+interface Extensions {
+  template?: LateTemplate;
+  hooks?: Hooks;
+  /** More ways to select it: `{ package: ["shop"] }` answers to `package:shop`. */
+  labels?: Record<string, string[]>;
+}
+
 /** An asset as a definition or a file declares it, before it is linked into the graph. */
-export interface AssetDraft {
+export interface AssetDraft extends Extensions {
   options: AssetOptions;
   place: SourceLocation;
   producer: Producer;
@@ -86,7 +109,7 @@ export interface Check {
   place: SourceLocation;
 }
 
-export interface Asset {
+export interface Asset extends Extensions {
   name: string;
   options: AssetOptions;
   place: SourceLocation;
@@ -127,6 +150,10 @@ export function parentsThroughViews(asset: Asset, assets: ReadonlyMap<string, As
     if (isPlainView(parent)) { for (const dep of parent.deps) found.add(assets.get(dep.asset)!); }
   }
   return [...found];
+}
+
+export function isUnrendered({ template }: Asset): boolean {
+  return template !== undefined && !template.isRendered;
 }
 
 export function isComputed({ producer }: Asset): boolean {

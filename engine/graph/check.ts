@@ -2,6 +2,7 @@ import type { Column } from "../table/columns.ts";
 import type { Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
 import type { Row } from "../warehouse/warehouse.ts";
+import type { TemplateWarehouse } from "./template.ts";
 
 export type Severity = "error" | "warn";
 
@@ -55,7 +56,15 @@ export interface CountRule extends RuleBase {
   judge(context: CountsContext): { partition?: PartitionKey; row: Row }[];
 }
 
-export type CheckRule = QueryRule | CountRule;
+/** Runs its own statements and judges their results, so a failure holds back the whole write. */
+export interface ScriptRule extends RuleBase {
+  /** Undefined when it needs the rows under their own name. It then runs again once they are published. */
+  evaluate(
+    warehouse: TemplateWarehouse,
+  ): Promise<{ status: "passed" | "warned" | "failed"; failures: number; sample: Row[] } | undefined>;
+}
+
+export type CheckRule = QueryRule | CountRule | ScriptRule;
 
 /** What `notNull()` and the like return. Arguments are validated by `compile`, so that faults are reported together. */
 export interface CheckDefinition {

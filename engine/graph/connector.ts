@@ -27,9 +27,17 @@ export type WriteMode =
    * Replaces rows by key; NULL equals NULL. Of rows in one batch that share a key, the greatest by `orderBy` wins, and
    * without `orderBy` they are refused. With `onlyNew`, published rows stay, and only new keys are added.
    * With `keepGreater`, a published row that is greater by `orderBy` stays. With `repeats`, rows that share a key are
-   * all written.
+   * all written. `matches` changes which published rows `t` go, given the usual condition and the incoming rows.
    */
-  | { mode: "merge"; key: string[]; orderBy?: string[]; onlyNew?: boolean; keepGreater?: boolean; repeats?: boolean }
+  | {
+    mode: "merge";
+    key: string[];
+    orderBy?: string[];
+    onlyNew?: boolean;
+    keepGreater?: boolean;
+    repeats?: boolean;
+    matches?(sameKey: string, incoming: string): string;
+  }
   /**
    * The batch holds every key that still exists, and only the key columns. Other rows are removed, or, with `mark`, get
    * the time in that timestamp column.

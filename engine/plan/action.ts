@@ -30,7 +30,10 @@ export type Task =
   /** Builds or loads from nothing in scratch tables, over any number of commits, and publishes the result in one. */
   | { kind: "shadow build"; cause: Cause; signature: string }
   | MarkUpToDate
+  | RunHook
   | RunChecks;
+
+export type RunHook = { kind: "pre-hook" } | { kind: "post-hook"; cause: Cause };
 
 export interface AdoptStrategy {
   kind: "adopt strategy";

@@ -5,6 +5,7 @@ import type { Action, Task } from "./action.ts";
 import type { BuildRequest } from "./build_request.ts";
 import { outdatedChecks } from "./check_versions.ts";
 import { decideBuild, decideStrategy, refuseBuild } from "./decide_build.ts";
+import { withHooks, withUnfinishedHooks } from "./decide_hooks.ts";
 import { decideLoad, decideObservation } from "./decide_load.ts";
 import { type Facts, NO_FACTS } from "./facts.ts";
 import type { Inputs } from "./inputs.ts";
@@ -25,13 +26,14 @@ export function decide(
   facts: Facts = NO_FACTS,
 ): Action {
   const situation = { asset, entry: ledger.get(asset.name), ledger, probe, inputs, request, facts };
+  situation.request = withUnfinishedHooks(situation);
   const task = isComputed(asset)
     ? refuseBuild(situation) ?? decideStrategy(situation) ?? decideLayout(situation) ?? decideBuild(situation)
     : asset.producer.kind === "connector"
     ? decideLayout(situation) ?? decideLoad(situation)
     : decideObservation(situation);
   return {
-    ...withDroppedTable(task, situation) ?? decideChecks(situation) ?? { kind: "none" },
+    ...withHooks(withDroppedTable(task, situation), situation) ?? decideChecks(situation) ?? { kind: "none" },
     asset,
     now: request.now,
   };

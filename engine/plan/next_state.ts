@@ -5,8 +5,9 @@ import { Entry, samePartitioning } from "../state/entry.ts";
 import type { PartitionKey } from "../table/partitions.ts";
 import type { Action, BuildPartitions, BuildWhole, MarkUpToDate, Observe, RunChecks, Versions } from "./action.ts";
 import { checkVersion } from "./check_versions.ts";
+import { WRITES } from "./decide_hooks.ts";
 import { commentsVersion } from "./layout.ts";
-import type { CheckOutcome, Published, Result, WriteResult } from "./result.ts";
+import type { CheckOutcome, HookResult, Published, Result, WriteResult } from "./result.ts";
 
 /** An entry that is being put together. Its totals are worked out last. */
 interface NewEntry {
@@ -20,6 +21,8 @@ export function nextState(before: Entry | undefined, action: Action, result: Res
   switch (result.kind) {
     case "write":
       return afterWrite(entry, action, result);
+    case "hook":
+      return afterHook(entry, action, result);
     case "checkpoint":
       return withCheckpoint(entry, result.checkpoint);
     case "load ended":
@@ -86,6 +89,16 @@ function afterLoad(entry: Entry, { asset, now }: Action, result: Extract<Result,
   });
 }
 
+function afterHook(entry: Entry, { kind }: Action, { table, failed }: HookResult): Entry {
+  const state = { ...entry.state, hooksDue: kind === "post-hook" && !failed ? undefined : entry.state.hooksDue };
+  if (!table) return entry.with(state);
+  const left = table === "dropped" ? { stored: "none" as const } : { columns: table.columns };
+  const partitions = table === "dropped" ? {} : Object.fromEntries(table.checksums);
+  // After pre-hooks, the table is behind until the build that follows them is published.
+  const settled = kind === "pre-hook" ? undefined : state.settled;
+  return Entry.summing({ ...state, ...left, settled }, { ...entry.detail, partitions });
+}
+
 function afterChecks(entry: Entry, { asset, comments }: Action<RunChecks>, outcomes: CheckOutcome[]): Entry {
   const { checks, data } = entry.state;
   const kept = Object.entries(checks).filter(([name]) => asset.checks.some(({ rule }) => rule.name === name));
@@ -100,6 +113,7 @@ function afterWrite(entry: Entry, action: Action, result: WriteResult): Entry {
     detail: { partitions: { ...entry.detail.partitions }, checkpoint: patched(entry.detail.checkpoint, checkpoint) },
   };
   if (published) recordRows(next, entry, action.asset, published);
+  if (published && action.asset.hooks?.after && WRITES.has(action.kind)) next.state.hooksDue = true;
   if (action.kind === "build whole") recordWholeBuild(next, action, result);
   else if (action.kind === "build partitions") recordBatch(next, action, result);
   else if (action.kind === "shadow build") recordShadowBuild(next, result);

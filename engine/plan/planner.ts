@@ -10,6 +10,7 @@ import { type Block, inheritedBlock, joinBlocks, ownBlock, withMissingTables } f
 import type { BuildRequest } from "./build_request.ts";
 import { type Cause, causeText } from "./cause.ts";
 import { decide } from "./decide.ts";
+import { WRITES } from "./decide_hooks.ts";
 import { type Facts, NO_FACTS, withLearnt } from "./facts.ts";
 import type { Inputs } from "./inputs.ts";
 import { nextState } from "./next_state.ts";
@@ -48,6 +49,10 @@ export interface Foresight {
   probe?: AssetProbe;
   /** Why its source could not be probed. */
   error?: string;
+  /** Why its template could not be rendered. */
+  refusal?: string;
+  /** Why its template cannot be rendered yet. */
+  unknown?: string;
   /** The columns that its query is expected to give. */
   columns?: Column[];
 }
@@ -71,6 +76,9 @@ export class Planner {
     return deps.some((dep) => this.#blocks.get(dep.asset));
   }
 
+  /** Whether the run would change the asset's rows, or at least compute them again. */
+  readonly isChanging = (name: string): boolean => this.#changing.has(name);
+
   /** An asset with no request is not planned, but what it withholds from its children still counts. */
   visit(
     asset: Asset,
@@ -84,19 +92,20 @@ export class Planner {
       !["none", "check", undefined].includes(this.#planned.get(other)?.action);
     const inherited = inheritedBlock(asset, inputs, this.#blocks);
     const block = request ? withMissingTables(inherited, asset, ledger, this.#blocks, isComing) : inherited;
-    const runs = request && missingEnv.length === 0 && !foresight.error && (!block || block.partitions);
+    const runs = request && missingEnv.length === 0 && !foresight.error && !foresight.refusal &&
+      (!block || block.partitions);
     const actions = runs ? this.#actions(asset, inputs, { ...request, withheld: block?.partitions }, foresight) : [];
     const work = summary(actions);
     const movesOnly = actions.every(({ kind }) => !WRITES.has(kind));
     if (!movesOnly && work.action !== "poll") this.#changing.add(name);
     const refusal = actions.find((action) => action.kind === "refuse")?.error;
-    const error = refusal ? describeError(refusal) : foresight.error;
+    const error = refusal ? describeError(refusal) : foresight.refusal ?? foresight.error;
     const entry = ledger.get(name);
     const state = entry?.state;
     // What is about to be tried again may pass, so its children are stale rather than blocked.
     const retries = work.action === "check" ? !state?.hold : work.action === "observe" || this.#changing.has(name);
     const own = error
-      ? { reason: `${name} cannot be ${refusal ? "built" : "read"}` }
+      ? { reason: `${name} cannot be ${refusal || foresight.refusal ? "built" : "read"}` }
       : retries
       ? undefined
       : ownBlock(name, state);
@@ -117,7 +126,7 @@ export class Planner {
       state: status,
       trace: work.cause ? this.#trace(name, work.cause) : [],
       problem,
-      notice: foresight.probe?.source?.warning ?? null,
+      notice: foresight.unknown ?? foresight.probe?.source?.warning ?? null,
       checks: [...new Map([...recorded, ...state?.hold?.checks ?? []].map((one) => [one.name, one])).values()],
       deferredUntil: null,
       strategy: isComputed(asset) ? strategyReport(asset, inputs.strategy, state) : null,
@@ -152,7 +161,6 @@ export class Planner {
   }
 }
 
-const WRITES = new Set<Action["kind"]>(["load", "build whole", "build partitions", "shadow build"]);
 const LAST_IN_PLAN = new Set<Action["kind"]>([...WRITES, "none", "refuse", "check"]);
 /** Actions that only change the entry, in a way that is known beforehand. */
 const SUPPOSED = new Set<Action["kind"]>(["adopt strategy", "mark up to date"]);
@@ -168,6 +176,7 @@ function workOf(action: Action): Work | undefined {
   switch (action.kind) {
     case "wait":
       return { action: "none", cause: action.cause, partitions: [], deferredUntil: action.until ?? null };
+    case "post-hook":
     case "migrate layout":
       return { action: "build", cause: action.cause, partitions: [] };
     case "observe": {

@@ -12,12 +12,21 @@ export type Result =
   /** The action says all there is to record. */
   | { kind: "no change" }
   | WriteResult
+  | HookResult
   | { kind: "checkpoint"; checkpoint: Record<string, Json> }
   /** The connector has read all of its source. */
   | { kind: "load ended"; published: boolean; holds: boolean; warnings: string[] }
   | { kind: "checked"; checks: CheckOutcome[]; changes: TableChange[] };
 
 export const NO_CHANGE: Result = { kind: "no change" };
+
+/** An asset's hooks ran. */
+export interface HookResult {
+  kind: "hook";
+  /** What they left of its table, if they may have changed it. */
+  table?: { columns: Column[]; checksums: Checksums } | "dropped";
+  failed?: boolean;
+}
 
 /** Rows were staged, hashed and checked. */
 export interface WriteResult {

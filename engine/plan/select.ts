@@ -1,14 +1,15 @@
 import { UsageError } from "../base/errors.ts";
 import type { Asset } from "../graph/asset.ts";
 import { reachable } from "../graph/traversal.ts";
-import type { Project } from "../project/project.ts";
+import type { Project, Selector } from "../project/project.ts";
 import { didYouMean } from "../base/suggest.ts";
 
-type Graph = Pick<Project, "assets" | "children">;
+type Graph = Pick<Project, "assets" | "children" | "selectors">;
 
 /** The assets that dbt-style selectors pick, in build order. No selector picks everything. */
 export function selectAssets(graph: Graph, selectors: readonly string[], exclude: readonly string[] = []): string[] {
-  const picked = terms(selectors).length > 0 ? union(graph, selectors) : undefined;
+  const usual = Object.values(graph.selectors ?? {}).find(({ isDefault }) => isDefault);
+  const picked = terms(selectors).length > 0 ? union(graph, selectors) : usual && named(graph, usual.selector);
   const excluded = union(graph, exclude);
   const names = [...graph.assets.keys()].filter((name) => (picked?.has(name) ?? true) && !excluded.has(name));
   if (names.length > 0) return names;
@@ -28,17 +29,24 @@ function terms(selectors: readonly string[]): string[] {
   return selectors.flatMap((selector) => selector.split(/\s+/)).filter(Boolean);
 }
 
-function union(graph: Graph, selectors: readonly string[]): Set<string> {
+function union(graph: Graph, selectors: readonly string[], mayBeEmpty = false): Set<string> {
   return new Set(
     terms(selectors).flatMap((term) => [
-      ...term.split(",").map((atom) => expand(graph, atom)).reduce((a, b) => a.intersection(b)),
+      ...term.split(",").map((atom) => expand(graph, atom, mayBeEmpty)).reduce((a, b) => a.intersection(b)),
     ]),
   );
 }
 
+function named(graph: Graph, selector: Selector): Set<string> {
+  // A selector in a file may name a tag that nothing has at present.
+  if (typeof selector === "string") return union(graph, [selector], true);
+  const picked = selector.parts.map((part) => named(graph, part)).reduce((a, b) => a[selector.combine](b));
+  return selector.exclude.reduce((left, part) => left.difference(named(graph, part)), picked);
+}
+
 const ATOM = /^(?:(@)|(\d*\+))?([^+@]+?)(\+\d*)?$/;
 
-function expand(graph: Graph, atom: string): Set<string> {
+function expand(graph: Graph, atom: string, mayBeEmpty: boolean): Set<string> {
   const [, at, up, method, down] = ATOM.exec(atom) ?? [];
   if (!method) {
     throw new UsageError(`"${atom}" is not a selector`, { fix: "write x, +x, x+, 2+x, @x, tag:t, path:p or a glob" });
@@ -46,22 +54,30 @@ function expand(graph: Graph, atom: string): Set<string> {
   const parents = (name: string): string[] => graph.assets.get(name)!.deps.map((dep) => dep.asset);
   const children = (name: string): string[] => graph.children.get(name)!;
   const depth = (plus?: string): number => plus === undefined ? 0 : Number(plus.replace("+", "") || Infinity);
-  const matched = match(graph, method);
+  const matched = match(graph, method, mayBeEmpty);
   if (at) return reachable(reachable(matched, children), parents);
   return reachable(matched, parents, depth(up)).union(reachable(matched, children, depth(down)));
 }
 
-function match(graph: Graph, selector: string): string[] {
+function match(graph: Graph, selector: string, mayBeEmpty: boolean): string[] {
   if (graph.assets.has(selector)) return [selector];
-  const [, method = /\/|\.(sql|ts)$/.test(selector) ? "path" : "name", value] = /^(?:(\w+):)?(.*)$/.exec(selector)!;
-  const valuesOf = METHODS.get(method);
-  if (!valuesOf) throw new UsageError(`"${method}:" is not a way to select`, { fix: "use tag:, path: or a name" });
+  const [, method = /\/|\.(sql|ts)$/.test(selector) ? "path" : "name", value] = /^(?:([\w.]+):)?(.*)$/.exec(selector)!;
+  if (method === "selector") {
+    const { selectors = {} } = graph;
+    if (Object.hasOwn(selectors, value)) return [...named(graph, selectors[value].selector)];
+    const fix = didYouMean(value, Object.keys(selectors)) ?? "define it in selectors.yml";
+    throw new UsageError(`there is no selector "${value}"`, { fix });
+  }
+  const assets = [...graph.assets.values()];
+  const valuesOf = (asset: Asset): string[] => [...METHODS.get(method)?.(asset) ?? [], ...asset.labels?.[method] ?? []];
+  if (!METHODS.has(method) && !mayBeEmpty && !assets.some(({ labels }) => labels?.[method])) {
+    throw new UsageError(`"${method}:" is not a way to select`, { fix: "use tag:, path: or a name" });
+  }
   const wanted = method === "path" ? value.replace(/^\.\/|\/$/g, "") : value;
   const glob = wanted.replace(/[.^$+(){}|\\[\]]/g, "\\$&").replace(/\*+/g, ".*").replaceAll("?", ".");
   const pattern = new RegExp(`^${glob}${method === "path" ? "(/.*)?" : ""}$`);
-  const assets = [...graph.assets.values()];
   const names = assets.filter((asset) => valuesOf(asset).some((text) => pattern.test(text))).map(({ name }) => name);
-  if (names.length > 0) return names;
+  if (names.length > 0 || mayBeEmpty) return names;
   throw new UsageError(`the selection "${selector}" matches nothing`, {
     fix: didYouMean(wanted, assets.flatMap(valuesOf)) ?? "status lists every asset",
   });

@@ -1,7 +1,7 @@
 import { digest, digestText } from "../base/digest.ts";
 import { locationText, type SourceLocation, UsageError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
-import type { Asset, AssetDraft, Check, CheckDraft, Dependency } from "../graph/asset.ts";
+import type { Asset, AssetDraft, Check, CheckDraft, Dependency, Rendered } from "../graph/asset.ts";
 import type { Diagnostics } from "./diagnostics.ts";
 import { prerequisitesOf, reachable, sortTopologically } from "../graph/traversal.ts";
 import type { Drafts } from "./sql_files.ts";
@@ -34,10 +34,7 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
   };
   for (const asset of assets.values()) {
     asset.deps = asset.deps.filter((dep) => exists(asset.name, dep.asset, locationOfRef(asset, dep)));
-    if (asset.producer.kind !== "sql" || !asset.producer.view) continue;
-    // A view's definition names its own table and its parents', so renaming any of them must recreate it.
-    const tables = [asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].map(({ table }) => table);
-    asset.codeVersion = digest([asset.codeVersion, tables, asset.options.clusterBy]);
+    asset.codeVersion = withViewTables(asset, assets);
   }
 
   const sorted = inBuildOrder(assets, diagnostics);
@@ -62,12 +59,34 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
   return assets.values().some(({ checkInputs }) => checkInputs.length > 0) ? inBuildOrder(assets, diagnostics) : sorted;
 }
 
+/** Gives an asset the SQL that its template rendered to, and the code version that follows from it. */
+export function applyRendering(asset: Asset, rendered: Rendered, assets: ReadonlyMap<string, Asset>): void {
+  asset.producer = rendered.producer;
+  asset.template = { ...asset.template!, isRendered: true };
+  asset.codeVersion = codeVersionOf({ ...rendered, options: asset.options });
+  asset.codeVersion = withViewTables(asset, assets);
+}
+
+function codeVersionOf({ code, producer, options }: Pick<AssetDraft, "code" | "producer" | "options">): string {
+  // How a loaded table is laid out can change without reading its source again.
+  const layout = producer.kind === "connector" ? [] : [options.partitionBy, options.volatile, options.write];
+  return digestText(digest(code) + JSON.stringify(layout));
+}
+
+/** A view's definition names its own table and its parents', so renaming any of them must recreate it. */
+function withViewTables(asset: Asset, assets: ReadonlyMap<string, Asset>): string {
+  if (asset.producer.kind !== "sql" || !asset.producer.view) return asset.codeVersion;
+  const tables = [asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].map(({ table }) => table);
+  return digest([asset.codeVersion, tables, asset.options.clusterBy]);
+}
+
 export function locationOfRef(asset: Asset, dep: Dependency): SourceLocation {
   return { file: asset.place.file, line: dep.line ?? asset.place.line };
 }
 
-function toAsset({ options, place, producer, deps, code, missingEnv = [] }: AssetDraft): Asset {
-  const { name, partitionBy, volatile, write } = options;
+function toAsset(draft: AssetDraft): Asset {
+  const { options, place, producer, deps, missingEnv = [], template, hooks, labels } = draft;
+  const { name, partitionBy } = options;
   const merged = new Map<string, Dependency>();
   for (const dep of deps) {
     const other = merged.get(dep.asset) ?? dep;
@@ -80,8 +99,6 @@ function toAsset({ options, place, producer, deps, code, missingEnv = [] }: Asse
   }
   const selfDependency = merged.get(name);
   merged.delete(name);
-  // How a loaded table is laid out can change without reading its source again.
-  const layout = producer.kind === "connector" ? [] : [partitionBy, volatile, write];
   return {
     name,
     options,
@@ -89,7 +106,10 @@ function toAsset({ options, place, producer, deps, code, missingEnv = [] }: Asse
     producer,
     table: producer.kind === "source" ? producer.table : { schema: options.schema, name: options.alias ?? name },
     partitioning: partitionBy,
-    codeVersion: digestText(digest(code) + JSON.stringify(layout)),
+    codeVersion: codeVersionOf(draft),
+    template,
+    hooks,
+    labels,
     deps: [...merged.values()],
     selfDependency,
     checks: [],

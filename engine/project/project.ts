@@ -9,13 +9,30 @@ import { type Config, CONFIG_FILE, readConfig, typedVars } from "./config.ts";
 import { type AssetDefinition, type CompileContext, isAssetDefinition } from "./definition.ts";
 import { Environment } from "../base/env.ts";
 import { Diagnostics } from "./diagnostics.ts";
+import type { TemplateWarehouse } from "../graph/template.ts";
+import type { AssetResult } from "../state/run_report.ts";
 import { invert } from "../graph/traversal.ts";
 import { link } from "./link.ts";
 import { importModule, listFiles, locationInProject } from "./modules.ts";
 import { inspectGraph } from "./rules.ts";
 import { type Drafts, readSqlFiles } from "./sql_files.ts";
 
-export interface Project {
+/** Assets that are selected under a name. A string is written as on the command line. */
+export type Selector = string | { combine: "union" | "intersection"; parts: Selector[]; exclude: Selector[] };
+
+/** What a project may have besides its assets, if it is another tool's or calls that tool's macros. */
+export interface ProjectExtensions {
+  hooks?: {
+    start?(warehouse: TemplateWarehouse): Promise<void>;
+    end?(warehouse: TemplateWarehouse, results: AssetResult[]): Promise<void>;
+  };
+  /** For `selector:name`. The default one applies when nothing is selected. */
+  selectors?: Record<string, { selector: Selector; isDefault: boolean }>;
+  /** Calls a macro for what it does. `args` is a dict in YAML. */
+  runMacro?(name: string, args: string, warehouse: TemplateWarehouse): Promise<void>;
+}
+
+export interface Project extends ProjectExtensions {
   root: string;
   config: Config;
   targetName: string;
@@ -57,7 +74,7 @@ export interface ForeignProject {
     targetName: string,
     diagnostics: Diagnostics,
     declared: AssetDraft[],
-  ): Drafts;
+  ): Drafts & ProjectExtensions;
 }
 
 export interface LoadOptions extends ProjectOptions {
@@ -90,10 +107,10 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   const watched = new Set(foreign?.folders);
   const context = { root, vars, environment, target, watch: (file: string) => void watched.add(file) };
   const declared = await readDefinitions(context, options.definitions ?? [], diagnostics);
-  const drafts = foreign
+  const { assets: drafts, checks, ...extensions } = foreign
     ? foreign.read(context, targetName, diagnostics, declared)
     : await readSqlFiles(context, diagnostics);
-  const assets = link({ assets: [...declared, ...drafts.assets], checks: drafts.checks }, diagnostics);
+  const assets = link({ assets: [...declared, ...drafts], checks }, diagnostics);
   inspectGraph(assets, target.schema, diagnostics);
   diagnostics.throwIfAny();
   const { warnings } = diagnostics;
@@ -109,6 +126,7 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   };
   const folders = [...watched];
   const project = {
+    ...extensions,
     root,
     config,
     targetName,

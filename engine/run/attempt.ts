@@ -3,6 +3,7 @@ import { HeadraceError } from "../base/errors.ts";
 import { rejectedTable } from "../graph/asset.ts";
 import type { Action } from "../plan/action.ts";
 import { decide } from "../plan/decide.ts";
+import { WRITES } from "../plan/decide_hooks.ts";
 import { isLookedAt } from "../plan/decide_load.ts";
 import { type Facts, NO_FACTS, withLearnt } from "../plan/facts.ts";
 import { Inputs } from "../plan/inputs.ts";
@@ -13,6 +14,7 @@ import type { Entry } from "../state/entry.ts";
 import { listKeys, sortKeys } from "../table/partitions.ts";
 import { execute } from "./execute/execute.ts";
 import { probeAsset } from "./probe.ts";
+import { renderForRun } from "./render.ts";
 import { scratchSession } from "./scratch.ts";
 import type { Session } from "./session.ts";
 import { Step } from "./step.ts";
@@ -20,6 +22,7 @@ import { Step } from "./step.ts";
 /** One attempt at bringing an asset up to date: probe, then decide, execute and record until nothing is left to do. */
 export async function attempt(session: Session, step: Step): Promise<void> {
   const { asset, request, run, call } = step;
+  await renderForRun(step);
   const asksSource = asset.producer.kind === "connector" && isLookedAt(asset, step.entry, request);
   const probe = await probeAsset(session, asset, { asksSource, shared: run, call });
   if (probe.source?.warning) step.warn(probe.source.warning);
@@ -37,6 +40,7 @@ async function perform(session: Session, step: Step, probe: AssetProbe, known: F
     const action = decide(asset, session.ledger, probe, inputs, request, facts);
     if (action.kind === "none") break;
     if ("cause" in action && action.cause && action.kind !== "wait") step.begin(action.cause);
+    if (WRITES.has(action.kind) || action.kind === "pre-hook") await step.run.beforeWrite?.();
     const learnt = await execute(action, step, {
       inputs,
       record: (result) => record(session, step, action, result),

@@ -1,3 +1,4 @@
+import { isUnrendered } from "../graph/asset.ts";
 import { Forecaster } from "../analysis/forecast.ts";
 import type { Snapshot } from "./session.ts";
 import { modelSql } from "./execute/produce.ts";
@@ -24,7 +25,7 @@ export async function estimateBytes(
     slots.run(async () => {
       const asset = project.assets.get(name)!;
       const bindable = asset.deps.every((dep) => ledger.get(dep.asset)?.readable);
-      if (action !== "build" || asset.producer.kind !== "sql" || !bindable) return;
+      if (action !== "build" || asset.producer.kind !== "sql" || !bindable || isUnrendered(asset)) return;
       const inputs = new Inputs(asset, strategies.get(name)!, snapshot, snapshot.now());
       const slice = { inputs, keys: partitions ?? undefined };
       try {

@@ -1,7 +1,7 @@
 import { Forecaster } from "../analysis/forecast.ts";
 import { unstableWarnings } from "../analysis/report.ts";
 import { strategyOf, UNANALYSED } from "../analysis/strategy.ts";
-import { Cancelled, describeError } from "../base/errors.ts";
+import { Cancelled, describeError, HeadraceError, redact } from "../base/errors.ts";
 import { type Block, inheritedBlock, joinBlocks, ownBlock, withMissingTables } from "../plan/blocks.ts";
 import { Inputs } from "../plan/inputs.ts";
 import { type Request, requireConfigured, resolveRequest, unconfiguredText, widenRanges } from "../plan/request.ts";
@@ -11,6 +11,7 @@ import { prerequisitesOf } from "../graph/traversal.ts";
 import { Limiter } from "../base/waiting.ts";
 import type { AssetResult, RunListener, RunReport } from "../state/run_report.ts";
 import { idleResult, runAsset } from "./run_asset.ts";
+import { RunHooks, START_FAILED } from "./run_hooks.ts";
 import type { Session } from "./session.ts";
 import type { RunInfo } from "./step.ts";
 
@@ -24,6 +25,8 @@ export interface RunOptions {
   listen?: RunListener;
   /** How the journal describes the run. False keeps the run out of the journal. */
   command?: string | false;
+  /** When the project's hooks for the start and the end of a run are run. By default, if the journal gets the run. */
+  runHooks?: "always" | "if it writes" | "never";
   /** Wraps each asset's step. It may give a result without calling `work`, as the scheduler does during a backoff. */
   around?(asset: Asset, work: () => Promise<StepOutcome>): Promise<StepOutcome>;
 }
@@ -38,7 +41,9 @@ export async function materialize(
 ): Promise<RunReport> {
   const { project, journal, warehouse } = session;
   const { command = "materialize", signal = new AbortController().signal } = options;
-  const selection = resolveRequest(project, asked, session.now());
+  const { runHooks = command === false ? "never" : "always" } = options;
+  const startedAt = session.now();
+  const selection = resolveRequest(project, asked, startedAt);
   requireConfigured(project, selection);
   if (asked.from || asked.to) {
     widenRanges(project, selection, await new Forecaster(session).strategies(selection.upstream));
@@ -54,6 +59,9 @@ export async function materialize(
     sharedFolder: () =>
       shared ??= warehouse.openLocalStaging().then((staging) => cleanup.adopt(staging, () => staging.close()).folder()),
     id: newRunId(session.now()),
+    async beforeWrite() {
+      if (runHooks !== "never" && !await hooks.start()) throw new HeadraceError(START_FAILED);
+    },
     emit(event) {
       if (command !== false) journal.record(event, session.now(), command);
       lineage?.listen(event);
@@ -71,16 +79,25 @@ export async function materialize(
   };
   for (const warning of project.warnings) if (!elsewhere.has(warning.at?.file ?? "")) warn(describeError(warning));
 
+  const hooks = new RunHooks(session, {
+    call: { run: run.id, signal },
+    startedAt,
+    fullRefresh: asked.fullRefresh,
+    log: (message, level = "info") => run.emit({ kind: "log", run: run.id, level, message: redact(message) }),
+  });
+  const mayStart = runHooks !== "always" || await hooks.start();
+
   const slots = new Limiter(options.concurrency ?? warehouse.capabilities.concurrency);
   const { around = (_, work) => work() } = options;
   const walk = new Walk(session, run, signal, (asset, work) => slots.run(() => around(asset, work)), !asked.whole);
   const done = new Map<string, Promise<AssetResult | undefined>>();
-  for (const name of selection.upstream) {
+  for (const name of mayStart ? selection.upstream : []) {
     const asset = project.assets.get(name)!;
     const before = Promise.all(prerequisitesOf(asset).map((other) => done.get(other)));
     done.set(name, before.then(() => walk.visit(asset, selection.requests.get(name))));
   }
   const assets = (await Promise.all(done.values())).filter((result) => result !== undefined);
+  await hooks.end(assets);
   for (const { name } of assets) {
     const { strategy } = session.ledger.get(name)?.state ?? {};
     for (const warning of unstableWarnings(project.assets.get(name)!, strategy)) warn(describeError(warning));
@@ -89,7 +106,8 @@ export async function materialize(
   const durationMs = Math.round(performance.now() - started);
   const report = {
     run: run.id,
-    ok: walk.ok && !signal.aborted,
+    ok: walk.ok && !signal.aborted && hooks.errors.length === 0,
+    ...hooks.errors.length > 0 && { errors: hooks.errors },
     assets,
     warnings,
     cancelled: signal.aborted,

@@ -7,6 +7,7 @@ import { Inputs } from "../plan/inputs.ts";
 import { type Foresight, type PlannedAsset, Planner } from "../plan/planner.ts";
 import { type Request, resolveRequest, widenRanges } from "../plan/request.ts";
 import { probeAsset } from "./probe.ts";
+import { renderForPlan } from "./render.ts";
 import type { Snapshot } from "./session.ts";
 
 const PROBES_AT_ONCE = 8;
@@ -34,15 +35,20 @@ export async function plan(
     assets.filter(({ producer }) => (producer.kind === "source") === is)
   );
   for (const asset of sources) visit(asset, new Inputs(asset, UNANALYSED, snapshot, now), probes.get(asset.name));
-  const forecaster = new Forecaster(snapshot);
+  let forecaster = new Forecaster(snapshot);
   const strategies = await forecaster.strategies(upstream);
   widenRanges(project, selection, strategies);
+  // What was foreseen of a model that had yet to be rendered does not hold once it is.
+  const rendersLate = others.some(({ template }) => template);
+  if (rendersLate) forecaster = new Forecaster(snapshot);
   for (const asset of others) {
+    const rendering = await renderForPlan(snapshot, asset, planner.isChanging, signal);
+    const strategy = (rendersLate ? await forecaster.strategies([asset.name]) : strategies).get(asset.name)!;
     // Binding a model takes time, so it is done only where other columns would change what a run does.
     const columnsMatter = requests.get(asset.name)?.range || planner.isBlocked(asset) || accumulates(asset) ||
       asset.options.onSchemaChange === "fail";
     const columns = columnsMatter ? await forecaster.changedColumns(asset) : undefined;
-    visit(asset, new Inputs(asset, strategies.get(asset.name)!, snapshot, now), { ...probes.get(asset.name), columns });
+    visit(asset, new Inputs(asset, strategy, snapshot, now), { ...probes.get(asset.name), ...rendering, columns });
   }
   return upstream.flatMap((name) => planned.get(name) ?? []);
 }

@@ -19,7 +19,14 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
   for (const name of names) {
     const asset = assets.get(name)!;
     const options = { ...asset.options, export: undefined, refresh: undefined };
-    const shadow: Asset = { ...asset, options, table: { name: prefix + name }, checks: [], checkInputs: [] };
+    const shadow: Asset = {
+      ...asset,
+      options,
+      table: { name: prefix + name },
+      checks: [],
+      checkInputs: [],
+      hooks: undefined,
+    };
     assets.set(name, shadow);
     ledger.suppose(name, undefined);
   }

@@ -16,6 +16,8 @@ export interface RunInfo {
   id: string;
   emit: RunListener;
   sharedFolder(): Promise<string>;
+  /** Runs the hooks for the start of the run, unless that has been done. */
+  beforeWrite?(): Promise<void>;
 }
 
 /** Hands a result to the runner, which commits it. Staged rows must stay until the promise settles. */
@@ -46,7 +48,8 @@ export class Step implements WriteContext {
   }
 
   get isForced(): boolean {
-    return this.request.force || this.request.fullRefresh;
+    // Post-hooks expect a table that was just made, with none of the indexes or columns that they add.
+    return this.request.force || this.request.fullRefresh || this.asset.hooks?.after !== undefined;
   }
 
   /** Says that there is work to do, and why. */

@@ -1,4 +1,4 @@
-import { describeError } from "../base/errors.ts";
+import { describeError, HeadraceError } from "../base/errors.ts";
 import { ownBlock } from "../plan/blocks.ts";
 import { type Request, resolveRequest } from "../plan/request.ts";
 import type { Asset } from "../graph/asset.ts";
@@ -127,8 +127,9 @@ export class Scheduler {
       for (const failure of Object.values(state.failures)) failure.retryAt = this.#now();
     }
     const recorder = new Recorder(session, log);
-    await materialize(session, { select, exclude, byName: false }, {
+    const { errors } = await materialize(session, { select, exclude, byName: false }, {
       command: false,
+      runHooks: pass === 1 ? "always" : "if it writes",
       signal: this.#signal,
       listen: recorder.listen,
       around: (asset, work) =>
@@ -136,6 +137,7 @@ export class Scheduler {
     });
     report.run = recorder.run;
     report.assets = recorder.results;
+    if (errors) throw new HeadraceError(errors.join("\n"));
   }
 
   async #review(shared: SharedSession, report: PassReport): Promise<void> {

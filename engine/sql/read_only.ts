@@ -16,3 +16,14 @@ export function singleQuery(sql: string, dialect: Pick<Dialect, "doubleQuotedStr
   }
   return sql.slice(0, last.at + last.text.length);
 }
+
+/** Whether every statement in the text is one that reads. */
+export function onlyReads(sql: string, dialect: Pick<Dialect, "doubleQuotedStrings">): boolean {
+  const words = tokenize(sql, dialect).map(keywordOf);
+  return words.every((word, index) =>
+    index === 0 || words[index - 1] === ";"
+      ? word === ";" || word === "explain" || READS.has(word)
+      // A WITH clause may lead up to a statement that writes.
+      : !(words[index - 1] === ")" && ["insert", "update", "delete", "merge"].includes(word))
+  );
+}

@@ -64,6 +64,8 @@ export interface AssetState {
   checks: Record<string, { version: string; result: CheckResult }>;
   hold?: Quarantine;
   warnings?: string[];
+  /** It was published, and its post-hooks have yet to succeed. */
+  hooksDue?: boolean;
   /** Whether `<name>_rejects` exists. */
   hasRejects?: boolean;
   /** A digest of the descriptions that were written as comments. */

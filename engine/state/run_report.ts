@@ -29,6 +29,8 @@ export interface AssetResult {
 }
 
 export interface RunReport {
+  /** Failures that belong to no asset: those of the hooks at the start and the end of the run. */
+  errors?: string[];
   run: string;
   ok: boolean;
   assets: AssetResult[];

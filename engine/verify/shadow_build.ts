@@ -5,6 +5,7 @@ import { plan } from "../run/preview.ts";
 import { selectAssets } from "../plan/select.ts";
 import { materialize } from "../run/materialize.ts";
 import type { RunListener } from "../state/run_report.ts";
+import { renderPublished } from "../run/render.ts";
 import { scratchSession } from "../run/scratch.ts";
 import type { Session } from "../run/session.ts";
 import { compareTables, type Difference } from "./compare.ts";
@@ -24,7 +25,8 @@ export interface CompareOptions {
   listen?: RunListener;
 }
 
-const isRebuildable = (asset: Asset): boolean => !accumulates(asset) && asset.producer.kind !== "source";
+const isRebuildable = (asset: Asset): boolean =>
+  !accumulates(asset) && asset.producer.kind !== "source" && !asset.hooks?.changeRows;
 
 /**
  * Builds the selected computed assets, and their computed ancestors, from nothing, and compares. It publishes nothing.
@@ -53,6 +55,7 @@ export async function verify(session: Session, options: CompareOptions = {}): Pr
 export async function diff(session: Session, options: CompareOptions = {}): Promise<Comparison[]> {
   const { project, ledger } = session;
   const { assets, children } = project;
+  await renderPublished(session);
   const isEdited = (name: string): boolean => ledger.get(name)?.state.code !== assets.get(name)!.codeVersion;
   const runs = (name: string): boolean => assets.get(name)!.missingEnv.length === 0;
   const wanted = reachable(
@@ -72,7 +75,7 @@ export async function diff(session: Session, options: CompareOptions = {}): Prom
     options,
   );
   const byName = new Map(compared.map((one) => [one.name, one]));
-  const reason = "its rows are loaded or accumulated, so they cannot be built in a scratch table";
+  const reason = "its rows are loaded, accumulated or changed by hooks, so they cannot be built in a scratch table";
   return names.map((name) => byName.get(name) ?? { name, status: "skipped", reason, difference: null });
 }
 

@@ -114,6 +114,11 @@ export interface Capabilities {
   punctuationInColumnNames: boolean;
 }
 
+/** A connection of its own, on which temporary tables and a transaction last from one statement to the next. */
+export interface Script extends Disposable {
+  run(sql: string): Promise<QueryResult>;
+}
+
 /** Stages, publishes and queries. It knows no connector and no asset. */
 export interface Warehouse {
   readonly dialect: Dialect;
@@ -128,6 +133,8 @@ export interface Warehouse {
   stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult>;
   /** Streams a user's statement, and refuses one that could write. `names` are extra names for tables. */
   queryReadOnly(sql: string, names: ReadonlyMap<string, TableName>, call?: QueryContext): AsyncIterable<QueryResult>;
+  /** For statements that a project's hooks and macros write. Where this is absent, `query` runs them. */
+  openScript?(call?: QueryContext): Promise<Script>;
   stage(source: StageSource, call?: QueryContext): Promise<Staged>;
   /** Safe to call on a table that a commit has consumed. */
   discard(staged: Staged): Promise<void>;

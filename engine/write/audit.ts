@@ -1,4 +1,4 @@
-import { evaluateCheck, publishedCandidate } from "./evaluate_check.ts";
+import { evaluateCheck, POSTPONED, publishedCandidate } from "./evaluate_check.ts";
 import type { CheckResult } from "../state/asset_state.ts";
 import type { Check } from "../graph/asset.ts";
 import type { WriteContext } from "./context.ts";
@@ -34,8 +34,12 @@ export async function auditWrite(
       return { proposal, held: [], failures, results: new Map() };
     }
     const candidate = pending.candidate(proposal);
-    const outcomes = await allEnded(asset.checks.map((check) => evaluateCheck(context, asset, check, candidate, call)));
-    const results = new Map(asset.checks.map((check, index) => [check, outcomes[index]]));
+    // Checks are about the rows that post-hooks leave.
+    const checks = asset.hooks?.after && asset.hooks.changeRows ? [] : asset.checks;
+    const outcomes = await allEnded(checks.map((check) => evaluateCheck(context, asset, check, candidate, call)));
+    const results = new Map(
+      checks.flatMap((check, index) => outcomes[index] === POSTPONED ? [] : [[check, outcomes[index]]]),
+    );
     const changed = new Set(proposal.changed);
     const heldBefore = held.size;
     let holdsAll = false;

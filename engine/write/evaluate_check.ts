@@ -9,6 +9,7 @@ import { type Column, findColumn } from "../table/columns.ts";
 import { isTimed, NULL_PARTITION, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import type { QueryContext, Row } from "../warehouse/warehouse.ts";
 import type { CheckContext } from "../graph/check.ts";
+import { templateWarehouse } from "./template_warehouse.ts";
 
 /** The guarded asset as a check is to see it. */
 export interface Candidate {
@@ -18,10 +19,21 @@ export interface Candidate {
   columns: Column[];
   counts: ReadonlyMap<PartitionKey, number>;
   changedKeys: readonly PartitionKey[];
+  isPublished?: boolean;
 }
 
 const SAMPLE_ROWS = 10;
 const LONGEST_CELL = 200;
+
+/** Stands for the outcome of a check that can only run once the candidate is published. */
+export const POSTPONED: CheckResult = {
+  name: "",
+  severity: "warn",
+  status: "passed",
+  failures: 0,
+  partitions: [],
+  sample: [],
+};
 
 /** The asset as it is published. */
 export function publishedCandidate({ project, ledger }: Catalog, name: string): Candidate {
@@ -29,7 +41,7 @@ export function publishedCandidate({ project, ledger }: Catalog, name: string): 
   const table = project.target.relation(state.table);
   const counts = new Map(Object.entries(detail.partitions).map(([key, { rows }]) => [key, rows]));
   const changedKeys = [...counts.keys()].filter((key) => counts.get(key)! > 0);
-  return { table, touched: table, changed: table, columns: state.columns, counts, changedKeys };
+  return { table, touched: table, changed: table, columns: state.columns, counts, changedKeys, isPublished: true };
 }
 
 /** A check that cannot run counts as failed, since it cannot vouch for the rows. */
@@ -56,6 +68,13 @@ export async function evaluateCheck(
       const placed = found.every(({ partition }) => partition !== undefined);
       return outcome(found.length, placed ? found.map(({ partition }) => partition!) : [], found.map(({ row }) => row));
     }
+    if ("evaluate" in rule) {
+      const { table: relation, columns, isPublished } = candidate;
+      const pending = isPublished ? undefined : { asset: guarded.name, relation, columns };
+      using warehouse = templateWarehouse(catalog, { call, pending, mayWrite: call.run !== undefined });
+      const found = await rule.evaluate(warehouse);
+      return found ? { ...outcome(found.failures, [], found.sample), status: found.status } : POSTPONED;
+    }
     const context = contextOf(catalog, guarded, check, candidate);
     if (
       rule.duplicatePrecheck &&
@@ -78,7 +97,13 @@ export async function evaluateCheck(
   } catch (error) {
     if (call.signal?.aborted || !(error instanceof HeadraceError) || error.retryable) throw error;
     error.at ??= place;
-    return { ...outcome(1, [], []), failures: 0, error: describeError(error) };
+    // A script says its own status, so one that cannot run has failed whatever its severity.
+    return {
+      ...outcome(1, [], []),
+      ..."evaluate" in rule && { status: "failed" },
+      failures: 0,
+      error: describeError(error),
+    };
   }
 }
 

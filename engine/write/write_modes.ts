@@ -32,7 +32,7 @@ export async function editFor(apply: WriteMode, incoming: string, context: EditC
           `select *, 0 from ${base} as t where ${dialect.keyIn("t", key, insert)})`;
         insert = await greatestPerKey(rivals, key, [...orderBy, { name: "_headrace_new", type: "int64" }], context);
       }
-      if (!apply.onlyNew || !base) return { remove: dialect.keyIn("t", key, insert), insert };
+      if (!apply.onlyNew || !base) return { remove: matched(apply, dialect, key, insert), insert };
       const unknown = `not ${dialect.keyIn("t", key, base)}`;
       return { remove: "false", insert: await context.keep(`select * from ${insert} as t where ${unknown}`) };
     }
@@ -54,6 +54,16 @@ export async function editFor(apply: WriteMode, incoming: string, context: EditC
   }
 }
 
+function matched(
+  { matches }: Extract<WriteMode, { mode: "merge" }>,
+  dialect: Dialect,
+  key: Column[],
+  rows: string,
+): string {
+  const sameKey = key.length > 0 ? dialect.keyIn("t", key, rows) : "false";
+  return matches?.(sameKey, rows) ?? sameKey;
+}
+
 export function inUnits(dialect: Dialect, column: string, units: readonly string[]): string {
   return units.length === 0 ? "false" : `t.${dialect.quote(column)} in (${units.map(dialect.literal).join(", ")})`;
 }
@@ -67,7 +77,7 @@ export function withoutRows(edit: Edit, apply: WriteMode, held: string, { write,
   const insert = filtered(edit.insert, not(held));
   if (apply.mode !== "merge" || apply.onlyNew) return { remove: allOf(edit.remove, not(held)), insert };
   const key = apply.key.map((name) => requireColumn(columns, name, "the merge key"));
-  return { remove: write.warehouse.dialect.keyIn("t", key, insert), insert };
+  return { remove: matched(apply, write.warehouse.dialect, key, insert), insert };
 }
 
 async function onePerKey(rows: string, key: Column[], orderBy: Column[], context: EditContext): Promise<string> {

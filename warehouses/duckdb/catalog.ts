@@ -9,9 +9,10 @@ interface Entry {
   kind: "table" | "view";
 }
 
-/** Which tables and views exist. It is read once, since nobody else can write the file while it is open. */
+/** Which tables and views exist. Nobody else can write the file while it is open, so it is seldom read again. */
 export class Catalog {
-  readonly #entries = new Map<string, Entry>();
+  #entries = new Map<string, Entry>();
+  #changes = 0;
 
   private constructor(private readonly databaseName: string) {}
 
@@ -28,11 +29,25 @@ export class Catalog {
     return catalog;
   }
 
+  /** Reads it again, after a statement that may have created or dropped tables. */
+  async refresh(database: Database): Promise<void> {
+    for (;;) {
+      const before = this.#changes;
+      const read = await Catalog.read(database);
+      // What was read may lack a commit that ended meanwhile.
+      if (before !== this.#changes) continue;
+      this.#entries = read.#entries;
+      this.#changes++;
+      return;
+    }
+  }
+
   kindOf(table: TableName): Entry["kind"] | undefined {
     return this.#entries.get(this.#keyOf(table))?.kind;
   }
 
   record(table: TableName, kind: Entry["kind"] | undefined): void {
+    this.#changes++;
     if (!kind) this.#entries.delete(this.#keyOf(table));
     else this.#entries.set(this.#keyOf(table), { schema: this.#schemaOf(table.schema), name: table.name, kind });
   }

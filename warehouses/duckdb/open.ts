@@ -23,6 +23,7 @@ export async function openWarehouse(settings: FileSettings, options: OpenOptions
     listTables: async (schemas) => await (await started()).listTables(schemas),
     columnsOf: async (table, call) => await (await started()).columnsOf(table, call),
     query: async (sql, call) => await (await started()).query(sql, call),
+    openScript: async (call) => await (await started()).openScript!(call),
     stage: async (source, call) => await (await started()).stage(source, call),
     discard: async (staged) => await (await started()).discard(staged),
     publish: async (commit, call) => await (await started()).publish(commit, call),

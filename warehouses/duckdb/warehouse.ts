@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import { singleQuery } from "../../engine/sql/read_only.ts";
+import { onlyReads, singleQuery } from "../../engine/sql/read_only.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { sleep } from "../../engine/base/waiting.ts";
 import { type OpenOptions, WarehouseBusy } from "../../engine/warehouse/target.ts";
@@ -11,6 +11,7 @@ import type {
   LedgerRow,
   QueryContext,
   QueryResult,
+  Script,
   Staged,
   StageSource,
   TableName,
@@ -111,6 +112,20 @@ class DuckDBWarehouse implements Warehouse {
       await connection.run(`create temp view ${quote(name)} as select * from ${relation(table)}`);
     }
     yield* connection.stream(query);
+  }
+
+  async openScript(call?: QueryContext): Promise<Script> {
+    const connection = await this.database.lend(call?.signal, "private");
+    return {
+      run: async (sql) => {
+        try {
+          return await connection.query(sql);
+        } finally {
+          if (!onlyReads(sql, this.dialect)) await this.catalog.refresh(this.database);
+        }
+      },
+      [Symbol.dispose]: connection[Symbol.dispose],
+    };
   }
 
   async stage(source: StageSource, call?: QueryContext): Promise<Staged> {

@@ -1,5 +1,5 @@
 import type { LedgerView } from "../../state/ledger.ts";
-import { accumulates, type Asset, declaredColumns, type SqlProducer } from "../../graph/asset.ts";
+import { accumulates, type Asset, declaredColumns, isUnrendered, type SqlProducer } from "../../graph/asset.ts";
 import type { Project } from "../../project/project.ts";
 import { loadParser } from "../../sql/syntax/parse.ts";
 import { OPEN_PIVOT } from "../../sql/syntax/tables.ts";
@@ -87,6 +87,9 @@ export class Models {
 
   async #model(name: string): Promise<Analysed & { sql: string }> {
     const { deps, selfDependency } = this.project.assets.get(name)!;
+    if (isUnrendered((await this.local() ?? this.project).assets.get(name) ?? this.project.assets.get(name)!)) {
+      return { result: unknownRelation("its SQL is not known until its parents are built"), named: new Set(), sql: "" };
+    }
     const sql = await this.#render(name, parentName);
     const read = [...deps.map((dep) => dep.asset), ...selfDependency ? [name] : []];
     return { ...await this.statement(sql, read, name), sql };
@@ -105,6 +108,8 @@ export class Models {
     if (kind === "source" || (published && this.asPublished)) return { columns: published };
     if (kind !== "sql") return { columns: this.#stored(asset, declaredColumns(asset)) ?? published };
     if (await this.#isAsBuilt(asset)) return { columns: published };
+    // Hooks may change a table's columns, and may make the tables and functions that its SQL uses.
+    if (isUnrendered(asset) || asset.hooks?.changeRows) return {};
     const bound = await this.#bind(asset);
     return { ...bound, columns: this.#stored(asset, bound.columns) };
   }
@@ -132,8 +137,8 @@ export class Models {
 
   async #bind(asset: Asset): Promise<Schema> {
     const { name, deps, selfDependency, codeVersion } = asset;
-    const { target } = await this.local() ?? {};
-    if (!target) return {};
+    const { target, assets } = await this.local() ?? {};
+    if (!target || isUnrendered(assets?.get(name) ?? asset)) return {};
     const { dialect } = target;
     const unchanged = this.ledger.get(name)?.state.code === codeVersion ? this.published(name) : undefined;
     const parents = new Map(selfDependency ? [[name, declaredColumns(asset) ?? unchanged]] : []);

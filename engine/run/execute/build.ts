@@ -14,8 +14,8 @@ export async function buildWhole(action: BuildWhole, step: Step, inputs: Inputs,
   const { producer, options: { write } } = asset;
   if (action.fallback?.isNew) step.warn(action.fallback.reason);
   await using staged = await produce(step, { inputs, self: project.target.relation(asset.table) });
-  const repeats = producer.kind === "sql" && producer.repeatsKeys;
-  const apply: WriteMode = write?.mode === "merge" ? { ...write, repeats } : write ?? { mode: "replace" };
+  const { repeatsKeys: repeats, matches } = producer.kind === "sql" ? producer : {};
+  const apply: WriteMode = write?.mode === "merge" ? { ...write, repeats, matches } : write ?? { mode: "replace" };
   await using pending = await PendingWrite.of(step, {
     staged,
     apply,

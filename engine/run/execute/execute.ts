@@ -6,6 +6,7 @@ import type { Entry } from "../../state/entry.ts";
 import type { Recorder, Step } from "../step.ts";
 import { buildPartitions, buildWhole } from "./build.ts";
 import { runChecks } from "./checks.ts";
+import { runHook } from "./hooks.ts";
 import { load } from "./load.ts";
 import { adoptTable, migrateLayout, publishShadow } from "./rewrite.ts";
 import { describeSelfReference } from "./self_reference.ts";
@@ -58,6 +59,9 @@ export async function execute(action: Action, step: Step, runner: Runner): Promi
       await using shadow = await runner.buildInScratch();
       return void await publishShadow(step, shadow.built, action.signature, record);
     }
+    case "pre-hook":
+    case "post-hook":
+      return void await runHook(action, step, record);
     case "check":
       return void await runChecks(action, step, record);
   }

@@ -9,6 +9,7 @@ import type { PartitionKey } from "../../table/partitions.ts";
 import { abortable } from "../../base/waiting.ts";
 import { StatementError } from "../../warehouse/target.ts";
 import type { Row, Staged } from "../../warehouse/warehouse.ts";
+import { warehouseOfStep } from "../render.ts";
 import type { Step } from "../step.ts";
 
 /** What to compute of an asset. */
@@ -69,7 +70,12 @@ export async function produce(step: Step, slice: Slice): Promise<Staged & AsyncD
   const read = slice.keys?.reduce((rows, key) => rows + slice.inputs.rowsRead(key), 0) ?? slice.inputs.rowsRead();
   // A patch copies its rows anyway, so only a whole table gains from being staged on disk.
   const large = !slice.keys && read >= LARGE_ROWS;
-  return await stageModel(step, modelSql(step, asset, producer, slice), { large, lazy: producer.view });
+  using warehouse = producer.beforeBuild && warehouseOfStep(step);
+  const incrementalSql = await producer.beforeBuild?.(warehouse!) ?? producer.incrementalSql;
+  return await stageModel(step, modelSql(step, asset, { ...producer, incrementalSql }, slice), {
+    large,
+    lazy: producer.view,
+  });
 }
 
 export async function stageModel(
