@@ -13,6 +13,8 @@ export interface Request {
   method?: "GET" | "POST" | "PATCH" | "DELETE";
   /** The segments after `/projects/`. */
   path: string[];
+  /** A custom method of the resource, such as `getIamPolicy`. */
+  verb?: string;
   query?: Record<string, string | number | boolean | undefined>;
   body?: object;
   /** The path of a file to send with the body. */
@@ -40,7 +42,7 @@ export class Api {
     if (!/^https?:\/\//.test(endpoint) || !URL.canParse(endpoint)) {
       throw new UsageError("apiEndpoint is not a URL", { fix: 'write it as "https://host" or "http://host:port"' });
     }
-    const authClient = await googleAuth(options, [SCOPE], context);
+    const authClient = await googleAuth(options, [SCOPE, ...options.scopes ?? []], context);
     return new Api(new BigQuery({ projectId: project, apiEndpoint: endpoint, authClient, autoRetry: false }), endpoint);
   }
 
@@ -50,22 +52,22 @@ export class Api {
   }
 
   /** The items of a listing, from all of its pages. */
-  async list<T>(path: string[], key: string): Promise<T[]> {
+  async list<T>(path: string[], key: string, signal?: AbortSignal): Promise<T[]> {
     const items: T[] = [];
     let pageToken: string | undefined;
     do {
-      const page = await this.send<Record<string, unknown>>({ path, query: { maxResults: 1000, pageToken } });
+      const page = await this.send<Record<string, unknown>>({ path, query: { maxResults: 1000, pageToken } }, signal);
       items.push(...page[key] as T[] ?? []);
       pageToken = page.nextPageToken as string | undefined;
     } while (pageToken);
     return items;
   }
 
-  #sendOnce<T>({ method = "GET", path, query = {}, body, upload, etag }: Request): Promise<T> {
+  #sendOnce<T>({ method = "GET", path, verb, query = {}, body, upload, etag }: Request): Promise<T> {
     // The URL is absolute, or the client would let BIGQUERY_EMULATOR_HOST override the endpoint.
     const uri = `${this.endpoint}${upload ? "/upload" : ""}/bigquery/v2/projects/${
       path.map(encodeURIComponent).join("/")
-    }`;
+    }${verb ? `:${verb}` : ""}`;
     const given = Object.entries({ ...query, uploadType: upload && "multipart" }).filter(([, it]) => it !== undefined);
     // The body is sent as escaped text, or the client would replace "{{projectId}}" in users' SQL and values.
     const json = body && JSON.stringify(body).replaceAll("{{projectId}}", "{\\u007bprojectId}}");

@@ -3,8 +3,12 @@ import { HeadraceError } from "../../engine/base/errors.ts";
 import { type Ended, retryEnded } from "../../engine/base/retry.ts";
 import { sleep } from "../../engine/base/waiting.ts";
 import type { QueryContext, QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
-import { type Api, RETRY_TRANSIENT } from "./api.ts";
-import { type ErrorProto, ignoring, serviceError } from "./errors.ts";
+import type { BillingMeter } from "../../engine/warehouse/target.ts";
+import { type Api, type Request, RETRY_TRANSIENT } from "./api.ts";
+import type { DatasetId } from "./datasets.ts";
+import type { TableId } from "./quoting.ts";
+import { newScratchTable, SCRATCH_MS } from "./scratch.ts";
+import { type ErrorProto, ignoring, reasonOf, serviceError } from "./errors.ts";
 import { columnOf, type Field } from "./schema.ts";
 import { rowOf, type WireRow } from "./values.ts";
 
@@ -12,6 +16,9 @@ export interface JobSettings {
   project: string;
   location: string;
   maxBytesBilled?: number;
+  /** Where a result that is too large for the service's own temporary storage is written. */
+  stagingDataset?: DatasetId;
+  meter?: BillingMeter;
 }
 
 export interface Statement {
@@ -21,13 +28,24 @@ export interface Statement {
   defaultDataset?: { projectId: string; datasetId: string };
   /** Exempts Headrace's own bookkeeping from `maxBytesBilled`, because it must not be cut short. */
   uncapped?: boolean;
+  /** It finishes work that is already paid for, so a budget that has run out does not stop it. */
+  unmetered?: boolean;
+  destinationTable?: TableId;
 }
 
 export type JobSpec = Statement | { load: object; upload?: string };
 
 interface Job {
   status: { state: string; errorResult?: ErrorProto; errors?: ErrorProto[] };
-  statistics?: { query?: { totalBytesBilled?: string; totalBytesProcessed?: string; schema?: { fields?: Field[] } } };
+  statistics?: {
+    query?: {
+      totalBytesBilled?: string;
+      totalBytesProcessed?: string;
+      schema?: { fields?: Field[] };
+      referencedTables?: TableId[];
+    };
+    rowLevelSecurityStatistics?: { rowLevelSecurityApplied?: boolean };
+  };
 }
 
 export interface ResultPage {
@@ -61,14 +79,22 @@ export class Jobs {
   /** Starts the job with this id, or joins it if it exists, and waits for its end. The signal cancels it. */
   async runAs(id: string, work: JobSpec, call: QueryContext = {}): Promise<Ended & { joined: boolean }> {
     const { signal } = call;
+    const metered = "sql" in work && !work.uncapped && !work.unmetered;
+    const allowance = (metered ? this.settings.meter?.bytesLeft(call) : undefined) ?? Infinity;
     signal?.throwIfAborted();
-    const request = this.#request(id, work, call);
+    const request = this.#request(id, work, call, allowance);
     const starting = ignoring("duplicate", this.api.send<Job>(request, signal));
     try {
       const started = await starting;
       const job = started?.status.state === "DONE" ? started : await this.#poll(id, signal);
-      call.onBytesBilled?.(Number(job.statistics?.query?.totalBytesBilled ?? 0));
-      return { ...ended(job), joined: !started };
+      const bytes = Number(job.statistics?.query?.totalBytesBilled ?? 0);
+      call.onBytesBilled?.(bytes);
+      this.settings.meter?.add(bytes, call);
+      const { failure } = ended(job);
+      if (reasonOf(failure) === "bytesBilledLimitExceeded" && allowance < (this.settings.maxBytesBilled ?? Infinity)) {
+        this.settings.meter!.exceeded(call);
+      }
+      return { failure, joined: !started };
     } catch (error) {
       if (signal?.aborted) await this.#cancel(id);
       throw error;
@@ -81,20 +107,31 @@ export class Jobs {
     return job && ended(job);
   }
 
-  /** The columns that a query gives and the bytes that it would read. It is free. */
-  async dryRun(sql: string, call: QueryContext = {}): Promise<{ fields: Field[]; bytes: number }> {
+  /** Whether a row access policy applies to a table that the query reads. */
+  async meetsRowPolicy(sql: string, call: QueryContext = {}): Promise<boolean> {
+    const { statistics } = await this.#poll(await this.run({ sql, uncapped: true }, call), call.signal);
+    return statistics?.rowLevelSecurityStatistics?.rowLevelSecurityApplied === true;
+  }
+
+  /** The columns that a query gives, and the bytes and tables that it would read. It is free. */
+  async dryRun(sql: string, call: QueryContext = {}): Promise<{ fields: Field[]; bytes: number; tables: TableId[] }> {
     const request = this.#request(undefined, { sql, uncapped: true }, call);
     const job = await this.api.send<Job>(request, call.signal);
     const { failure } = ended(job);
     if (failure) throw failure;
-    const { schema, totalBytesProcessed = 0 } = job.statistics?.query ?? {};
-    return { fields: schema?.fields ?? [], bytes: Number(totalBytesProcessed) };
+    const { schema, totalBytesProcessed = 0, referencedTables = [] } = job.statistics?.query ?? {};
+    return { fields: schema?.fields ?? [], bytes: Number(totalBytesProcessed), tables: referencedTables };
   }
 
   /** A query's rows, a page at a time. There is always a first page, which gives the columns. */
   async *pages(statement: Statement, call: QueryContext = {}): AsyncIterable<ResultPage> {
     const { project, location } = this.settings;
-    const path = [project, "queries", await this.run(statement, call)];
+    await using cleanup = new AsyncDisposableStack();
+    const id = await this.run(statement, call).catch((error) => {
+      if (reasonOf(error) !== "responseTooLarge" || !this.settings.stagingDataset) throw error;
+      return this.#runIntoTable(statement, call, cleanup);
+    });
+    const path = [project, "queries", id];
     let fields: Field[] | undefined;
     let pageToken: string | undefined;
     do {
@@ -113,11 +150,22 @@ export class Jobs {
     return { columns: pages[0].fields.map(columnOf), rows: pages.flatMap(({ rows }) => rows) };
   }
 
+  /** A result of more than 10 GB needs a table of its own. */
+  async #runIntoTable(statement: Statement, call: QueryContext, cleanup: AsyncDisposableStack): Promise<string> {
+    const table = newScratchTable(this.settings.stagingDataset!);
+    const path = [table.projectId, "datasets", table.datasetId, "tables"];
+    const body = { tableReference: table, expirationTime: String(Date.now() + SCRATCH_MS) };
+    await ignoring("duplicate", this.api.send({ method: "POST", path, body }, call.signal));
+    // A table that cannot be dropped expires.
+    cleanup.defer(() => this.api.send<void>({ method: "DELETE", path: [...path, table.tableId] }).catch(() => {}));
+    return await this.run({ ...statement, destinationTable: table }, call);
+  }
+
   /** Without an id, it is a dry run. */
-  #request(jobId: string | undefined, work: JobSpec, { asset, run }: QueryContext): Parameters<Api["send"]>[0] {
+  #request(jobId: string | undefined, work: JobSpec, { asset, run }: QueryContext, allowance = Infinity): Request {
     const { project, location } = this.settings;
     const labels = { tool: "headrace", headrace_asset: labelText(asset), headrace_run: labelText(run) };
-    const task = "sql" in work ? { query: this.#queryConfiguration(work) } : { load: work.load };
+    const task = "sql" in work ? { query: this.#queryConfiguration(work, allowance) } : { load: work.load };
     return {
       method: "POST",
       path: [project, "jobs"],
@@ -129,7 +177,10 @@ export class Jobs {
     };
   }
 
-  #queryConfiguration({ sql, parameters, defaultDataset, uncapped }: Statement): object {
+  #queryConfiguration(
+    { sql, parameters, defaultDataset, uncapped, destinationTable }: Statement,
+    allowance: number,
+  ): object {
     if (Buffer.byteLength(sql) > LONGEST_STATEMENT) {
       throw new HeadraceError(`a statement has ${Buffer.byteLength(sql)} bytes, and BigQuery takes at most 1 MB`, {
         fix: "split the model, or load fewer files at once",
@@ -137,11 +188,14 @@ export class Jobs {
     }
     const queryParameters = parameters && Object.entries(parameters)
       .map(([name, value]) => ({ name, parameterType: { type: "STRING" }, parameterValue: { value } }));
+    // The service takes a limit of 0 for none.
+    const limit = Math.max(1, Math.min(this.settings.maxBytesBilled ?? Infinity, allowance));
     return {
       query: sql,
       useLegacySql: false,
-      maximumBytesBilled: uncapped ? undefined : this.settings.maxBytesBilled?.toString(),
+      maximumBytesBilled: uncapped || limit === Infinity ? undefined : String(limit),
       defaultDataset,
+      ...destinationTable && { destinationTable, writeDisposition: "WRITE_TRUNCATE" },
       ...queryParameters?.length && { parameterMode: "NAMED", queryParameters },
     };
   }

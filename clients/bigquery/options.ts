@@ -10,6 +10,8 @@ export const serviceOptions = {
   location: stringOrEnv.optional(),
   maxBytesBilled: z.int().min(1).optional(),
   apiEndpoint: stringOrEnv.optional(),
+  scopes: z.array(z.url()).optional(),
+  stagingDataset: stringOrEnv.optional(),
   ...credentialOptions,
 };
 

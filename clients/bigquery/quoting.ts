@@ -1,9 +1,11 @@
-import type { TableName } from "../../engine/warehouse/warehouse.ts";
+import { SCRATCH_PREFIX, type TableName } from "../../engine/warehouse/warehouse.ts";
 
 /** The project and dataset of tables that name none. */
 export interface DefaultDataset {
   project: string;
   dataset: string;
+  /** For scratch tables, if they have a dataset of their own. */
+  stagingDataset?: string;
 }
 
 export interface TableId {
@@ -34,7 +36,8 @@ export function stringLiteral(text: string): string {
   return enclosed(text, "'");
 }
 
-export function tableId(defaults: DefaultDataset, { schema = defaults.dataset, name }: TableName): TableId {
+export function tableId(defaults: DefaultDataset, { schema, name }: TableName): TableId {
+  schema ??= (name.startsWith(SCRATCH_PREFIX) && defaults.stagingDataset) || defaults.dataset;
   // Split at the last dot, because a domain-scoped project id contains dots.
   const dot = schema.lastIndexOf(".");
   return {

@@ -9,6 +9,8 @@ export interface Field {
   mode?: string;
   fields?: Field[];
   description?: string;
+  policyTags?: { names?: string[] };
+  dataPolicies?: object[];
   precision?: string;
   scale?: string;
   rangeElementType?: { type: string };

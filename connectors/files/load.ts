@@ -77,6 +77,8 @@ class FileLoad {
     const { inventory, options, context } = this;
     const gone = options.write?.mode === "replace" ? inventory.removed.map((unit) => [unit, null]) : [];
     const others = { ...inventory.touched, ...Object.fromEntries(gone) };
+    // The rows of removed files go in a commit of their own, after this one.
+    const last = inventory.removed.length === gone.length;
     if (this.#warehouseCanLoad(files)) {
       const units = files.map(({ unit }) => unit);
       const label = { column: FILE_COLUMN, values: units };
@@ -84,7 +86,7 @@ class FileLoad {
         files.map((file) => [file.unit, recordOf(file, file.checksum ?? "", options)]),
       );
       const data = { kind: "objects", uris: files.map(({ path }) => path), format: "parquet", label } as const;
-      return await context.write({ data, apply: this.#apply(units), checkpoint: { ...others, ...records } });
+      return await context.write({ data, apply: this.#apply(units), checkpoint: { ...others, ...records }, last });
     }
     let read = await this.#readSettled(files);
     if (this.#turnsToText(read.data.columns) && !options.write && files.length < inventory.files.length) {
@@ -106,6 +108,7 @@ class FileLoad {
         apply: options.write?.mode === "replace" ? { mode: "replace" } : { mode: "units", column: "file", units },
       },
       checkpoint: { ...others, ...records },
+      last,
     });
   }
 
@@ -121,6 +124,8 @@ class FileLoad {
   #warehouseCanLoad(files: ListedFile[]): boolean {
     const { options, context } = this;
     const { path, columns, derived, rowSchema, nullValues, write } = options;
+    // The warehouse would load under its own account, which may not be the one that the asset names.
+    if (options.credentials || options.accessToken) return false;
     const asTheyAre = !columns && !derived && !rowSchema && !nullValues && write?.mode !== "merge";
     return asTheyAre && isCloud(path) && context.warehouse.capabilities.loadsFrom.includes("gs") &&
       files.every(({ name, size }) =>

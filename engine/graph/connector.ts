@@ -94,6 +94,8 @@ export interface Batch {
   checkpoint?: Record<string, Json>;
   /** Rows that could not be loaded, with `REJECT_COLUMNS`. They commit with the batch, to `<name>_rejects`. */
   rejects?: { data: LocalTable; apply: WriteMode };
+  /** The load has nothing more to write. Its end is then recorded with this batch, which saves a commit. */
+  last?: boolean;
 }
 
 /** Enough to reach the source. */

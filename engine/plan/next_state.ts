@@ -19,8 +19,12 @@ interface NewEntry {
 export function nextState(before: Entry | undefined, action: Action, result: Result): Entry {
   const entry = before ?? blankEntry(action.asset);
   switch (result.kind) {
-    case "write":
-      return afterWrite(entry, action, result);
+    case "write": {
+      const after = afterWrite(entry, action, result);
+      if (!result.endsLoad) return after;
+      const [published, holds] = [after.state.data !== entry.state.data, result.quarantine !== undefined];
+      return afterLoad(after, action, { kind: "load ended", published, holds, ...result.endsLoad });
+    }
     case "hook":
       return afterHook(entry, action, result);
     case "checkpoint":

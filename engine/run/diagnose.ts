@@ -24,7 +24,10 @@ export function diagnose(project: Project, names: readonly string[], signal: Abo
     );
   const warehouse = attempt(`target ${project.targetName}`, async () => {
     await using snapshot = await openSnapshot(project, { signal });
-    return `${project.target.location} ${snapshot.warehouse ? "can be read" : "is in use"}`;
+    const { location } = project.target;
+    if (!snapshot.warehouse?.tryWrite) return `${location} ${snapshot.warehouse ? "can be read" : "is in use"}`;
+    await snapshot.warehouse.tryWrite({ signal });
+    return `${location} can be read and written`;
   });
   const sources = names.map((name) => project.assets.get(name)!).flatMap((asset): Promise<Diagnosis>[] => {
     const { name, producer, missingEnv } = asset;

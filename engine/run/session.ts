@@ -34,7 +34,7 @@ export async function openSession(project: Project, options: SessionOptions = {}
   cleanup.defer(() => warehouse.close());
   const changeToken = warehouse.changeToken?.();
   const untouched = changeToken !== undefined && changeToken === journal.changeToken();
-  const rows = untouched ? journal.ledgerCopy() : await warehouse.readLedger();
+  const rows = untouched ? journal.ledgerCopy() : await warehouse.readLedger(() => journal.ledgerCopy());
   // A commit that reported a failure may still have been applied, so the journal's copy cannot be trusted after one.
   let uncopied = 0;
   const ledger = new Ledger(rows, async (commit, call) => {

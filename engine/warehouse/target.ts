@@ -1,7 +1,7 @@
 import { HeadraceError } from "../base/errors.ts";
 import type { EnvResolver } from "../base/env.ts";
 import type { Dialect } from "./dialect.ts";
-import type { TableName, Warehouse } from "./warehouse.ts";
+import type { QueryContext, TableName, Warehouse } from "./warehouse.ts";
 
 export interface TargetContext {
   /** The project's folder. */
@@ -20,6 +20,16 @@ export interface OpenOptions {
   /** Called once if the warehouse has to be waited for, with who holds it. */
   onWait?(holder: string): void;
   signal?: AbortSignal;
+  meter?: BillingMeter;
+}
+
+/** Keeps a warehouse that bills by the byte within a budget. */
+export interface BillingMeter {
+  /** The most that the next query may bill. */
+  bytesLeft(call: QueryContext): number;
+  add(bytes: number, call: QueryContext): void;
+  /** A query was refused, because it would have billed more than is left. */
+  exceeded(call: QueryContext): void;
 }
 
 /** A target, bound to a project. Making one loads no driver and opens nothing. */

@@ -18,7 +18,14 @@ export const SCRATCH_PREFIX = "_headrace_tmp_";
 export type StageSource =
   | LocalTable
   /** A SELECT in the warehouse's dialect. With `lazy`, only its columns are learnt and nothing is stored. */
-  | { kind: "sql"; sql: string; large?: boolean; lazy?: boolean }
+  | {
+    kind: "sql";
+    sql: string;
+    large?: boolean;
+    lazy?: boolean;
+    /** The query that is likely to be asked of the staged rows next. A warehouse may answer it in the same job. */
+    nextQuery?(relation: string): string;
+  }
   /** Objects that the warehouse loads by itself; see `Capabilities.loadsFrom`. */
   | {
     kind: "objects";
@@ -71,7 +78,17 @@ export interface TableComments {
 
 export type TableChange =
   /** Creates the table, or replaces whatever has its name, schema and layout included. */
-  | { kind: "replace"; table: TableName; layout: TableLayout; insert: Insertion; comments?: TableComments }
+  | {
+    kind: "replace";
+    table: TableName;
+    layout: TableLayout;
+    insert: Insertion;
+    comments?: TableComments;
+    /** The partitions that have rows before or after the change, where they are known. */
+    partitions?: PartitionKey[];
+    /** The rows were meant for this table. They are left out if they would escape its access policies. */
+    restrictedLike?: TableName;
+  }
   /** Adds the columns that the table lacks, deletes the rows `t` for which `remove` holds, then inserts. */
   | {
     kind: "patch";
@@ -123,13 +140,17 @@ export interface Script extends Disposable {
 export interface Warehouse {
   readonly dialect: Dialect;
   readonly capabilities: Capabilities;
-  /** The newest row of each entry, removed ones included. Empty when nothing was ever published. */
-  readLedger(): Promise<LedgerRow[]>;
+  /**
+   * The newest row of each entry, removed ones included. Empty when nothing was ever published. `copy` gives rows that
+   * were read earlier, whose `detail` need not be fetched again if they are still the newest.
+   */
+  readLedger(copy?: () => LedgerRow[]): Promise<LedgerRow[]>;
   /** The tables and views in these schemas (`undefined` is the target's own), with `schema` as it was asked for. */
   listTables(schemas: readonly (string | undefined)[]): Promise<TableName[]>;
   /** Undefined when there is no such table. */
   columnsOf(table: TableName, call?: QueryContext): Promise<Column[] | undefined>;
-  query(sql: string, call?: QueryContext): Promise<QueryResult>;
+  /** `small`: a SELECT with few rows, in any order. Those that start together with one `call` may share a job. */
+  query(sql: string, call?: QueryContext, how?: { small: boolean }): Promise<QueryResult>;
   stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult>;
   /** Streams a user's statement, and refuses one that could write. `names` are extra names for tables. */
   queryReadOnly(sql: string, names: ReadonlyMap<string, TableName>, call?: QueryContext): AsyncIterable<QueryResult>;
@@ -156,5 +177,7 @@ export interface Warehouse {
    * it is the one that the journal has noted, the journal's copy stands in for `readLedger` and `listTables`.
    */
   changeToken?(): string | undefined;
+  /** For `doctor`: tries all that a commit does, on a scratch table, and throws an error that says what is missing. */
+  tryWrite?(call?: QueryContext): Promise<void>;
   close(): Promise<void>;
 }

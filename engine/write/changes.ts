@@ -4,6 +4,7 @@ import { filtered, not, projected } from "../sql/predicates.ts";
 import { type Column, sameColumns } from "../table/columns.ts";
 import type { PartitionKey } from "../table/partitions.ts";
 import { commentsOf, layoutChanged } from "../plan/layout.ts";
+import { samePartitioning } from "../state/entry.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import type { Insertion, Staged, TableChange } from "../warehouse/warehouse.ts";
 import type { PendingWrite, Proposal } from "./pending_write.ts";
@@ -33,12 +34,14 @@ export function tableChanges(
   const insert = insertion(staged, proposal.insert, columns, proposal.where);
   const isTable = stored?.stored === "table";
   if (isTable && proposal.changed.length === 0 && !pending.reshapes) return [];
-  if (proposal.replacesAll) return [{ kind: "replace", table, layout, insert, comments }, ...moved];
+  const isSameGrid = !stored || samePartitioning(entry!, asset);
+  const partitions = isSameGrid ? [...proposal.checksums.keys(), ...entry?.filledKeys() ?? []] : undefined;
+  if (proposal.replacesAll) return [{ kind: "replace", table, layout, insert, comments, partitions }, ...moved];
   const onlyGrows = isTable && !layoutChanged(asset, entry!) &&
     sameColumns(stored.columns, columns.slice(0, stored.columns.length));
   if (!onlyGrows) {
     const from = { relation: pending.candidate(proposal).table, columns };
-    return [{ kind: "replace", table, layout, insert: { from }, comments }, ...moved];
+    return [{ kind: "replace", table, layout, insert: { from }, comments, partitions }, ...moved];
   }
   const remove = proposal.remove === "false" ? undefined : proposal.remove;
   const addColumns = columns.slice(stored.columns.length);
@@ -68,5 +71,6 @@ export function rejectedChange(
   const relation = kept
     ? `(select * from ${kept} as t where ${not(isHeld)} union all select * from ${rows} as t)`
     : rows;
-  return { kind: "replace", table, layout: { columns }, insert: { from: { relation, columns } } };
+  const restrictedLike = context.asset.table;
+  return { kind: "replace", table, layout: { columns }, insert: { from: { relation, columns } }, restrictedLike };
 }

@@ -7,7 +7,7 @@ import { checksumPartitions } from "./checksums.ts";
 import { requireColumn } from "../sql/predicates.ts";
 import { type Column, findColumn } from "../table/columns.ts";
 import { isTimed, NULL_PARTITION, type PartitionKey, sortKeys } from "../table/partitions.ts";
-import type { QueryContext, Row } from "../warehouse/warehouse.ts";
+import type { QueryContext, QueryResult, Row } from "../warehouse/warehouse.ts";
 import type { CheckContext } from "../graph/check.ts";
 import { templateWarehouse } from "./template_warehouse.ts";
 
@@ -76,18 +76,17 @@ export async function evaluateCheck(
       return found ? { ...outcome(found.failures, [], found.sample), status: found.status } : POSTPONED;
     }
     const context = contextOf(catalog, guarded, check, candidate);
-    if (
-      rule.duplicatePrecheck &&
-      (await catalog.warehouse.query(`${rule.duplicatePrecheck(context)} limit 1`, call)).rows.length === 0
-    ) {
+    const ask = (sql: string): Promise<QueryResult> => catalog.warehouse.query(sql, call, { small: true });
+    if (rule.duplicatePrecheck && (await ask(`${rule.duplicatePrecheck(context)} limit 1`)).rows.length === 0) {
       return outcome(0, [], []);
     }
     const bad = `(${rule.badRows(context)}\n)`;
-    const { rows, columns } = await catalog.warehouse.query(`select * from ${bad} as t limit ${SAMPLE_ROWS}`, call);
+    const { rows, columns } = await ask(`select * from ${bad} as t limit ${SAMPLE_ROWS}`);
     if (rows.length === 0) return outcome(0, [], []);
     const { partitioning } = guarded;
     const field = partitioning && check.subject === guarded.name && findColumn(columns, partitioning.field);
     const placed = field && field.type === findColumn(candidate.columns, field.name)?.type;
+    if (!placed && rows.length < SAMPLE_ROWS) return outcome(rows.length, [], rows);
     const checksums = await checksumPartitions(catalog, bad, {
       columns,
       hashed: [],

@@ -1,3 +1,4 @@
+import { allEnded } from "../base/waiting.ts";
 import type { Candidate } from "./evaluate_check.ts";
 import { type Checksums, NO_ROWS, sameChecksum } from "../state/asset_state.ts";
 import { hashedColumns } from "../state/entry.ts";
@@ -45,6 +46,8 @@ export class PendingWrite implements AsyncDisposable {
   #edit!: Edit;
   #editContext!: EditContext;
   #before: Checksums = new Map();
+  /** The checksums of the rows that go when no partition is held, until a proposal has used them. */
+  #removedByAll?: Checksums;
   /** The checksums of the incoming rows. */
   added!: Checksums;
   /** The partitions in which the staged rows lie. Rows outside those that the write is for are not written. */
@@ -108,7 +111,11 @@ export class PendingWrite implements AsyncDisposable {
       projected(dialect, staged.relation, staged.columns, this.columns),
       this.#editContext,
     );
-    this.added = await this.#sum(this.#edit.insert);
+    // Asked together, so that a warehouse can answer both in one job. What a merge removes depends on what it adds.
+    const removing = apply.mode === "merge" ? undefined : this.#removed(this.#edit, new Set());
+    const adding = this.#sum(this.#edit.insert);
+    await allEnded([adding, Promise.resolve(removing)]);
+    [this.added, this.#removedByAll] = [await adding, await removing];
     this.filled = sortKeys(asset.partitioning, this.added.keys());
     if (apply.mode !== "partitions") return;
     const asked = new Set(apply.partitions);
@@ -131,7 +138,8 @@ export class PendingWrite implements AsyncDisposable {
   async propose(held: ReadonlySet<PartitionKey>): Promise<Proposal> {
     const { apply } = this.write;
     const edit = held.size > 0 ? withoutRows(this.#edit, apply, this.within([...held]), this.#editContext) : this.#edit;
-    const removed = await this.#removed(edit, held);
+    const removed = (held.size === 0 && this.#removedByAll) || await this.#removed(edit, held);
+    this.#removedByAll = undefined;
     // More rows go than the ledger knows of, so some were added by hand, and its checksums must be recomputed.
     if ([...removed].some(([key, { rows }]) => rows > (this.#before.get(key)?.rows ?? 0))) {
       this.#before = await this.#sum(this.base!);

@@ -9,6 +9,9 @@ import { emulatedDataset } from "./service.ts";
 const LATE_EVENT = "event_id,user_id,session_id,event_ts,tile_id,event_type,device_type,app_version\n" +
   "late_1,newcomer,s,2025-12-03 23:59:59,tile_001,TILE_VIEW,web,5.1.0\n";
 
+/** The queries by which these tests compare rows. */
+const READS_BACK = /^select \* from `[^`]+`$/;
+
 /** The bundled project twice: as it is, and with the dataset as its target. */
 function onBoth(dataset) {
   const [local, remote] = [bundledProject(), bundledProject()];
@@ -57,15 +60,22 @@ async function buildAndCompare([local, remote], request) {
 
 testNeeding(
   ["bigquery"],
-  "the tile pipeline gives the same rows on both engines, also after a late event",
+  "the tile pipeline gives the same rows on both engines, also after a late event, in few jobs",
   async () => {
     await using dataset = await emulatedDataset();
     const projects = onBoth(dataset);
     using _local = projects[0], _remote = projects[1];
     const request = { select: ["tile_*"] };
     assert.ok(Object.keys(await buildAndCompare(projects, request)).includes("tile_global_kpis"));
+    const jobsSinceLast = () => dataset.proxy.calls.splice(0).filter(({ job, sql }) => job && !READS_BACK.test(sql));
+    const first = jobsSinceLast();
+    assert.ok(first.length <= 36, `${first.length} jobs from nothing`);
+    await projects[1].build(request);
+    assert.deepEqual(jobsSinceLast(), []);
     for (const project of projects) project.write("samples/data/tiles/tile_events/late.csv", LATE_EVENT);
     assert.equal((await buildAndCompare(projects, request)).tile_global_kpis, "built 2025-12-03");
+    const late = jobsSinceLast();
+    assert.ok(late.length <= 15, `${late.length} jobs for a late event`);
   },
 );
 

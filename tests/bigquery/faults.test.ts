@@ -80,7 +80,7 @@ test("a commit that stops after any statement is either undone or finished by th
   await first.close();
   let [revision, repairs, statements] = [1, 0, Infinity];
   // The layout changes each time, so that the table is dropped and another renamed. From the ledger's insert on.
-  for (let after = 4; after < statements; after++) {
+  for (let after = 5; after < statements; after++) {
     const dying = await open();
     const rows = await lazy(dying, `select ${revision + 1} as v, date '2025-12-01' as day`);
     const change = replacing("t", rows, revision % 2 ? { partitioning } : {});
@@ -99,7 +99,7 @@ test("a commit that stops after any statement is either undone or finished by th
     const rivals = [await open(), await open()];
     const [[recorded]] = await Promise.all(rivals.map((warehouse) => warehouse.readLedger()));
     await Promise.all(rivals.map((warehouse) => warehouse.close()));
-    assert.equal(recorded.revision, after === 4 ? revision : revision + 1);
+    assert.equal(recorded.revision, after === 5 ? revision : revision + 1);
     revision = recorded.revision;
     assert.deepEqual(await sql("select v from t"), [[String(revision)]], `after ${after} statements`);
     assert.equal((await dataset.table("t")).expirationTime, undefined);
@@ -112,7 +112,7 @@ test("a repair that cannot be done says so, and keeps the rows for a later one",
   const warehouse = await open();
   const commit = { changes: [replacing("t", await lazy(warehouse, "select 1 as v"))], ledger: [ledgerRow("t", 1)] };
   proxy.intercept = (call) =>
-    call.sql?.includes("rename to") && { fail: "quotaExceeded", after: isCommit(call) ? 5 : 0 };
+    call.sql?.includes("rename to") && { fail: "quotaExceeded", after: isCommit(call) ? 7 : 0 };
   await assert.rejects(
     warehouse.publish(commit),
     /t is recorded as published, but was not put in place.*quotaExceeded/,

@@ -116,7 +116,7 @@ test("files in Cloud Storage are loaded by BigQuery itself, with no digit lost i
   await warehouse.close();
 });
 
-test("files() hands Parquet in Cloud Storage to BigQuery", async (dataset) => {
+test("files() hands Parquet in Cloud Storage to BigQuery, unless it has credentials of its own", async (dataset) => {
   await using storage = await startGcs();
   const bucket = dataset.options.dataset;
   const path = join(dataset.emulator.buckets, bucket, "a.parquet");
@@ -126,11 +126,19 @@ test("files() hands Parquet in Cloud Storage to BigQuery", async (dataset) => {
   const post = async (to, body) => await (await fetch(storage.apiEndpoint + to, { method: "POST", body })).text();
   await post("/storage/v1/b", JSON.stringify({ name: bucket }));
   await post(`/upload/storage/v1/b/${bucket}/o?uploadType=media&name=a.parquet`, Deno.readFileSync(path));
-  const access = { apiEndpoint: storage.apiEndpoint, accessToken: "test-token" };
-  using project = dataset.project({}, {
-    definitions: [files({ name: "t", path: `gs://${bucket}/*.parquet`, ...access })],
+  const options = { path: `gs://${bucket}/*.parquet`, apiEndpoint: storage.apiEndpoint };
+  const definitions = [files({ name: "t", ...options }), files({ name: "own", ...options, accessToken: "other" })];
+  using project = dataset.project({ "key.json": dataset.key() }, {
+    definitions,
+    env: { GOOGLE_APPLICATION_CREDENTIALS: "key.json" },
   });
-  await project.build();
-  assert.deepEqual(await dataset.sql("select * from t"), [["7", `gs://${bucket}/a.parquet`]]);
-  assert.ok(!dataset.proxy.calls.some(({ path }) => path.startsWith("/upload")));
+  const loads = async (name) => {
+    dataset.proxy.calls.length = 0;
+    await project.build({ select: [name] });
+    assert.deepEqual(await dataset.sql(`select * from ${name}`), [["7", `gs://${bucket}/a.parquet`]]);
+    return dataset.proxy.calls.filter(({ job }) => job?.configuration.load).map(({ job }) =>
+      job.configuration.load.sourceFormat
+    );
+  };
+  assert.deepEqual([await loads("t"), await loads("own")], [["PARQUET"], ["NEWLINE_DELIMITED_JSON"]]);
 }, ["gcs"]);

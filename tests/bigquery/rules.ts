@@ -88,7 +88,9 @@ async function brokenInScript(sql, tables, context) {
     const [name, copied] = tablesNamedIn(statement);
     if (/^create or replace table/.test(statement)) {
       const isCopy = /^create or replace table \S+ copy/.test(statement);
-      if (/_tmp_/.test(name) && !statement.includes("expiration_timestamp")) return "a scratch table does not expire";
+      // A commit's own hidden tables have to last until a repair.
+      const expires = statement.includes("expiration_timestamp") || sql.includes("_headrace_ledger");
+      if (/_tmp_/.test(name) && !expires) return "a scratch table does not expire";
       const cut = isCopy ? cuts[copied] : declaredCut(statement);
       if (cuts[name] && JSON.stringify(cuts[name]) !== JSON.stringify(cut)) {
         return "Cannot replace a table with a different partitioning spec";

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { generateKeyPairSync } from "node:crypto";
 import { bigquery } from "../../warehouses/bigquery/mod.ts";
 import { duckdb } from "../../warehouses/duckdb/mod.ts";
 import { startBigQuery } from "../servers/bigquery.ts";
@@ -65,6 +66,17 @@ export async function emulatedDataset(proxyOptions) {
       if (reply.error) throw new Error(reply.error.message);
       return (reply.rows ?? []).map(({ f }) => f.map(({ v }) => v));
     },
+    /** The text of a service account's key, which the proxy exchanges for its token. */
+    key: () =>
+      JSON.stringify({
+        type: "service_account",
+        client_email: "runner@test-project.iam.gserviceaccount.com",
+        private_key: generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({
+          type: "pkcs8",
+          format: "pem",
+        }),
+        token_uri: `${proxy.apiEndpoint}/token`,
+      }),
     open: (more, mode) => openTarget({ ...options, ...more }, mode),
     project: (files = {}, projectOptions = {}, more = {}) =>
       new TestProject({ "headrace.config.ts": configFor({ ...options, ...more }), ...files }, projectOptions),

@@ -4,7 +4,6 @@ import { bigquery, env, files, unique } from "headrace";
 import { loopbackCertificates } from "../servers/certificates.ts";
 import { publicData, testNeeding } from "../support/needs.ts";
 import { outputOf, TestProject } from "../support/project.ts";
-import { generateKeyPairSync } from "node:crypto";
 import { brokenRule } from "./rules.ts";
 import { emulatedDataset, sharedServers, test } from "./service.ts";
 
@@ -40,12 +39,12 @@ function requireGolden(name, { proxy, options }) {
 
 let recorded = [];
 
-test("a first, a late and an idle run send what the golden files show", async (dataset) => {
+test("a first and a late run send what the golden files show, and an idle one no job", async (dataset) => {
   const { proxy } = dataset;
   using project = dataset.project(FILES, { definitions: [orders] });
   const { run } = await project.build();
   requireGolden("first_run", dataset);
-  const labels = proxy.calls.filter(({ job }) => job).slice(1).map(({ job }) => job.configuration.labels);
+  const labels = proxy.calls.filter(({ job }) => job).map(({ job }) => job.configuration.labels);
   assert.deepEqual(
     new Set(labels.map((all) => `${all.headrace_asset} ${all.headrace_run}`)),
     new Set([`orders ${run}`, `daily ${run}`]),
@@ -63,8 +62,7 @@ test("a first, a late and an idle run send what the golden files show", async (d
   proxy.calls.length = 0;
   project.remove(".headrace");
   await project.build();
-  requireGolden("nothing_stale", dataset);
-  assert.equal(proxy.statements().length, 1);
+  assert.deepEqual(proxy.statements(), []);
 
   project.write("sql/daily.sql", FILES["sql/daily.sql"].replace("How many", "The count"));
   await project.build();
@@ -119,19 +117,10 @@ test("the proxy refuses what only the emulator would accept", async (dataset) =>
 testNeeding(["bigquery"], "the command signs in with a key, over TLS and with gzipped replies", async () => {
   const tls = await loopbackCertificates();
   await using dataset = await emulatedDataset({ tls });
-  const key = {
-    type: "service_account",
-    client_email: "runner@test-project.iam.gserviceaccount.com",
-    private_key: generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({
-      type: "pkcs8",
-      format: "pem",
-    }),
-    token_uri: `${dataset.proxy.apiEndpoint}/token`,
-  };
   const assets = `import { asset } from "headrace";
     export const one = asset({ name: "one", columns: { n: "int64" }, run: () => [{ n: 1 }] });`;
   const options = { accessToken: undefined, credentials: "key.json" };
-  using project = dataset.project({ "key.json": JSON.stringify(key), "assets/one.ts": assets }, {}, options);
+  using project = dataset.project({ "key.json": dataset.key(), "assets/one.ts": assets }, {}, options);
   const variables = {
     NODE_EXTRA_CA_CERTS: tls.caFile,
     BIGQUERY_EMULATOR_HOST: `${dataset.emulator.apiEndpoint}/unused`,

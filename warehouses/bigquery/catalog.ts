@@ -1,10 +1,11 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
-import type { TableComments } from "../../engine/warehouse/warehouse.ts";
+import type { Row, TableComments } from "../../engine/warehouse/warehouse.ts";
 import type { Api } from "../../clients/bigquery/api.ts";
 import { type Dataset, type DatasetId, findDataset } from "../../clients/bigquery/datasets.ts";
-import { ignoring, reasonOf } from "../../clients/bigquery/errors.ts";
+import { BILLING_FIX, ignoring, reasonOf } from "../../clients/bigquery/errors.ts";
 import type { TableId } from "../../clients/bigquery/quoting.ts";
 import type { Field } from "../../clients/bigquery/schema.ts";
+import { rowOf, type WireRow } from "../../clients/bigquery/values.ts";
 
 export interface Table {
   tableReference: TableId;
@@ -13,17 +14,29 @@ export interface Table {
   etag?: string;
   description?: string;
   schema?: { fields?: Field[] };
-  timePartitioning?: { type: string; field?: string };
-  rangePartitioning?: object;
+  timePartitioning?: { type: string; field?: string; expirationMs?: string; requirePartitionFilter?: boolean };
+  rangePartitioning?: { field: string };
+  requirePartitionFilter?: boolean;
+  view?: { query: string; useLegacySql?: boolean };
+  materializedView?: { query: string };
+  resourceTags?: Record<string, string>;
   clustering?: { fields: string[] };
   streamingBuffer?: { estimatedRows?: string; oldestEntryTime?: string };
   numRows?: string;
+  numBytes?: string;
   /** Epoch milliseconds, like the two below. */
   creationTime?: string;
   lastModifiedTime?: string;
   expirationTime?: string;
 }
 
+/** A role on one table, and who has it. */
+export interface Grant {
+  role: string;
+  members?: string[];
+}
+
+const SANDBOX_EXPIRY_MS = String(60 * 86_400_000);
 const LONGEST = { table: 16_384, column: 1024 };
 
 /** A description, truncated to the service's limit. */
@@ -52,15 +65,17 @@ export class Catalog {
   async prepareDataset({ projectId, datasetId }: DatasetId): Promise<void> {
     if (this.#writable.has(`${projectId}.${datasetId}`)) return;
     const id = { projectId, datasetId };
-    const dataset = await findDataset(this.api, id);
+    const body = { datasetReference: id, location: this.location };
+    // A new dataset is checked too, since the sandbox gives each one an expiration.
+    const dataset = await findDataset(this.api, id) ??
+      await ignoring("duplicate", this.api.send<Dataset>({ method: "POST", path: [projectId, "datasets"], body }));
     if (dataset) requireLocation(id, dataset, this.location);
     if (dataset?.defaultTableExpirationMs || dataset?.defaultPartitionExpirationMs) {
       throw new HeadraceError(`the dataset ${datasetId} has a default expiration, which would delete published rows`, {
-        fix: "remove its default table and partition expiration, or choose another dataset",
+        fix: (dataset.defaultTableExpirationMs === SANDBOX_EXPIRY_MS ? `${BILLING_FIX}. Then ` : "") +
+          "remove its default table and partition expiration, or choose another dataset",
       });
     }
-    const body = { datasetReference: id, location: this.location };
-    if (!dataset) await ignoring("duplicate", this.api.send({ method: "POST", path: [projectId, "datasets"], body }));
     this.#writable.add(`${projectId}.${datasetId}`);
   }
 
@@ -84,8 +99,33 @@ export class Catalog {
     );
   }
 
-  async liftExpiry(id: TableId, signal?: AbortSignal): Promise<void> {
-    await this.api.send({ method: "PATCH", path: pathOf(id), body: { expirationTime: null } }, signal);
+  /** A table's rows, in these columns and in no order. This runs no job, and costs nothing. */
+  async rows(id: TableId, fields: readonly Field[], signal?: AbortSignal): Promise<Row[]> {
+    const rows: Row[] = [];
+    const selectedFields = fields.map(({ name }) => name).join();
+    let pageToken: string | undefined;
+    do {
+      const query = { selectedFields, pageToken, "formatOptions.useInt64Timestamp": true };
+      const path = [...pathOf(id), "data"];
+      const page = await this.api.send<{ rows?: WireRow[]; pageToken?: string }>({ path, query }, signal);
+      for (const row of page.rows ?? []) rows.push(rowOf(fields, row));
+      pageToken = page.pageToken;
+    } while (pageToken);
+    return rows;
+  }
+
+  /** Undefined if the account may not list them, as a Data Editor may not. */
+  rowPolicies(id: TableId, signal?: AbortSignal): Promise<object[] | undefined> {
+    return ignoring("accessDenied", this.api.list([...pathOf(id), "rowAccessPolicies"], "rowAccessPolicies", signal));
+  }
+
+  async grants(id: TableId, signal?: AbortSignal): Promise<Grant[]> {
+    const request = { method: "POST" as const, path: pathOf(id), verb: "getIamPolicy", body: {} };
+    return (await this.api.send<{ bindings?: Grant[] }>(request, signal)).bindings ?? [];
+  }
+
+  async setGrants(id: TableId, bindings: Grant[]): Promise<void> {
+    await this.api.send({ method: "POST", path: pathOf(id), verb: "setIamPolicy", body: { policy: { bindings } } });
   }
 
   /** Never throws, so that it cannot hide the error being cleaned up after. A scratch table expires anyway. */

@@ -1,14 +1,25 @@
-import { HeadraceError } from "../../engine/base/errors.ts";
-import { allOf, filtered, not, projected } from "../../engine/sql/predicates.ts";
-import type { Insertion, QueryContext, TableChange, TableComments } from "../../engine/warehouse/warehouse.ts";
-import type { Table } from "./catalog.ts";
-import { bigqueryDialect as dialect } from "./dialect.ts";
+import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { allOf, filtered, inPartitions, not, projected } from "../../engine/sql/predicates.ts";
+import { findColumn } from "../../engine/table/columns.ts";
+import type { PartitionKey } from "../../engine/table/partitions.ts";
+import type {
+  Insertion,
+  QueryContext,
+  TableChange,
+  TableComments,
+  TableLayout,
+} from "../../engine/warehouse/warehouse.ts";
+import type { DatasetId } from "../../clients/bigquery/datasets.ts";
 import { serviceError } from "../../clients/bigquery/errors.ts";
-import { type PendingDdl, statementsOf } from "./pending_ddl.ts";
-import { columnOptions, PARTITIONS_A_TABLE, PhysicalLayout, tableOptions } from "./layout.ts";
 import { quote, relationOf, type TableId, tableId } from "../../clients/bigquery/quoting.ts";
 import { columnOf } from "../../clients/bigquery/schema.ts";
-import { EXPIRY, isScratch, newScratchTable, type Service } from "./service.ts";
+import { EXPIRY, isScratch, newScratchTable } from "../../clients/bigquery/scratch.ts";
+import { isTagged, policiesOf, refuseLosing, restrictionsOf } from "./access_policies.ts";
+import type { Grant, Table } from "./catalog.ts";
+import { bigqueryDialect as dialect } from "./dialect.ts";
+import { columnOptions, PARTITIONS_A_TABLE, PhysicalLayout, tableOptions } from "./layout.ts";
+import { type PendingDdl, statementsOf } from "./pending_ddl.ts";
+import { type Service, stagingIdOf } from "./service.ts";
 import type { Staging } from "./staging.ts";
 
 type Change<Kind> = Extract<TableChange, { kind: Kind }>;
@@ -18,10 +29,12 @@ type Change<Kind> = Extract<TableChange, { kind: Kind }>;
  * tables or in the transaction. The statements after the commit only move finished tables into place.
  */
 export class CommitScript implements AsyncDisposable {
+  readonly beforeTransaction: string[] = [];
   readonly transaction: string[] = [];
   readonly afterCommit: string[] = [];
   readonly pendingDdl: PendingDdl[] = [];
   readonly #descriptions: [TableId, TableComments][] = [];
+  readonly #viewGrants: [TableId, Grant[]][] = [];
   readonly #built: TableId[] = [];
   readonly #cleanup = new AsyncDisposableStack();
   /** The tables that statements of the transaction have changed so far. */
@@ -33,20 +46,40 @@ export class CommitScript implements AsyncDisposable {
     private readonly call: QueryContext,
   ) {}
 
-  async add(change: TableChange): Promise<void> {
-    const table = tableId(this.service.defaults, change.table);
-    if (change.kind === "comment") return void this.#descriptions.push([table, change.comments]);
-    const present = await this.service.catalog.find(table, this.call.signal);
-    if (change.kind === "drop") this.#addDdl({ kind: "drop", table }, present);
-    else if (change.kind === "view") await this.#view(change, table, present);
-    else if (change.kind === "replace") await this.#replace(change, table, present);
-    else await this.#patch(change, table, present);
+  async addAll(changes: readonly TableChange[]): Promise<void> {
+    // A table moves by being created under its new name and dropped under the old.
+    const creates = changes.some((change) => change.kind === "view" || change.kind === "replace");
+    for (const change of changes) {
+      const table = tableId(this.service.defaults, change.table);
+      if (change.kind === "comment") {
+        this.#descriptions.push([table, change.comments]);
+        continue;
+      }
+      const present = await this.service.catalog.find(table, this.call.signal);
+      if (change.kind === "drop") await this.#drop(table, present, creates);
+      else if (change.kind === "view") await this.#view(change, table, present);
+      else if (change.kind === "replace") await this.#replace(change, table, present);
+      else await this.#patch(change, table, present);
+    }
   }
 
   /** Call this before the commit, which records the descriptions as written. Writing them twice does no harm. */
   async writeDescriptions(): Promise<void> {
     for (const [table, comments] of this.#descriptions) {
       await this.service.catalog.describe(table, comments, this.call.signal);
+    }
+  }
+
+  /** Call this after the commit. Google does not say whether a view that is replaced keeps its grants. */
+  async restoreGrants(): Promise<void> {
+    const { catalog } = this.service;
+    for (const [view, grants] of this.#viewGrants) {
+      if ((await catalog.grants(view)).length > 0) continue;
+      await catalog.setGrants(view, grants).catch((error) => {
+        throw new HeadraceError(`${view.tableId} was published, but lost its grants: ${messageOf(error)}`, {
+          fix: `grant again ${grants.map(({ role, members }) => `${role} to ${members}`).join("; ")}`,
+        });
+      });
     }
   }
 
@@ -64,8 +97,24 @@ export class CommitScript implements AsyncDisposable {
     this.afterCommit.push(...statementsOf(ddl, present));
   }
 
+  async #drop(table: TableId, present: Table | undefined, moves: boolean): Promise<void> {
+    if (present && moves) {
+      const policies = await policiesOf(this.service, present, this.call);
+      refuseLosing(present, policies, "it is to move", "keep its alias and schema");
+    }
+    this.#addDdl({ kind: "drop", table }, present);
+  }
+
   async #view({ sql, comments }: Change<"view">, table: TableId, present: Table | undefined): Promise<void> {
-    await this.service.catalog.prepareDataset(table);
+    const { service, call } = this;
+    await service.catalog.prepareDataset(table);
+    if (present?.type === "VIEW") {
+      refuseLosing(present, await restrictionsOf(service, present, call), "it is defined anew", "undo the edit");
+      const grants = await service.catalog.grants(table, call.signal);
+      if (grants.length > 0) this.#viewGrants.push([table, grants]);
+    } else if (present) {
+      refuseLosing(present, await policiesOf(service, present, call), "it is to become a view", "keep it a table");
+    }
     const { columns } = await this.staging.describe(sql, this.call);
     const described = columns.some(({ name }) => columnOptions(comments, name));
     const list = described ? ` (${columns.map(({ name }) => quote(name) + columnOptions(comments, name))})` : "";
@@ -74,16 +123,41 @@ export class CommitScript implements AsyncDisposable {
   }
 
   async #replace(change: Change<"replace">, table: TableId, present: Table | undefined): Promise<void> {
-    const { layout, insert, comments } = change;
+    const { layout, comments, partitions } = change;
     const physical = new PhysicalLayout(layout);
+    const insert = await this.#escapes(change, present) ? { ...change.insert, where: "false" } : change.insert;
     const rows = filtered(insert.from.relation, insert.where ?? "true");
-    if (!present || !physical.matchesPartitioningOf(present) || !physical.hasColumnsOf(present)) {
-      return await this.#swap(table, present, physical, rows, comments);
+    const isAlike = present !== undefined && physical.matchesPartitioningOf(present);
+    const alterations = isAlike ? physical.alterationsOf(present, comments) : undefined;
+    if (!alterations) {
+      if (present) await this.#requireReplaceable(present, isAlike);
+      return await this.#swap(table, present, physical, rows, await this.#slices(physical, partitions, rows), comments);
     }
     const blank = Object.fromEntries(layout.columns.map(({ name }) => [name, ""]));
     this.#descriptions.push([table, { ...comments, columns: { ...blank, ...comments?.columns } }]);
-    const starts = await this.#startsIn(physical, rows, relationOf(table));
-    await this.#rewrite(table, physical.slices(starts), "true", insert);
+    const slices = await this.#slices(physical, partitions, rows, relationOf(table));
+    if (alterations.length === 0) return await this.#rewrite(table, slices, "true", insert);
+    const gone = present!.schema!.fields!.filter(({ name }) => !findColumn(layout.columns, name));
+    const isAdding = layout.columns.length > present!.schema!.fields!.length - gone.length;
+    const tagged = isAdding ? gone.filter(isTagged).map(({ name }) => `policy tags on ${name}`) : [];
+    refuseLosing(present!, tagged, "that column may be coming back under another name", "keep its name");
+    await this.#refill(table, layout, alterations, rows, slices);
+  }
+
+  /** Whether rows that were meant for a restricted table would land in one that is not. */
+  async #escapes({ restrictedLike }: Change<"replace">, present: Table | undefined): Promise<boolean> {
+    const { service, call } = this;
+    const isRestricted = async (table: Table | undefined): Promise<boolean> =>
+      table !== undefined && (await restrictionsOf(service, table, call)).length > 0;
+    const meant = restrictedLike && await service.catalog.find(tableId(service.defaults, restrictedLike), call.signal);
+    return await isRestricted(meant) && !await isRestricted(present);
+  }
+
+  async #requireReplaceable(present: Table, hasSameLayout: boolean): Promise<void> {
+    const [change, fix] = hasSameLayout
+      ? ["a column changes its type or its place", "keep the columns' types and order, and put new ones last"]
+      : ["its kind, partitioning or clustering changes", "undo that change"];
+    refuseLosing(present, await policiesOf(this.service, present, this.call), change, fix);
   }
 
   async #patch(change: Change<"patch">, table: TableId, present: Table | undefined): Promise<void> {
@@ -92,16 +166,36 @@ export class CommitScript implements AsyncDisposable {
       throw serviceError({ reason: "notFound", message: `the table ${relationOf(table)} no longer exists` });
     }
     const physical = new PhysicalLayout(layout);
-    if (addColumns.length === 0) {
-      return await this.#rewrite(table, physical.slices(physical.startsOf(partitions)), remove, insert);
+    const slices = physical.slices(physical.startsOf(partitions));
+    if (addColumns.length === 0) return await this.#rewrite(table, slices, remove, insert);
+    const alterations = physical.alterationsOf(present);
+    if (!alterations) {
+      throw new HeadraceError(`the columns of ${table.tableId} were changed by someone else`, {
+        fix: "undo that change, or build the table again with --full-refresh",
+      });
     }
-    // ALTER TABLE would leave the new columns behind, unknown to the ledger, if the transaction then failed.
-    const fields = present.schema?.fields ?? [];
-    const widened = projected(dialect, relationOf(table), fields.map(columnOf), layout.columns);
-    const rows = `(select * from ${filtered(widened, not(remove ?? "false"))} as t ` +
-      `union all select * from ${filtered(insert.from.relation, insert.where ?? "true")} as t)`;
-    const columns = Object.fromEntries(fields.map(({ name, description }) => [name, description ?? ""]));
-    await this.#swap(table, present, physical, rows, { description: present.description, columns });
+    const region = inPartitions(dialect, layout.columns, layout.partitioning, partitions);
+    const widened = projected(dialect, relationOf(table), present.schema!.fields!.map(columnOf), layout.columns);
+    const rows = `(${select(widened, allOf(region, not(remove ?? "false")))} ` +
+      `union all ${select(insert.from.relation, insert.where ?? "true")})`;
+    await this.#refill(table, layout, alterations, rows, slices.map((slice) => allOf(region, slice)));
+  }
+
+  /**
+   * Changes the columns in place, and replaces the rows of these regions. Both follow the commit, because an ALTER
+   * TABLE before it would leave columns behind that the ledger does not know, if the transaction then failed.
+   */
+  async #refill(
+    table: TableId,
+    layout: TableLayout,
+    alterations: string[],
+    rows: string,
+    regions: string[],
+  ): Promise<void> {
+    const physical = new PhysicalLayout({ columns: layout.columns });
+    const next = await this.#build(stagingIdOf(this.service.defaults), table, physical, rows, ["true"]);
+    const columns = layout.columns.map(({ name }) => name);
+    this.#addDdl({ kind: "refill", table, next, alterations, columns, regions }, undefined);
   }
 
   /** Deletes and inserts inside the transaction. */
@@ -122,37 +216,52 @@ export class CommitScript implements AsyncDisposable {
     );
   }
 
-  /** Builds a replacement for the table under a scratch name. */
+  /** Puts a new table in the place of the present one, if there is one. */
   async #swap(
     table: TableId,
     present: Table | undefined,
     physical: PhysicalLayout,
     rows: string,
+    slices: string[],
     comments: TableComments | undefined,
   ): Promise<void> {
-    const { catalog, jobs } = this.service;
-    await catalog.prepareDataset(table);
-    const [first, ...rest] = physical.slices(await this.#startsIn(physical, rows));
-    const next = newScratchTable(table);
-    const name = relationOf(next);
-    this.#built.push(next);
-    // One script, so that a retry starts from an empty table.
-    const statements = [
-      `create or replace table ${name} ${physical.definition(comments)}${tableOptions(comments, EXPIRY)} ` +
-      `as ${select(rows, first)}`,
-      ...rest.map((slice) => `insert into ${name} ${select(rows, slice)}`),
-    ];
-    await jobs.run({ sql: statements.join(";\n") }, this.call);
-    // Once the commit is recorded, a repair may need these rows at any later time, so they must not expire.
-    if (!isScratch(table)) await catalog.liftExpiry(next, this.call.signal);
-    const copy = present !== undefined && physical.matchesPartitioningOf(present) && rest.length === 0 &&
+    const next = await this.#build(table, table, physical, rows, slices, comments);
+    const copy = present !== undefined && physical.matchesPartitioningOf(present) && slices.length === 1 &&
       !isScratch(table);
     this.#addDdl({ kind: "swap", table, next, copy }, present);
   }
 
-  /** The first day of each stored partition that holds new rows, or rows of the table that they replace. */
-  async #startsIn(physical: PhysicalLayout, rows: string, replaced?: string): Promise<string[]> {
-    if (!physical.field) return [];
+  /** Fills a hidden table with the rows that are meant for `table`. A repeated commit starts it again from nothing. */
+  async #build(
+    dataset: DatasetId,
+    table: TableId,
+    physical: PhysicalLayout,
+    rows: string,
+    [first, ...rest]: string[],
+    comments?: TableComments,
+  ): Promise<TableId> {
+    await this.service.catalog.prepareDataset(dataset);
+    const next = newScratchTable(dataset);
+    const name = relationOf(next);
+    this.#built.push(next);
+    // Once the commit is recorded, a repair may need these rows at any later time, so they must not expire.
+    const expiry = isScratch(table) ? [EXPIRY] : [];
+    this.beforeTransaction.push(
+      `create or replace table ${name} ${physical.definition(comments)}${tableOptions(comments, ...expiry)} ` +
+        `as ${select(rows, first)}`,
+      ...rest.map((slice) => `insert into ${name} ${select(rows, slice)}`),
+    );
+    return next;
+  }
+
+  /** Conditions that split the new rows, and those of the table that they replace, among statements. */
+  async #slices(
+    physical: PhysicalLayout,
+    known: PartitionKey[] | undefined,
+    rows: string,
+    replaced?: string,
+  ): Promise<string[]> {
+    if (!physical.field || (known && physical.slices(physical.startsOf(known)).length === 1)) return ["true"];
     const sides = [rows, ...replaced ? [replaced] : []].map((relation, side) =>
       `select day, ${side} as side from (${physical.startsQuery(`${relation} as t`)}) as t where day is not null`
     );
@@ -163,7 +272,7 @@ export class CommitScript implements AsyncDisposable {
         fix: 'set granularity: "month" in partitionBy',
       });
     }
-    return found.map(({ day }) => String(day));
+    return physical.slices(found.map(({ day }) => String(day)));
   }
 }
 

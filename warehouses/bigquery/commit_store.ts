@@ -16,9 +16,12 @@ const RETRY_COLLISION: RetryRule = {
   attempts: 40,
 };
 
+/** Two runners' first commits may both try to create a lock table. */
+const RETRY_CREATION: RetryRule = { ...RETRY_TRANSIENT, when: (error) => reasonOf(error) === "duplicate" };
+
 /** BigQuery's side of the commit protocol. A commit's id is the id of the job that runs its script. */
 export class BigQueryCommitStore implements CommitStore<PendingDdl> {
-  readonly retryRules = [RETRY_COLLISION, RETRY_TRANSIENT];
+  readonly retryRules = [RETRY_COLLISION, RETRY_CREATION, RETRY_TRANSIENT];
   /** By commit, how many repair jobs are known to have failed. */
   readonly #failedRepairs = new Map<string, number>();
 

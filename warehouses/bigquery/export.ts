@@ -53,6 +53,8 @@ interface Limit {
   /** A condition on a row `t` that is true if the row breaks the limit. */
   broken: string;
   rule: string;
+  /** An expression for the value to show, if that is not the column's. */
+  example?: string;
 }
 
 function limitsOf(column: Column, field: string): Limit[] {
@@ -71,21 +73,43 @@ function limitsOf(column: Column, field: string): Limit[] {
     column.native?.startsWith("TIMESTAMP_NS") &&
     [ofValue((value) => `epoch_ns(${value}) % 1000 <> 0`), "times end at the microsecond"],
   ];
-  return limits.flatMap((limit) => limit ? { column, broken: limit[0], rule: limit[1] } : []);
+  const found: Limit[] = limits.flatMap((limit) => limit ? { column, broken: limit[0], rule: limit[1] } : []);
+  if (type !== "json") return found;
+  const example = firstWideNumber(`cast(to_json(${field}) as varchar)`);
+  const rule = "a JSON number is a 64-bit integer or a double";
+  return [...found, { column, broken: `${example} is not null`, rule, example }];
+}
+
+/** An expression for the first number in a JSON text that neither a 64-bit integer nor a double holds, or NULL. */
+function firstWideNumber(json: string): string {
+  const digits = (text: string): string => `trim(regexp_replace(${text}, '[-.]|[eE].*', '', 'g'), '0')`;
+  const double = "try_cast(num as double)";
+  const isInteger = "regexp_full_match(num, '-?[0-9]+') and " +
+    "coalesce(try_cast(num as hugeint) between -9223372036854775808 and 18446744073709551615, false)";
+  // A double is written in its shortest form, or to a fixed number of digits.
+  const fixed = `printf('%.' || least(greatest(length(${digits("num")}) - 1, 0), 100) || 'e', ${double})`;
+  const isDouble = `${digits("num")} in (${digits(`cast(${double} as varchar)`)}, ${digits(fixed)})`;
+  const outsideStrings = String.raw`regexp_replace(${json}, '"([^"\\]|\\.)*"', '', 'g')`;
+  const numbers = `regexp_extract_all(${outsideStrings}, '-?[0-9][0-9.]*([eE][-+]?[0-9]+)?')`;
+  // A double holds any number of up to 15 digits whose exponent has two.
+  return `case when regexp_matches(${json}, '[0-9.]{16}|[0-9][eE][-+]?[0-9]{3}') ` +
+    `then [num for num in ${numbers} if not coalesce(${isInteger} or ${isDouble}, false)][1] end`;
 }
 
 async function countValidRows(localStaging: LocalStaging, { relation, columns }: LocalTable): Promise<number> {
   const field = ({ name }: Column): string => `t.${localStaging.dialect.quote(name)}`;
   const limits = columns.flatMap((column) => limitsOf(column, field(column)));
-  const examples = limits.map(({ column, broken }, index) =>
-    `any_value(case when ${broken} then cast(${field(column)} as varchar) end) as bad${index}`
+  const examples = limits.map(({ column, broken, example = field(column) }, index) =>
+    `any_value(case when ${broken} then cast(${example} as varchar) end) as bad${index}`
   );
   const { rows: [found] } = await localStaging.query(`select ${["count(*) as n", ...examples]} from ${relation} as t`);
   for (const [index, { column, rule }] of limits.entries()) {
     const example = found[`bad${index}`];
     if (example === null) continue;
     throw new HeadraceError(`column "${column.name}" holds ${String(example).slice(0, 200)}, but in BigQuery ${rule}`, {
-      fix: `correct the value, or load the column as ${elementOf(column.type) ? "json" : "string"}`,
+      fix: `correct the value, or load the column as ${
+        elementOf(column.type) && column.type !== "json[]" ? "json" : "string"
+      }`,
     });
   }
   return Number(found.n);

@@ -1,6 +1,6 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { partitionColumn, requireColumn } from "../../engine/sql/predicates.ts";
-import { type Column, sameColumns } from "../../engine/table/columns.ts";
+import { type Column, findColumn, sameColumns } from "../../engine/table/columns.ts";
 import { isTimed, type PartitionKey, spanOf } from "../../engine/table/partitions.ts";
 import type { TableComments, TableLayout } from "../../engine/warehouse/warehouse.ts";
 import { descriptionText, type Table } from "./catalog.ts";
@@ -53,9 +53,23 @@ export class PhysicalLayout {
     return type === "TABLE" && !rangePartitioning && JSON.stringify(found) === JSON.stringify(wanted);
   }
 
-  hasColumnsOf(table: Table): boolean {
+  /**
+   * The ALTER TABLE actions that give a table these columns. Undefined if there are none: a column can be dropped, or
+   * added at the end, but not moved or retyped.
+   */
+  alterationsOf(table: Table, comments?: TableComments): string[] | undefined {
     const wanted = this.layout.columns.map((column) => ({ ...column, native: dialect.typeName(column) }));
-    return sameColumns((table.schema?.fields ?? []).map(columnOf), wanted);
+    const present = (table.schema?.fields ?? []).map(columnOf);
+    const kept = present.filter(({ name }) => findColumn(wanted, name));
+    if (kept.length === 0 || !sameColumns(kept, wanted.slice(0, kept.length))) return undefined;
+    const dropped = present.filter((column) => !kept.includes(column));
+    // One statement for each kind of action, because a table allows only five updates in ten seconds.
+    return [
+      wanted.slice(kept.length).map(({ name, native }) =>
+        `add column if not exists ${quote(name)} ${native}${columnOptions(comments, name)}`
+      ),
+      dropped.map(({ name }) => `drop column if exists ${quote(name)}`),
+    ].filter((actions) => actions.length > 0).map((actions) => actions.join(", "));
   }
 
   /** A query for the first `day` of each stored partition in which the rows `t` of a FROM clause lie. */

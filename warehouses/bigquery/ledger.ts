@@ -1,10 +1,9 @@
 import { digestText } from "../../engine/base/digest.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import type { CommitOutcome, PendingCommit } from "../../engine/warehouse/commit_protocol.ts";
+import type { CommitOutcome } from "../../engine/warehouse/commit_protocol.ts";
 import type { LedgerRow, QueryContext, Row } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect } from "./dialect.ts";
-import { ignoring } from "../../clients/bigquery/errors.ts";
-import type { PendingDdl } from "./pending_ddl.ts";
+import { type LedgerContents, type LedgerMemory, readLedger } from "./ledger_reader.ts";
 import { relationOf, type TableId } from "../../clients/bigquery/quoting.ts";
 import { fieldOf } from "../../clients/bigquery/schema.ts";
 import { datasetIdOf, type Service } from "./service.ts";
@@ -27,6 +26,7 @@ export const LEDGER_COLUMNS: readonly Column[] = [
 // Never change this number: runners that disagreed on it would take different locks for one entry.
 const LOCKS = 8;
 const MOST_SUPERSEDED = 500;
+const DAY_MS = 86_400_000;
 const IS_OLD = "written_at < timestamp_sub(current_timestamp(), interval 1 day)";
 
 const { literal } = bigqueryDialect;
@@ -38,25 +38,18 @@ export class LedgerTable {
   readonly #ready = new Set<string>();
   #superseded = 0;
 
-  constructor(private readonly service: Service) {
+  constructor(private readonly service: Service, private readonly memory: LedgerMemory) {
     this.#id = { ...datasetIdOf(service.defaults), tableId: "_headrace_ledger" };
     this.#table = relationOf(this.#id);
   }
 
-  async read(call: QueryContext): Promise<{ rows: LedgerRow[]; unfinished: PendingCommit<PendingDdl>[] }> {
-    const sql = "select name, revision, format, state, detail, if(finished, null, intents) as intents, commit_id, " +
-      "old_rows from (select *, countif(format is null) over (partition by commit_id) > 0 as finished, " +
-      `max(revision) over (partition by name) as newest, countif(${IS_OLD}) over () as old_rows ` +
-      `from ${this.#table} as t) as t where revision = newest and name is not null`;
-    const found = (await ignoring("notFound", this.service.jobs.query({ sql, uncapped: true }, call)))?.rows ?? [];
-    this.#superseded = Number(found[0]?.old_rows ?? 0) - 2 * found.length;
-    const unfinished = found.filter((row) => row.intents).map((row) => ({
-      id: String(row.commit_id),
-      name: String(row.name),
-      steps: JSON.parse(String(row.intents)),
-    }));
-    const rows = found.map(({ name, revision, format, state, detail }) => ({ name, revision, format, state, detail }));
-    return { rows: rows as LedgerRow[], unfinished };
+  async read(copy: () => LedgerRow[], call: QueryContext): Promise<LedgerContents> {
+    const table = await this.service.catalog.find(this.#id, call.signal);
+    if (!table) return { rows: [], unfinished: [], superseded: [] };
+    this.#ready.add(this.#id.tableId);
+    const contents = await readLedger(this.service, table, this.memory, copy, call);
+    this.#superseded = contents.superseded.filter((at) => at < Date.now() - DAY_MS).length;
+    return contents;
   }
 
   /** The lock tables of these entries. Appends never conflict, so a commit also updates these to exclude its rivals. */
@@ -65,20 +58,18 @@ export class LedgerTable {
     return [...new Set(numbers)].sort().map((number) => `_headrace_lock_${number}`);
   }
 
-  /** Creates the tables that a commit needs. */
-  async prepare(locks: readonly string[], call: QueryContext): Promise<void> {
-    const { catalog, jobs } = this.service;
+  /** Creates the ledger if need be, and gives the statements that create those of the locks that do not exist yet. */
+  async prepare(locks: readonly string[], call: QueryContext): Promise<string[]> {
+    const { catalog } = this.service;
+    const statements: string[] = [];
     for (const name of [this.#id.tableId, ...locks].filter((name) => !this.#ready.has(name))) {
       const id = { ...this.#id, tableId: name };
-      const exists = await catalog.find(id, call.signal);
-      if (!exists && name === this.#id.tableId) {
-        await catalog.create(id, { schema: { fields: LEDGER_COLUMNS.map(fieldOf) } }, call.signal);
-      } else if (!exists) {
-        const sql = `create table if not exists ${relationOf(id)} as select 0 as turns`;
-        await ignoring("duplicate", jobs.run({ sql, uncapped: true }, call));
-      }
-      this.#ready.add(name);
+      if (await catalog.find(id, call.signal)) this.#ready.add(name);
+      else if (name !== this.#id.tableId) {
+        statements.push(`create table if not exists ${relationOf(id)} as select 0 as turns`);
+      } else await catalog.create(id, { schema: { fields: LEDGER_COLUMNS.map(fieldOf) } }, call.signal);
     }
+    return statements;
   }
 
   /** The first statements of a commit's transaction. They fail unless each row follows its entry's newest. */
@@ -119,7 +110,7 @@ export class LedgerTable {
   }
 
   /**
-   * Deletes old revisions once there are many, since every run pays to read them. Those of the last day stay, for a
+   * Deletes old revisions once there are many, since each makes the ledger slower to read. Those of the last day stay, for a
    * runner that is still looking up its commit's outcome. A delete does not conflict with appends.
    */
   async compact(): Promise<void> {

@@ -7,7 +7,7 @@ import { datasetName, projectName, serviceOptions } from "../../clients/bigquery
 import { relationOf, tableId } from "../../clients/bigquery/quoting.ts";
 
 const schema = z.strictObject({ project: stringOrEnv, dataset: stringOrEnv, ...serviceOptions });
-const defaultsSchema = z.object({ project: projectName, dataset: datasetName });
+const defaultsSchema = z.object({ project: projectName, dataset: datasetName, stagingDataset: datasetName.optional() });
 
 export type BigQueryOptions = z.input<typeof schema>;
 
@@ -17,15 +17,20 @@ export function bigquery(input: BigQueryOptions): TargetDefinition {
     headrace: "target",
     bind(context) {
       const options = parseOptions(schema, input, "bigquery()");
-      const named = context.resolve({ project: options.project, dataset: options.dataset });
-      const defaults = parseOptions(defaultsSchema, named, "bigquery()");
+      const { project, dataset, stagingDataset } = options;
+      const defaults = parseOptions(
+        defaultsSchema,
+        context.resolve({ project, dataset, stagingDataset }),
+        "bigquery()",
+      );
+      const memory = {};
       return {
         dialect: bigqueryDialect,
         location: `bigquery:${defaults.project}.${defaults.dataset}`,
         lineageNamespace: "bigquery",
         schema: defaults.dataset,
         relation: (table) => relationOf(tableId(defaults, table)),
-        open: async (how) => await (await import("./open.ts")).openWarehouse(defaults, options, context, how),
+        open: async (how) => await (await import("./open.ts")).openWarehouse(defaults, options, context, how, memory),
       };
     },
   };

@@ -6,7 +6,8 @@ import { Catalog, requireLocation } from "./catalog.ts";
 import { Jobs } from "../../clients/bigquery/jobs.ts";
 import type { ServiceOptions } from "../../clients/bigquery/options.ts";
 import type { DefaultDataset } from "../../clients/bigquery/quoting.ts";
-import { datasetIdOf } from "./service.ts";
+import type { LedgerMemory } from "./ledger_reader.ts";
+import { datasetIdOf, stagingIdOf } from "./service.ts";
 import { BigQueryWarehouse } from "./warehouse.ts";
 
 export async function openWarehouse(
@@ -14,13 +15,20 @@ export async function openWarehouse(
   options: ServiceOptions,
   context: TargetContext,
   how: OpenOptions,
+  memory: LedgerMemory,
 ): Promise<Warehouse> {
   const api = await Api.connect(defaults.project, options, context);
   const dataset = await findDataset(api, datasetIdOf(defaults), how.signal);
   const location = context.resolve(options.location) ?? dataset?.location ?? "US";
   // In another location the ledger would not be found, and everything would look unbuilt.
   if (dataset) requireLocation(datasetIdOf(defaults), dataset, location);
-  const jobs = new Jobs(api, { project: defaults.project, location, maxBytesBilled: options.maxBytesBilled });
+  const jobs = new Jobs(api, {
+    project: defaults.project,
+    location,
+    maxBytesBilled: options.maxBytesBilled,
+    stagingDataset: stagingIdOf(defaults),
+    meter: how.meter,
+  });
   const local = await context.memoryTarget.bind(context).open({ mode: "write", wait: true });
-  return new BigQueryWarehouse({ defaults, jobs, catalog: new Catalog(api, location) }, local, how);
+  return new BigQueryWarehouse({ defaults, jobs, catalog: new Catalog(api, location) }, local, how, memory);
 }

@@ -24,8 +24,8 @@ const RECORD_COLUMNS = LEDGER_COLUMNS.slice(0, -2);
 const LARGEST_PARAMETERS = 4 << 20;
 
 /**
- * Each commit is one script: a transaction with the DML and the ledger's rows, and then the DDL. The service runs it
- * to its end even if this process dies.
+ * Each commit is one script: hidden tables, a transaction with the DML and the ledger's rows, and then the DDL. The
+ * service runs it to its end even if this process dies.
  */
 export class Publisher {
   readonly #store: BigQueryCommitStore;
@@ -47,8 +47,8 @@ export class Publisher {
     const locks = this.ledger.locksFor(rows);
     let ledgerQuery: Statement;
     try {
-      await this.ledger.prepare(locks, call);
-      for (const change of changes) await script.add(change);
+      script.beforeTransaction.push(...await this.ledger.prepare(locks, call));
+      await script.addAll(changes);
       ledgerQuery = await this.#ledgerQuery(rows, script.pendingDdl, cleanup, call);
       await script.writeDescriptions();
     } catch (error) {
@@ -67,6 +67,7 @@ export class Publisher {
     // This process's commits queue for a lock, because BigQuery would cancel all but one of them.
     if (!this.#queues.has(locks[0])) this.#queues.set(locks[0], new Limiter(1));
     await this.#queues.get(locks[0])!.run(() => runCommit(this.#store, prepared, call));
+    await script.restoreGrants();
   }
 
   repair(commits: readonly PendingCommit<PendingDdl>[], call: QueryContext): Promise<void> {
@@ -75,6 +76,7 @@ export class Publisher {
 
   #statement(id: string, rows: LedgerRow[], script: CommitScript, ledgerQuery: Statement): Statement {
     const statements = [
+      ...script.beforeTransaction,
       "begin transaction",
       ...this.ledger.guardStatements(rows),
       ...script.transaction,
@@ -83,7 +85,7 @@ export class Publisher {
       ...script.afterCommit,
       ...script.pendingDdl.length > 0 ? [this.ledger.finishedStatement(id)] : [],
     ];
-    return { sql: statements.join(";\n"), parameters: ledgerQuery.parameters };
+    return { sql: statements.join(";\n"), parameters: ledgerQuery.parameters, unmetered: true };
   }
 
   /** Runs the script's job to its end. Throws if the job may still be running, or may yet start. */

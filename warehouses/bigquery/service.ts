@@ -1,8 +1,7 @@
-import { SCRATCH_PREFIX } from "../../engine/warehouse/warehouse.ts";
 import type { DatasetId } from "../../clients/bigquery/datasets.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Jobs } from "../../clients/bigquery/jobs.ts";
-import type { DefaultDataset, TableId } from "../../clients/bigquery/quoting.ts";
+import type { DefaultDataset } from "../../clients/bigquery/quoting.ts";
 
 /** What the parts of one open warehouse share. */
 export interface Service {
@@ -11,20 +10,10 @@ export interface Service {
   catalog: Catalog;
 }
 
-/** Long enough for a full refresh that takes days. */
-const SCRATCH_HOURS = 72;
-export const SCRATCH_MS = SCRATCH_HOURS * 3_600_000;
-/** The table option that makes a scratch table expire. */
-export const EXPIRY = `expiration_timestamp = timestamp_add(current_timestamp(), interval ${SCRATCH_HOURS} hour)`;
-
 export function datasetIdOf({ project, dataset }: DefaultDataset): DatasetId {
   return { projectId: project, datasetId: dataset };
 }
 
-export function newScratchTable({ projectId, datasetId }: DatasetId): TableId {
-  return { projectId, datasetId, tableId: SCRATCH_PREFIX + crypto.randomUUID().replaceAll("-", "") };
-}
-
-export function isScratch({ tableId }: TableId): boolean {
-  return tableId.startsWith(SCRATCH_PREFIX);
+export function stagingIdOf({ project, dataset, stagingDataset = dataset }: DefaultDataset): DatasetId {
+  return { projectId: project, datasetId: stagingDataset };
 }

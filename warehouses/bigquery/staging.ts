@@ -1,16 +1,20 @@
 import { stat } from "node:fs/promises";
 import { type Column, elementOf } from "../../engine/table/columns.ts";
-import type { QueryContext, Staged } from "../../engine/warehouse/warehouse.ts";
+import { StatementError } from "../../engine/warehouse/target.ts";
+import type { QueryContext, QueryResult, Staged } from "../../engine/warehouse/warehouse.ts";
 import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { exportTable } from "./export.ts";
 import { quote, relationOf, type TableId } from "../../clients/bigquery/quoting.ts";
 import { columnOf, type Field, fieldOf, requireValidNames } from "../../clients/bigquery/schema.ts";
-import { datasetIdOf, EXPIRY, newScratchTable, SCRATCH_MS, type Service } from "./service.ts";
+import { EXPIRY, newScratchTable, SCRATCH_MS } from "../../clients/bigquery/scratch.ts";
+import { type Service, stagingIdOf } from "./service.ts";
 
 /** The staged tables of one warehouse. Each has an expiry from the moment that it exists. */
 export class Staging {
   readonly #tables = new Map<string, TableId>();
+  /** By staged table. */
+  readonly #answers = new Map<string, { sql: string; result: QueryResult }>();
 
   constructor(private readonly service: Service) {}
 
@@ -20,13 +24,29 @@ export class Staging {
     return { relation: `(${sql}\n)`, columns: fields.map(columnOf) };
   }
 
-  async fromQuery(sql: string, call?: QueryContext): Promise<Staged> {
+  /** With `nextQuery`, the same job also asks that of the new table, and `answerTo` has the result. */
+  async fromQuery(sql: string, call?: QueryContext, nextQuery?: (relation: string) => string): Promise<Staged> {
     const { catalog, jobs, defaults } = this.service;
-    await catalog.prepareDataset(datasetIdOf(defaults));
+    await catalog.prepareDataset(stagingIdOf(defaults));
     return await this.#fill(call, async (id) => {
       // On one line with the query, so that the service's line numbers are the query's own.
-      await jobs.run({ sql: `create or replace table ${relationOf(id)} options (${EXPIRY}) as ${sql}` }, call);
+      const create = `create or replace table ${relationOf(id)} options (${EXPIRY}) as ${sql}`;
+      const next = nextQuery?.(relationOf(id));
+      if (!next) return void await jobs.run({ sql: create }, call);
+      try {
+        this.#answers.set(relationOf(id), {
+          sql: next,
+          result: await jobs.query({ sql: `${create}\n;\n${next}` }, call),
+        });
+      } catch (error) {
+        // If the table exists, then only the guess at the next query was wrong.
+        if (!(error instanceof StatementError) || !await catalog.find(id, call?.signal)) throw error;
+      }
     });
+  }
+
+  answerTo(sql: string): QueryResult | undefined {
+    return this.#answers.values().find((answer) => answer.sql === sql)?.result;
   }
 
   /** Runs load jobs into a new table. Without `fields`, the files give the columns. */
@@ -75,12 +95,13 @@ export class Staging {
 
   async discard({ relation }: Staged): Promise<void> {
     const id = this.#tables.get(relation);
+    this.#answers.delete(relation);
     if (this.#tables.delete(relation)) await this.service.catalog.dropScratch(id!);
   }
 
   async #fill(call: QueryContext | undefined, write: (id: TableId) => Promise<void>): Promise<Staged> {
     const { catalog, defaults } = this.service;
-    const id = newScratchTable(datasetIdOf(defaults));
+    const id = newScratchTable(stagingIdOf(defaults));
     try {
       await write(id);
       const columns = ((await catalog.find(id, call?.signal))?.schema?.fields ?? []).map(columnOf);
@@ -97,7 +118,12 @@ function field({ name }: Column): string {
   return `t.${quote(name)}`;
 }
 
+/**
+ * The exact mode refuses everyday decimals such as 67.174118. The export has already refused the numbers that rounding
+ * to a double would change.
+ */
 function parsed(column: Column): string {
-  if (!elementOf(column.type)) return `parse_json(${field(column)})`;
-  return `array(select parse_json(item) from unnest(${field(column)}) as item with offset as place order by place)`;
+  const parse = (text: string): string => `parse_json(${text}, wide_number_mode => 'round')`;
+  if (!elementOf(column.type)) return parse(field(column));
+  return `array(select ${parse("item")} from unnest(${field(column)}) as item with offset as place order by place)`;
 }

@@ -23,7 +23,11 @@ import { observeTable } from "./observe.ts";
 import { Publisher } from "./publisher.ts";
 import { tableId } from "../../clients/bigquery/quoting.ts";
 import { columnOf } from "../../clients/bigquery/schema.ts";
-import { isScratch, SCRATCH_MS, type Service } from "./service.ts";
+import { isScratch, SCRATCH_MS } from "../../clients/bigquery/scratch.ts";
+import type { LedgerMemory } from "./ledger_reader.ts";
+import type { Service } from "./service.ts";
+import { SmallQueries } from "./small_queries.ts";
+import { tryWrite } from "./try_write.ts";
 import { Staging } from "./staging.ts";
 
 // A local day overlaps two stored partitions, and a job may touch 4,000.
@@ -42,14 +46,21 @@ export class BigQueryWarehouse implements Warehouse {
   readonly dialect = bigqueryDialect;
   readonly capabilities = CAPABILITIES;
   readonly #staging: Staging;
+  readonly #smallQueries: SmallQueries;
   readonly #ledger: LedgerTable;
   readonly #publisher: Publisher;
   #repaired = false;
 
   /** `local` is the in-memory warehouse that provides local staging. */
-  constructor(private readonly service: Service, private readonly local: Warehouse, private readonly how: OpenOptions) {
+  constructor(
+    private readonly service: Service,
+    private readonly local: Warehouse,
+    private readonly how: OpenOptions,
+    memory: LedgerMemory,
+  ) {
+    this.#smallQueries = new SmallQueries(service.jobs);
     this.#staging = new Staging(service);
-    this.#ledger = new LedgerTable(service);
+    this.#ledger = new LedgerTable(service, memory);
     this.#publisher = new Publisher(
       service,
       this.#ledger,
@@ -63,9 +74,9 @@ export class BigQueryWarehouse implements Warehouse {
     );
   }
 
-  async readLedger(): Promise<LedgerRow[]> {
+  async readLedger(copy = (): LedgerRow[] => []): Promise<LedgerRow[]> {
     const call = { signal: this.how.signal };
-    const { rows, unfinished } = await this.#ledger.read(call);
+    const { rows, unfinished } = await this.#ledger.read(copy, call);
     if (this.how.mode === "read") return rows;
     await this.#publisher.repair(unfinished, call);
     this.#repaired = true;
@@ -74,16 +85,17 @@ export class BigQueryWarehouse implements Warehouse {
 
   async listTables(schemas: readonly (string | undefined)[]): Promise<TableName[]> {
     const { catalog, defaults } = this.service;
-    const lists = await Promise.all(schemas.map(async (schema) => {
+    const staging = defaults.stagingDataset && this.#repaired ? [defaults.stagingDataset] : [];
+    const lists = await Promise.all([...schemas, ...staging].map(async (schema) => {
       const tables = await catalog.list(tableId(defaults, { schema, name: "" }));
-      // A commit lifts the expiry of its tables just before its transaction, so a crash in between leaves them for good.
+      // The hidden tables of a commit do not expire, so one that fails while its runner is gone leaves them for good.
       const left = tables.filter(({ tableReference, expirationTime, creationTime }) =>
         isScratch(tableReference) && !expirationTime && Number(creationTime) < Date.now() - SCRATCH_MS
       );
       if (this.#repaired) await Promise.all(left.map(({ tableReference }) => catalog.dropScratch(tableReference)));
       return tables.map(({ tableReference }) => ({ schema, name: tableReference.tableId }));
     }));
-    return lists.flat().filter(({ name }) => !name.startsWith("_headrace_"));
+    return lists.slice(0, schemas.length).flat().filter(({ name }) => !name.startsWith("_headrace_"));
   }
 
   async columnsOf(table: TableName, call?: QueryContext): Promise<Column[] | undefined> {
@@ -91,8 +103,9 @@ export class BigQueryWarehouse implements Warehouse {
     return found && (found.schema?.fields ?? []).map(columnOf);
   }
 
-  query(sql: string, call?: QueryContext): Promise<QueryResult> {
-    return this.service.jobs.query({ sql }, call);
+  async query(sql: string, call?: QueryContext, how?: { small: boolean }): Promise<QueryResult> {
+    if (!how?.small || !call) return await this.service.jobs.query({ sql }, call);
+    return this.#staging.answerTo(sql) ?? await this.#smallQueries.query(sql, call);
   }
 
   stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult> {
@@ -113,7 +126,7 @@ export class BigQueryWarehouse implements Warehouse {
     if (source.kind === "local") {
       return this.#withLocalStaging(call, (localStaging) => staging.fromLocal(localStaging, source, call));
     }
-    return source.lazy ? staging.describe(source.sql, call) : staging.fromQuery(source.sql, call);
+    return source.lazy ? staging.describe(source.sql, call) : staging.fromQuery(source.sql, call, source.nextQuery);
   }
 
   discard(staged: Staged): Promise<void> {
@@ -139,6 +152,10 @@ export class BigQueryWarehouse implements Warehouse {
 
   async estimateBytes(sql: string, call?: QueryContext): Promise<number> {
     return (await this.service.jobs.dryRun(sql, call)).bytes;
+  }
+
+  tryWrite(call?: QueryContext): Promise<void> {
+    return tryWrite(this.service, call);
   }
 
   async close(): Promise<void> {

@@ -62,7 +62,8 @@ export class BatchWriter {
       const rejected = rejects && result.published ? await this.#rejectsChanges(rejects, cleanup) : [];
       for (const key of pending.covered) step.stats.partitions.add(key);
       const hasRejects = rejected.length > 0 || undefined;
-      await this.record({ ...result, checkpoint, hasRejects, changes: [...result.changes, ...rejected] });
+      const endsLoad = batch.last ? { warnings: [...step.stats.warnings] } : undefined;
+      await this.record({ ...result, checkpoint, hasRejects, endsLoad, changes: [...result.changes, ...rejected] });
       this.#quarantine = result.quarantine;
     });
   }

@@ -1,14 +1,22 @@
 import { HeadraceError, messageOf } from "../../base/errors.ts";
 import type { Inputs } from "../../plan/inputs.ts";
-import type { Asset, Dependency, FunctionProducer, SqlProducer } from "../../graph/asset.ts";
+import {
+  accumulates,
+  type Asset,
+  type Dependency,
+  type FunctionProducer,
+  type SqlProducer,
+} from "../../graph/asset.ts";
 import { locationInProject } from "../../project/modules.ts";
 import { type Catalog, stage } from "../../write/context.ts";
+import { checksumQuery } from "../../write/checksums.ts";
+import { hashedColumns } from "../../state/entry.ts";
 import { filtered, inPartitions } from "../../sql/predicates.ts";
 import { renderSql } from "../../sql/template.ts";
 import type { PartitionKey } from "../../table/partitions.ts";
 import { abortable } from "../../base/waiting.ts";
 import { StatementError } from "../../warehouse/target.ts";
-import type { Row, Staged } from "../../warehouse/warehouse.ts";
+import type { Row, Staged, StageSource } from "../../warehouse/warehouse.ts";
 import { warehouseOfStep } from "../render.ts";
 import type { Step } from "../step.ts";
 
@@ -75,13 +83,22 @@ export async function produce(step: Step, slice: Slice): Promise<Staged & AsyncD
   return await stageModel(step, modelSql(step, asset, { ...producer, incrementalSql }, slice), {
     large,
     lazy: producer.view,
+    nextQuery: likelyChecksumQuery(step),
   });
+}
+
+/** Unchanged code most likely gives the columns that it gave before, and its rows are hashed next. */
+function likelyChecksumQuery({ asset, entry, warehouse }: Step): ((relation: string) => string) | undefined {
+  if (entry?.state.code !== asset.codeVersion || accumulates(asset)) return undefined;
+  const { columns, volatile, partitioning } = entry.state;
+  const shape = { columns, hashed: hashedColumns(columns, volatile), partitioning };
+  return (relation) => checksumQuery(warehouse.dialect, relation, shape);
 }
 
 export async function stageModel(
   step: Step,
   sql: string,
-  how: { large?: boolean; lazy?: boolean },
+  how: Omit<Extract<StageSource, { kind: "sql" }>, "kind" | "sql">,
 ): Promise<Staged & AsyncDisposable> {
   try {
     return await stage(step, { kind: "sql", sql, ...how });

@@ -1,5 +1,3 @@
-select name, revision, format, state, detail, if(finished, null, intents) as intents, commit_id, old_rows from (select *, countif(format is null) over (partition by commit_id) > 0 as finished, max(revision) over (partition by name) as newest, countif(written_at < timestamp_sub(current_timestamp(), interval 1 day)) over () as old_rows from `project.dataset._headrace_ledger` as t) as t where revision = newest and name is not null;
-
 -- load NEWLINE_DELIMITED_JSON into _headrace_tmp_1
 
 select t.`id` as k0 from `project.dataset._headrace_tmp_1` as t group by 1 having count(*) > 1 limit 1;
@@ -9,13 +7,8 @@ select cast(bucket as STRING) as bucket, row_count, row_hash from (select date(t
 select 1 as repeated from `project.dataset._headrace_tmp_1` as t where t.`id` is not null group by t.`id` having count(*) > 1 limit 1;
 
 create table if not exists `project.dataset._headrace_lock_6` as select 0 as turns;
-
-select day, 0 as side from (select distinct date(t.`ts`, 'UTC') as day from `project.dataset._headrace_tmp_1` as t) as t where day is not null;
-
-create or replace table `project.dataset._headrace_tmp_2` (`id` INT64, `ts` TIMESTAMP, `_file` STRING) partition by timestamp_trunc(`ts`, day) cluster by `id` options (expiration_timestamp = timestamp_add(current_timestamp(), interval 72 hour)) as select * from `project.dataset._headrace_tmp_1` as t;
-
-create or replace table `project.dataset._headrace_tmp_3` (`file` STRING, `line` INT64, `reason` STRING, `text` STRING) options (expiration_timestamp = timestamp_add(current_timestamp(), interval 72 hour)) as select * from `project.dataset._headrace_tmp_4` as t;
-
+create or replace table `project.dataset._headrace_tmp_2` (`id` INT64, `ts` TIMESTAMP, `_file` STRING) partition by timestamp_trunc(`ts`, day) cluster by `id` as select * from `project.dataset._headrace_tmp_1` as t;
+create or replace table `project.dataset._headrace_tmp_3` (`file` STRING, `line` INT64, `reason` STRING, `text` STRING) as select * from `project.dataset._headrace_tmp_4` as t;
 begin transaction;
 update `project.dataset._headrace_lock_6` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 0, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'orders';
@@ -25,27 +18,17 @@ alter table `project.dataset._headrace_tmp_2` rename to `orders`;
 alter table `project.dataset._headrace_tmp_3` rename to `orders_rejects`;
 insert into `project.dataset._headrace_ledger` (commit_id, written_at) values ('headrace_5', current_timestamp());
 
-begin transaction;
-update `project.dataset._headrace_lock_6` set turns = turns + 1 where true;
-select if(coalesce(max(revision), 0) = 1, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'orders';
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_6', current_timestamp() from (select @name_0 as name, 2 as revision, 2 as format, @state_0 as state, @detail_0 as detail, cast(null as STRING) as intents) as t;
-commit transaction;
-
-create or replace table `project.dataset._headrace_tmp_7` options (expiration_timestamp = timestamp_add(current_timestamp(), interval 72 hour)) as 
+create or replace table `project.dataset._headrace_tmp_6` options (expiration_timestamp = timestamp_add(current_timestamp(), interval 72 hour)) as 
 select date(t.ts, 'UTC') as day, count(*) as orders from `project.dataset.orders` as t group by 1;
 
-select cast(bucket as STRING) as bucket, row_count, row_hash from (select cast(t.`day` as date) as bucket, count(*) as row_count, cast(cast(mod(mod(sum(cast(farm_fingerprint(to_json_string(struct(t.`day` as c0, t.`orders` as c1))) as numeric)), numeric '18446744073709551616') + numeric '27670116110564327424', numeric '18446744073709551616') - numeric '9223372036854775808' as int64) as STRING) as row_hash from `project.dataset._headrace_tmp_7` as t group by 1) as s;
+select cast(bucket as STRING) as bucket, row_count, row_hash from (select cast(t.`day` as date) as bucket, count(*) as row_count, cast(cast(mod(mod(sum(cast(farm_fingerprint(to_json_string(struct(t.`day` as c0, t.`orders` as c1))) as numeric)), numeric '18446744073709551616') + numeric '27670116110564327424', numeric '18446744073709551616') - numeric '9223372036854775808' as int64) as STRING) as row_hash from `project.dataset._headrace_tmp_6` as t group by 1) as s;
 
 create table if not exists `project.dataset._headrace_lock_1` as select 0 as turns;
-
-select day, 0 as side from (select distinct cast(t.`day` as date) as day from `project.dataset._headrace_tmp_7` as t) as t where day is not null;
-
-create or replace table `project.dataset._headrace_tmp_8` (`day` DATE, `orders` INT64 options (description = 'How many')) partition by `day` options (description = 'Orders a day', expiration_timestamp = timestamp_add(current_timestamp(), interval 72 hour)) as select * from `project.dataset._headrace_tmp_7` as t;
-
+create or replace table `project.dataset._headrace_tmp_7` (`day` DATE, `orders` INT64 options (description = 'How many')) partition by `day` options (description = 'Orders a day') as select * from `project.dataset._headrace_tmp_6` as t;
 begin transaction;
 update `project.dataset._headrace_lock_1` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 0, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'daily';
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_9', current_timestamp() from (select @name_0 as name, 1 as revision, 2 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents) as t;
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_8', current_timestamp() from (select @name_0 as name, 1 as revision, 2 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents) as t;
 commit transaction;
-alter table `project.dataset._headrace_tmp_8` rename to `daily`;
-insert into `project.dataset._headrace_ledger` (commit_id, written_at) values ('headrace_9', current_timestamp());
+alter table `project.dataset._headrace_tmp_7` rename to `daily`;
+insert into `project.dataset._headrace_ledger` (commit_id, written_at) values ('headrace_8', current_timestamp());
