@@ -55,10 +55,14 @@ export function withRequest(command: Command): Command {
     .option("--to <date>", "the last day to build");
 }
 
+export function withAllowDeletes(command: Command): Command {
+  return command.option("--allow-deletes", "lets a sync delete more of its table than maxDeletes");
+}
+
 export function requestFrom(given: string[], flags: RequestFlags): Request {
-  const { selector, exclude, only, force, fullRefresh, from, to } = flags;
+  const { selector, exclude, only, force, fullRefresh, from, to, allowDeletes } = flags;
   const select = selector ? [...given, `selector:${selector}`] : given;
-  return { select, exclude, only, force, fullRefresh, from, to };
+  return { select, exclude, only, force, fullRefresh, from, to, allowDeletes };
 }
 
 export function positiveInteger(text: string): number {

@@ -10,6 +10,7 @@ const COLOURS: Record<string, Colour> = {
   passed: "green",
   fresh: "green",
   same: "green",
+  repaired: "green",
   differs: "yellow",
   failed: "red",
   crashed: "red",

@@ -3,8 +3,9 @@ import type { EnvResolver } from "../base/env.ts";
 import type { Column } from "../table/columns.ts";
 import type { DateRange, Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
-import type { Capabilities, QueryResult, StageSource } from "../warehouse/warehouse.ts";
+import type { Capabilities, QueryResult, Staged, StageSource } from "../warehouse/warehouse.ts";
 import type { LocalStaging, LocalTable } from "../warehouse/local_staging.ts";
+import type { Reconciliation } from "./reconciliation.ts";
 
 /** What a connector remembers between loads. It commits with the rows. */
 export type Checkpoint = Readonly<Record<string, Json>>;
@@ -86,6 +87,8 @@ export interface Batch {
   apply: WriteMode;
   /** Columns that take the batch's type: the connector knows that every stored value survives the cast. */
   retype?: string[];
+  /** The table may have been edited by hand, so the ledger's checksums of it are computed again first. */
+  recount?: boolean;
   /**
    * Keys to set, or with `null` to delete. When a check holds rows back, the batch's keys are not recorded, nor are the
    * same keys of later batches, so the next load reads those rows again. In `units` mode a key that is named after a
@@ -140,6 +143,10 @@ export interface LoadContext extends ProbeContext {
    * end.
    */
   fullRefresh: boolean;
+  /** `verify --repair`: load the rows in which the table differs from its source. */
+  repair: boolean;
+  /** `--allow-deletes`: go ahead although an unusual share of the table would be deleted. */
+  allowDeletes: boolean;
   /** The published table's columns, if there is a table. It may have rows although the checkpoint is empty. */
   columns?: Column[];
   localStaging: LocalStaging;
@@ -151,7 +158,19 @@ export interface LoadContext extends ProbeContext {
   /** A column's distinct values in the published table, as a `Row` holds them. For columns with few. */
   distinct(column: string, scope?: RowScope): Promise<Json[]>;
   countRows(): number;
-  /** Runs a SELECT on the warehouse. Only for a source that lives in the same service, as `queriesTablesOf` tells. */
+  /** For SQL, written with `dialect`, that compares the published table with incoming rows. */
+  published: {
+    dialect: Dialect;
+    /** Valid once `columns` is set. */
+    relation(): string;
+    /** The columns that do not count as a change. */
+    volatile: readonly string[];
+    /** Whether a check has held back any of this load's rows. */
+    holds(): boolean;
+    /** Puts rows in the warehouse, out of readers' sight. It takes over a local table. */
+    stage(source: StageSource): Promise<Staged & AsyncDisposable>;
+  };
+  /** Runs a SELECT on the warehouse: on `published`, or on a source in the same service, as `queriesTablesOf` tells. */
   queryWarehouse(sql: string): Promise<QueryResult>;
   /** Stages, checks and commits a batch, then discards its tables. Calls run one at a time, in order. */
   write(batch: Batch): Promise<void>;
@@ -159,6 +178,7 @@ export interface LoadContext extends ProbeContext {
   saveCheckpoint(keys: Record<string, Json>): Promise<void>;
   /** Fails the asset for one bad part of the source, while the load and the asset's descendants go on. */
   reportFailure(error: unknown): void;
+  reportReconciliation(found: Reconciliation): void;
   log(message: string): void;
   /** Shown by the run, and by `status` until the next load. */
   warn(message: string): void;
@@ -181,6 +201,8 @@ export interface Connector {
   probe?(context: ProbeContext): Promise<Probe>;
   /** Batches that were written stay when this throws. Throw `HeadraceError`, `retryable` where a retry can help. */
   load(context: LoadContext): Promise<void>;
+  /** For `verify`: compares the table with the source, reports what it found, and writes nothing. */
+  compare?(context: LoadContext): Promise<void>;
   /** For `doctor`: reaches the source and says what it found, or throws an error that says what to fix. */
   diagnose?(context: SourceContext): Promise<string>;
 }

@@ -12,6 +12,9 @@ export interface BuildRequest {
   fillsGaps?: boolean;
   /** No parent is narrowed and no window is trusted, as `verify` needs. */
   whole?: boolean;
+  /** See `LoadContext`. */
+  repair?: boolean;
+  allowDeletes?: boolean;
   now: number;
   /** The partitions that its parents withhold. */
   withheld?: ReadonlySet<PartitionKey>;

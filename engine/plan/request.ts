@@ -23,6 +23,10 @@ export interface Request {
   byName?: boolean;
   /** For `verify`: builds each asset in one statement over its whole parents, even those that fail their checks. */
   whole?: boolean;
+  /** For `verify --repair`: a synced asset loads the rows in which it differs from its source. */
+  repair?: boolean;
+  /** Lets the selected syncs delete more than their `maxDeletes`. */
+  allowDeletes?: boolean;
 }
 
 export interface Selection {
@@ -56,6 +60,8 @@ export function resolveRequest(project: Project, request: Request, now: number):
       named: named.has(name),
       range,
       whole: request.whole,
+      repair: chosen && request.repair,
+      allowDeletes: chosen && request.allowDeletes,
       now,
     });
   }

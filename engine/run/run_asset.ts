@@ -113,6 +113,7 @@ function resultOf(
     held: ordered([...state?.hold?.partitions ?? [], ...block?.partitions ?? []]),
     rejected: stats.rejected,
     warnings: [...stats.warnings],
+    ...stats.reconciliations.size > 0 && { reconciliations: [...stats.reconciliations.values()] },
     bytesBilled: stats.bytesBilled,
     durationMs: Math.round(durationMs),
   };

@@ -1,3 +1,4 @@
+import type { Reconciliation } from "../graph/reconciliation.ts";
 import type { Cause } from "../plan/cause.ts";
 import type { WriteResult } from "../plan/result.ts";
 import { type CheckResult, sameChecksum } from "../state/asset_state.ts";
@@ -17,6 +18,8 @@ export class StepStats {
   bytesBilled = 0;
   readonly checks = new Map<string, CheckResult>();
   readonly warnings = new Set<string>();
+  /** By source. */
+  readonly reconciliations = new Map<string, Reconciliation>();
   /** Errors that fail the asset, although its step and its descendants go on. */
   readonly failures: unknown[] = [];
 

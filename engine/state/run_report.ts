@@ -1,3 +1,4 @@
+import type { Reconciliation } from "../graph/reconciliation.ts";
 import type { CheckResult } from "./asset_state.ts";
 import { listKeys, type PartitionKey } from "../table/partitions.ts";
 
@@ -24,6 +25,8 @@ export interface AssetResult {
   /** The rows that went to `<name>_rejects`. */
   rejected: number;
   warnings: string[];
+  /** Set when the step compared a synced table with its sources. */
+  reconciliations?: Reconciliation[];
   bytesBilled: number;
   durationMs: number;
 }

@@ -1,5 +1,6 @@
 import type { Column, ColumnType } from "../table/columns.ts";
 import type { Partitioning } from "../table/partitions.ts";
+import type { PortableHash } from "./portable_hash.ts";
 import type { Vocabulary } from "./vocabulary.ts";
 
 export type Literal = string | number | bigint | boolean | null;
@@ -43,6 +44,8 @@ export interface Dialect {
    * Without it, floats in lists are compared exactly.
    */
   everyPair?(a: string, b: string, test: (a: string, b: string) => string): string;
+  /** Without it, comparing a synced table with its source reads all of the source's rows. */
+  readonly portableHash?: PortableHash;
   readonly vocabulary: Vocabulary;
   readonly macros: Readonly<Record<string, Macro>>;
 }

@@ -21,6 +21,8 @@ export interface Write {
   columns: "staged" | "evolved";
   /** See `Batch.retype`. */
   retype?: string[];
+  /** See `Batch.recount`. */
+  recount?: boolean;
   /** The query of a view. The staged rows are then hashed and checked, but not stored. */
   view?: string;
   /** Every partition is written, even one whose hash is the same. */
@@ -93,7 +95,7 @@ export class PendingWrite implements AsyncDisposable {
       (!sameColumns(stored.columns, this.columns) || layoutChanged(asset, entry!));
     if (stored && !(this.reshapes && apply.mode === "replace")) {
       this.base = projected(dialect, target.relation(stored.table), stored.columns, this.columns);
-      this.#before = this.reshapes
+      this.#before = this.reshapes || this.write.recount
         ? await this.#sum(this.base)
         : new Map(entry!.filledKeys().map((key) => [key, entry!.detail.partitions[key]]));
     }

@@ -1,6 +1,7 @@
 import { type Column, elementOf } from "../../engine/table/columns.ts";
 import type { Dialect, Literal } from "../../engine/warehouse/dialect.ts";
 import { macros } from "./macros.ts";
+import { portableHash } from "../../clients/bigquery/portable_hash.ts";
 import { LEXICAL_RULES, quote, stringLiteral } from "../../clients/bigquery/quoting.ts";
 import { typeName } from "../../clients/bigquery/schema.ts";
 import { vocabulary } from "./vocabulary.ts";
@@ -63,6 +64,7 @@ export const bigqueryDialect: Dialect = {
   convert,
   macros,
   vocabulary,
+  portableHash,
 
   partitionBucket(expression, type, { granularity, timeZone }) {
     const zone = stringLiteral(timeZone);

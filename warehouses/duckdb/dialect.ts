@@ -1,6 +1,7 @@
 import type { Dialect, Literal } from "../../engine/warehouse/dialect.ts";
 import { duplicatePrecheck, hashSum } from "./hashing.ts";
 import { localTime, macros } from "./macros.ts";
+import { portableHash } from "./portable_hash.ts";
 import { quote, stringLiteral } from "./quoting.ts";
 import { typeName } from "./type_names.ts";
 import { vocabulary } from "./vocabulary.ts";
@@ -36,6 +37,7 @@ export const duckdbDialect: Dialect = {
   },
 
   hashSum,
+  portableHash,
   duplicatePrecheck,
   comparable: (expression) => expression,
 

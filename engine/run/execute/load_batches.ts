@@ -53,6 +53,7 @@ export class BatchWriter {
           apply,
           columns: apply.mode === "replace" ? "staged" : "evolved",
           retype: batch.retype,
+          recount: batch.recount,
           forced: step.isForced,
         }),
       );
