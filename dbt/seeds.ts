@@ -68,6 +68,7 @@ function seedConnector(seed: Seed): Connector {
     kind: "seed",
     identity: [seed.delimiter, seed.types],
     origin: seed.file,
+    datasets: ({ root }) => [{ namespace: "file", name: join(root, seed.file) }],
     async probe(context) {
       const fingerprint = hash("sha256", await read(context));
       return { fingerprint, change: fingerprint === context.checkpoint.content ? undefined : `${seed.file} changed` };

@@ -5,17 +5,23 @@ import { pipeline } from "node:stream/promises";
 import type { File, Storage as Client } from "@google-cloud/storage";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { isTransientStatus } from "../../engine/base/retry.ts";
+import { QUOTA_PROJECT, QUOTA_PROJECT_FIX } from "../google/quota_project.ts";
 import { compileGlob } from "./glob.ts";
 import { byName, type Storage, type StoredFile } from "./storage.ts";
 
 export class CloudStorage implements Storage {
-  constructor(private readonly client: Client, private readonly signal: AbortSignal) {}
+  /** `userProject` pays for reading a bucket with Requester Pays. */
+  constructor(
+    private readonly client: Client,
+    private readonly signal: AbortSignal,
+    private readonly userProject?: string,
+  ) {}
 
   async list(folder: string, glob = "*"): Promise<StoredFile[]> {
     const { bucket, key } = parseAddress(folder.replace(/\/*$/, "/"));
     const { matches, depth, prefix } = await compileGlob(glob);
     const [objects] = await this.client.bucket(bucket)
-      .getFiles({ prefix: key + prefix, delimiter: depth === 1 ? "/" : undefined })
+      .getFiles({ prefix: key + prefix, delimiter: depth === 1 ? "/" : undefined, userProject: this.userProject })
       .catch((error) => Promise.reject(explained(error, folder)));
     return objects.map((object) => describe(object, object.name.slice(key.length)))
       .filter(({ name }) => name !== "" && !name.endsWith("/") && matches(name)).sort(byName);
@@ -25,7 +31,7 @@ export class CloudStorage implements Storage {
     const object = this.#object(path);
     try {
       // This fills in `object.metadata`.
-      await object.getMetadata();
+      await object.getMetadata({ userProject: this.userProject });
       return describe(object, path.slice(path.lastIndexOf("/") + 1));
     } catch (error) {
       if (statusOf(error) === 404) return undefined;
@@ -48,7 +54,11 @@ export class CloudStorage implements Storage {
     const range = limit < size ? { start: 0, end: limit - 1 } : {};
     try {
       // By generation, so that the bytes are those of the object that was listed.
-      yield* this.#object(path, version).createReadStream({ decompress: false, ...range });
+      yield* this.#object(path, version).createReadStream({
+        decompress: false,
+        userProject: this.userProject,
+        ...range,
+      });
     } catch (cause) {
       if (statusOf(cause) !== 404) throw explained(cause, path);
       throw new HeadraceError(`${path} was replaced or removed while it was being read`, { cause, retryable: true });
@@ -81,7 +91,11 @@ function statusOf(error: unknown): number | undefined {
 function explained(cause: unknown, address: string): HeadraceError {
   if (cause instanceof HeadraceError) return cause;
   const status = statusOf(cause);
-  const fix = status === 404
+  const fix = /requester pays|user project/i.test(messageOf(cause))
+    ? 'set the option "userProject" to the project that pays, in which the account has the role Service Usage Consumer'
+    : QUOTA_PROJECT.test(messageOf(cause))
+    ? QUOTA_PROJECT_FIX
+    : status === 404
     ? "check the bucket's name"
     : status === 401 || status === 403
     ? 'check the option "credentials", and give that account the role Storage Object Viewer on the bucket'

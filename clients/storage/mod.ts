@@ -17,6 +17,7 @@ const READ_ONLY = "https://www.googleapis.com/auth/devstorage.read_only";
 export const storageOptions = {
   ...credentialOptions,
   apiEndpoint: stringOrEnv.optional(),
+  userProject: stringOrEnv.optional(),
 };
 
 export type StorageOptions = z.output<z.ZodObject<typeof storageOptions>>;
@@ -53,7 +54,7 @@ export async function openStorage(path: string, options: StorageOptions, context
   // Without a project, the client would look for one at the metadata server. Reading needs none.
   const projectId = authClient.projectId ?? "none";
   const client = new Client({ authClient, projectId, apiEndpoint, useAuthWithCustomEndpoint: true });
-  return new CloudStorage(client, context.signal);
+  return new CloudStorage(client, context.signal, context.resolve(options.userProject));
 }
 
 /** The files that a pattern, as the user wrote it, matches. A name that exists is taken as it is, wildcards or not. */

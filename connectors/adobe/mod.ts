@@ -9,6 +9,7 @@ import {
 } from "../../engine/project/definition.ts";
 import { DELIVERY_COLUMN, typeOf } from "./columns.ts";
 import type { FeedReader } from "./feed_reader.ts";
+import { fileDataset } from "../kit/datasets.ts";
 import { type FeedOptions, feedSchema, originOf } from "./options.ts";
 
 export type AdobeFeedOptions<Name> = Omit<z.input<typeof feedSchema>, "name"> & { name: Name };
@@ -57,6 +58,7 @@ function hitsConnector(options: FeedOptions, withFeedReader: WithFeedReader): Co
     kind: "adobeFeed",
     identity: { dir, feedName, columns, ensureColumns, types },
     origin: `${originOf(options)}/${feedName}_*`,
+    datasets: ({ root, resolve }) => [fileDataset(root, resolve(dir))],
     fieldsOf: (column) => column === DELIVERY_COLUMN ? [] : [column],
     probe: (context) =>
       withFeedReader(context, async (feedReader) => (await import("./hits.ts")).probeHits(feedReader, context)),
@@ -83,6 +85,7 @@ function lookupAsset(
     kind: "adobeFeed",
     identity: { dir, feedName, lookup },
     origin: `${originOf(feed)}/${feedName}_*`,
+    datasets: ({ root, resolve }) => [fileDataset(root, resolve(dir))],
     probe: (source) =>
       withFeedReader(source, async (feedReader) => (await feedReader.feed.status(source.checkpoint)).probe),
     load: (source) =>

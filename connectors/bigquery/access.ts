@@ -56,6 +56,8 @@ export async function ownAccess(
   const located = async (): Promise<string | undefined> =>
     (await ignoring("accessDenied", findDataset(api, dataset!, signal)))?.location;
   const location = context.resolve(options.location) ?? (dataset && await located()) ?? "US";
-  const jobs = new Jobs(api, { project, location, maxBytesBilled: options.maxBytesBilled });
+  const staging = context.resolve(options.stagingDataset);
+  const stagingDataset = staging ? { projectId: project, datasetId: staging } : undefined;
+  const jobs = new Jobs(api, { project, location, maxBytesBilled: options.maxBytesBilled, stagingDataset });
   return { jobs, query: (sql) => jobs.query({ sql }, { asset, signal }) };
 }

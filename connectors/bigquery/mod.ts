@@ -26,6 +26,10 @@ function bigquerySource(options: BigQuerySourceOptions): SyncSource {
   return {
     identity: { project, table, query, select, where },
     origin: `BigQuery ${table ?? "query"}`,
+    datasets: table === undefined ? undefined : ({ resolve }) => {
+      const owner = table.split(".").length === 2 ? resolve(project) : undefined;
+      return [{ namespace: "bigquery", name: owner ? `${owner}.${table}` : table }];
+    },
     open: async (context, settings) => await (await driver()).openReader(options, context, settings),
     changeToken: async (context) => await (await driver()).changeTokenOf(options, context),
     diagnose: async (context, settings) => await (await driver()).diagnose(options, context, settings),

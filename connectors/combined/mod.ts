@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { HeadraceError, messageOf, UsageError } from "../../engine/base/errors.ts";
-import type { Connector, LoadContext, SourceContext } from "../../engine/graph/connector.ts";
+import type { Connector, LineageDataset, LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { type AssetDefinition, defineAssets, isAssetDefinition, loadedAsset } from "../../engine/project/definition.ts";
 import { commonOptions, splitOptions } from "../../engine/graph/options.ts";
 import { type ColumnSpec, columnsSchema, findColumn } from "../../engine/table/columns.ts";
@@ -55,6 +55,10 @@ class CombinedConnector implements Connector {
   constructor(private readonly parts: SyncConnector[]) {
     this.identity = Object.fromEntries(parts.map(({ options, kind, identity }) => [options.name, [kind, identity]]));
     this.origin = parts.map(({ origin }) => origin).join(", ");
+  }
+
+  datasets(context: Pick<SourceContext, "root" | "resolve">): LineageDataset[] {
+    return this.parts.flatMap(({ datasets, kind, origin }) => datasets?.(context) ?? { namespace: kind, name: origin });
   }
 
   fieldsOf(column: string): string[] {

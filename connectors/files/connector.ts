@@ -1,5 +1,6 @@
 import type { Connector } from "../../engine/graph/connector.ts";
 import { findColumn, toColumns } from "../../engine/table/columns.ts";
+import { fileDataset } from "../kit/datasets.ts";
 import { FILE_COLUMN, type Options, readingOptionsOf } from "./options.ts";
 
 export function filesConnector(options: Options): Connector {
@@ -9,6 +10,7 @@ export function filesConnector(options: Options): Connector {
     kind: "files",
     identity: [path, onMissingFile, readingOptionsOf(options)],
     origin: path,
+    datasets: ({ root }) => [fileDataset(root, path)],
     columns: columns && [...declared, ...toColumns(derived), { name: FILE_COLUMN, type: "string" }],
 
     fieldsOf(column) {

@@ -125,7 +125,7 @@ class FileLoad {
     const { options, context } = this;
     const { path, columns, derived, rowSchema, nullValues, write } = options;
     // The warehouse would load under its own account, which may not be the one that the asset names.
-    if (options.credentials || options.accessToken) return false;
+    if (options.credentials || options.accessToken || options.userProject) return false;
     const asTheyAre = !columns && !derived && !rowSchema && !nullValues && write?.mode !== "merge";
     return asTheyAre && isCloud(path) && context.warehouse.capabilities.loadsFrom.includes("gs") &&
       files.every(({ name, size }) =>

@@ -2,6 +2,7 @@ import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { parseRetryAfter } from "../../engine/base/retry.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
 import { startOfDay } from "../../engine/table/partitions.ts";
+import { QUOTA_PROJECT, QUOTA_PROJECT_FIX } from "../../clients/google/quota_project.ts";
 import { addDays, todayIn } from "./days.ts";
 import { filteredFields } from "./filters.ts";
 import { HOUR_MS } from "./rate_limiter.ts";
@@ -17,6 +18,7 @@ export type FailureKind =
   | "notApi"
   | "token"
   | "apiDisabled"
+  | "quotaProject"
   | "scope"
   | "access"
   | "incompatible"
@@ -54,6 +56,7 @@ function kindOf(status: number, message: string | undefined): FailureKind {
   }
   if (message === undefined) return "notApi";
   if (status === 401) return "token";
+  if (status === 403 && QUOTA_PROJECT.test(message)) return "quotaProject";
   if (status === 403 && /has not been used|is disabled/i.test(message)) return "apiDisabled";
   if (status === 403 && /scopes/i.test(message)) return "scope";
   if (status === 403 || status === 404) return "access";
@@ -105,10 +108,13 @@ export function explain({ kind, message }: RequestError, label: string, account:
         "the Google Analytics Data API is not enabled",
         "run `gcloud services enable analyticsdata.googleapis.com` in the credentials' project, and wait a few minutes",
       );
+    case "quotaProject":
+      return error("your sign-in has no usable quota project", QUOTA_PROJECT_FIX);
     case "scope":
       return error(
         "the credentials do not cover Google Analytics",
-        "sign in again with the scope https://www.googleapis.com/auth/analytics.readonly, or use a service account's key",
+        "sign in again with the scope https://www.googleapis.com/auth/analytics.readonly and " +
+          "--client-id-file or --impersonate-service-account, or use a service account's key",
       );
     case "access":
       return error(

@@ -61,6 +61,8 @@ async function readOnce(
   const columns = await columnsOf(api, page, context.columns, fractional);
   const batch: Omit<DayBatch, "table"> = { days, flags: new Map(), reasons: new Set() };
   let reread: RereadReason | undefined;
+  /** A page is one answer, so a key that it repeats is GA4's own. Only a repeat across pages shows that rows moved. */
+  let keysByPage = 0;
 
   async function* rows(): AsyncGenerator<ReportRow> {
     const daysWithOther = new Set<Day>();
@@ -75,12 +77,15 @@ async function readOnce(
       const widened = columnsWithFractions(api, page, columns);
       for (const name of widened) fractional.add(name);
       if (widened.length > 0) return void (reread = "fractions");
+      const keys = new Set<unknown>();
       for (const row of rowsOf(api, page, columns, days.length === 1 ? days[0] : undefined)) {
         if (divisible && row.date === null) return void (reread = "too coarse");
         lastDay = report.dimensions.includes("date") ? row.date as Day : days[0];
         if (String(row[KEY_COLUMN]).includes("(other)")) daysWithOther.add(lastDay);
+        keys.add(row[KEY_COLUMN]);
         yield row;
       }
+      keysByPage += keys.size;
       if (daysWithOther.size > 0) addFlag(batch.flags, "other", daysWithOther);
       received += count;
       if (received === total) return;
@@ -98,7 +103,7 @@ async function readOnce(
   }
 
   const table = await localStaging.stageRows(columns, rows());
-  const repeats = `select count(*) > count(distinct ${KEY_COLUMN}) as repeats from ${table.relation}`;
+  const repeats = `select ${keysByPage} > count(distinct ${KEY_COLUMN}) as repeats from ${table.relation}`;
   if (!reread && (await localStaging.query(repeats)).rows[0].repeats) reread = "changed";
   if (!reread && batch.days.length > 0) return { ...batch, table };
   await localStaging.discard(table);

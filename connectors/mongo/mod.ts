@@ -5,6 +5,7 @@ import type { ColumnSpec } from "../../engine/table/columns.ts";
 import { eachTable, entriesSchema } from "../kit/sync/table_list.ts";
 import { syncedAsset } from "../kit/sync/connector.ts";
 import type { SyncSource } from "../kit/sync/source.ts";
+import { serverOf } from "../kit/datasets.ts";
 import { withoutPassword } from "../kit/passwords.ts";
 import { collectionOptions, type MongoOptions } from "./options.ts";
 
@@ -39,6 +40,10 @@ function mongoSource(options: MongoOptions): SyncSource {
   return {
     identity: { url: withoutPassword(url), database, collection, filter, projection, maxColumns },
     origin: `MongoDB ${typeof database === "string" ? `${database}.` : ""}${collection}`,
+    datasets({ resolve }) {
+      const server = serverOf(resolve(url), "mongodb", 27017);
+      return [{ namespace: server.namespace, name: `${resolve(database) ?? server.database}.${collection}` }];
+    },
     open: async (context, settings) => await (await driver()).openReader(options, context, settings),
     diagnose: async (context, settings) => await (await driver()).diagnose(options, context, settings),
   };

@@ -4,6 +4,7 @@ import type { ColumnSpec } from "../../engine/table/columns.ts";
 import { entriesSchema } from "../kit/sync/table_list.ts";
 import { syncedRelations } from "../kit/sync/relations.ts";
 import type { SyncSource } from "../kit/sync/source.ts";
+import { serverOf } from "../kit/datasets.ts";
 import { withoutPassword } from "../kit/passwords.ts";
 import { type PostgresOptions, tableOptions } from "./options.ts";
 
@@ -27,6 +28,10 @@ function postgresSource(options: PostgresOptions): SyncSource {
   return {
     identity: { url: withoutPassword(url), table, query, select, where, timeZone },
     origin: `PostgreSQL ${table ?? "query"}`,
+    datasets: table === undefined ? undefined : ({ resolve }) => {
+      const { namespace, database } = serverOf(resolve(url), "postgres", 5432);
+      return [{ namespace, name: `${database}.${table.includes(".") ? "" : "public."}${table.replaceAll('"', "")}` }];
+    },
     open: async (context, settings) => await (await driver()).openReader(options, context, settings),
     diagnose: async (context, settings) => await (await driver()).diagnose(options, context, settings),
   };

@@ -185,6 +185,11 @@ export interface LoadContext extends ProbeContext {
   progress(done: number, total: number | undefined, unit: "bytes" | "rows" | "files" | "days"): void;
 }
 
+export interface LineageDataset {
+  namespace: string;
+  name: string;
+}
+
 /** Produces batches for one loaded asset. It knows no warehouse, and imports its driver only inside its methods. */
 export interface Connector {
   /** The name of the function that declares it, such as `files`. */
@@ -193,6 +198,8 @@ export interface Connector {
   readonly identity: unknown;
   /** Where the rows come from, for lineage and listings. It holds no secret. */
   readonly origin: string;
+  /** What it reads, named as OpenLineage's conventions say, so that the graphs of other tools join up. */
+  datasets?(context: Pick<SourceContext, "root" | "resolve">): LineageDataset[];
   /** The columns, if the options declare them. */
   readonly columns?: Column[];
   /** The source's own fields from which a column is made. By default, the one of the same name. */

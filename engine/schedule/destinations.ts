@@ -2,7 +2,8 @@ import { HeadraceError, keepSecret, messageOf, UsageError } from "../base/errors
 import { CONFIG_FILE } from "../project/config.ts";
 import type { EnvRef } from "../base/env.ts";
 import type { Project } from "../project/project.ts";
-import { abortable } from "../base/waiting.ts";
+import { parseRetryAfter } from "../base/retry.ts";
+import { abortable, sleep } from "../base/waiting.ts";
 import type { Log } from "./log.ts";
 import { type Alert, isHttpUrl } from "../graph/schedule_options.ts";
 
@@ -10,6 +11,7 @@ import { type Alert, isHttpUrl } from "../graph/schedule_options.ts";
 export type Send = (alert: Alert, signal: AbortSignal) => Promise<unknown>;
 
 const TIMEOUT_MS = 10_000;
+const SLACK_GAP_MS = 1000;
 const LONGEST_SLACK_TEXT = 3000;
 
 /** The configured destinations, by their position in `alerts`. */
@@ -26,7 +28,7 @@ export function destinationsOf(project: Project, log: Log): Map<string, Send> {
     const url = secretUrl(project, destination.webhook, `alerts[${index}]`, log);
     if (!url) return;
     const slack = destination.format ? destination.format === "slack" : url.hostname === "hooks.slack.com";
-    destinations.set(String(index), (alert, signal) => call(url, slack ? slackMessage(alert) : alert, signal));
+    destinations.set(String(index), slack ? slackSender(url) : (alert, signal) => call(url, alert, signal));
   });
   return destinations;
 }
@@ -55,6 +57,15 @@ function secretUrl({ environment }: Project, value: string | EnvRef, option: str
   return url;
 }
 
+/** Slack takes one message a second for each webhook. */
+function slackSender(url: URL): Send {
+  let nextAt = 0;
+  return async (alert, signal) => {
+    await sleep(Math.max(0, nextAt - performance.now()), signal);
+    await call(url, slackMessage(alert), signal).finally(() => nextAt = performance.now() + SLACK_GAP_MS);
+  };
+}
+
 /** Slack reads `<...>` as a link or a mention, which data in an error must not become. */
 function slackMessage({ level, target, message, owner }: Alert): { text: string } {
   const icon = { error: ":red_circle:", warn: ":warning:", info: ":white_check_mark:" }[level];
@@ -79,7 +90,9 @@ function call(url: URL, body: object | undefined, signal: AbortSignal): Promise<
       throw new HeadraceError(`it could not be reached${cause ? ` (${cause[0].toLowerCase()})` : ""}`);
     });
     await response.body?.cancel();
-    if (!response.ok) throw new HeadraceError(`it answered with status ${response.status}`);
+    if (response.ok) return;
+    const retryAfter = parseRetryAfter(response.headers.get("retry-after"));
+    throw new HeadraceError(`it answered with status ${response.status}`, { retryAfter });
   }, signal);
 }
 

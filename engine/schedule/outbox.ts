@@ -1,4 +1,4 @@
-import { describeError } from "../base/errors.ts";
+import { describeError, HeadraceError } from "../base/errors.ts";
 import type { Project } from "../project/project.ts";
 import { allEnded } from "../base/waiting.ts";
 import { backoffDelay, retry } from "../base/retry.ts";
@@ -13,6 +13,15 @@ const LONGEST_WAIT_MS = 300_000;
 /** After this many refusals an alert stops blocking later ones, in case the alert itself is the problem. */
 const TRIES_IN_ORDER = 5;
 const MOST_REFUSALS_A_PASS = 3;
+/** A pass holds the warehouse, so it leaves a longer wait, or the rest of a long queue, to a later pass. */
+const LONGEST_PAUSE_MS = 5000;
+const LONGEST_DRAIN_MS = 30_000;
+const LONGEST_RETRY_AFTER_MS = 86_400_000;
+
+/** How long the destination's Retry-After says to wait. */
+function askedWait(error: unknown): number {
+  return Math.min(error instanceof HeadraceError ? error.retryAfter ?? 0 : 0, LONGEST_RETRY_AFTER_MS);
+}
 
 /** Delivers each alert to each destination at least once, and in order. */
 export class Outbox {
@@ -56,19 +65,23 @@ export class Outbox {
 
   async #drain(key: string, queue: Queue, send: Send, save: () => Promise<void>): Promise<void> {
     const { signal } = this;
+    const until = performance.now() + LONGEST_DRAIN_MS;
     let refusals = 0;
     for (const item of [...queue.alerts]) {
-      if (signal.aborted) return;
+      if (signal.aborted || performance.now() > until) return;
       try {
         // The next pass may be an hour away, so a first failure gets another try at once.
-        const rule = { when: () => queue.failures === 0, attempts: 2, firstDelay: SECOND_TRY_MS };
+        const when = (error: unknown): boolean => queue.failures === 0 && askedWait(error) <= LONGEST_PAUSE_MS;
+        const rule = { when, attempts: 2, firstDelay: SECOND_TRY_MS };
         await retry(() => send(item.alert, signal), rule, signal);
       } catch (error) {
         if (signal.aborted) return;
         this.#warn(key, `did not take an alert, which is kept and sent again: ${describeError(error)}`);
         if (refusals++ === 0) queue.failures++;
         const backoff = { firstDelay: this.project.config.schedule.interval, longestDelay: LONGEST_WAIT_MS };
-        queue.retryAt = this.now() + backoffDelay(backoff, queue.failures, error);
+        queue.retryAt = this.now() + Math.max(backoffDelay(backoff, queue.failures), askedWait(error));
+        // The wait is for the destination, so it holds for later alerts too.
+        if (askedWait(error) > 0) return;
         if (++item.tries < TRIES_IN_ORDER || refusals >= MOST_REFUSALS_A_PASS) return;
         continue;
       }

@@ -36,7 +36,15 @@ test("a refused request is repeated under its id, and a failed job under a new o
     assert.deepEqual(await attempts({ refuse }), [7, 2, 1], refuse);
   }
   assert.deepEqual(await attempts({ drop: true }), [7, 2, 1]);
-  for (const fail of ["jobBackendError", "jobInternalError", "jobRateLimitExceeded", "rateLimitExceeded"]) {
+  for (
+    const fail of [
+      "jobBackendError",
+      "jobInternalError",
+      "jobRateLimitExceeded",
+      "rateLimitExceeded",
+      "tableUnavailable",
+    ]
+  ) {
     assert.deepEqual(await attempts({ fail }), [7, 2, 2], fail);
   }
   for (

@@ -5,6 +5,7 @@ import { createServer as createTlsServer } from "node:https";
 import { gzipSync } from "node:zlib";
 import { Limiter } from "../../engine/base/waiting.ts";
 import { fetchAnew, HOST } from "../servers/server.ts";
+import { refusalFor } from "./account.ts";
 import { brokenRule, mutatedTables, tablesNamedIn } from "./rules.ts";
 
 /** What the proxy bills a query for each table that it names. The emulator bills nothing. */
@@ -27,6 +28,7 @@ const INJECTED = /injected (\w+): ([^']*?) :injected/;
  * - `{ refuse: reason }`: the request fails, and does not reach the service
  * - `{ drop: true }`: the service accepts the request, and its reply is lost
  * - `{ fail: reason, after: n }`: the job is accepted, and fails after its first n statements
+ * - `{ reply: fields }`: the service's reply has these fields too
  * - `{ running: true }`: the job is accepted, and runs until it is cancelled
  */
 export async function startProxy(emulator, analyser, { tls, location = "EU" } = {}) {
@@ -38,24 +40,35 @@ export async function startProxy(emulator, analyser, { tls, location = "EU" } = 
     /** What was sent that Google would have refused, apart from names with "no_such", which tests send on purpose. */
     violations: [],
     intercept: undefined,
+    /** What the project or the account lacks; see account.ts. */
+    lacks: new Set(),
     /** Also counts the partitions that each statement touches, which costs a query. */
     countsPartitions: false,
     /** When each partition was last written, by its id. The emulator does not say. */
     modified: {},
     token: "test-token",
+    /** The users' tables that were read, once for each job that names one. */
+    scans: () =>
+      proxy.statements().flatMap(tablesNamedIn).map((name) => name.split(".")[2]).filter((name) =>
+        !name.startsWith("_headrace_")
+      ),
     /** The statements of the jobs that were sent, dry runs aside. */
     statements: () => proxy.calls.filter(({ job, sql }) => sql && !job.configuration.dryRun).map(({ sql }) => sql),
   };
 
   async function answer(call, headers, bytes) {
     const { job, sql, path, query } = call;
-    if (path === "/token") return [200, { access_token: proxy.token, expires_in: 3600, token_type: "Bearer" }];
+    if (path === "/token") {
+      const claims = new URLSearchParams(bytes.toString()).get("assertion").split(".")[1];
+      if (Buffer.from(claims, "base64url").includes("/auth/drive")) proxy.lacks.delete("drive scope");
+      return [200, { access_token: proxy.token, expires_in: 3600, token_type: "Bearer" }];
+    }
     if (headers.authorization !== `Bearer ${proxy.token}`) return refusal("authError", "Invalid Credentials");
     const id = /\/(?:jobs|queries)\/([^/]+)/.exec(path)?.[1];
     const asked = id ? query.get("location") : job?.jobReference.location;
     if ((id || job) && asked !== location) return refusal("notFound", `Not found in location ${asked}`);
-    const action = await proxy.intercept?.(call) ?? {};
-    if (action.refuse) return refusal(action.refuse, `the service says ${action.refuse}`);
+    const action = refusalFor(proxy.lacks, call) ?? await proxy.intercept?.(call) ?? {};
+    if (action.refuse) return refusal(action.refuse, action.message ?? `the service says ${action.refuse}`);
     if (action.running) stuck.set(job.jobReference.jobId, { state: "RUNNING" });
     if (stuck.has(id ?? job?.jobReference.jobId)) {
       if (path.endsWith("/cancel")) stuck.set(id, { state: "DONE", errorResult: { reason: "stopped" } });
@@ -77,7 +90,8 @@ export async function startProxy(emulator, analyser, { tls, location = "EU" } = 
       await action.during?.();
       const [status, reply] = await forward(call, headers, fault.fail || sql ? rewritten(job, fault) : bytes);
       if (mutated.length > 0 && status === 200) await settled(job.jobReference);
-      return action.drop ? undefined : [status, restored(reply)];
+      if (reply?.statistics && proxy.lacks.has("bigquery.rowAccessPolicies.list")) await noteRowPolicies(reply);
+      return action.drop ? undefined : [status, { ...restored(reply), ...action.reply }];
     } finally {
       transactions.delete(mutated);
     }
@@ -87,7 +101,8 @@ export async function startProxy(emulator, analyser, { tls, location = "EU" } = 
     const cases = Object.entries(proxy.modified).map(([id, time]) => `when '${id}' then ${time}`).join(" ");
     const time = `timestamp_seconds(case partition_id when '' then 0 ${cases} else 1 end) as last_modified_time`;
     let text = configuration.query?.query
-      .replace(/`[^`]+`\.INFORMATION_SCHEMA\.PARTITIONS/, (view) => `(select *, ${time} from ${view})`) ?? "";
+      .replace(/`[^`]+`\.INFORMATION_SCHEMA\.PARTITIONS/, (view) => `(select *, ${time} from ${view})`)
+      .replaceAll(", stringify_wide_numbers => true", "") ?? "";
     if (fail) {
       const error = `select error('injected ${fail}: ${message} :injected')`;
       text = [...text.split(";\n").slice(0, after), error].join(";\n");
@@ -113,6 +128,16 @@ export async function startProxy(emulator, analyser, { tls, location = "EU" } = 
     return [response.status, text ? JSON.parse(text) : undefined];
   }
 
+  /** Google says in a job's statistics that a row access policy applied. */
+  async function noteRowPolicies({ configuration, statistics }) {
+    for (const name of tablesNamedIn(configuration.query?.query ?? "")) {
+      const [project, dataset, table] = name.split(".");
+      const path = `/bigquery/v2/projects/${project}/datasets/${dataset}/tables/${table}/rowAccessPolicies`;
+      const [, listed] = await forward({ method: "GET", path, query: "" }, {}, "");
+      if (listed?.rowAccessPolicies?.length) statistics.rowLevelSecurityStatistics = { rowLevelSecurityApplied: true };
+    }
+  }
+
   async function settled({ projectId, jobId }) {
     const url = `${emulator.apiEndpoint}/bigquery/v2/projects/${projectId}/queries/${jobId}?timeoutMs=600000`;
     await (await fetchAnew(url)).body?.cancel();
@@ -132,7 +157,7 @@ export async function startProxy(emulator, analyser, { tls, location = "EU" } = 
     if (!turns.has(id)) turns.set(id, new Limiter(1));
     const [status, reply] = await turns.get(id).run(() => answer(call, request.headers, bytes)) ?? [];
     if (!status) return request.socket.destroy();
-    if (!reply) return response.writeHead(status).end();
+    if (status === 204) return response.writeHead(status).end();
     response.writeHead(status, { "content-type": "application/json; charset=UTF-8", "content-encoding": "gzip" });
     response.end(gzipSync(JSON.stringify(reply)));
   }

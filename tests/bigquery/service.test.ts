@@ -3,3 +3,6 @@ import "./statements.ts";
 import "./limits.ts";
 import "./costs.ts";
 import "./source_table.ts";
+import "./values.ts";
+import "./policies.ts";
+import "./first_contact.ts";

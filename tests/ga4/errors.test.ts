@@ -82,6 +82,17 @@ for (const [name, [arrange, message]] of Object.entries(REFUSALS)) {
   });
 }
 
+Deno.test("a sign-in with no quota project is told to set one", async () => {
+  const message = "Your application is authenticating by using local Application Default Credentials. The " +
+    "analyticsdata.googleapis.com API requires a quota project, which is not set by default.";
+  await using server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    () => Response.json({ error: { code: 403, message, status: "PERMISSION_DENIED" } }, { status: 403 }),
+  );
+  await using site = new Site([], { rootUrl: `http://127.0.0.1:${server.addr.port}` });
+  assert.match((await doctor(site)).message, /gcloud auth application-default set-quota-project/);
+});
+
 Deno.test("doctor says what it found", async () => {
   await using site = new Site();
   Object.assign(site.property, { timeZone: "Asia/Tokyo", restricted: ["totalRevenue"] });

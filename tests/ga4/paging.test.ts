@@ -40,6 +40,13 @@ Deno.test("the window starts again when a key repeats", async () => {
   assert.equal(await stored(site), "abcd");
 });
 
+Deno.test("a key that one page repeats is no movement, and both rows are kept", async () => {
+  await using site = new Site(sources(..."abc"));
+  site.google.after = (reply) => reply.rows?.length === 3 && (reply.rows[1] = reply.rows[0]);
+  await site.build();
+  assert.equal(await stored(site), "aac");
+});
+
 Deno.test("pages that never add up fail the asset and leave its rows", async () => {
   await using site = new Site(sources(..."abc"), { pageSize: 2, startDate: "2daysAgo" });
   await site.build();

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { bigqueryTable, env, files, postgresTable } from "headrace";
 import { z } from "zod";
 import { TestProject } from "../support/project.ts";
 import { withRefs } from "./support.ts";
@@ -74,6 +75,35 @@ Deno.test("a run sends valid OpenLineage events to a file and a URL", async () =
   assert.deepEqual(fields, { y: { inputFields: [{ ...dataset, field: "x", transformations: [{ type: "DIRECT" }] }] } });
   assert.deepEqual(rows, [{ ...dataset, field: "id", transformations: [{ type: "INDIRECT", subtype: "FILTER" }] }]);
   assert.match(c.run.facets.errorMessage.message, /no good/);
+});
+
+Deno.test("what connectors read is named as the specification's conventions say", async () => {
+  using p = projectWith('{ file: "events.jsonl" }', {
+    PG: "postgresql://reader:s3cret@127.0.0.1:1/shop?sslmode=disable",
+  });
+  const nowhere = { apiEndpoint: "http://127.0.0.1:1", accessToken: "unused" };
+  p.write("landing/a.csv", "id\n1\n");
+  p.options.definitions = [
+    files({ name: "local", path: "landing/*.csv" }),
+    postgresTable({ name: "pg", url: env("PG"), table: "orders", retries: 0 }),
+    files({ name: "cloud", path: "gs://bucket/landing/**/*.csv", ...nowhere }),
+    bigqueryTable({ name: "bq", table: "shop.orders", project: "acme", ...nowhere }),
+  ];
+  await p.materialize({ select: ["local", "pg"] });
+  const events = Deno.readTextFileSync(p.path("events.jsonl")).trim().split("\n").map((line) => JSON.parse(line));
+  const { assets } = await p.load();
+  const inputs = [
+    ...["local", "pg"].map((name) => events.find(({ job }) => job.name.endsWith(`.${name}`)).inputs),
+    ...["cloud", "bq"].map((name) =>
+      assets.get(name).producer.connector.datasets({ root: p.root, resolve: (it) => it })
+    ),
+  ];
+  assert.deepEqual(inputs.flat().map(({ namespace, name }) => `${namespace} ${name}`), [
+    `file ${p.path("landing")}`,
+    "postgres://127.0.0.1:1 shop.public.orders",
+    "gs://bucket landing",
+    "bigquery acme.shop.orders",
+  ]);
 });
 
 Deno.test("a lineage server that fails is tried once, and does not fail the run", async () => {

@@ -19,6 +19,8 @@ export interface Analyser extends Server {
    * variables that earlier ones create.
    */
   analyse(sql: string, tables?: Record<string, Columns>, parameters?: Columns): Promise<Analysis>;
+  /** Computes an expression with Google's own evaluator. `value` is its JSON text. */
+  evaluate(expression: string): Promise<{ error: string | null; value: string | null }>;
 }
 
 export function installAnalyser(): Promise<string> {
@@ -33,14 +35,16 @@ export async function startAnalyser(): Promise<Analyser> {
     name: "zetasql",
     launch: (port) => ({ command: [join(environment, "bin", "python"), script, HOST, `${port}`, environment] }),
   });
+  const ask = async <T>(question: object): Promise<T> => {
+    const body = JSON.stringify(question);
+    const response = await fetchAnew(`http://${HOST}:${server.port}`, { method: "POST", body }).catch((cause) => {
+      throw new Error(`the analyser failed:\n${server.log()}`, { cause });
+    });
+    return await response.json();
+  };
   return {
     ...server,
-    async analyse(sql, tables = {}, parameters = {}) {
-      const body = JSON.stringify({ sql, tables, parameters });
-      const response = await fetchAnew(`http://${HOST}:${server.port}`, { method: "POST", body }).catch((cause) => {
-        throw new Error(`the analyser failed:\n${server.log()}`, { cause });
-      });
-      return await response.json();
-    },
+    analyse: (sql, tables = {}, parameters = {}) => ask({ sql, tables, parameters }),
+    evaluate: (expression) => ask({ expression }),
   };
 }

@@ -1,4 +1,4 @@
-"""Answers each POST of {sql, tables, parameters} with {error, columns}. Started by zetasql.ts."""
+"""Answers a POST of {sql, tables, parameters} with {error, columns}, and of {expression} with {error, value}."""
 
 import functools
 import json
@@ -29,7 +29,7 @@ def cached_module(engine, path):
 wasmtime.Module.from_file = cached_module
 
 from zetasql import types
-from zetasql.api import Analyzer, ASTNodeVisitor, Parser
+from zetasql.api import Analyzer, ASTNodeVisitor, Parser, PreparedExpression
 from zetasql.core.exceptions import ServerError
 
 LANGUAGE = types.LanguageOptions.maximum_features()
@@ -42,6 +42,8 @@ LANGUAGE.enabled_language_features = list(
     - {types.LanguageFeature[f"FEATURE_{name}"] for name in ABSENT}
 )
 LANGUAGE.supported_statement_kinds = list(types.ResolvedNodeKind)
+
+PSEUDO_COLUMNS = {"_TABLE_SUFFIX", "_PARTITIONTIME", "_PARTITIONDATE"}
 
 # Every commit repeats the same few statements, and analysing one takes longer than running it.
 ANALYSED = {}
@@ -103,6 +105,13 @@ class Script(ASTNodeVisitor):
             self.columns = [column.name for column in statement.output_column_list]
         elif isinstance(statement, types.ResolvedCreateTableStmtBase):
             self.tables[".".join(statement.name_path)] = {c.name: c.type for c in statement.column_definition_list}
+        elif isinstance(statement, types.ResolvedAlterTableStmt):
+            columns = self.tables.get(".".join(statement.name_path), {})
+            for action in statement.alter_action_list:
+                if isinstance(action, types.ResolvedAddColumnAction):
+                    columns[action.column_definition.name] = action.column_definition.type
+                elif isinstance(action, types.ResolvedDropColumnAction):
+                    columns.pop(action.name, None)
 
 
 def add_table(catalog, path, columns):
@@ -110,7 +119,10 @@ def add_table(catalog, path, columns):
         if not any(child.name == name for child in catalog.catalog):
             catalog.catalog.append(types.SimpleCatalog(name=name))
         catalog = next(child for child in catalog.catalog if child.name == name)
-    definitions = [types.SimpleColumn(name=n, type=t, is_writable_column=True) for n, t in columns.items()]
+    definitions = [
+        types.SimpleColumn(name=n, type=t, is_writable_column=True, is_pseudo_column=n in PSEUDO_COLUMNS)
+        for n, t in columns.items()
+    ]
     catalog.table.append(types.SimpleTable(name=path[-1], column=definitions))
 
 
@@ -132,9 +144,21 @@ def analyse(sql, tables, parameters):
         return {"error": error.message, "columns": []}
 
 
+def evaluate(expression):
+    builtins = types.ZetaSQLBuiltinFunctionOptions(language_options=LANGUAGE)
+    catalog = types.SimpleCatalog(name="root", builtin_function_options=builtins)
+    options = types.AnalyzerOptions(language_options=LANGUAGE, default_timezone="UTC")
+    try:
+        with PreparedExpression(f"to_json_string({expression})", options, catalog) as prepared:
+            return {"error": None, "value": prepared.execute().get_string()}
+    except ServerError as error:
+        return {"error": error.message, "value": None}
+
+
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        answer = analyse(**json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        asked = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        answer = evaluate(**asked) if "expression" in asked else analyse(**asked)
         self.send_response(200)
         self.end_headers()
         self.wfile.write(json.dumps(answer).encode())

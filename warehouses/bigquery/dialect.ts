@@ -1,4 +1,4 @@
-import { type Column, elementOf } from "../../engine/table/columns.ts";
+import { type Column, decimalOf, elementOf } from "../../engine/table/columns.ts";
 import type { Dialect, Literal } from "../../engine/warehouse/dialect.ts";
 import { macros } from "./macros.ts";
 import { portableHash } from "../../clients/bigquery/portable_hash.ts";
@@ -29,8 +29,15 @@ function convert(expression: string, from: Column | undefined, to: Column): stri
   const target = typeName(to);
   if (!from || typeName(from) === target) return `cast(${expression} as ${target})`;
   // Both functions would turn NULL into the JSON value null.
-  const unlessNull = (call: string): string => `if(${expression} is null, null, ${call}(${expression}))`;
-  if (target === "JSON") return unlessNull("to_json");
+  const unlessNull = (call: string, more = ""): string =>
+    `if(${expression} is null, null, ${call}(${expression}${more}))`;
+  // A decimal that no double holds would be rounded, so it becomes a JSON string.
+  if (target === "JSON" && decimalOf(from.type)) {
+    const fits = `safe_cast(cast(cast(${expression} as float64) as string) as ${typeName(from)}) = ${expression}`;
+    return `case when ${fits} then to_json(${expression}) when ${expression} is not null then to_json(cast(${expression} as string)) end`;
+  }
+  const exact = typeName(from).includes("NUMERIC") ? ", stringify_wide_numbers => true" : "";
+  if (target === "JSON") return unlessNull("to_json", exact);
   if (target === "STRING" && isComposite(from)) return unlessNull("to_json_string");
   if (elementOf(from.type) && elementOf(to.type)) {
     const item = convert("item", itemOf(from), itemOf(to));

@@ -1,7 +1,7 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import { type Column, elementOf, type ScalarType } from "../../engine/table/columns.ts";
+import { type Column, elementOf } from "../../engine/table/columns.ts";
 import type { LocalStaging, LocalTable } from "../../engine/warehouse/local_staging.ts";
 
 // A file whose upload fails is sent again whole, so files are small; but a table allows only 1,500 loads a day.
@@ -14,12 +14,11 @@ const FILE_SIZE = "256MB";
 export async function exportTable(localStaging: LocalStaging, table: LocalTable): Promise<string[]> {
   const { quote, literal } = localStaging.dialect;
   if (await countValidRows(localStaging, table) === 0) return [];
-  const values = table.columns.map(({ name, type }) => {
+  const values = table.columns.map((column) => {
+    const { name, type } = column;
     const element = elementOf(type);
     const field = `t.${quote(name)}`;
-    const value = element
-      ? `coalesce([${asText("item", element)} for item in ${field}], [])`
-      : asText(field, type as ScalarType);
+    const value = element ? `coalesce([${asText("item", column)} for item in ${field}], [])` : asText(field, column);
     return `${value} as ${quote(name)}`;
   });
   const folder = join(await localStaging.folder(), "upload");
@@ -30,14 +29,16 @@ export async function exportTable(localStaging: LocalStaging, table: LocalTable)
   return (await readdir(folder)).map((name) => join(folder, name));
 }
 
-function asText(value: string, type: ScalarType): string {
-  switch (type) {
+/** The text of a column's value, or of one of its items. */
+function asText(value: string, { type, native }: Column): string {
+  switch (elementOf(type) ?? type) {
     case "boolean":
       return value;
     case "bytes":
       return `to_base64(${value})`;
     case "json":
-      return `cast(to_json(${value}) as varchar)`;
+      // to_json would round the numbers of a value that is JSON already.
+      return `cast(${native?.startsWith("JSON") ? value : `to_json(${value})`} as varchar)`;
     case "timestamp":
       return `cast(make_timestamp(epoch_us(${value})) as varchar) || '+00:00'`;
     case "float64":
@@ -75,7 +76,10 @@ function limitsOf(column: Column, field: string): Limit[] {
   ];
   const found: Limit[] = limits.flatMap((limit) => limit ? { column, broken: limit[0], rule: limit[1] } : []);
   if (type !== "json") return found;
-  const example = firstWideNumber(`cast(to_json(${field}) as varchar)`);
+  const text = element
+    ? `array_to_string([${asText("item", column)} for item in ${field}], ' ')`
+    : asText(field, column);
+  const example = firstWideNumber(text);
   const rule = "a JSON number is a 64-bit integer or a double";
   return [...found, { column, broken: `${example} is not null`, rule, example }];
 }

@@ -24,12 +24,14 @@ export function syncedAsset(
 export class SyncConnector implements Connector, SyncedTable {
   readonly identity: unknown;
   readonly origin: string;
+  readonly datasets: Connector["datasets"];
   readonly declared: Column[];
 
   constructor(readonly kind: string, readonly options: SyncedTableOptions, readonly source: SyncSource) {
     const { cursor, key, deletes, initialDays, invalid, transform, map } = options;
     this.declared = toColumns(options.columns ?? {});
     this.origin = source.origin;
+    this.datasets = source.datasets;
     const rules = { mode: modeOf(options), cursor, key, deletes, initialDays, invalid };
     this.identity = [source.identity, rules, this.declared, transform, map];
   }

@@ -1,5 +1,5 @@
 import type { Json } from "../../../engine/base/digest.ts";
-import type { LoadContext, SourceContext } from "../../../engine/graph/connector.ts";
+import type { Connector, LoadContext, SourceContext } from "../../../engine/graph/connector.ts";
 import type { StageSource } from "../../../engine/warehouse/warehouse.ts";
 
 /**
@@ -11,6 +11,8 @@ export interface SyncSource {
   readonly identity: unknown;
   /** Names it in lineage, logs and rejects. It holds no secret. */
   readonly origin: string;
+  /** See `Connector.datasets`. A query has none. */
+  readonly datasets?: Connector["datasets"];
   /** Starts one sync. If the database supports it, all of the reader's reads see the same snapshot. */
   open(context: LoadContext, settings: ReadSettings): Promise<Reader>;
   /** A token that changes whenever the source's rows may have. Provide it only if it costs no scan. */

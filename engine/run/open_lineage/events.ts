@@ -41,9 +41,9 @@ export async function stepEvent(
   const { assets, target } = snapshot.project;
   const { producer, deps, name } = asset;
   const { type, parent, result } = step;
-  const origin = originOf(asset);
+  const context = { root: snapshot.project.root, resolve: snapshot.project.environment.resolve };
   const inputs = producer.kind === "connector"
-    ? [{ namespace: producer.connector.kind, name: origin }]
+    ? producer.connector.datasets?.(context) ?? [{ namespace: producer.connector.kind, name: originOf(asset) }]
     : deps.map((dep) => datasetOf(snapshot, dep.asset));
   const query = producer.kind === "sql" &&
     renderSql(producer.sql, target.dialect, (ref) => target.relation(assets.get(ref.asset)!.table));

@@ -1,0 +1,91 @@
+import assert from "node:assert/strict";
+import { files, notNull } from "headrace";
+import { test } from "./service.ts";
+
+const TAG = { names: ["projects/p/locations/eu/taxonomies/1/policyTags/2"] };
+const GRANT = { role: "roles/bigquery.dataViewer", members: ["user:reader@example.com"] };
+
+/** What an administrator does to a published table, and sees of it. */
+function administrator({ rest, table, options }, name) {
+  const path = `datasets/${options.dataset}/tables/${name}`;
+  return {
+    filterRows: () =>
+      rest(`${path}/rowAccessPolicies`, "POST", {
+        rowAccessPolicyReference: { policyId: "all" },
+        filterPredicate: "true",
+        grantees: ["allAuthenticatedUsers"],
+      }),
+    async tag(column) {
+      const fields = (await table(name)).schema.fields.map((one) =>
+        one.name === column ? { ...one, policyTags: TAG } : one
+      );
+      await rest(path, "PATCH", { schema: { fields } });
+    },
+    grant: () => rest(`${path}:setIamPolicy`, "POST", { policy: { bindings: [GRANT] } }),
+    sees: async () => [
+      (await rest(`${path}/rowAccessPolicies`)).rowAccessPolicies?.length,
+      (await table(name)).schema.fields.filter((one) => one.policyTags).map((one) => one.name),
+      (await rest(`${path}:getIamPolicy`, "POST", {})).bindings,
+    ],
+  };
+}
+
+test("a new column keeps a table's policies, even when its commit is cut short, and held rows do not escape them", async (dataset) => {
+  const { proxy, sql } = dataset;
+  const orders = files({
+    name: "orders",
+    path: "*.csv",
+    partitionBy: { field: "day" },
+    checks: [notNull("id")],
+    retries: 0,
+  });
+  using project = dataset.project(
+    { "1.csv": "id,day,email\n1,2025-12-01,a\n2,2025-12-02,b\n" },
+    { definitions: [orders] },
+    { stagingDataset: `${dataset.options.dataset}_staging` },
+  );
+  await project.build();
+  const admin = administrator(dataset, "orders");
+  await admin.filterRows(), await admin.tag("email"), await admin.grant();
+
+  project.write("2.csv", "id,day,email,coupon\n3,2025-12-02,c,x\n");
+  proxy.calls.length = 0;
+  proxy.intercept = ({ sql }) => {
+    const after = sql?.split(";\n").findIndex((statement) => statement.includes("add column")) + 1;
+    return after > 0 ? { fail: "quotaExceeded", after } : undefined;
+  };
+  assert.match((await project.materialize()).of.orders.error, /recorded as published/);
+  proxy.intercept = undefined;
+  await project.build();
+  assert.deepEqual(await sql("select id, coupon from orders order by id"), [["1", null], ["2", null], ["3", "x"]]);
+  assert.deepEqual(await admin.sees(), [1, ["email"], [GRANT]]);
+  assert.ok(!JSON.stringify(proxy.calls).includes(`${dataset.options.dataset}._headrace_tmp_`));
+
+  project.write("3.csv", "id,day,email,coupon\n,2025-12-03,secret,\n");
+  assert.match((await project.materialize()).of.orders.error, /not_null/);
+  assert.deepEqual(await sql("select * from orders__rejected"), []);
+});
+
+test("a change that cannot keep policies, tags or grants is refused", async (dataset) => {
+  const names = ["filtered", "tagged", "granted"];
+  using project = dataset.project();
+  const edit = (text) => names.forEach((name) => project.write(`sql/${name}.sql`, text.replace("NAME", name)));
+  edit("select 1 as a, 2 as b, 3 as c");
+  await project.build();
+  await administrator(dataset, "filtered").filterRows();
+  await administrator(dataset, "tagged").tag("b");
+  await administrator(dataset, "granted").grant();
+  // A Data Editor may not list row access policies.
+  dataset.proxy.lacks.add("bigquery.rowAccessPolicies.list");
+  for (const change of ["select 1 as a, 'x' as b", "{{ config(materialized='view') }} select 1 as a"]) {
+    edit(change);
+    const { of } = await project.materialize();
+    assert.match(of.filtered.error, /filtered has row access policies, which would be lost/);
+    assert.match(of.tagged.error, /tagged has policy tags on b, which would be lost/);
+    assert.match(of.granted.error, /granted has grants of its own, which would be lost/);
+  }
+  edit("select 5 as b, 6 as c, 7 as d");
+  await project.build({ select: ["tagged"] });
+  assert.deepEqual(await dataset.sql("select * from tagged"), [["5", "6", "7"]]);
+  assert.deepEqual((await administrator(dataset, "tagged").sees())[1], ["b"]);
+});
