@@ -1,21 +1,16 @@
-import { createWriteStream } from "node:fs";
-import { join } from "node:path";
-import { Readable } from "node:stream";
-import { pipeline } from "node:stream/promises";
 import type { File, Storage as Client } from "@google-cloud/storage";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { isTransientStatus } from "../../engine/base/retry.ts";
 import { QUOTA_PROJECT, QUOTA_PROJECT_FIX } from "../google/quota_project.ts";
 import { compileGlob } from "./glob.ts";
-import { byName, type Storage, type StoredFile } from "./storage.ts";
+import { RemoteStorage, replacedError } from "./remote.ts";
+import { byName, type StoredFile } from "./storage.ts";
 
-export class CloudStorage implements Storage {
+export class CloudStorage extends RemoteStorage {
   /** `userProject` pays for reading a bucket with Requester Pays. */
-  constructor(
-    private readonly client: Client,
-    private readonly signal: AbortSignal,
-    private readonly userProject?: string,
-  ) {}
+  constructor(private readonly client: Client, signal: AbortSignal, private readonly userProject?: string) {
+    super(signal);
+  }
 
   async list(folder: string, glob = "*"): Promise<StoredFile[]> {
     const { bucket, key } = parseAddress(folder.replace(/\/*$/, "/"));
@@ -39,17 +34,7 @@ export class CloudStorage implements Storage {
     }
   }
 
-  read(file: StoredFile, limit?: number): Readable {
-    return Readable.from(this.#bytes(file, limit), { objectMode: false });
-  }
-
-  async localCopy(file: StoredFile, folder: () => Promise<string>): Promise<string> {
-    const path = join(await folder(), crypto.randomUUID());
-    await pipeline(this.read(file), createWriteStream(path), { signal: this.signal });
-    return path;
-  }
-
-  async *#bytes({ path, version, size }: StoredFile, limit = size): AsyncIterable<Uint8Array> {
+  protected async *bytes({ path, version, size }: StoredFile, limit = size): AsyncIterable<Uint8Array> {
     if (size === 0) return;
     const range = limit < size ? { start: 0, end: limit - 1 } : {};
     try {
@@ -60,8 +45,7 @@ export class CloudStorage implements Storage {
         ...range,
       });
     } catch (cause) {
-      if (statusOf(cause) !== 404) throw explained(cause, path);
-      throw new HeadraceError(`${path} was replaced or removed while it was being read`, { cause, retryable: true });
+      throw statusOf(cause) === 404 ? replacedError(path, cause) : explained(cause, path);
     }
   }
 

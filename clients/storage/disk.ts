@@ -41,6 +41,11 @@ function describe(path: string, name: string): StoredFile | undefined {
   return { path, name, size: stats.size, version: [stats.size, stats.mtimeMs, stats.ctimeMs, stats.ino].join(":") };
 }
 
+/** The modification time in a file's version, in whole seconds, which is all that some file systems keep. */
+export function modifiedSecond(version: string): number {
+  return Math.floor(Number(version.split(":")[1]) / 1000);
+}
+
 function ifPresent<T>(path: string, look: () => T): T | undefined {
   try {
     return look();

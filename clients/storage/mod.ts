@@ -1,50 +1,71 @@
 import { isAbsolute, relative, resolve, sep } from "node:path";
-import type { z } from "zod";
+import { z } from "zod";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { stringOrEnv } from "../../engine/base/env.ts";
 import { googleAuth } from "../google/credentials.ts";
 import { credentialOptions } from "../google/options.ts";
+import { s3Schema } from "../s3/options.ts";
 import { disk } from "./disk.ts";
 import { compileGlob, hasWildcard, splitGlob } from "./glob.ts";
-import type { Storage, StoredFile } from "./storage.ts";
+import { type Storage, type StoredFile, withoutSecrets } from "./storage.ts";
 
-export type { Storage, StoredFile };
+export { type Storage, type StoredFile, withoutSecrets };
 
 const READ_ONLY = "https://www.googleapis.com/auth/devstorage.read_only";
 
-/** The options of every connector that can read gs:// addresses. */
+/** The options of every connector that can read gs:// and s3:// addresses. */
 export const storageOptions = {
   ...credentialOptions,
   apiEndpoint: stringOrEnv.optional(),
   userProject: stringOrEnv.optional(),
+  s3: s3Schema.optional(),
 };
 
-export type StorageOptions = z.output<z.ZodObject<typeof storageOptions>>;
+/** The options of a connector that can also read one file from the web. */
+export const webOptions = {
+  headers: z.record(z.string().regex(/^[\w-]+$/, "expected a header's name"), stringOrEnv).optional(),
+};
 
-export function isCloud(path: string): boolean {
-  return path.startsWith("gs://");
+export type StorageOptions = z.output<z.ZodObject<typeof storageOptions & typeof webOptions>>;
+
+export function isWeb(path: string): boolean {
+  return /^https?:\/\//.test(path);
+}
+
+export function isRemote(path: string): boolean {
+  return /^(gs|s3):\/\//.test(path) || isWeb(path);
 }
 
 /** A path as the user wrote it, made absolute. */
 export function locate(root: string, path: string): string {
-  if (isCloud(path)) return path;
+  if (isRemote(path)) return path;
   if (/^[a-z][a-z0-9+]+:\/\//i.test(path)) {
-    throw new HeadraceError(`cannot read from ${path}`, { fix: "give a path on disk, or a gs:// address" });
+    throw new HeadraceError(`cannot read from ${path}`, {
+      fix: "give a path on disk, or a gs://, s3:// or https:// address",
+    });
   }
   return resolve(root, path);
 }
 
 /** A path for tables and messages: relative when it is inside the project, so that the project can move. */
 export function shownPath(root: string, path: string): string {
-  if (isCloud(path)) return path;
+  if (isRemote(path)) return withoutSecrets(path);
   const inside = relative(root, path);
   return (inside.startsWith(`..${sep}`) || isAbsolute(inside) ? path : inside).replaceAll(sep, "/");
 }
 
 /** The storage that holds `path`. */
 export async function openStorage(path: string, options: StorageOptions, context: SourceContext): Promise<Storage> {
-  if (!isCloud(path)) return disk;
+  if (!isRemote(path)) return disk;
+  if (isWeb(path)) {
+    const { WebStorage } = await import("./web.ts");
+    return new WebStorage(context.resolve(options.headers ?? {}), context.signal);
+  }
+  if (path.startsWith("s3:")) {
+    const [{ s3Client }, { S3Storage }] = await Promise.all([import("../s3/client.ts"), import("./s3.ts")]);
+    return new S3Storage(s3Client(options.s3, context.resolve), context.signal);
+  }
   const [{ Storage: Client }, { CloudStorage }] = await Promise.all([
     import("@google-cloud/storage"),
     import("./cloud.ts"),
@@ -59,8 +80,8 @@ export async function openStorage(path: string, options: StorageOptions, context
 
 /** The files that a pattern, as the user wrote it, matches. A name that exists is taken as it is, wildcards or not. */
 export async function findFiles(storage: Storage, root: string, pattern: string): Promise<StoredFile[]> {
-  const wild = hasWildcard(pattern);
-  const exact = wild && isCloud(pattern) ? undefined : await storage.stat(locate(root, pattern));
+  const wild = hasWildcard(pattern) && !isWeb(pattern);
+  const exact = wild && isRemote(pattern) ? undefined : await storage.stat(locate(root, pattern));
   if (exact || !wild) return exact ? [exact] : [];
   const { folder, glob } = splitGlob(pattern);
   return await storage.list(locate(root, folder), glob);
@@ -68,6 +89,7 @@ export async function findFiles(storage: Storage, root: string, pattern: string)
 
 /** Tests whether a pattern matches a path in the form that `shownPath` returns. */
 export async function pathMatcher(root: string, pattern: string): Promise<(shown: string) => boolean> {
+  if (isWeb(pattern)) return (shown) => shown === withoutSecrets(pattern);
   const { folder, glob } = splitGlob(pattern);
   const { matches } = await compileGlob(glob);
   const absolute = (path: string): string => locate(root, path).replaceAll(sep, "/");

@@ -1,18 +1,19 @@
 import type { Readable } from "node:stream";
 
 export interface StoredFile {
-  /** An absolute path, or a gs:// address. */
+  /** An absolute path, or an address. */
   path: string;
   /** Its path below the folder that was listed, with forward slashes. */
   name: string;
+  /** 0 for a file on the web, whose server need not tell. */
   size: number;
-  /** Differs whenever the content may: the times and inode on disk, the generation in Cloud Storage. */
+  /** Differs whenever the content may: the times and inode on disk, elsewhere a generation or an ETag. */
   version: string;
   /** A digest of the content, if the listing gives one. */
   checksum?: string;
 }
 
-/** Files on disk or in Cloud Storage. Every path is absolute or a gs:// address. */
+/** Files on disk, in a bucket or on the web. Every path is absolute or an address. */
 export interface Storage {
   /** The files below a folder that match a glob (by default `*`), sorted by name. A wildcard skips hidden files. */
   list(folder: string, glob?: string): Promise<StoredFile[]>;
@@ -26,4 +27,9 @@ export interface Storage {
 
 export function byName(a: StoredFile, b: StoredFile): number {
   return a.name < b.name ? -1 : 1;
+}
+
+/** A web address without its user, password and query, which may hold secrets. Any other path stays as it is. */
+export function withoutSecrets(path: string): string {
+  return /^https?:/i.test(path) ? path.replace(/\/\/[^/?#]*@/, "//").replace(/[?#].*/s, "") : path;
 }

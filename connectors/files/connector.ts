@@ -1,3 +1,4 @@
+import { withoutSecrets } from "../../clients/storage/mod.ts";
 import type { Connector } from "../../engine/graph/connector.ts";
 import { findColumn, toColumns } from "../../engine/table/columns.ts";
 import { fileDataset } from "../kit/datasets.ts";
@@ -9,8 +10,8 @@ export function filesConnector(options: Options): Connector {
   return {
     kind: "files",
     identity: [path, onMissingFile, readingOptionsOf(options)],
-    origin: path,
-    datasets: ({ root }) => [fileDataset(root, path)],
+    origin: withoutSecrets(path),
+    datasets: ({ root }) => [fileDataset(root, withoutSecrets(path))],
     columns: columns && [...declared, ...toColumns(derived), { name: FILE_COLUMN, type: "string" }],
 
     fieldsOf(column) {
@@ -32,7 +33,7 @@ export function filesConnector(options: Options): Connector {
     async diagnose(context) {
       const { counted, takeInventory } = await import("./inventory.ts");
       const { files } = await takeInventory(options, { ...context, checkpoint: {} });
-      return `${path} matches ${counted(files.length, "file")}`;
+      return `${withoutSecrets(path)} matches ${counted(files.length, "file")}`;
     },
   };
 }

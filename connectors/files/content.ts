@@ -6,6 +6,8 @@ import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 
 const CHUNK = 1 << 20;
+const START = 512;
+const TAIL = 4 << 10;
 
 /** Facts gathered in one pass over a file's bytes, after decompression. */
 export interface Content {
@@ -14,6 +16,8 @@ export interface Content {
   gzipped: boolean;
   /** The first few bytes. */
   start: Buffer;
+  /** The last few kilobytes, which in a small file are all of it. */
+  tail: Buffer;
   /** The last character that is not white space. */
   last: string;
   /** Whether it may hold a fraction with more digits than a double keeps. */
@@ -44,24 +48,30 @@ export async function* readBytes(path: string, gzipped: boolean, chunkSize = CHU
 }
 
 /** This also detects a truncated gzip file, which DuckDB would silently read in part. */
-export async function inspectContent(path: string, signal: AbortSignal): Promise<Content> {
+export async function inspectContent(
+  path: string,
+  signal: AbortSignal,
+  budget?: { spend(bytes: number): void },
+): Promise<Content> {
   const gzipped = await isGzipped(path);
   const hash = createHash("sha256");
   const content = {
     size: 0,
     gzipped,
     start: Buffer.alloc(0),
+    tail: Buffer.alloc(0),
     last: "",
     hasLongFraction: false,
     hasSpacedQuotes: false,
     longestLine: 0,
   };
-  let [seam, isJson, unbroken] = [Buffer.alloc(0), false, 0];
+  let [isJson, unbroken] = [false, 0];
   for await (const chunk of readBytes(path, gzipped)) {
     signal.throwIfAborted();
+    if (gzipped) budget?.spend(chunk.length);
     hash.update(chunk);
     if (content.size === 0) {
-      content.start = Buffer.from(chunk.subarray(0, 64));
+      content.start = Buffer.from(chunk.subarray(0, START));
       isJson = /^\s*([[{]|$)/.test(content.start.toString("latin1"));
     }
     content.size += chunk.length;
@@ -69,10 +79,11 @@ export async function inspectContent(path: string, signal: AbortSignal): Promise
     content.longestLine = Math.max(content.longestLine, unbroken);
     const end = chunk.findLastIndex((byte) => byte > 0x20);
     if (end >= 0) content.last = String.fromCharCode(chunk[end]);
-    const parts = [chunk, Buffer.concat([seam, chunk.subarray(0, 64)])];
+    const parts = [chunk, Buffer.concat([content.tail.subarray(-64), chunk.subarray(0, 64)])];
     if (isJson) content.hasLongFraction ||= parts.some(hasLongFraction);
     else content.hasSpacedQuotes ||= parts.some(hasSpacedQuotes);
-    seam = Buffer.from(chunk.subarray(-64));
+    content.tail = Buffer.concat([chunk.length < TAIL ? content.tail : Buffer.alloc(0), chunk.subarray(-TAIL)])
+      .subarray(-TAIL);
   }
   return { ...content, digest: hash.digest("base64url").slice(0, 22) };
 }

@@ -3,6 +3,8 @@ import { HeadraceError } from "../../engine/base/errors.ts";
 import type { Checkpoint, Probe, SourceContext } from "../../engine/graph/connector.ts";
 import {
   findFiles,
+  isRemote,
+  isWeb,
   locate,
   openStorage,
   pathMatcher,
@@ -10,39 +12,33 @@ import {
   type Storage,
   type StoredFile,
 } from "../../clients/storage/mod.ts";
+import { type FileRecord, fileRecords, notesOf, readingDigest, recordOf } from "./checkpoint.ts";
 import { inspectContent } from "./content.ts";
-import { type Options, readingOptionsOf } from "./options.ts";
-
-/** What the checkpoint holds under a file's `_file` value. It is `false` while a check holds some of its rows back. */
-type FileRecord = [version: string, size: number, content: string, reading: string];
+import { MoveFinder, relocated, rootFor } from "./identity.ts";
+import type { Options } from "./options.ts";
 
 export interface ListedFile extends StoredFile {
   /** Its `_file` value. */
   unit: string;
-  state: "new" | "changed" | "touched" | "loaded";
+  state: "new" | "changed" | "moved" | "touched" | "loaded";
+  /** The `_file` value under which it was loaded, if that was another. */
+  movedFrom?: string;
+  /** The other `_file` values that its rows may have. */
+  formerly: string[];
 }
 
 /** The files that match the path now, compared with those that were loaded. */
 export interface Inventory {
   storage: Storage;
   files: ListedFile[];
+  /** The checkpoint's records, by `_file` value. */
+  records: ReadonlyMap<string, FileRecord | false>;
   /** Files that are gone, and whose rows must go. */
   removed: string[];
   /** Loaded files that the option `path` no longer matches. Their rows stay. */
   unmatched: string[];
-  /** New checkpoint records for files whose modification time changed but whose content did not. */
+  /** Changes to the checkpoint for files whose rows need no change, such as one that only has a new time. */
   touched: Record<string, Json>;
-}
-
-export function recordOf(file: StoredFile, content: string, options: Options): FileRecord {
-  return [file.version, file.size, content, readingDigest(options)];
-}
-
-const readingDigests = new WeakMap<Options, string>();
-
-function readingDigest(options: Options): string {
-  if (!readingDigests.has(options)) readingDigests.set(options, digest(readingOptionsOf(options)));
-  return readingDigests.get(options)!;
 }
 
 export async function takeInventory(
@@ -51,46 +47,80 @@ export async function takeInventory(
 ): Promise<Inventory> {
   const { root, checkpoint, signal } = context;
   const storage = await openStorage(options.path, options, context);
-  const files: ListedFile[] = [];
+  const records = fileRecords(checkpoint);
+  const files = (await findFiles(storage, root, options.path))
+    .map((file): ListedFile => ({ ...file, unit: shownPath(root, file.path), state: "new", formerly: [] }));
+  const missing = new Map(records);
+  for (const { unit } of files) missing.delete(unit);
+  const moves = missing.size > 0 && !isWeb(options.path) && new MoveFinder(missing, storage, root, options);
   const touched: Record<string, Json> = {};
-  const known = new Map(Object.entries(checkpoint) as [string, FileRecord | false][]);
-  for (const file of await findFiles(storage, root, options.path)) {
-    const unit = shownPath(root, file.path);
-    const record = known.get(unit);
-    const state = record === undefined ? "new" : await stateOf(file, record, options, signal);
-    if (record && state === "touched") touched[unit] = recordOf(file, record[2], options);
-    files.push({ ...file, unit, state });
-    known.delete(unit);
+  for (const file of files) {
+    // A file that cannot be inspected counts as changed, and the load says what is wrong with it.
+    const contentOf = async (): Promise<string | undefined> =>
+      isRemote(file.path)
+        ? file.checksum
+        : await inspectContent(file.path, signal).then(({ digest }) => digest, () => undefined);
+    const own = records.get(file.unit);
+    if (!own && moves) file.movedFrom = await moves.origin(file, own === false, contentOf);
+    const record = records.get(file.movedFrom ?? file.unit);
+    if (record === undefined) continue;
+    const notes = notesOf(record);
+    file.formerly = [...notes.formerly ?? [], ...file.movedFrom === undefined ? [] : [file.movedFrom]];
+    file.state = await stateOf(file, record, options, contentOf);
+    // A merge is not loaded again under its new name, since its rows would undo those of later files.
+    if (file.movedFrom && file.state !== "changed") file.state = options.write?.mode === "merge" ? "touched" : "moved";
+    const now = { ...notes, formerly: file.formerly, root: rootFor(file.unit, root, options) };
+    if (!record || !(file.state === "touched" || (file.state === "loaded" && now.root !== notes.root))) continue;
+    touched[file.unit] = recordOf(file, record[2], options, now);
+    if (file.movedFrom) touched[file.movedFrom] = null;
   }
-  const missing = [...known.keys()];
-  const matches = missing.length > 0 ? await pathMatcher(root, options.path) : () => false;
-  const unmatched = missing.filter((unit) => !matches(unit));
-  if (files.length === 0 && unmatched.length === missing.length) {
+  const matches = missing.size > 0 ? await pathMatcher(root, options.path) : () => false;
+  const unmatched = [...missing].filter(([unit, record]) =>
+    !matches(unit) && !matches(relocated(unit, record, root, options))
+  )
+    .map(([unit]) => unit);
+  if (files.length === 0 && unmatched.length === missing.size) {
     throw new HeadraceError(`no file matches ${locate(root, options.path)}`, {
       fix: 'check the option "path": it names a file, or files by a pattern such as "landing/*.csv"',
     });
   }
   // In replace mode, an empty folder is not treated as a delivery, so the table keeps its rows.
   const removes = options.onMissingFile === "delete" || (options.write?.mode === "replace" && files.length > 0);
-  return { storage, files, touched, removed: removes ? missing : [], unmatched: removes ? [] : unmatched };
+  const removed = removes ? [...missing.keys()] : [];
+  reconsiderTwins(files, records, removed, options);
+  return { storage, files, records, touched, removed, unmatched: removes ? [] : unmatched };
 }
 
 async function stateOf(
   file: StoredFile,
   record: FileRecord | false,
   options: Options,
-  signal: AbortSignal,
+  contentOf: () => Promise<string | undefined>,
 ): Promise<ListedFile["state"]> {
   const [version, size, content, reading] = record || [];
   if (size !== file.size || reading !== readingDigest(options)) return "changed";
   if (version === file.version) return "loaded";
-  // A file that cannot be inspected counts as changed, and the load says what is wrong with it.
-  const now = file.checksum ?? await inspectContent(file.path, signal).then(({ digest }) => digest, () => undefined);
-  return now === content ? "touched" : "changed";
+  return await contentOf() === content ? "touched" : "changed";
+}
+
+/** A copy is read again when the option changes, and one that was skipped when its twin's rows may go. */
+function reconsiderTwins(
+  files: ListedFile[],
+  records: Inventory["records"],
+  removed: string[],
+  options: Options,
+): void {
+  const leaving = new Set([...removed, ...files.filter(isPending).map(({ unit, movedFrom }) => movedFrom ?? unit)]);
+  for (const file of files.filter((file) => !isPending(file))) {
+    const { twin, skipped = false } = notesOf(records.get(file.unit));
+    if (twin === undefined) continue;
+    const isOrphaned = skipped && (leaving.has(twin) || !records.get(twin));
+    if (isOrphaned || skipped !== (options.onDuplicateFile === "skip")) file.state = "changed";
+  }
 }
 
 export function isPending({ state }: ListedFile): boolean {
-  return state === "new" || state === "changed";
+  return state === "new" || state === "changed" || state === "moved";
 }
 
 export function counted(count: number, noun: string): string {
@@ -99,8 +129,9 @@ export function counted(count: number, noun: string): string {
 
 export function probeOf({ files, removed, touched }: Inventory): Probe {
   const count = (wanted: string): number => files.filter(({ state }) => state === wanted).length;
-  const counts = Object.entries({ new: count("new"), changed: count("changed"), removed: removed.length });
-  const changes = counts.filter(([, found]) => found > 0).map(([how, found]) => counted(found, `${how} file`));
+  const counts = { new: count("new"), changed: count("changed"), moved: count("moved"), removed: removed.length };
+  const changes = Object.entries(counts).filter(([, found]) => found > 0)
+    .map(([how, found]) => counted(found, `${how} file`));
   return {
     change: changes.join(", ") || undefined,
     fingerprint: digest(files.map(({ unit, version }) => [unit, version])),

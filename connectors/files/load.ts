@@ -1,25 +1,17 @@
 import type { Json } from "../../engine/base/digest.ts";
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { type LoadContext, REJECT_COLUMNS, type WriteMode } from "../../engine/graph/connector.ts";
-import { type Column, findColumn } from "../../engine/table/columns.ts";
+import { findColumn } from "../../engine/table/columns.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
-import { allEnded, Limiter } from "../../engine/base/waiting.ts";
-import { isCloud, type Storage } from "../../clients/storage/mod.ts";
-import { inspectContent } from "./content.ts";
-import { namedFormat, openDataFile } from "./formats/open.ts";
-import { folderValues } from "./formats/parquet.ts";
-import { type DataFile, fileError } from "./formats/data_file.ts";
-import { counted, type Inventory, isPending, type ListedFile, recordOf, takeInventory } from "./inventory.ts";
+import { isRemote } from "../../clients/storage/mod.ts";
+import { notesOf, TABLE_KEY, tableRecord } from "./checkpoint.ts";
+import { provesComma } from "./conventions.ts";
+import { foldersOf } from "./formats/folders.ts";
+import { namedFormat } from "./formats/kinds.ts";
+import { counted, type Inventory, isPending, type ListedFile, takeInventory } from "./inventory.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
-import { FileStager, type StagedFiles } from "./stage.ts";
-
-const FILES_AT_ONCE = 8;
-// Shared by all assets on disk, so that the engine can load the first one's files while the others' are inspected.
-const localSlots = new Limiter(FILES_AT_ONCE);
-
-interface Read extends StagedFiles {
-  records: Record<string, Json>;
-}
+import { FileReading, type Read } from "./read.ts";
+import { StoredTable } from "./stored_table.ts";
 
 /** Loads the new and changed files in one commit. */
 export async function loadFiles(options: Options, context: LoadContext): Promise<void> {
@@ -34,15 +26,20 @@ export async function loadFiles(options: Options, context: LoadContext): Promise
   const replaces = options.write?.mode === "replace";
   const everything = context.force || (replaces && (removed.length > 0 || files.some(isPending)));
   const wanted = everything ? files : files.filter(isPending);
-  if (wanted.length > 0) await new FileLoad(inventory, options, context).write(wanted);
+  if (wanted.length > 0) await new FileLoad(wanted, inventory, options, context).write();
   else await context.saveCheckpoint(touched);
-  if (removed.length > 0 && !replaces) await removeRows(removed, context);
+  if (removed.length > 0 && !replaces) await removeRows(inventory, context);
 }
 
-async function removeRows(units: string[], context: LoadContext): Promise<void> {
+async function removeRows({ removed, records }: Inventory, context: LoadContext): Promise<void> {
   const { localStaging, columns } = context;
-  const checkpoint = Object.fromEntries(units.map((unit) => [unit, null]));
+  const checkpoint = Object.fromEntries(removed.map((unit) => [unit, null]));
   if (!columns) return await context.saveCheckpoint(checkpoint);
+  // Another file may have taken a moved file's old name.
+  const former = removed.flatMap((unit) => notesOf(records.get(unit)).formerly ?? []).filter((unit) =>
+    !records.has(unit)
+  );
+  const units = [...removed, ...former];
   await context.write({
     data: await localStaging.stageRows(columns, []),
     apply: { mode: "units", column: FILE_COLUMN, units },
@@ -55,150 +52,141 @@ async function removeRows(units: string[], context: LoadContext): Promise<void> 
 }
 
 class FileLoad {
-  readonly #storage: Storage;
-  /** Every row of the table is replaced. */
-  readonly #replaces: boolean;
-  /** The columns that inferred types must hold. */
-  readonly #stored: Column[];
+  readonly #table: StoredTable;
+  readonly #reading: FileReading;
+  /** The files were loaded before headers and proofs were kept. */
+  readonly #isUpgrade: boolean;
 
   constructor(
+    private readonly files: ListedFile[],
     private readonly inventory: Inventory,
     private readonly options: Options,
     private readonly context: LoadContext,
   ) {
-    this.#storage = inventory.storage;
-    // The types of an empty table were only guessed, so the table can be replaced.
-    const isBlank = !options.columns && context.columns !== undefined && context.countRows() === 0;
-    this.#replaces = options.write?.mode === "replace" || isBlank;
-    this.#stored = this.#replaces ? [] : context.columns ?? [];
+    this.#table = new StoredTable(files, inventory, options, context);
+    this.#reading = new FileReading(inventory, this.#table, options, context);
+    this.#isUpgrade = !tableRecord(context.checkpoint) && inventory.records.size > 0;
   }
 
-  async write(files: ListedFile[]): Promise<void> {
-    const { inventory, options, context } = this;
+  async write(): Promise<void> {
+    const { files, inventory, options, context } = this;
     const gone = options.write?.mode === "replace" ? inventory.removed.map((unit) => [unit, null]) : [];
-    const others = { ...inventory.touched, ...Object.fromEntries(gone) };
+    const others: Record<string, Json> = { ...inventory.touched, ...Object.fromEntries(gone) };
     // The rows of removed files go in a commit of their own, after this one.
     const last = inventory.removed.length === gone.length;
-    if (this.#warehouseCanLoad(files)) {
-      const units = files.map(({ unit }) => unit);
-      const label = { column: FILE_COLUMN, values: units };
-      const records = Object.fromEntries(
-        files.map((file) => [file.unit, recordOf(file, file.checksum ?? "", options)]),
-      );
+    const direct = this.#warehouseCanLoad() && this.#reading.recordsUnread(files);
+    if (direct) {
+      const label = { column: FILE_COLUMN, values: files.map(({ unit }) => unit) };
       const data = { kind: "objects", uris: files.map(({ path }) => path), format: "parquet", label } as const;
-      return await context.write({ data, apply: this.#apply(units), checkpoint: { ...others, ...records }, last });
+      return await context.write({
+        data,
+        apply: this.#apply(Object.keys(direct)),
+        checkpoint: { ...others, ...direct },
+        last,
+      });
     }
+    if (this.#isUpgrade) Object.assign(others, await this.#reading.recall(files));
     let read = await this.#readSettled(files);
-    if (this.#turnsToText(read.data.columns) && !options.write && files.length < inventory.files.length) {
-      // Read all files again, because casting the stored rows to text would spell them differently from their files.
+    if (this.#affectsEarlierFiles(read) && !options.write && files.length < inventory.files.length) {
       await context.localStaging.discard(read.data);
       read = await this.#readSettled(inventory.files);
     }
-    const { data, rejects, records, warnings } = read;
+    const { data, rejects, records, warnings, inferred } = read;
     const units = Object.keys(records);
     for (const warning of warnings) context.warn(warning);
+    this.#explainTypes(read);
+    const table = this.#table.record(inferred) as unknown as Json;
+    const checkpoint = { ...others, ...records, [TABLE_KEY]: table };
     // Empty files have no columns, so there is no table to create yet.
     const isShapeless = !context.columns && data.columns.length === 1 && !warnings.length;
-    if (isShapeless) return await context.saveCheckpoint({ ...others, ...records });
+    if (isShapeless) return await context.saveCheckpoint(checkpoint);
     await context.write({
       data,
       apply: this.#apply(units),
+      retype: await this.#table.retyped(inferred),
       rejects: {
         data: rejects,
         apply: options.write?.mode === "replace" ? { mode: "replace" } : { mode: "units", column: "file", units },
       },
-      checkpoint: { ...others, ...records },
+      checkpoint,
       last,
     });
   }
 
   #apply(units: string[]): WriteMode {
     const { write } = this.options;
-    if (this.#replaces) return { mode: "replace" };
+    if (this.#table.isReplaced) return { mode: "replace" };
     if (write?.mode !== "merge") return { mode: "units", column: FILE_COLUMN, units };
     const orderBy = write.orderBy && [...write.orderBy, FILE_COLUMN];
     return { mode: "merge", key: write.key, orderBy, keepGreater: orderBy !== undefined };
   }
 
   /** Only Parquet is left to the warehouse. Text formats are read here, so that each line is checked. */
-  #warehouseCanLoad(files: ListedFile[]): boolean {
-    const { options, context } = this;
-    const { path, columns, derived, rowSchema, nullValues, write } = options;
+  #warehouseCanLoad(): boolean {
+    const { files, options, context } = this;
+    const { path, columns, derived, rowSchema, nullValues, write, format } = options;
     // The warehouse would load under its own account, which may not be the one that the asset names.
     if (options.credentials || options.accessToken || options.userProject) return false;
     const asTheyAre = !columns && !derived && !rowSchema && !nullValues && write?.mode !== "merge";
-    return asTheyAre && isCloud(path) && context.warehouse.capabilities.loadsFrom.includes("gs") &&
+    return asTheyAre && path.startsWith("gs://") && context.warehouse.capabilities.loadsFrom.includes("gs") &&
       files.every(({ name, size }) =>
-        namedFormat(name, options) === "parquet" && size > 0 && !/\.gz$|\*/i.test(name) &&
-        folderValues(name).length === 0
+        (format ?? namedFormat(name)) === "parquet" && size > 0 && !/\.(gz|zstd?|bz2|zip)$|\*/i.test(name) &&
+        foldersOf(name).length === 0
       );
   }
 
-  #turnsToText(columns: Column[]): boolean {
-    if (this.options.columns) return false;
-    const retyped = this.#stored.filter(({ name, type }) => {
-      const now = findColumn(columns, name)?.type;
-      return now !== type && (now === "string" || now === "json");
-    });
-    for (const { name, type } of retyped) {
-      this.context.warn(
-        `the column "${name}" was ${type} and is now ${findColumn(columns, name)!.type}, to hold the new values; ` +
-          'declare "columns" to have such values rejected instead',
-      );
+  /** Whether the files that are already loaded would give other rows, after what the new ones have shown. */
+  #affectsEarlierFiles({ inferred, hasDecimalComma }: Read): boolean {
+    const { inventory: { files, records }, options, context } = this;
+    const earlier = files.filter((file) => !isPending(file));
+    const proofs = [...records.values()].flatMap((record) => notesOf(record).proofs ?? []);
+    const isUnproven = ({ unit }: ListedFile): boolean =>
+      !notesOf(records.get(unit)).proofs?.some(([option]) => option === "decimalMark");
+    const showsComma = hasDecimalComma && !options.decimalMark && !provesComma(proofs) && earlier.some(isUnproven);
+    if (showsComma && options.write?.mode === "merge" && !this.#isUpgrade) {
+      context.warn("a file shows a decimal comma; if earlier files have numbers such as 2.500, run with --force");
     }
-    return retyped.length > 0;
+    const lacksFolders = this.#isUpgrade && earlier.some(({ name }) => foldersOf(name).length > 0);
+    // Casting the stored rows to text would spell them differently from their files.
+    return this.#table.turnedToText(inferred).length > 0 || this.#table.headers.hasSplit || showsComma || lacksFolders;
+  }
+
+  #explainTypes({ inferred }: Read): void {
+    const { context } = this;
+    const turned = this.#table.turnedToText(inferred);
+    for (const warning of this.#table.headers.warnings) context.warn(warning);
+    for (const column of inferred) {
+      const { name, type, whyText } = column;
+      const was = turned.includes(column) && findColumn(this.#table.stored, name)!.type;
+      const why = whyText && whyText + (this.options.write?.mode === "replace" ? "" : ", and run with --full-refresh");
+      if (was) {
+        const general = 'to hold the new values; declare "columns" to have such values rejected instead';
+        context.warn(`the column "${name}" was ${was} and is now ${type}, ${why ?? general}`);
+      } else if (why) context.warn(`the column "${name}" is text, ${why}`);
+    }
   }
 
   /** A file that changes while it is read is left for the next run, whether or not reading it succeeded. */
   async #readSettled(files: ListedFile[]): Promise<Read> {
-    const { context } = this;
-    const [outcome] = await Promise.allSettled([this.#read(files)]);
+    const { context, inventory: { storage } } = this;
+    const [outcome] = await Promise.allSettled([this.#reading.read(files)]);
     context.signal.throwIfAborted();
     const moving: string[] = [];
-    // Objects in Cloud Storage need no check, because they are read at the generation that was listed.
+    // Remote files need no check, because they are read at the version that was listed.
     for (const { path, version, unit } of files) {
-      if (!isCloud(path) && (await this.#storage.stat(path))?.version !== version) moving.push(unit);
+      if (!isRemote(path) && (await storage.stat(path))?.version !== version) moving.push(unit);
     }
     if (moving.length === 0) return outcome.status === "fulfilled" ? outcome.value : Promise.reject(outcome.reason);
     if (outcome.status === "fulfilled") await context.localStaging.discard(outcome.value.data);
     const message = `${listKeys(moving)} changed while being read`;
-    if (moving.length === files.length || this.options.write?.mode === "replace") {
+    if (
+      moving.length === files.length || this.#table.isReplaced && context.countRows() > 0 ||
+      this.options.write?.mode === "replace"
+    ) {
       const fix = "run again once it is whole, or deliver files under another name and then rename them";
       throw new HeadraceError(`${message}, so nothing was loaded`, { retryable: true, fix });
     }
     context.warn(`${message}, and will be loaded by the next run`);
     return await this.#readSettled(files.filter(({ unit }) => !moving.includes(unit)));
-  }
-
-  async #read(files: ListedFile[]): Promise<Read> {
-    const { options, context } = this;
-    // A slow bucket must not hold up other assets.
-    const slots = isCloud(options.path) ? new Limiter(FILES_AT_ONCE) : localSlots;
-    const opened = await allEnded(files.map((file) => slots.run(() => this.#open(file))));
-    const records = Object.fromEntries(files.map((file, i) => [file.unit, recordOf(file, opened[i].digest, options)]));
-    const empty = files.filter((_, index) => !opened[index].source).map(({ unit }) => unit);
-    if (empty.length > 0) context.warn(`${listKeys(empty)} ${empty.length === 1 ? "is" : "are"} empty`);
-    const sources = opened.flatMap(({ source }) => source ?? []);
-    return { ...await new FileStager(sources, this.#stored, options, context).stage(), records };
-  }
-
-  async #open(file: ListedFile): Promise<{ source?: DataFile; digest: string }> {
-    const { options, context } = this;
-    const { localStaging, signal } = context;
-    const path = await this.#storage.localCopy(file, () => localStaging.folder());
-    const content = await inspectContent(path, signal).catch((error) => {
-      signal.throwIfAborted();
-      const fix = /^Z_/.test(error.code)
-        ? "its gzip is damaged or cut short: have it delivered again"
-        : "check its permissions";
-      throw fileError(file.unit, undefined, `the file cannot be read: ${messageOf(error)}`, fix);
-    });
-    const source = await openDataFile(
-      { unit: file.unit, name: file.name, path, content },
-      options,
-      context,
-      localStaging,
-    );
-    return { source, digest: file.checksum ?? content.digest };
   }
 }

@@ -1,11 +1,10 @@
 import { type Column, type ColumnType, decimalOf, elementOf } from "../../engine/table/columns.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import { TOTALS } from "./formats/csv.ts";
 import { exactPath } from "./formats/parquet.ts";
 import { type DataFile, DEEPEST_JSON } from "./formats/data_file.ts";
-import { matchFields } from "./names.ts";
+import { type FileColumn, folderField, matchFields } from "./names.ts";
+import { COMMENT } from "./non_data/notes.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
-import type { InferredColumn } from "./type_inference.ts";
 import { FALSE_WORDS, TRUE_WORDS } from "./values/convert.ts";
 import { LONGEST_INFERRED_INTEGER } from "./values/profile.ts";
 
@@ -15,32 +14,40 @@ const NONSTANDARD = "error('not in a standard form')";
 const DAY = String.raw`[1-9]\d{3}-\d\d-\d\d`;
 const CLOCK = String.raw`([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,6})?`;
 
+/** Totals are looked for at a file's ends. These labels send a file to `RowReader` wherever they stand. */
+const TOTALS = ["Total", "TOTAL", "Totals", "Grand Total"];
+
 /** One WHEN and THEN of the CASE that converts a text. */
 type Rule = [when: string, then: string];
+
+const folderColumn = (index: number): string => `_headrace_folder_${index}`;
 
 /** Builds SELECTs that read files with DuckDB's native readers. They give the same rows as `RowReader`, or fail. */
 export class NativeReader {
   constructor(
-    private readonly columns: readonly InferredColumn[],
+    private readonly columns: readonly FileColumn[],
     private readonly options: Options,
     private readonly dialect: Dialect,
+    /** Some file of the table has shown a decimal comma, so `2.500` may mean 2500. */
+    private readonly hasDecimalComma: boolean,
   ) {}
 
   /** One SELECT for each set of files that are laid out alike. */
   selects(sources: readonly DataFile[]): string[] {
     const { literal, quote } = this.dialect;
     const shaped = sources.map((source) => ({ source, ...this.#shape(source) }));
-    return [...Map.groupBy(shaped, ({ list, where, scan }) => list + where + scan("")).values()].map((group) => {
-      const [{ list, where, scan, source: { nativeScan } }] = group;
+    return [
+      ...Map.groupBy(shaped, ({ list, where, scan, source }) => list + where + scan("") + source.folders.length)
+        .values(),
+    ].map((group) => {
+      const [{ list, where, scan, source: { folders } }] = group;
       const each = (value: (source: DataFile) => string | null): string =>
         `[${group.map(({ source }) => literal(value(source))).join(", ")}]`;
       const ofFile = (name: string, value: (source: DataFile) => string | null): string =>
         `cast(${each(value)} as varchar[])[cast(file_index as bigint) + 1] as ${quote(name)}`;
       const constants = [
         ofFile("_headrace_unit", ({ unit }) => unit),
-        ...Object.keys(nativeScan!.constants ?? {}).map((key) =>
-          ofFile(key, (source) => source.nativeScan!.constants![key])
-        ),
+        ...folders.map((_, index) => ofFile(folderColumn(index), (source) => source.folders[index][1])),
       ];
       return `select ${[...list, `_headrace_unit as ${FILE_COLUMN}`].join(", ")} from ` +
         `(select *, ${constants.join(", ")} from ${scan(each(({ path }) => exactPath(path)))}) as t where ${where}`;
@@ -54,24 +61,33 @@ export class NativeReader {
     // A field named file_index would hide the column of that name that DuckDB adds.
     if (format !== "csv" && fields.some((field) => field.toLowerCase() === "file_index")) return false;
     const matches = matchFields(source, this.columns, this.options);
-    return matches.every((indexes) => indexes.length <= 1) && matches.some((indexes) => indexes.length > 0);
+    const own = matches.map((fields) => fields.filter((field) => field >= 0).length);
+    return own.every((count) => count <= 1) && own.some((count) => count > 0);
   }
 
   #shape(source: DataFile): { list: string[]; where: string; scan(paths: string): string } {
     const { columns, options, dialect: { quote, literal, typeName } } = this;
     const { nativeScan, format, fields } = source;
-    const matches = matchFields(source, columns, options).map(([field]) => field as number | undefined);
-    const read = columns.flatMap((column, i) => matches[i] === undefined ? [] : [{ column, field: matches[i] }]);
-    const cell = (field: number): string => `t.${quote(nativeScan!.nameOf(field))}`;
+    const matches = matchFields(source, columns, options);
+    const read = columns.flatMap((column, i) =>
+      matches[i].filter((field) => field >= 0).map((field) => ({ column, field }))
+    );
+    const cell = (field: number): string =>
+      `t.${quote(field < 0 ? folderColumn(folderField(field)) : nativeScan!.nameOf(field))}`;
     const list = columns.map((column, index) => {
-      const field = matches[index];
-      const value = field === undefined ? "null" : this.#value(cell(field), column, source, field);
-      return `cast(${value} as ${typeName({ type: column.type })}) as ${quote(column.name)}`;
+      const values = matches[index].map((field) =>
+        `cast(${this.#value(cell(field), column, source, field)} as ${typeName({ type: column.type })})`
+      );
+      const value = values.length > 1
+        ? `coalesce(${values.join(", ")})`
+        : values[0] ?? `cast(null as ${typeName({ type: column.type })})`;
+      return `${value} as ${quote(column.name)}`;
     });
     const doubts = format === "parquet" ? [] : [read.map(({ field }) => `${cell(field)} is null`).join(" and ")];
     if (format === "csv") {
       const texts = read.filter(({ column }) => column.type === "string").map(({ field }) => cell(field));
       doubts.push(`${cell(0)} in (${[fields[0], `\ufeff${fields[0]}`, ...TOTALS].map(literal).join(", ")})`);
+      doubts.push(`(prefix(${cell(0)}, '#') and regexp_matches(${cell(0)}, ${literal(COMMENT.source)}))`);
       if (source.quotesAllText) doubts.push(read.map(({ field }) => `coalesce(${cell(field)}, '') = ''`).join(" and "));
       if (options.trim !== false) doubts.push(...texts.map((text) => `prefix(${text}, ' ') or suffix(${text}, ' ')`));
     }
@@ -81,22 +97,26 @@ export class NativeReader {
     return { list, where, scan };
   }
 
-  #value(cell: string, column: InferredColumn, source: DataFile, field: number): string {
+  #value(cell: string, column: FileColumn, source: DataFile, field: number): string {
     const { nullValues = [] } = this.options;
     const stored = source.types?.[field];
+    const format = field < 0 ? "csv" : source.format;
+    if (stored && column.blank) return "null";
     const typed = stored && this.#fromTyped(cell, stored, column.type);
     if (typed) return typed;
     // DuckDB would write the number 1.10 as 1.1, and an object without its spaces.
     const jsonAsText =
       `case when ${cell} is null then null when prefix(${cell}, '"') then json_extract_string(${cell}, '$') ` +
       `when regexp_full_match(${cell}, '-?[1-9]\\d*|0|true|false') then cast(${cell} as varchar) else ${NONSTANDARD} end`;
-    const isJsonText = source.format === "json" && column.type === "string";
-    const text = stored ? `cast(${cell} as varchar)` : isJsonText ? jsonAsText : cell;
+    const isJsonText = format === "json" && column.type === "string";
+    const text = format === "parquet" ? `cast(${cell} as varchar)` : isJsonText ? jsonAsText : cell;
     const isJson = column.type === "json";
-    const markers = source.format === "json" && isJson ? [] : nullValues;
+    const markers = format === "json" && isJson ? [] : nullValues;
     const none = [`${text} is null`, ...markers.map((marker) => `${text} = ${this.dialect.literal(marker)}`)];
     if (column.type === "string" && !column.blank && markers.length === 0) return text;
-    const rules = column.blank ? [] : this.#rules(text, column.type, source);
+    const rules = column.blank
+      ? []
+      : this.#rules(text, column.type, format, stored !== undefined && stored.type !== "string", source.delimiter);
     return `case when ${none.join(" or ")} then null ${
       rules.map(([when, then]) => `when ${when} then ${then} `).join("")
     }else ${NONSTANDARD} end`;
@@ -119,19 +139,18 @@ export class NativeReader {
     return nested || stored.type === "bytes" ? NONSTANDARD : undefined;
   }
 
-  #rules(text: string, type: ColumnType, { format, delimiter }: DataFile): Rule[] {
+  #rules(text: string, type: ColumnType, format: DataFile["format"], isTyped: boolean, delimiter?: string): Rule[] {
     const { options, dialect: { literal, typeName } } = this;
     const inferred = !options.columns;
     const matches = (pattern: string): string => `regexp_full_match(${text}, '${pattern}')`;
     const cast = `cast(${text} as ${typeName({ type })})`;
     const whole = (digits: number): string => digits > 0 ? String.raw`-?(0|[1-9]\d{0,${digits - 1}})` : "-?0";
-    const pointIsSure = format !== "csv" || options.decimalMark === "."
+    const mayBeGrouped = delimiter === ";" || this.hasDecimalComma || options.decimalMark === ",";
+    const pointIsSure = isTyped || options.decimalMark === "." || !mayBeGrouped
       ? "true"
-      : options.decimalMark === ","
+      : options.decimalMark === "," && format !== "json"
       ? `not contains(${text}, '.')`
-      : delimiter === ";"
-      ? `not ${matches(String.raw`-?[1-9]\d{0,2}\.\d{3}`)}`
-      : "true";
+      : `not ${matches(String.raw`-?[1-9]\d{0,2}\.\d{3}`)}`;
     const decimal = decimalOf(type);
     if (decimal) {
       const digits = Math.min(decimal.precision - decimal.scale, inferred ? LONGEST_INFERRED_INTEGER : 38);

@@ -3,14 +3,15 @@ import { requireColumn } from "../../engine/sql/predicates.ts";
 import { type Column, toColumns } from "../../engine/table/columns.ts";
 import { StatementError } from "../../engine/warehouse/target.ts";
 import type { LocalTable } from "../../engine/warehouse/local_staging.ts";
-import { RowReader } from "./row_reader.ts";
+import { type Evidence, RowReader } from "./row_reader.ts";
 import { NativeReader } from "./native_reader.ts";
 import type { DataFile } from "./formats/data_file.ts";
-import { requireFields } from "./names.ts";
+import { inferColumns, type InferredColumn, type TableKnowledge } from "./inferred_columns.ts";
+import { type FileColumn, namesByField, requireFields } from "./names.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
 import { RejectCount } from "./rejects.ts";
 import { Spool } from "./spool.ts";
-import { inferColumns, type InferredColumn, TypeInference } from "./type_inference.ts";
+import { TypeInference } from "./type_inference.ts";
 
 const LARGE_BYTES = 32 << 20;
 const MOST_REJECT_WARNINGS = 5;
@@ -23,34 +24,42 @@ export interface StagedFiles {
   rejects: LocalTable;
   /** Warnings to show once it is certain that the rows will be written. */
   warnings: string[];
+  /** Empty if the columns are declared. */
+  inferred: InferredColumn[];
 }
 
 /** Reads files into one table: natively and in one statement where possible, and row by row otherwise. */
 export class FileStager {
   readonly #inferences = new Map<DataFile, TypeInference>();
   readonly #rowByRow = new Set<DataFile>();
+  #inferred: InferredColumn[] = [];
 
-  /** Inferred types are no narrower than those in `stored`. */
+  /** `onFieldsKnown` is called before columns are inferred, once JSON files have shown all their keys. */
   constructor(
     private readonly sources: readonly DataFile[],
-    private readonly stored: readonly Column[],
     private readonly options: Options,
     private readonly context: LoadContext,
+    private readonly table: TableKnowledge & { onFieldsKnown(): void },
   ) {}
 
   async stage(): Promise<StagedFiles> {
-    const { sources, options, context: { localStaging } } = this;
+    const { sources, options, context: { localStaging }, table: { conventions } } = this;
+    for (const source of sources) if (!source.nativeScan) this.#rowByRow.add(source);
     while (true) {
       const columns = await this.#columns();
-      const nativeScan = new NativeReader(columns, options, localStaging.dialect);
+      const nativeReader = (): NativeReader =>
+        new NativeReader(columns, options, localStaging.dialect, conventions.hasDecimalComma);
       // A merge lets the last line win, and DuckDB's JSON reader does not always keep the order of lines.
       const suits = (source: DataFile): boolean =>
-        nativeScan.canRead(source) && !(this.#merges && source.format === "json");
+        nativeReader().canRead(source) && !this.#inferences.get(source)?.needsMore &&
+        !(this.#merges && source.format === "json");
       const unsuited = sources.filter((source) => !this.#rowByRow.has(source) && !suits(source));
       for (const source of unsuited) this.#rowByRow.add(source);
       if (unsuited.length > 0) continue;
       const clean = sources.filter((source) => !this.#rowByRow.has(source));
       const { selects, rejects, warnings } = await this.#readRowByRow(columns);
+      // Those files may have shown a decimal comma.
+      const nativeScan = nativeReader();
       try {
         const unnumbered = nativeScan.selects(clean)
           .map((select) => this.#merges ? `select *, null as ${POSITION} from (${select})` : select);
@@ -58,7 +67,7 @@ export class FileStager {
         if (this.#rowByRow.size > 0) {
           this.context.log(`${this.#rowByRow.size} of ${sources.length} files read line by line`);
         }
-        return { data, rejects: await localStaging.stage(rejects.select()), warnings };
+        return { data, rejects: await localStaging.stage(rejects.select()), warnings, inferred: this.#inferred };
       } catch (error) {
         if (!(error instanceof StatementError) || !await this.#findNonstandard(clean, nativeScan)) throw error;
       }
@@ -70,35 +79,66 @@ export class FileStager {
   }
 
   /** A sample of a CSV file is enough for the native reader, which fails if a later row has other types. */
-  async #columns(): Promise<InferredColumn[]> {
-    const { sources, options, context } = this;
-    if (options.columns) {
-      const columns = toColumns(options.columns);
-      const ignored = new Set(sources.flatMap((source) => requireFields(source, columns, options)));
-      if (ignored.size > 0) {
-        context.log(`not among the columns, and so left out: ${[...ignored].slice(0, 20).join(", ")}`);
-      }
-      return columns;
-    }
+  async #columns(): Promise<FileColumn[]> {
+    const { sources, options, context, table } = this;
+    if (options.columns) return this.#declaredColumns();
     for (const source of sources) {
-      const sampleOnly = source.format === "csv" && !this.#rowByRow.has(source) && source.fields.every(Boolean);
+      // A sample ends before a last line that may be cut off, unless there is no other.
+      const sampleOnly = source.format === "csv" && !this.#rowByRow.has(source) && source.fields.every(Boolean) &&
+        !(source.mayBeCutOff && source.sample!.length <= 1);
       const known = this.#inferences.get(source);
       if (known?.isWhole || (known && sampleOnly)) continue;
       this.#inferences.set(source, await TypeInference.of(source, options, context.signal, sampleOnly));
     }
-    return inferColumns(this.#inferences.values(), this.stored, options);
+    table.onFieldsKnown();
+    this.#inferred = await inferColumns([...this.#inferences.values()], table, options);
+    // With no rows to load, the table keeps the columns that it has.
+    const isLoaded = ({ name }: Column): boolean => name !== FILE_COLUMN && !Object.hasOwn(options.derived ?? {}, name);
+    return this.#inferred.length > 0 ? this.#inferred : table.stored.filter(isLoaded);
+  }
+
+  #declaredColumns(): Column[] {
+    const { sources, options, context, table: { headers, conventions } } = this;
+    const columns = toColumns(options.columns!);
+    const ignored = new Set(sources.flatMap((source) => requireFields(source, columns, options)));
+    if (ignored.size > 0) {
+      context.log(`not among the columns, and so left out: ${[...ignored].slice(0, 20).join(", ")}`);
+    }
+    for (const source of sources) {
+      headers.requireSameUnits(source, columns);
+      if (this.#inferences.has(source)) continue;
+      conventions.learn(TypeInference.ofFirstRows(source, options), namesByField(source, columns, options));
+    }
+    return columns;
+  }
+
+  #evidence(columns: FileColumn[]): Evidence {
+    const { sources, options, context: { signal }, table: { conventions } } = this;
+    const ofFile = async (source: DataFile): Promise<TypeInference> => {
+      const known = this.#inferences.get(source);
+      if (known?.isWhole) return known;
+      const inference = await TypeInference.of(source, options, signal);
+      this.#inferences.set(source, inference);
+      conventions.learn(inference, namesByField(source, columns, options));
+      return inference;
+    };
+    const ofAllFiles = async (): Promise<void> => {
+      for (const source of sources) await ofFile(source);
+    };
+    return { conventions, ofFile, ofAllFiles };
   }
 
   async #findNonstandard(sources: DataFile[], nativeScan: NativeReader): Promise<boolean> {
     const before = this.#rowByRow.size;
     for (const source of sources) {
-      await this.context.localStaging.query(`select count(columns(*)) from (${nativeScan.selects([source])[0]})`)
+      // A count would not do, since Parquet's statistics can answer it.
+      await this.context.localStaging.query(`select max(hash(columns(*))) from (${nativeScan.selects([source])[0]})`)
         .catch((error) => error instanceof StatementError ? this.#rowByRow.add(source) : Promise.reject(error));
     }
     return this.#rowByRow.size > before;
   }
 
-  async #readRowByRow(columns: Column[]): Promise<{ selects: string[]; rejects: Spool; warnings: string[] }> {
+  async #readRowByRow(columns: FileColumn[]): Promise<{ selects: string[]; rejects: Spool; warnings: string[] }> {
     const { options, context } = this;
     const { localStaging } = context;
     const rejects = await Spool.create(REJECT_COLUMNS, localStaging);
@@ -113,19 +153,21 @@ export class FileStager {
       const spool = await Spool.create([...columns, { name: FILE_COLUMN, type: "string" }, ...numbering], localStaging);
       let place = 0;
       for (const source of sources) {
-        const { unit } = source;
-        const count = new RejectCount(unit, options.maxRejects);
-        const reader = new RowReader(source, columns, options, context, this.#inferences.get(source));
+        const { unit, label } = source;
+        // The rejects are kept by `_file` value, so the reason names an archive's member.
+        const member = label === unit ? "" : `in ${label.slice(unit.length + 1)}: `;
+        const count = new RejectCount(label, options.maxRejects);
+        const reader = new RowReader(source, columns, options, context, this.#evidence(columns));
         for await (const { rows, rejects: bad } of reader.read()) {
           count.add(rows.length, bad);
           for (const row of rows) row.push(unit, ...numbering.map(() => String(place++)));
           await spool.add(rows);
           await rejects.add(
-            bad.map(({ line, fault, text }) => [unit, `${line}`, fault!.toWellFormed(), text.toWellFormed()]),
+            bad.map(({ line, fault, text }) => [unit, `${line}`, (member + fault).toWellFormed(), text.toWellFormed()]),
           );
         }
-        const warning = count.finish();
-        if (warning && warnings.length < MOST_REJECT_WARNINGS) warnings.push(warning);
+        const found = count.finish();
+        if (warnings.length < MOST_REJECT_WARNINGS) warnings.push(...found);
         context.progress(rowByRow.indexOf(source) + 1, rowByRow.length, "files");
       }
       selects.push(spool.select(isJson));

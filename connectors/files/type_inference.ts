@@ -1,91 +1,108 @@
-import { type Column, type ColumnType, findColumn, toColumns } from "../../engine/table/columns.ts";
-import { widest } from "../../engine/plan/evolve.ts";
-import type { DataFile } from "./formats/data_file.ts";
-import { inferredNames, matchFields } from "./names.ts";
+import { type ColumnType, toColumns } from "../../engine/table/columns.ts";
+import type { DataFile, RawRecord } from "./formats/data_file.ts";
+import { folderField, matchFields } from "./names.ts";
 import type { Options } from "./options.ts";
-import { Profile } from "./values/profile.ts";
+import { isNumeric, type Origin, Profile } from "./values/profile.ts";
 import type { Spelling } from "./values/spelling.ts";
 
-/** The types and formats of a file's fields, inferred from its values. */
-export class TypeInference {
-  readonly #profiles: Profile[] = [];
+interface LastCell {
+  field: number;
+  text: string;
+  line: number;
+}
 
-  private constructor(readonly source: DataFile, readonly isWhole: boolean) {}
+/** What a file's values show of each field's type, and of how the file writes numbers and dates. */
+export class TypeInference {
+  readonly #profiles = new Map<number, Profile>();
+  hasRows = false;
+  /** The last cell of a file that may be half written. It counts only once `acceptLastCell` is called. */
+  lastCell?: LastCell;
+
+  /** It knows nothing until it is given values. */
+  constructor(readonly source: DataFile, private readonly options: Options, readonly isWhole = false) {}
 
   static async of(source: DataFile, options: Options, signal: AbortSignal, sampleOnly = false): Promise<TypeInference> {
-    const inference = new TypeInference(source, !sampleOnly);
-    const add = (field: number, text: string, isString?: boolean): void =>
-      (inference.#profiles[field] ??= new Profile(source, options)).add(text, isString);
-    if (source.format === "parquet" && !options.columns) {
-      const { constants = {} } = source.nativeScan ?? {};
-      for (const [name, text] of Object.entries(constants)) if (text) add(source.fields.indexOf(name), text);
-      return inference;
-    }
+    const inference = new TypeInference(source, options, !sampleOnly);
+    source.folders.forEach(([, value], index) => value && inference.#add(folderField(index), value, "plain"));
+    // Parquet states its types, but for decimals that are too wide for the native reader.
+    inference.hasRows = source.format === "parquet";
+    if (source.format === "parquet" && !options.columns && source.nativeScan) return inference;
     // A field that is declared as text, such as a version, says nothing of how the file writes numbers.
-    const declared = toColumns(options.columns ?? {});
-    const typed = new Set(
-      matchFields(source, declared, options).filter((_, i) => declared[i].type !== "string").flat(),
-    );
+    const wanted = inference.#declaredFields((type) => type !== "string");
+    let last: RawRecord | undefined;
     for await (const records of source.records(sampleOnly)) {
       signal.throwIfAborted();
-      for (const { cells, fault } of records) {
-        if (fault) continue;
-        cells.forEach((cell, field) => {
-          if (typeof cell !== "string" || field >= source.fields.length || (options.columns && !typed.has(field))) {
-            return;
-          }
-          const isString = source.format === "json" && cell[0] === '"';
-          const text = isString ? JSON.parse(cell) as string : cell;
-          if (!options.nullValues?.includes(text) && !(text === "" && source.quotesAllText)) add(field, text, isString);
-        });
+      for (const record of records) {
+        if (last) inference.#addRecord(last, wanted);
+        last = record;
       }
     }
+    if (!last) return inference;
+    const [field, text] = [last.cells.length - 1, last.cells.at(-1)];
+    const mayBeCut = source.mayBeCutOff && !sampleOnly && !options.columns && !last.fault && text;
+    if (mayBeCut) inference.lastCell = { field, text, line: last.line };
+    inference.#addRecord(mayBeCut ? { ...last, cells: last.cells.slice(0, -1) } : last, wanted);
     return inference;
   }
 
-  /** The conventions that fit a field's values. If several do, those that also fit the other fields are preferred. */
-  possible(field: number, option: Spelling["option"]): string[] | undefined {
-    const own = this.#profiles[field]?.possible(option);
-    const others = this.#profiles.filter((profile) => !profile.isText).map((profile) => profile.possible(option));
-    const shared = own?.filter((convention) => others.every((possible) => possible?.includes(convention) ?? true));
-    return shared?.length ? shared : own;
+  /** With declared columns: what the first rows show of the decimal mark. It reads nothing more of the file. */
+  static ofFirstRows(source: DataFile, options: Options): TypeInference {
+    const inference = new TypeInference(source, options);
+    const wanted = inference.#declaredFields((type) => type !== "int64" && isNumeric(type));
+    if (wanted!.size > 0) { for (const record of source.sample ?? []) inference.#addRecord(record, wanted); }
+    return inference;
   }
 
-  typeOf(field: number, options: Options, exact: boolean): ColumnType | undefined {
-    const mark = options.decimalMark ?? this.possible(field, "decimalMark")?.[0] ?? ".";
-    return this.source.types?.[field]?.type ?? this.#profiles[field]?.type(mark, exact);
+  #declaredFields(test: (type: ColumnType) => boolean): Set<number> | undefined {
+    if (!this.options.columns) return undefined;
+    const declared = toColumns(this.options.columns);
+    return new Set(matchFields(this.source, declared, this.options).filter((_, i) => test(declared[i].type)).flat());
   }
-}
 
-/** A column whose type is inferred. `blank` means that no value has been seen in it yet. */
-export type InferredColumn = Column & { blank?: boolean };
-
-/** The narrowest columns that hold every value of these files, and are no narrower than the `stored` ones. */
-export function inferColumns(
-  inferences: Iterable<TypeInference>,
-  stored: readonly Column[],
-  options: Options,
-): InferredColumn[] {
-  const found = new Map<string, { name: string; type?: ColumnType }>();
-  for (const inference of inferences) {
-    inferredNames(inference.source, options).forEach((name, field) => {
-      const before = findColumn(stored, name);
-      const type = inference.typeOf(field, options, before !== undefined && before.type !== "float64");
-      // An unnamed field with no values is a trailing delimiter, not a column. A sample cannot prove that.
-      if (!type && !inference.source.fields[field] && inference.isWhole) return;
-      const known = found.get(name.toLowerCase()) ?? { name: before?.name ?? name, type: before?.type };
-      found.set(name.toLowerCase(), {
-        ...known,
-        type: type && known.type ? join(known.type, type) : type ?? known.type,
-      });
-    });
+  #addRecord({ cells, fault, line, typed }: RawRecord, wanted?: Set<number>): void {
+    if (fault) return;
+    const { source: { format, fields, types }, options } = this;
+    this.hasRows = true;
+    for (let field = 0; field < cells.length && field < fields.length; field++) {
+      const cell = cells[field];
+      if (typeof cell !== "string" || !(wanted?.has(field) ?? !types?.[field])) continue;
+      if (format !== "json") {
+        const isTyped = typed?.[field] || (types?.[field]?.type ?? "string") !== "string";
+        this.#add(field, cell, isTyped ? "typed" : format === "xlsx" ? "label" : "plain", line);
+      } else if (cell[0] === '"') this.#add(field, JSON.parse(cell), "string", line);
+      // Beside declared columns, a JSON number is a hint at how the same program writes numbers in strings.
+      else this.#add(field, cell, options.columns ? "plain" : "typed", line);
+    }
   }
-  return [...found.values()].map(({ name, type }) => ({ name, type: type ?? "string", blank: !type }));
-}
 
-function join(a: ColumnType, b: ColumnType): ColumnType {
-  if ([a, b].every((type) => /^(int64|float64|decimal[^[]*)$/.test(type)) && [a, b].includes("float64")) {
-    return "float64";
+  #add(field: number, text: string, origin: Origin, line?: number): void {
+    if (this.options.nullValues?.includes(text) || (text === "" && this.source.quotesAllText)) return;
+    this.profile(field).add(text, origin, line);
   }
-  return widest({ name: "", type: a }, { name: "", type: b })?.type ?? "string";
+
+  acceptLastCell(): void {
+    if (this.lastCell) this.#add(this.lastCell.field, this.lastCell.text, "plain", this.lastCell.line);
+    this.lastCell = undefined;
+  }
+
+  profile(field: number): Profile {
+    const listsHaveCommas = (this.source.delimiter ?? ",") === ",";
+    return this.#profiles.getOrInsertComputed(field, () => new Profile(this.options, listsHaveCommas));
+  }
+
+  /** The conventions that fit a field's values, unless it is one of text or no value depends on one. */
+  evidence(field: number, option: Spelling["option"]): string[] | undefined {
+    const profile = this.#profiles.get(field);
+    return profile?.isText ? undefined : profile?.possible(option);
+  }
+
+  evidenceBeside(field: number, option: Spelling["option"]): string[][] {
+    return [...this.#profiles.keys()].filter((other) => other !== field && other >= 0)
+      .map((other) => this.evidence(other, option)).filter((possible) => possible !== undefined);
+  }
+
+  /** Whether the rest of the file may show that what the sample leaves as text is a number, as `6,718` may be. */
+  get needsMore(): boolean {
+    return !this.isWhole && this.#profiles.values().some((profile) => profile.hasUnsettledComma);
+  }
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
-import { FilesProject } from "./support.ts";
+import { FilesProject, fixture } from "./support.ts";
 
 function writeParquet(project, name, select) {
   project.write(`in/${name}`, "");
@@ -66,9 +66,35 @@ Deno.test("nanoseconds in a list are cut with a warning, not rounded into the ne
 Deno.test("a decimal of more than 38 digits keeps its value", async () => {
   using p = new FilesProject();
   // Written by pyarrow: 12.5 and -3.25 in a column "price" of decimal256(65, 30).
-  p.write("in/a.parquet", Deno.readFileSync(new URL("./fixtures/wide_decimal.parquet", import.meta.url)));
+  p.write("in/a.parquet", fixture("wide_decimal.parquet"));
   await p.run();
-  assert.deepEqual(await p.rows("price"), [[-3.25], [12.5]]);
+  assert.deepEqual(await p.rows("price"), [["-3.25"], ["12.50"]]);
+});
+
+Deno.test("wide decimals arrive with every digit, or are refused", async () => {
+  using p = new FilesProject({ "a.parquet": fixture("long_decimals.parquet") });
+  await p.run();
+  assert.deepEqual(await p.rows("id"), [
+    [1, "12345678901234567890.123456789", `${"1".repeat(30)}.${"2".repeat(30)}`],
+    [2, "-0.000000001", null],
+    [3, null, "5"],
+  ]);
+  using declared = new FilesProject({ "a.parquet": fixture("long_decimals.parquet") }, {
+    columns: { price: "decimal(18,9)" },
+  });
+  await declared.run();
+  assert.match((await declared.rejects())[0][2], /cannot hold "12345678901234567890.123456789"/);
+  using nested = new FilesProject({ "a.parquet": fixture("nested_decimal.parquet") });
+  assert.match(await nested.failure(), /"prices" nests a decimal of more than 38 digits/);
+  nested.define({ columns: { id: "int64" } });
+  assert.equal((await nested.run()).rows, 1);
+});
+
+Deno.test("Spark's nanoseconds are cut with a warning, and an encoding that cannot be read is named", async () => {
+  using p = new FilesProject({ "a.parquet": fixture("int96.parquet") });
+  assert.match((await p.run()).warnings.join(), /"at", times are cut to the microsecond/);
+  using split = new FilesProject({ "a.parquet": fixture("split_decimal.parquet") });
+  assert.match(await split.failure(), /BYTE_STREAM_SPLIT.*at in\/a\.parquet.*not supported/s);
 });
 
 Deno.test("folder names such as day=2025-01-01 become columns", async () => {

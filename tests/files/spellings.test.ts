@@ -170,7 +170,7 @@ Deno.test("a file that lacks a column is refused, unless the column is optional"
 Deno.test("files of the wrong kind say what they are", async () => {
   for (
     const [name, content, options, message] of [
-      ["a.csv", "PK\x03\x04rest", {}, /Excel workbook/],
+      ["a.csv", "%PDF-1.7", {}, /PDF document/],
       ["a.csv", "1,2025-01-01\n2,2025-01-02\n", {}, /looks like data.*"header"/s],
       ["a.csv", "id,ID \n1,2\n", { columns: { Id: "int64" } }, /"Id" twice/],
       ["a.jsonl", '{"other": 1}\n', { columns: { id: "int64" } }, /lacks "id"; it has "other"/],

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { files } from "../../mod.ts";
+import { zip } from "../adobe/support.ts";
 import { TestProject } from "../support/project.ts";
 
 /** A project whose one asset, `t`, loads whatever is in the folder `in`. */
@@ -50,3 +52,11 @@ export async function rowsByFile(project) {
   const groups = Object.groupBy(rows, ({ _file }) => _file.slice("in/".length));
   return (name) => (groups[name] ?? []).map(({ _file, ...row }) => Object.values(row));
 }
+
+export const fixture = (name) => Deno.readFileSync(new URL(`./fixtures/${name}`, import.meta.url));
+
+/** Text that only the row reader takes. */
+export const utf16 = (text) => Buffer.from(`\ufeff${text}`, "utf16le");
+
+export const zipOf = (members) =>
+  zip(Object.fromEntries(Object.entries(members).map(([name, content]) => [name, Buffer.from(content)])));

@@ -18,6 +18,17 @@ export function installed(
   return filledOnce(join(cacheFolder(), `${name}-${digest}`), install);
 }
 
+/** Returns the path of a program from a conda-forge package, installing it first if need be. */
+export async function condaProgram(program: string, pin: string): Promise<string> {
+  const channel = ["--override-channels", "--channel", "conda-forge"];
+  const folder = await installed(
+    program,
+    [pin],
+    (folder) => runTool("micromamba", ["create", "--yes", "--quiet", "-p", join(folder, "env"), ...channel, pin]),
+  );
+  return join(folder, "env", "bin", program);
+}
+
 /**
  * Fills a folder unless that has been done, however many processes ask at once. The operating system holds the lock, so
  * a process that is killed blocks nobody, and its half-filled folder is started again.

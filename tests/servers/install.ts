@@ -5,10 +5,12 @@ import { installGcs } from "./gcs.ts";
 import { installMongo } from "./mongo.ts";
 import { installPostgres } from "./postgres.ts";
 import { installOldDuckDB } from "./python.ts";
+import { installS3 } from "./s3.ts";
 import { installAnalyser } from "./zetasql.ts";
 
 const INSTALLERS: [Need, () => Promise<unknown>][] = [
   ["gcs", installGcs],
+  ["s3", installS3],
   ["postgres", installPostgres],
   ["mongo", installMongo],
   ["bigquery", installBigQuery],

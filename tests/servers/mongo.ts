@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { MongoClient } from "mongodb";
-import { installed, runTool } from "./cache.ts";
+import { condaProgram } from "./cache.ts";
 import { loopbackCertificates } from "./certificates.ts";
 import { HOST, type Server, startServer } from "./server.ts";
 
@@ -22,14 +22,8 @@ export interface MongoServer extends Server {
 }
 
 /** Returns the path of `mongod`, from conda-forge. */
-export async function installMongo(): Promise<string> {
-  const channel = ["--override-channels", "--channel", "conda-forge"];
-  const folder = await installed(
-    "mongod",
-    [PACKAGE],
-    (folder) => runTool("micromamba", ["create", "--yes", "--quiet", "-p", join(folder, "env"), ...channel, PACKAGE]),
-  );
-  return join(folder, "env", "bin", "mongod");
+export function installMongo(): Promise<string> {
+  return condaProgram("mongod", PACKAGE);
 }
 
 /** MongoDB's own server, as a single node. */

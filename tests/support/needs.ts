@@ -4,7 +4,7 @@ import { findProgram } from "../servers/cache.ts";
 import { findChromium } from "../servers/chromium.ts";
 import { findPython } from "../servers/python.ts";
 
-export type Need = "postgres" | "mongo" | "bigquery" | "gcs" | "chromium" | "dbt" | "python" | "public-data";
+export type Need = "postgres" | "mongo" | "bigquery" | "gcs" | "s3" | "chromium" | "dbt" | "python" | "public-data";
 
 const PYTHON = "install Python 3.13";
 
@@ -15,6 +15,7 @@ const REQUIREMENTS: Record<Need, { isMet(): unknown; remedy: string }> = {
   dbt: { isMet: findPython, remedy: PYTHON },
   python: { isMet: findPython, remedy: PYTHON },
   gcs: { isMet: () => findProgram("go"), remedy: "install Go" },
+  s3: { isMet: () => findProgram("micromamba"), remedy: "install micromamba" },
   chromium: { isMet: findChromium, remedy: "install Chromium" },
   "public-data": {
     isMet: () => Deno.env.get("HEADRACE_PUBLIC_DATA") && existsSync(publicData()),

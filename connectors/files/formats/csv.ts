@@ -1,4 +1,5 @@
 import type { Dialect } from "../../../engine/warehouse/dialect.ts";
+import { mayHoldNonData } from "../non_data/find.ts";
 import type { Options } from "../options.ts";
 import { type CsvLayout, findLayout } from "./csv_layout.ts";
 import { type CsvRecord, CsvSplitter } from "./csv_splitter.ts";
@@ -10,12 +11,12 @@ import {
   type Messages,
   type NativeScan,
 } from "./data_file.ts";
+import { Table } from "./table.ts";
 import { mayBeUtf8, readHead, readText, UNDECODED_FAULT } from "./text.ts";
 
 const HEAD_LINES = 50;
-
-/** Labels that mark a spreadsheet's last row as a total. */
-export const TOTALS = ["Total", "TOTAL", "Totals", "Grand Total"];
+/** How many rows at each end of a file are looked at before it is left to DuckDB. */
+const EDGE_ROWS = 20;
 
 /** Undefined for a file that holds nothing, not even a header. */
 export async function openCsv(
@@ -25,75 +26,59 @@ export async function openCsv(
   messages: Messages,
   dialect: Dialect,
 ): Promise<DataFile | undefined> {
-  const lines = HEAD_LINES + (options.skipRows ?? 0);
-  const layout = findLayout(file.unit, await readHead(file, options, lines, LONGEST_LINE), options, prefersTabs) ??
-    findLayout(file.unit, await readHead(file, options, Infinity, LONGEST_LINE), options, prefersTabs);
-  if (!layout) return undefined;
-  const { fields, headerLine, above, syntax: { delimiter }, quotesAllText } = layout;
-  if (above.length > 0) {
-    // With declared columns the header row is certain, so only log. Otherwise it is a guess, so warn.
-    messages[options.columns ? "log" : "warn"](
-      `${file.unit}: line ${headerLine} is taken for the header, and what stands above it is passed over; ` +
-        'the option "skipRows" settles it',
-    );
+  const layoutIn = async (lines: number): Promise<ReturnType<typeof findLayout>> =>
+    findLayout(file, await readHead(file, options, lines, LONGEST_LINE), options, prefersTabs);
+  const found = await layoutIn(HEAD_LINES + (options.skipRows ?? 0)) ?? await layoutIn(Infinity);
+  if (!found) return undefined;
+  const { layout } = found;
+  const { header, syntax, quotesEverything } = layout;
+  const checked = (record: CsvRecord): CsvRecord => {
+    if (!record.text.isWellFormed()) record.fault = UNDECODED_FAULT;
+    if (quotesEverything) record.cells = record.cells.map((cell) => cell || null);
+    return record;
+  };
+  async function* lines(sampleOnly?: boolean): AsyncIterable<CsvRecord[]> {
+    const splitter = new CsvSplitter(file.label, syntax);
+    for await (const text of readText(file, options, messages, sampleOnly)) {
+      yield splitter.push(text, false).map(checked);
+    }
+    yield splitter.push("", true).map(checked);
   }
-  const { longestLine, hasSpacedQuotes } = file.content;
-  const suitsDuckDB = headerLine <= 1 && !options.skipRows && !hasSpacedQuotes && longestLine < LONGEST_NATIVE_LINE;
+  const table = new Table(file.label, header, lines, options, messages);
+  const sample = table.body(found.records).slice(0, EDGE_ROWS);
+  const { longestLine, hasSpacedQuotes, tail, size } = file.content;
+
+  async function isAllData(): Promise<boolean> {
+    if (tail.length === size) {
+      const whole = await Array.fromAsync(lines(true));
+      return (await table.nonData(whole.flat())).reasons.size === 0;
+    }
+    const text = tail.toString("utf8", tail.indexOf("\n") + 1);
+    const last = new CsvSplitter(file.label, syntax).push(text, true).slice(1).slice(-EDGE_ROWS);
+    const isSuspect = last.length === 0 || mayHoldNonData(header.fields, sample, table.body(last));
+    return !isSuspect || (await table.nonData()).reasons.size === 0;
+  }
+
+  const suitsDuckDB = header.line <= 1 && !options.skipRows && !options.escape && !hasSpacedQuotes &&
+    longestLine < LONGEST_NATIVE_LINE && mayBeUtf8(file, options) && await isAllData();
   return {
     ...file,
     format: "csv",
-    fields,
-    delimiter,
-    quotesAllText,
-    nativeScan: suitsDuckDB && mayBeUtf8(file, options) ? nativeScanOf(file, layout, dialect) : undefined,
-
-    async *records(sampleOnly) {
-      const splitter = new CsvSplitter(file.unit, layout.syntax);
-      const firstLine = Math.max(headerLine, options.skipRows ?? 0) + 1;
-      const rowsOf = (records: CsvRecord[]): CsvRecord[] =>
-        records.filter((record) => record.line >= firstLine && !isFiller(record, layout))
-          .map((record) => checked(record, layout));
-      // Hold back one row, because only the last row can be a total.
-      let last: CsvRecord[] = [];
-      for await (const text of readText(file, options, messages, sampleOnly)) {
-        const rows = [...last, ...rowsOf(splitter.push(text, false))];
-        last = rows.splice(-1);
-        yield rows;
-        if (sampleOnly && rows.length > 0) return;
-      }
-      const rows = [...last, ...rowsOf(splitter.push("", true))];
-      const final = rows.at(-1);
-      if (final && TOTALS.includes(final.cells[0]!) && final.cells.some((cell) => !cell)) {
-        final.fault ??= "it is a row of totals";
-      }
-      yield rows;
-    },
+    fields: header.fields,
+    delimiter: syntax.delimiter,
+    quotesAllText: header.quotesAllText,
+    sample,
+    mayBeCutOff: !/[\r\n"]\0?$/.test(tail.toString("latin1", tail.length - 2)),
+    nativeScan: suitsDuckDB ? nativeScanOf(file, layout, dialect) : undefined,
+    records: (sampleOnly) => table.records(sampleOnly),
   };
 }
 
-/** A blank row, or the header again, as in files that were joined end to end. */
-function isFiller({ cells, fault }: CsvRecord, { fields, headerLine, quotesAllText }: CsvLayout): boolean {
-  if (fault) return false;
-  if (cells.every((cell) => cell === null || (cell === "" && quotesAllText))) return true;
-  return headerLine > 0 && fields.length > 1 && fields.every((field, index) => field === (cells[index]?.trim() ?? ""));
-}
-
-function checked(record: CsvRecord, { fields, quotesEverything }: CsvLayout): CsvRecord {
-  const { cells, text } = record;
-  const needed = fields.findLastIndex(Boolean) + 1;
-  if (!text.isWellFormed()) record.fault = UNDECODED_FAULT;
-  if (cells.length < needed || (cells.length > fields.length && cells.slice(fields.length).some(Boolean))) {
-    record.fault ??= `expected ${fields.length} cells, found ${cells.length}`;
-  }
-  if (quotesEverything) record.cells = cells.map((cell) => cell || null);
-  return record;
-}
-
 function nativeScanOf({ content }: LocalFile, layout: CsvLayout, { literal }: Dialect): NativeScan {
-  const { fields, headerLine, quotesEverything, syntax: { delimiter, quote } } = layout;
+  const { header: { fields, line }, quotesEverything, syntax: { delimiter, quote } } = layout;
   const nameOf = (field: number): string => `c${field}`;
   const settings = [
-    `auto_detect = false, strict_mode = true, hive_partitioning = false, header = ${headerLine > 0}`,
+    `auto_detect = false, strict_mode = true, hive_partitioning = false, header = ${line > 0}`,
     `compression = '${content.gzipped ? "gzip" : "none"}', allow_quoted_nulls = ${quotesEverything}`,
     `delim = ${literal(delimiter)}, quote = ${literal(quote)}, escape = ${literal(quote)}`,
     `columns = {${fields.map((_, field) => `${nameOf(field)}: 'VARCHAR'`).join(", ")}}`,

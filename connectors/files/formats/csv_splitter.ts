@@ -4,6 +4,8 @@ export interface CsvSyntax {
   delimiter: string;
   /** Empty when nothing is quoted. */
   quote: string;
+  /** The character that makes a quote, a delimiter, a line end or itself plain text. */
+  escape?: string;
   /** Whether spaces around an unquoted cell are dropped. */
   trim: boolean;
 }
@@ -24,26 +26,30 @@ export class CsvSplitter {
   #text = "";
   #line = 1;
 
-  constructor(private readonly unit: string, private readonly syntax: CsvSyntax) {}
+  constructor(private readonly label: string, private readonly syntax: CsvSyntax) {}
 
   /** Adds text, and returns the records that are now complete. */
   push(piece: string, isLast: boolean): CsvRecord[] {
     const text = this.#text + piece;
-    const { delimiter, quote } = this.syntax;
+    const { delimiter, quote, escape } = this.syntax;
     const records: CsvRecord[] = [];
     let at = 0;
     while (at < text.length) {
       let end = lineEnd(text, at);
-      if (end - at > LONGEST_LINE) throw lineTooLong(this.unit, this.#line);
+      if (end - at > LONGEST_LINE) throw lineTooLong(this.label, this.#line);
       // A carriage return at the very end may be half of a line end.
       if (!isLast && end >= text.length - 1 && text[end] !== "\n") break;
       const record: CsvRecord = { line: this.#line, text: text.slice(at, end), cells: [], quoted: 0 };
-      if (!quote || !record.text.includes(quote)) record.cells = record.text.split(delimiter).map(this.#bare);
+      const isPlain = !(quote && record.text.includes(quote)) && !(escape && record.text.includes(escape));
+      if (isPlain) record.cells = record.text.split(delimiter).map(this.#bare);
       else {
         const attempt = this.#withQuotes(text, at, isLast);
         if (attempt === "unfinished" && !isLast && text.length - at <= LONGEST_LINE) break;
         if (typeof attempt === "string") {
-          record.fault = 'a quote is not closed where its cell ends; if quotes are plain text, set "quote" to false';
+          const fix = !escape && record.text.includes(`\\${quote}`)
+            ? String.raw`if a backslash escapes quotes, set "escape" to "\\"`
+            : 'if quotes are plain text, set "quote" to false';
+          record.fault = `a quote is not closed where its cell ends; ${fix}`;
         } else {
           end = attempt.end;
           Object.assign(record, { cells: attempt.cells, quoted: attempt.quoted, text: text.slice(at, end) });
@@ -66,7 +72,7 @@ export class CsvSplitter {
   };
 
   #withQuotes(text: string, start: number, isLast: boolean): Attempt {
-    const { delimiter, quote } = this.syntax;
+    const { delimiter, quote, escape } = this.syntax;
     const pastSpaces = (from: number): number => {
       while (text[from] === " " && delimiter !== " ") from++;
       return from;
@@ -77,22 +83,49 @@ export class CsvSplitter {
     for (let at = start, quoted = 0;; at++) {
       const open = pastSpaces(at);
       if (text[open] === quote) {
-        let close = text.indexOf(quote, open + 1);
-        while (close >= 0 && text[close + 1] === quote) close = text.indexOf(quote, close + 2);
+        const close = escape ? this.#escapedEnd(text, open + 1) : quotedEnd(text, open + 1, quote);
         if (close < 0) return "unfinished";
-        cells.push(text.slice(open + 1, close).replaceAll(quote + quote, () => quote));
+        const inner = text.slice(open + 1, close);
+        cells.push(escape ? this.#unescaped(inner, true) : inner.replaceAll(quote + quote, () => quote));
         quoted++;
         at = pastSpaces(close + 1);
         if (!endsCell(at)) return "malformed";
       } else {
         const from = at;
-        while (!endsCell(at)) at++;
-        cells.push(this.#bare(text.slice(from, at)));
+        while (!endsCell(at)) at += text[at] !== escape ? 1 : text.startsWith("\r\n", at + 1) ? 3 : 2;
+        const cell = this.#bare(text.slice(from, at));
+        cells.push(cell && escape ? this.#unescaped(cell, false) : cell);
       }
       if (!isLast && at >= text.length - 1 && text[at] !== "\n") return "unfinished";
       if (text[at] !== delimiter) return { end: at, cells, quoted };
     }
   }
+
+  #escapedEnd(text: string, from: number): number {
+    const { quote, escape } = this.syntax;
+    for (let at = from; at < text.length; at++) {
+      if (text[at] === escape || (text[at] === quote && text[at + 1] === quote)) at++;
+      else if (text[at] === quote) return at;
+    }
+    return -1;
+  }
+
+  /** Before any other character the escape is plain text, as in `\N` and `C:\temp`. */
+  #unescaped(cell: string, isQuoted: boolean): string {
+    const { delimiter, quote, escape } = this.syntax;
+    let plain = "";
+    for (let at = 0; at < cell.length; at++) {
+      const isEscape = cell[at] === escape && [escape, quote, delimiter, '"', "\r", "\n"].includes(cell[at + 1]);
+      plain += cell[isEscape || (isQuoted && cell[at] === quote) ? ++at : at];
+    }
+    return plain;
+  }
+}
+
+function quotedEnd(text: string, from: number, quote: string): number {
+  let close = text.indexOf(quote, from);
+  while (close >= 0 && text[close + 1] === quote) close = text.indexOf(quote, close + 2);
+  return close;
 }
 
 export function lineEnd(text: string, from: number): number {

@@ -1,6 +1,7 @@
 import { HeadraceError } from "../../../engine/base/errors.ts";
 import type { Column } from "../../../engine/table/columns.ts";
 import type { Content } from "../content.ts";
+import type { Folder } from "./folders.ts";
 
 export const LONGEST_LINE = 16 << 20;
 /** A file with longer lines is read row by row, because DuckDB does not enforce `LONGEST_LINE`. */
@@ -11,8 +12,11 @@ export const DEEPEST_JSON = 500;
 export interface LocalFile {
   /** Its `_file` value. */
   unit: string;
+  /** Its name in messages. For a member of an archive, that is `unit` and then the member's name. */
+  label: string;
   /** Its path below the pattern's folder. */
   name: string;
+  folders: Folder[];
   path: string;
   content: Content;
 }
@@ -27,6 +31,10 @@ export interface RawRecord {
   cells: Cell[];
   /** Why the record is rejected, if it is. */
   fault?: string;
+  /** It is rejected as a comment, a note or a total, which is no fault of the file. */
+  isNotData?: boolean;
+  /** The cells that a sheet or a Parquet file stores as numbers or dates. They are in standard form. */
+  typed?: boolean[];
 }
 
 /** How DuckDB's native reader reads a file. Files with identical scans are read together. */
@@ -35,17 +43,21 @@ export interface NativeScan {
   scan(paths: string, fields: number[], columns: readonly Column[]): string;
   /** A field's name in the scan. */
   nameOf(field: number): string;
-  /** Text fields that are the same in every row and are not in the scan. */
-  constants?: Record<string, string | null>;
 }
 
 /** A file whose format and layout are known. */
 export interface DataFile extends LocalFile {
-  format: "csv" | "json" | "parquet";
+  format: "csv" | "xlsx" | "json" | "parquet";
   /** As the file spells them. In JSON, more appear as its records are read. */
   fields: string[];
-  /** For Parquet: each field's type, where it is not text from a folder's name. */
+  /** For Parquet: each field's type, unless its values must tell. */
   types?: (Column | undefined)[];
+  /** For Parquet: whether a field is not NULL in some row. */
+  hasValues?(field: number): Promise<boolean>;
+  /** For CSV and sheets: the first few rows. */
+  sample?: RawRecord[];
+  /** For CSV: it has no last line end, so its last cell may be half written. */
+  mayBeCutOff?: boolean;
   /** For CSV. */
   delimiter?: string;
   /** For CSV: whether all text is quoted, so that `""` means the same as an empty cell. */
@@ -56,19 +68,25 @@ export interface DataFile extends LocalFile {
   nativeScan?: NativeScan;
 }
 
-/** Where a reader says what it assumed or left out. */
+/** Where a reader says what it assumed or left out, and learns that it is to stop. */
 export interface Messages {
   log(message: string): void;
   warn(message: string): void;
+  signal: AbortSignal;
 }
 
-export function fileError(unit: string, line: number | undefined, message: string, fix: string): HeadraceError {
-  return new HeadraceError(message, { at: { file: unit, line }, fix });
+/** Whether a line of the file names its columns. */
+export function isTable({ format }: DataFile): boolean {
+  return format === "csv" || format === "xlsx";
 }
 
-export function lineTooLong(unit: string, line: number): HeadraceError {
+export function fileError(label: string, line: number | undefined, message: string, fix: string): HeadraceError {
+  return new HeadraceError(message, { at: { file: label, line }, fix });
+}
+
+export function lineTooLong(label: string, line: number): HeadraceError {
   const fix = "check that the file has the format that its name says, and one record a line";
-  return fileError(unit, line, `a record is longer than the limit of ${LONGEST_LINE >> 20} MiB`, fix);
+  return fileError(label, line, `a record is longer than the limit of ${LONGEST_LINE >> 20} MiB`, fix);
 }
 
 export function countLineEnds(text: string): number {

@@ -3,7 +3,9 @@ import type { Dialect } from "../../../engine/warehouse/dialect.ts";
 import { matchFields } from "../names.ts";
 import type { Options } from "../options.ts";
 import { jsonFault, type JsonLayout, JsonSplitter, type JsonText, partsOf } from "./json_syntax.ts";
+import { JsonOutline, type NestedArray, recordArrays } from "./json_wrapper.ts";
 import {
+  countLineEnds,
   type DataFile,
   fileError,
   type LocalFile,
@@ -20,18 +22,19 @@ const MOST_KEYS = 10_000;
 /** A cell is the JSON text of a value. Undefined for a file that holds nothing. */
 export async function openJson(
   file: LocalFile,
+  isNamedLines: boolean,
   options: Options,
-  messages: Messages,
+  messages: Messages & { columnNames: string[] },
   dialect: Dialect,
 ): Promise<DataFile | undefined> {
   if (file.content.last === "") return undefined;
-  const layout = layoutOf(await readHead(file, options, 10, HEAD));
+  const { layout, arrays } = await structureOf(file, isNamedLines, options, messages);
   const fields: string[] = [];
   const indexes = new Map<string, number>();
   const indexOf = (key: string, line: number): number => {
     if (!indexes.has(key)) indexes.set(key, fields.push(JSON.parse(key)) - 1);
     if (fields.length <= MOST_KEYS) return indexes.get(key)!;
-    throw fileError(file.unit, line, `the records have more than ${MOST_KEYS} keys`, "put such keys inside one field");
+    throw fileError(file.label, line, `the records have more than ${MOST_KEYS} keys`, "put such keys inside one field");
   };
 
   function toRecord({ line, text, fault }: JsonText): RawRecord {
@@ -51,7 +54,7 @@ export async function openJson(
 
   const { hasLongFraction, last, longestLine } = file.content;
   // DuckDB would round such numbers, and would read an array that is cut off after a comma as if it were whole.
-  const suitsDuckDB = !hasLongFraction &&
+  const suitsDuckDB = !hasLongFraction && !arrays &&
     (layout === "lines" ? longestLine < LONGEST_NATIVE_LINE : (layout === "array" && last === "]"));
   const source: DataFile = {
     ...file,
@@ -60,28 +63,77 @@ export async function openJson(
     nativeScan: suitsDuckDB && mayBeUtf8(file, options) ? nativeScanOf(file, layout, fields, dialect) : undefined,
 
     async *records(sampleOnly) {
-      const splitter = new JsonSplitter(file.unit, layout);
-      for await (const text of readText(file, options, messages, sampleOnly)) {
-        const pieces = splitter.push(text, false);
+      const texts = readText(file, options, messages, sampleOnly);
+      for await (const pieces of arrays ? splitArrays(file, texts, arrays) : split(file, texts, layout)) {
         yield pieces.map(toRecord);
         if (sampleOnly && pieces.length > 0) return;
       }
-      yield splitter.push("", true).map(toRecord);
     },
   };
   // The first records show how the file spells its keys.
   await Array.fromAsync(source.records(true));
   const declared = toColumns(options.columns ?? {});
   const matches = matchFields(source, declared, options);
-  if (fields.length > 0 && declared.length > 0 && matches.every((indexes) => indexes.length === 0)) return source;
+  if (fields.length > 0 && declared.length > 0 && matches.flat().every((field) => field < 0)) return source;
   // Declared keys that the first records lack may appear later.
-  declared.forEach(({ name }, index) => matches[index].length === 0 && indexOf(JSON.stringify(name), 1));
+  declared.forEach(({ name }, index) => matches[index].every((field) => field < 0) && indexOf(JSON.stringify(name), 1));
   return source;
 }
 
-function layoutOf(head: string): JsonLayout {
-  if (/^\s*\[(?![^\r\n]*\][ \t]*[\r\n]+\s*\{)/.test(head)) return "array";
-  return /^\s*\{[^\r\n]*[\r\n]+\s*"/.test(head) ? "sequence" : "lines";
+async function* split(file: LocalFile, texts: AsyncIterable<string>, layout: JsonLayout): AsyncIterable<JsonText[]> {
+  const splitter = new JsonSplitter(file.label, layout);
+  for await (const text of texts) yield splitter.push(text, false);
+  yield splitter.push("", true);
+}
+
+async function* splitArrays(
+  file: LocalFile,
+  texts: AsyncIterable<string>,
+  arrays: NestedArray[],
+): AsyncIterable<JsonText[]> {
+  let [offset, index] = [0, 0];
+  let splitter: JsonSplitter | undefined;
+  for await (const text of texts) {
+    for (; arrays[index]?.start < offset + text.length; index++) {
+      const { start, end, line } = arrays[index];
+      const isLast = end <= offset + text.length;
+      splitter ??= new JsonSplitter(file.label, "array", line);
+      yield splitter.push(text.slice(Math.max(0, start - offset), end - offset), isLast);
+      if (!isLast) break;
+      splitter = undefined;
+    }
+    offset += text.length;
+  }
+  if (splitter) yield splitter.push("", true);
+}
+
+/** Where the records are: at the top of the file in some layout, or in `arrays` inside an object. */
+async function structureOf(
+  file: LocalFile,
+  isNamedLines: boolean,
+  options: Options,
+  messages: Messages & { columnNames: string[] },
+): Promise<{ layout: JsonLayout; arrays?: NestedArray[] }> {
+  const { recordsPath } = options;
+  const head = await readHead(file, options, 10, HEAD);
+  if (!recordsPath && /^\s*\[(?![^\r\n]*\][ \t]*[\r\n]+\s*\{)/.test(head)) return { layout: "array" };
+  const outline = new JsonOutline(recordsPath || undefined);
+  outline.push(head);
+  const whole = outline.isDone ? outline : await outlineOf(file, options, messages);
+  const spansLines = (whole.firstEnd ?? 0) > countLineEnds(/^\s*/.exec(head)![0]) + 1;
+  const layout = spansLines || /^\s*\{[^\r\n]*[\r\n]+\s*"/.test(head) ? "sequence" : "lines";
+  const isRecord = recordsPath === "" || (!recordsPath && isNamedLines && !spansLines);
+  return { layout, arrays: isRecord ? undefined : recordArrays(file, whole, messages.columnNames, options, messages) };
+}
+
+async function outlineOf(file: LocalFile, options: Options, messages: Messages): Promise<JsonOutline> {
+  const outline = new JsonOutline(options.recordsPath || undefined);
+  for await (const text of readText(file, options, messages)) {
+    messages.signal.throwIfAborted();
+    outline.push(text);
+    if (outline.isDone) break;
+  }
+  return outline;
 }
 
 function nativeScanOf({ content }: LocalFile, layout: JsonLayout, fields: string[], { literal }: Dialect): NativeScan {

@@ -73,10 +73,12 @@ export function jsonFault(text: string): string | undefined {
 
 export class JsonSplitter {
   #text = "";
-  #line = 1;
+  #line: number;
   #inArray = false;
 
-  constructor(private readonly unit: string, private readonly layout: JsonLayout) {}
+  constructor(private readonly label: string, private readonly layout: JsonLayout, firstLine = 1) {
+    this.#line = firstLine;
+  }
 
   /** Adds text, and returns the values that are now complete. */
   push(more: string, isLast: boolean): JsonText[] {
@@ -86,7 +88,7 @@ export class JsonSplitter {
     while ((at = this.#pastGap(text, at, isLast)) < text.length) {
       const found = this.layout === "lines" ? lineEnd(text, at) : measure(text, at).end;
       const end = found < 0 ? text.length : found;
-      if (end - at > LONGEST_LINE) throw lineTooLong(this.unit, this.#line);
+      if (end - at > LONGEST_LINE) throw lineTooLong(this.label, this.#line);
       if (!isLast && (end === text.length || text[at] === "\r")) break;
       const piece = { line: this.#line, text: text.slice(at, end) };
       if (this.layout !== "lines") this.#line += countLineEnds(piece.text);

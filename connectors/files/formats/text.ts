@@ -25,7 +25,7 @@ export function mayBeUtf8(file: LocalFile, options: Options): boolean {
 export async function* readText(
   file: LocalFile,
   options: Options,
-  messages: Messages,
+  messages: Pick<Messages, "warn">,
   sampleOnly = false,
 ): AsyncIterable<string> {
   const bytes = readBytes(file.path, file.content.gzipped, sampleOnly ? GLANCE : undefined);
@@ -37,7 +37,7 @@ export async function* readText(
   }
   const guessed = (): void =>
     messages.warn(
-      `${file.unit} is not UTF-8 and was read as Windows-1252; if it is not that, set the option "encoding"`,
+      `${file.label} is not UTF-8 and was read as Windows-1252; if it is not that, set the option "encoding"`,
     );
   const decode = (chunk: Buffer): string => {
     if (isUtf8(chunk)) return chunk.toString("utf8");
@@ -69,7 +69,7 @@ function decodeLine(line: string, onGuess?: () => void): string {
 /** The start of the file: at least `lines` whole lines, unless the file ends or `most` characters are read first. */
 export async function readHead(file: LocalFile, options: Options, lines: number, most: number): Promise<string> {
   let [head, found] = ["", 0];
-  for await (const text of readText(file, options, { log() {}, warn() {} }, true)) {
+  for await (const text of readText(file, options, { warn() {} }, true)) {
     head += text;
     found += text.match(/\r\n?|\n/g)?.length ?? 0;
     if (found > lines) return head.slice(0, Math.max(head.lastIndexOf("\n"), head.lastIndexOf("\r")) + 1);

@@ -1,9 +1,10 @@
 import { Buffer } from "node:buffer";
 import { type ColumnType, decimalOf } from "../../../engine/table/columns.ts";
 import { jsonFault } from "../formats/json_syntax.ts";
-import { readNumber, toDecimal, toInt64, withoutFloatNoise } from "./numbers.ts";
-import type { Reading } from "./spelling.ts";
-import { readDigitsAsMoment, readMoment, readTime } from "./times.ts";
+import { readAmount } from "./amounts.ts";
+import { toDecimal, toInt64, withoutFloatNoise } from "./numbers.ts";
+import { isValid, type Reading } from "./spelling.ts";
+import { FIRST_SHORT_YEAR, hasShortYear, readDigitsAsMoment, readMoment, readTime } from "./times.ts";
 
 /** Converts text to one type in two steps, `read` and `fit`. In between, the caller resolves ambiguous formats. */
 export interface Converter {
@@ -15,8 +16,9 @@ export interface Converter {
 export interface Settings {
   /** The zone of timestamps that name none. */
   timeZone?: string;
-  /** Called when digits are dropped. */
-  onRounding(what: string): void;
+  twoDigitYearsFrom?: number;
+  /** Called when digits or a currency are dropped, or a century is guessed. */
+  warn(what: string): void;
 }
 
 export const TRUE_WORDS = ["true", "t", "yes", "y", "1", "on"];
@@ -25,13 +27,33 @@ const NOT_FINITE = /^(nan|[-+]?inf(inity)?)$/i;
 const HAS_ZONE = /T.*[-+Z]/;
 
 const same = (text: string): string => text;
-const moment = (text: string): Reading => readDigitsAsMoment(text) ?? readMoment(text);
 
 /** For a type that is not an array. */
-export function converterFor(type: ColumnType, { timeZone = "UTC", onRounding }: Settings): Converter {
+export function converterFor(type: ColumnType, { timeZone = "UTC", twoDigitYearsFrom, warn }: Settings): Converter {
+  let [hasGuessed, firstUnit] = [false, ""];
+  const moment = (text: string): Reading => {
+    const reading = readDigitsAsMoment(text) ?? readMoment(text, twoDigitYearsFrom);
+    if (!hasGuessed && twoDigitYearsFrom === undefined && hasShortYear(text) && isValid(reading)) {
+      hasGuessed = true;
+      warn(
+        `the century of two-digit years is guessed: they are taken for ${FIRST_SHORT_YEAR} to ${
+          FIRST_SHORT_YEAR + 99
+        }; ` +
+          'set "twoDigitYearsFrom" to the earliest year that they can mean',
+      );
+    }
+    return reading;
+  };
+  const readNumber = (text: string): Reading => {
+    const { value, unit } = readAmount(text);
+    if (unit && unit !== (firstUnit ||= unit) && isValid(value)) {
+      warn(`there are amounts in both ${firstUnit} and ${unit}, and only their numbers are stored`);
+    }
+    return value;
+  };
   const toMicroseconds = (text: string): string =>
     text.replace(/(\.\d{6})(\d+)/, (_, kept: string, dropped: string) => {
-      if (Number(dropped) > 0) onRounding("times are cut to the microsecond");
+      if (Number(dropped) > 0) warn("times are cut to the microsecond");
       return kept;
     });
   const withClock = (text: string): string => text.length === 10 ? `${text}T00:00:00` : toMicroseconds(text);
@@ -40,7 +62,7 @@ export function converterFor(type: ColumnType, { timeZone = "UTC", onRounding }:
     const fit = (number: string): string | undefined => toDecimal(number, decimal.precision, decimal.scale);
     const denoised = (number: string): string | undefined => {
       const value = fit(withoutFloatNoise(number) ?? number);
-      if (value) onRounding("float noise, as in 0.30000000000000004, is rounded off");
+      if (value) warn("float noise, as in 0.30000000000000004, is rounded off");
       return value;
     };
     return { read: readNumber, fit: (number) => fit(number) ?? denoised(number) };

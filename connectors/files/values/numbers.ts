@@ -2,10 +2,12 @@ import type { Reading } from "./spelling.ts";
 
 const PLAIN = /^-?\d+$/;
 const GROUPED = String.raw`[1-9]\d{0,2}(?:(?<gap>[GAP '\u2019\u00a0\u202f])\d{3}(?:\k<gap>\d{3})*)`;
+// In India the groups above the last have two digits: 12,34,567.
+const IN_LAKHS = String.raw`|[1-9]\d?(?:,\d\d)+,\d{3}`;
 const numberWith = (mark: string, gap: string): RegExp =>
   new RegExp(
     `^(?=[${mark}]?\\d)(?<whole>\\d*|${
-      GROUPED.replace("GAP", gap)
+      GROUPED.replace("GAP", gap) + (gap === "," ? IN_LAKHS : "")
     })(?:[${mark}](?<part>\\d*))?(?<power>e[-+]?\\d{1,3})?$`,
     "i",
   );
@@ -26,7 +28,7 @@ export function readNumber(text: string): Reading {
 }
 
 /** The digits before and after the point of a number in standard form, without leading or trailing zeros. */
-function digitsOf(number: string): { sign: string; whole: string; part: string } {
+export function digitsOf(number: string): { sign: string; whole: string; part: string } {
   const [, sign, before, after = "", power = "0"] = /^(-?)(\d+)(?:\.(\d+))?(?:e(.+))?$/i.exec(number)!;
   const point = before.length + Number(power);
   const digits = "0".repeat(Math.max(0, -point)) + (before + after).padEnd(point, "0");

@@ -12,3 +12,15 @@ export type Reading = string | Spelling | undefined;
 export function conventionsOf({ meanings }: Spelling): string[] {
   return Object.keys(meanings).filter((convention) => meanings[convention] !== undefined);
 }
+
+/** What a text can mean, in standard form. */
+export function meaningsOf(reading: Reading): string[] {
+  return (typeof reading === "object" ? Object.values(reading.meanings) : [reading]).filter((one) => one !== undefined);
+}
+
+export function isValid(reading: Reading): boolean {
+  return meaningsOf(reading).length > 0;
+}
+
+/** Texts that mean NULL in every column but one of text. */
+export const NO_VALUE = new Set(["", "NULL", "null", "\\N"]);

@@ -8,34 +8,44 @@ const DATE_AND_TIME = new RegExp(String.raw`^(.*?\d)(?:(?:T|,?\s+)${CLOCK}(?:${Z
 const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/;
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)$/;
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /i;
-const DAY_THEN_NAME = /^(?<day>\d\d?)(?:st|nd|rd|th|\.)?[ -](?<name>[a-z]{3,9})\.?,?[ -](?<year>\d{4})$/i;
+const DAY_THEN_NAME = /^(?<day>\d\d?)(?:st|nd|rd|th|\.)?[ -](?<name>[a-z]{3,9})\.?,?[ -](?<year>\d{4}|\d\d)$/i;
 const NAME_THEN_DAY = /^(?<name>[a-z]{3,9})\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{4})$/i;
+
+const SHORT_YEAR = /^([a-z]+,? )?\d\d?[a-z]*[-/. ]+(\d\d?|[a-z]+)[-/., ]+\d\d(?![\d:])/i;
+
+/** The first of the hundred years in which a two-digit year falls by default, as in POSIX. */
+export const FIRST_SHORT_YEAR = 1969;
+
+/** Whether a date leaves its century out. */
+export function hasShortYear(text: string): boolean {
+  return SHORT_YEAR.test(text);
+}
 
 const pad = (number: number | string, width = 2): string => String(number).padStart(width, "0");
 
-function dateOf(yearText: string, month: number | string, day: string): string | undefined {
-  const year = Number(yearText) + (yearText.length > 2 ? 0 : Number(yearText) < 69 ? 2000 : 1900);
+function dateOf(yearText: string, month: number | string, day: string, from = FIRST_SHORT_YEAR): string | undefined {
+  const year = yearText.length > 2 ? Number(yearText) : from + (Number(yearText) - from % 100 + 100) % 100;
   const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
   const days = [31, leap ? 29 : 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][Number(month) - 1];
   return year > 0 && Number(day) >= 1 && Number(day) <= days ? `${pad(year, 4)}-${pad(month)}-${pad(day)}` : undefined;
 }
 
-function readDate(text: string): Reading {
+function readDate(text: string, from?: number): Reading {
   const iso = YEAR_FIRST.exec(text);
   if (iso) return dateOf(iso[1], iso[3], iso[4]);
   const [, first, separator, second, last] = YEAR_LAST.exec(text) ?? [];
   if (first) {
     const meanings = {
-      dmy: dateOf(last, second, first),
+      dmy: dateOf(last, second, first, from),
       // Dates written with dots never have the month first.
-      mdy: separator === "." ? undefined : dateOf(last, first, second),
-      ymd: first.length === 2 && last.length === 2 ? dateOf(first, second, last) : undefined,
+      mdy: separator === "." ? undefined : dateOf(last, first, second, from),
+      ymd: first.length === 2 && last.length === 2 ? dateOf(first, second, last, from) : undefined,
     };
     return { option: "dateOrder", meanings };
   }
   const named = text.replace(WEEKDAY, "");
   const { day, name, year } = (DAY_THEN_NAME.exec(named) ?? NAME_THEN_DAY.exec(named))?.groups ?? {};
-  return name && dateOf(year, MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1, day);
+  return name && dateOf(year, MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1, day, from);
 }
 
 function clockOf([hours, minutes, seconds = "00", fraction, half]: string[]): string | undefined {
@@ -52,9 +62,9 @@ export function readTime(text: string): string | undefined {
 }
 
 /** Reads a date with any time and zone into the form `2025-12-01`, `2025-12-01T09:30:00` or that with `Z` or `+01:00`. */
-export function readMoment(text: string): Reading {
+export function readMoment(text: string, twoDigitYearsFrom?: number): Reading {
   const [, dateText, ...rest] = text.length < 64 && DATE_AND_TIME.exec(text) || [];
-  const date = dateText && readDate(dateText);
+  const date = dateText && readDate(dateText, twoDigitYearsFrom);
   if (!date || !rest[0]) return date;
   const clock = clockOf(rest);
   if (!clock) return undefined;

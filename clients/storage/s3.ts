@@ -1,0 +1,67 @@
+import { GetObjectCommand, HeadObjectCommand, paginateListObjectsV2, type S3Client } from "@aws-sdk/client-s3";
+import { parseS3Address, s3Error, s3Status } from "../s3/client.ts";
+import { compileGlob } from "./glob.ts";
+import { RemoteStorage, replacedError } from "./remote.ts";
+import { byName, type StoredFile } from "./storage.ts";
+
+export class S3Storage extends RemoteStorage {
+  constructor(private readonly client: S3Client, signal: AbortSignal) {
+    super(signal);
+  }
+
+  async list(folder: string, glob = "*"): Promise<StoredFile[]> {
+    const { Bucket, Key: above } = parseS3Address(folder.replace(/\/*$/, "/"));
+    const { matches, depth, prefix } = await compileGlob(glob);
+    const request = { Bucket, Prefix: above + prefix, Delimiter: depth === 1 ? "/" : undefined };
+    const found: StoredFile[] = [];
+    try {
+      for await (const page of paginateListObjectsV2({ client: this.client }, request, { abortSignal: this.signal })) {
+        for (const { Key = "", Size, ETag } of page.Contents ?? []) {
+          const name = Key.slice(above.length);
+          if (name === "" || name.endsWith("/") || !matches(name)) continue;
+          found.push(describe(`s3://${Bucket}/${Key}`, name, Size, ETag));
+        }
+      }
+    } catch (error) {
+      throw s3Error(error, "read", folder);
+    }
+    return found.sort(byName);
+  }
+
+  async stat(path: string): Promise<StoredFile | undefined> {
+    const address = parseS3Address(path);
+    if (address.Key === "" || address.Key.endsWith("/")) return undefined;
+    try {
+      const { ContentLength, ETag } = await this.client.send(new HeadObjectCommand(address), {
+        abortSignal: this.signal,
+      });
+      return describe(path, path.slice(path.lastIndexOf("/") + 1), ContentLength, ETag);
+    } catch (error) {
+      if (s3Status(error) === 404) return undefined;
+      throw s3Error(error, "read", path);
+    }
+  }
+
+  protected async *bytes({ path, version, size }: StoredFile, limit = size): AsyncIterable<Uint8Array> {
+    if (size === 0) return;
+    const Range = limit < size ? `bytes=0-${limit - 1}` : undefined;
+    try {
+      const request = new GetObjectCommand({ ...parseS3Address(path), IfMatch: `"${version}"`, Range });
+      const { Body } = await this.client.send(request, { abortSignal: this.signal });
+      let received = 0;
+      for await (const chunk of Body as AsyncIterable<Uint8Array>) {
+        received += chunk.length;
+        yield chunk;
+      }
+      if (received !== Math.min(limit, size)) throw new Error(`${received} of its ${size} bytes arrived`);
+    } catch (cause) {
+      throw [404, 412].includes(s3Status(cause)!) ? replacedError(path, cause) : s3Error(cause, "read", path);
+    }
+  }
+}
+
+/** Equal ETags mean equal content. The same content has another ETag if it is uploaded in other parts, or encrypted. */
+function describe(path: string, name: string, size = 0, etag = ""): StoredFile {
+  const version = etag.replaceAll('"', "");
+  return { path, name, size, version, checksum: version };
+}

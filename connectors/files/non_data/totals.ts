@@ -1,0 +1,221 @@
+import type { RawRecord } from "../formats/data_file.ts";
+import type { Options } from "../options.ts";
+import { type LabelKind, labelOf } from "./labels.ts";
+import { isFigure, type Match, RowPattern, type Shape, shapeOf, Sums } from "./sums.ts";
+
+/** How many earlier totals a subtotal's rows may start after. */
+const MOST_STARTS = 100;
+/** Past this many, a label is a value of the data, and only the table's last rows are still judged. */
+const MOST_CANDIDATES = 200_000;
+/** The evidence, as `weightOf` counts it, that makes a row a total without a label, and that is worth a warning. */
+const [CERTAIN, DOUBTFUL] = [4, 3];
+
+export interface Row {
+  record: RawRecord;
+  shapes: Shape[];
+  label?: { kind: LabelKind; column: number; text: string };
+}
+
+/** A row that may be a total. It is left out of the running sums. */
+interface Candidate {
+  line: number;
+  label?: Row["label"];
+  /** With the rows above it, or else with those below. */
+  match: Match;
+  /** The number of ordinary rows above it. */
+  place: number;
+  hasGaps: boolean;
+  /** Its label stands in a column of numbers or dates. */
+  isMisplaced: boolean;
+  isLarge: boolean;
+  hasFigures: boolean;
+  /** The evidence of its numbers and blanks alone. */
+  weight: number;
+}
+
+export interface Totals {
+  lines: number[];
+  /** Rows that are loaded although they may be totals. */
+  doubts: { line: number; why: string }[];
+}
+
+const NO_MATCH: Match = { columns: [], addends: 0, digits: 0 };
+const RANKS: LabelKind[] = ["sure", "total", "phrase", "mean", "vague", "name"];
+
+export function toRow(record: RawRecord, neighbours: () => RawRecord["cells"]): Row {
+  const row: Row = { record, shapes: record.cells.map((cell, column) => shapeOf(cell, record.typed?.[column])) };
+  record.cells.forEach((text, column) => {
+    const kind = row.shapes[column] === "text" ? labelOf(text!, neighbours) : undefined;
+    if (kind && (!row.label || RANKS.indexOf(kind) < RANKS.indexOf(row.label.kind))) {
+      row.label = { kind, column, text: text! };
+    }
+  });
+  return row;
+}
+
+/** Finds a table's rows of totals, by their labels and by their arithmetic, in one pass. */
+export class TotalsFinder {
+  readonly #candidates: Candidate[] = [];
+  readonly #sums: Sums;
+  /** The candidates that did not add up, which a later total may include. */
+  readonly #strays: Sums;
+  /** The running sums at each place where a group of rows may start. */
+  readonly #starts: Sums[] = [];
+  /** Of the ordinary rows but the first, which may yet prove to be a total. */
+  readonly #laterPattern: RowPattern;
+  readonly pattern: RowPattern;
+  #first?: Row;
+  /** The newest ordinary row. It joins the sums once another follows, since the last may be a total with no label. */
+  #last?: Row;
+  #previous?: Row;
+  /** A labelled row that may be the total of the rows below it. */
+  #heading?: { candidate: Candidate; row: Row; start: Sums };
+
+  constructor(private readonly width: number, private readonly policy: Options["totalsRows"]) {
+    [this.#sums, this.#strays] = [new Sums(width), new Sums(width)];
+    [this.pattern, this.#laterPattern] = [new RowPattern(width), new RowPattern(width)];
+  }
+
+  add(row: Row): void {
+    this.settle();
+    const kind = row.label?.kind;
+    const isLabelled = kind !== undefined && kind !== "name";
+    const isOdd = kind === "name" || this.pattern.gapsIn(row.shapes).length > 0;
+    const candidate = isLabelled || isOdd ? this.#assess(row, this.pattern, this.#matchAbove(row)) : undefined;
+    const isVague = kind === "vague" || kind === "mean";
+    if (!candidate || (!isLabelled && candidate.weight === 0)) return void (this.#last = row);
+    // A vague label that adds up to nothing is an ordinary value, unless the rows that it sums are yet to come.
+    if (isVague && candidate.match.addends === 0 && !candidate.isMisplaced && this.#sums.rows > 0) {
+      return void (this.#last = row);
+    }
+    this.#closeHeading();
+    if (this.#candidates.length >= MOST_CANDIDATES) this.#candidates.splice(MOST_CANDIDATES / 2, MOST_CANDIDATES / 4);
+    this.#candidates.push(candidate);
+    this.startGroup();
+    if (isLabelled) this.#heading = { candidate, row, start: this.#sums.with() };
+    if (candidate.match.addends < 2) this.#strays.add(row.shapes);
+  }
+
+  /** Marks a place, such as a repeated header, from which a subtotal may count. */
+  startGroup(): void {
+    this.settle();
+    if (this.#starts.at(-1)?.rows === this.#sums.rows) return;
+    if (this.#starts.push(this.#sums.with()) > MOST_STARTS) this.#starts.shift();
+  }
+
+  /** Counts the newest row as an ordinary one. */
+  settle(): void {
+    const row = this.#last;
+    if (!row) return;
+    this.#sums.add(row.shapes);
+    if (!row.record.fault) this.pattern.add(row.shapes);
+    if (this.#first && !row.record.fault) this.#laterPattern.add(row.shapes);
+    this.#first ??= row;
+    [this.#previous, this.#last] = [row, undefined];
+  }
+
+  finish(): Totals {
+    const last = this.#last && this.#assess(this.#last, this.pattern, this.#matchAbove(this.#last));
+    if (last && last.weight >= DOUBTFUL) this.#candidates.push(last);
+    else this.settle();
+    this.#closeHeading();
+    if (this.#first && !this.#first.record.fault) {
+      const own = new Sums(this.width);
+      own.add(this.#first.shapes);
+      const first = this.#assess(this.#first, this.#laterPattern, this.#sums.with(own, -1).match(this.#first.shapes));
+      if (first.weight >= DOUBTFUL) this.#candidates.unshift({ ...first, place: 0 });
+    }
+    return this.#judge();
+  }
+
+  #matchAbove({ shapes, label }: Row): Match {
+    const starts = label ? this.#starts : this.#starts.slice(-1);
+    let best = this.#sums.match(shapes, label?.kind === "mean");
+    const consider = (sums: Sums): void => {
+      const match = sums.match(shapes, label?.kind === "mean");
+      if (match.digits > best.digits || match.columns.length > best.columns.length) best = match;
+    };
+    if (this.#strays.rows > 0 && this.#strays.rows < this.#sums.rows) consider(this.#sums.with(this.#strays));
+    // The nearest start gives the likeliest group, and trying all would find sums by chance.
+    for (const start of starts.toReversed()) if (best.addends < 2) consider(this.#sums.with(start, -1));
+    return best;
+  }
+
+  #closeHeading(): void {
+    if (!this.#heading) return;
+    const { candidate, row, start } = this.#heading;
+    const below = this.#sums.with(start, -1).match(row.shapes, row.label!.kind === "mean");
+    if (below.addends > candidate.match.addends) candidate.match = below;
+    // A row at the top had nothing to be compared with when it came.
+    if (candidate.place === 0) Object.assign(candidate, this.#assess(row, this.pattern, candidate.match), { place: 0 });
+    this.#heading = undefined;
+  }
+
+  #assess(row: Row, pattern: RowPattern, match = NO_MATCH): Candidate {
+    const { record: { line }, shapes, label } = row;
+    return {
+      line,
+      label,
+      match,
+      place: this.#sums.rows,
+      hasGaps: pattern.gapsIn(shapes).length > 0,
+      isMisplaced: label !== undefined && pattern.isMisplaced(shapes, label.column),
+      isLarge: pattern.isExceededBy(shapes),
+      hasFigures: shapes.some(isFigure),
+      weight: this.#weightOf(row, pattern, match),
+    };
+  }
+
+  /** Round numbers add up by chance, as 10, 20 and 30 do. Digits, rows, columns and blanks each make that less likely. */
+  #weightOf({ shapes, label }: Row, pattern: RowPattern, match: Match): number {
+    if (this.width < 2 || match.addends < 2 || pattern.hasOwnValue(shapes, match)) return 0;
+    const [id, before] = [shapes[0], this.#previous?.shapes[0]];
+    if (isFigure(id) && isFigure(before) && id.values[0] === before.values[0] + 1) return 0;
+    const gaps = pattern.gapsIn(shapes);
+    const isNameless = gaps.length > 0 && (gaps[0] === 0 || !shapes.includes("text"));
+    const differs = isNameless || shapes.some((_, column) => pattern.isMisplaced(shapes, column));
+    const forShape = differs ? 3 : gaps.length > 0 ? 2 : 0;
+    const forRows = match.addends >= 5 ? 3 : match.addends >= 3 ? 1 : 0;
+    return match.digits + match.columns.length - 1 + forRows + forShape + (label?.kind === "name" ? 1 : 0);
+  }
+
+  #judge(): Totals {
+    const { rows } = this.#sums;
+    const totals: Totals = { lines: [], doubts: [] };
+    const groups = Map.groupBy(
+      this.#candidates,
+      ({ label }) => !label || label.kind === "name" ? "" : label.kind === "phrase" ? " " : label.text.toLowerCase(),
+    );
+    for (const group of groups.values()) {
+      // A label that recurs marks subtotals if most of its rows add up. Otherwise it is a value, such as a brand.
+      const mostAddUp = group.some(({ match }) => match.addends > 1) &&
+        group.filter(({ match }) => match.addends > 0).length >= group.length * 2 / 3;
+      for (const candidate of group) {
+        const { line, label, place, weight, isLarge } = candidate;
+        const isOuter = place === 0 || place === rows;
+        const isAlone = group.length === 1;
+        if (this.#isTotal(candidate, isOuter, isAlone, mostAddUp)) totals.lines.push(line);
+        else if (isOuter && weight >= DOUBTFUL) totals.doubts.push({ line, why: "it holds the sum of the other rows" });
+        else if (isOuter && isAlone && isLarge && (label?.kind === "total" || label?.kind === "phrase")) {
+          totals.doubts.push({ line, why: `it says "${label.text}", but the other rows do not add up to it` });
+        }
+      }
+    }
+    return totals;
+  }
+
+  #isTotal(candidate: Candidate, isOuter: boolean, isAlone: boolean, mostAddUp: boolean): boolean {
+    const { label, match, weight, hasGaps, isMisplaced, isLarge, hasFigures } = candidate;
+    const { rows } = this.#sums;
+    if (!label || label.kind === "name") {
+      return isOuter ? weight >= CERTAIN || (!isAlone && weight >= DOUBTFUL) : !isAlone || weight >= 2 * CERTAIN;
+    }
+    const isVague = label.kind === "vague" || label.kind === "mean";
+    if (this.policy === "labelled" && !isVague) return true;
+    if (isMisplaced && (hasFigures || !isVague)) return true;
+    if (isVague) return (isOuter && match.addends > 1 && match.addends >= rows / 2) || weight >= 2 * CERTAIN;
+    if (mostAddUp || (isOuter && match.addends > 0 && (match.addends > 1 || rows === 1))) return true;
+    if (label.kind === "sure") return hasFigures && (hasGaps || isOuter || match.addends > 0);
+    return isOuter && hasGaps && (label.kind === "total" ? isAlone || isLarge : isLarge);
+  }
+}
