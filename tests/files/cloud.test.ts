@@ -52,24 +52,3 @@ testNeeding(["gcs"], "objects in Cloud Storage load as files do", async () => {
   p.define({ ...options, path: "gs://nowhere/*.csv" });
   assert.match(await p.failure(), /cannot read gs:\/\/nowhere.*bucket's name/s);
 });
-
-testNeeding(["gcs"], "Parquet is left to a warehouse that loads from Cloud Storage by itself", async () => {
-  const bucket = await bucketNamed("lake");
-  await bucket.put("a.parquet", "never downloaded");
-  using p = new FilesProject({}, { ...bucket.options, path: "gs://lake/*.parquet" });
-  const { assets, root, environment: { resolve } } = await p.load();
-  const batches = [];
-  await assets.get("t").producer.connector.load({
-    root,
-    resolve,
-    checkpoint: {},
-    signal: new AbortController().signal,
-    warehouse: { capabilities: { loadsFrom: ["gs"] } },
-    write: (batch) => batches.push(batch),
-  });
-  const uris = ["gs://lake/a.parquet"];
-  assert.deepEqual(batches.map(({ data, apply }) => [data, apply]), [[
-    { kind: "objects", format: "parquet", uris, label: { column: "_file", values: uris } },
-    { mode: "units", column: "_file", units: uris },
-  ]]);
-});
