@@ -1,3 +1,5 @@
+import { heldAlong } from "../engine/plan/blocks.ts";
+import type { AssetState } from "../engine/state/asset_state.ts";
 import type { CheckResult } from "../engine/state/asset_state.ts";
 import { durationText } from "../engine/base/duration.ts";
 import { type AssetResult, checkFailureText } from "../engine/state/run_report.ts";
@@ -53,14 +55,34 @@ export function checkText(asset: string, result: CheckResult): string {
 }
 
 /** A step's errors and failed checks. Empty if there are none. */
-export function problemsText({ name, stepError, checks }: AssetResult, keptRows: boolean): string {
+export function problemsText({ name, stepError, checks }: AssetResult, advice: string[]): string {
   const found = checks.filter((check) => check.status !== "passed");
   return [
     stepError && `${paint("red", "error:")} ${name}: ${stepError}`,
     ...found.map((check) => checkText(name, check)),
-    keptRows &&
-    `  readers keep the previous rows; to see those held back: headrace query "select * from ${name}__rejected"`,
+    ...advice.map((line) => `  ${line}`),
   ].filter(Boolean).join("\n");
+}
+
+/** What readers see of an asset whose check has failed. */
+export function readersText({ name, checks }: AssetResult, state: AssetState | undefined): string[] {
+  if (!state || !checks.some(({ status }) => status === "failed")) return [];
+  const toSee = `to see those held back: headrace query "select * from ${name}__rejected"`;
+  if (state.stored === "view") {
+    return [
+      state.hold
+        ? `readers keep the view's previous query, which shows its parents' rows as they are now; ${toSee}`
+        : "readers see these rows, since a view shows its parents' rows as soon as they are published",
+      `to hide bad rows, make ${name} a table or put the check on its parent`,
+    ];
+  }
+  const along = heldAlong(state.hold);
+  return !state.hold ? [] : [
+    ...along.length > 0
+      ? [`also held: ${partitionsText(along)}, since the same change may have moved rows between them`]
+      : [],
+    `readers keep the previous rows; ${toSee}`,
+  ];
 }
 
 /** "3 built, 1 failed" */

@@ -25,6 +25,8 @@ export function dbtProject(root: string, environment: Environment): ForeignProje
   // The project is read a second time for lineage, on a stand-in warehouse, and must render as it did at first.
   let target: DbtTarget | undefined;
   return {
+    name: project.name,
+    homeSchema: (targetName) => outputs?.[targetName]?.targetFields.schema?.toString(),
     targets: outputs ?? {},
     folders: project.allFolders(),
     vars: Object.fromEntries([...project.vars].map(([name, value]) => [name, toJson(value)])),

@@ -108,7 +108,7 @@ function givenTable({ name }: Asset, columns: Column[], rows: readonly WrittenRo
 
 function unguarded(asset: Asset): Asset {
   const options = { ...asset.options, export: undefined, refresh: undefined, retries: 0 };
-  return { ...asset, options, checks: [], checkInputs: [], missingEnv: [] };
+  return { ...asset, options, checks: [], checkInputs: [], siblings: undefined, missingEnv: [] };
 }
 
 function asSource(asset: Asset, { table, columns }: GivenTable): Asset {

@@ -1,4 +1,4 @@
-{{ config(description='On each day, the categories add up to the global totals.') }}
+{{ config(guards='all', description='On each day, the categories add up to the global totals.') }}
 {% set measures = ['tile_views', 'tile_clicks', 'interstitial_views', 'primary_clicks', 'secondary_clicks'] %}
 with categories as (
   select date{% for measure in measures %}, sum(category_{{ measure }}) as {{ measure }}{% endfor %}

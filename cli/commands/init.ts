@@ -30,7 +30,7 @@ export function define(command: Command): void {
 
 async function run(dir: string, { template, json }: Flags): Promise<void> {
   const folder = realFolder(userPath(dir));
-  const files = new Map([...await templateFiles(template), ...toolingFiles(folder)]);
+  const files = new Map([...await templateFiles(folder, template), ...toolingFiles(folder)]);
   for (const file of OPTIONAL) if (isTaken(folder, file)) files.delete(file);
   const taken = [...files.keys()].filter((file) => isTaken(folder, file));
   if (taken.length > 0) {

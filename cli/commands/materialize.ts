@@ -17,7 +17,7 @@ import {
   withRequest,
 } from "../options.ts";
 import { Progress } from "../progress.ts";
-import { countBy, countsText, problemsText } from "../results.ts";
+import { countBy, countsText, problemsText, readersText } from "../results.ts";
 import { note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
@@ -55,7 +55,7 @@ function explain({ ledger }: Session, { assets, cancelled, errors = [] }: RunRep
   for (const result of cancelled ? [] : assets) {
     const problems = problemsText(
       result,
-      result.status === "failed" && ledger.get(result.name)?.state.hold !== undefined,
+      readersText(result, ledger.get(result.name)?.state),
     );
     if (problems) note(`\n${problems}`);
   }

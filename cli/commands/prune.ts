@@ -2,11 +2,12 @@ import type { Command } from "commander";
 import { UsageError } from "../../engine/base/errors.ts";
 import { findOrphans, prune } from "../../engine/run/prune.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
+import { keptText } from "../../engine/run/transaction.ts";
 import { type CommonFlags, projectFrom, sessionFor, withCommon } from "../options.ts";
 import { count, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
-  command.description("Drops the tables of assets that the project no longer declares. plan lists them.")
+  command.description("Drops the tables of assets that the project no longer declares. restore undoes it for 7 days.")
     .argument("[assets...]", "which of them to drop (default: all)");
   withCommon(command, ["", "old_summary"]).action(run);
 }
@@ -27,7 +28,8 @@ async function run(names: string[], flags: CommonFlags): Promise<void> {
     });
   }
   const dropped = orphans.filter(({ name }) => names.length === 0 || names.includes(name));
-  await prune(session, dropped);
+  const kept = await prune(session, dropped, names.length > 0);
   if (flags.json) return printJson({ dropped });
   print(dropped.map(({ table, rows }) => `dropped ${table} (${count(rows, "row")})`).join("\n") || "Nothing to prune.");
+  for (const one of kept) print(keptText(one));
 }

@@ -32,7 +32,7 @@ async function run(id: string | undefined, flags: CommonFlags & { limit: number 
     return [statusText(status), asset, result ? workText(result) : "", why ?? ""];
   });
   if (cells.length > 0) print(`\n${columnsText(cells)}`);
-  for (const problems of steps.map(({ result }) => result && problemsText(result, false))) {
+  for (const problems of steps.map(({ result }) => result && problemsText(result, []))) {
     if (problems) print(`\n${problems}`);
   }
   const lines = logs.map(({ at, asset, level, message }) =>

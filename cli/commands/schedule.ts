@@ -51,7 +51,17 @@ export function define(command: Command): void {
 async function once(select: string[], flags: Flags): Promise<void> {
   const project = await projectFrom(flags);
   const signal = stopSignal();
-  const report = await new Scheduler(project, { select, exclude: flags.exclude, log: logger(flags), signal }).pass();
+  const extra: Promise<PassReport>[] = [];
+  const onStuck = (): void => void extra.push(scheduler.pass());
+  const scheduler: Scheduler = new Scheduler(project, {
+    select,
+    exclude: flags.exclude,
+    log: logger(flags),
+    signal,
+    onStuck,
+  });
+  const report = await scheduler.pass();
+  await Promise.all(extra);
   if (flags.json) printJson(report);
   else print(signal.aborted ? "Cancelled; what is published stays whole" : summary(report));
   Deno.exitCode = signal.aborted ? INTERRUPTED : report.ok ? 0 : 1;

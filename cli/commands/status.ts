@@ -1,6 +1,8 @@
 import type { Command } from "commander";
 import { type AssetStatusReport, status } from "../../engine/run/status.ts";
 import { durationText } from "../../engine/base/duration.ts";
+import { describeError } from "../../engine/base/errors.ts";
+import { TwinTargets } from "../../engine/project/twin_targets.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { LEVEL_WORDS } from "../../engine/run/freshness.ts";
 import { projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
@@ -15,7 +17,10 @@ const FRESHNESS_TEXT = {
 
 export function define(command: Command): void {
   withSelection(command).description("Shows what is fresh and what is stale, with the cause, the checks and the age.")
-    .option("--check", "exits 1 if an asset is past its freshness policy's errorAfter or deadline");
+    .option(
+      "--check",
+      "exits 1 if an asset is past its freshness policy's errorAfter or deadline, is stuck, or has lost a variable",
+    );
   withCommon(command, ["", "+tile_global_kpis", "--check"]).action(run);
 }
 
@@ -23,7 +28,11 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
   await using snapshot = await openSnapshot(await projectFrom(flags));
   if (!snapshot.warehouse) note("the warehouse is in use, so this is the journal's copy of its ledger");
   const assets = await status(snapshot, select, flags.exclude);
-  if (flags.check && assets.some(({ freshness }) => freshness?.level === "error")) Deno.exitCode = 1;
+  const needsHelp = assets.some((one) => one.freshness?.level === "error" || one.lostConfiguration || one.stuck);
+  if (flags.check && needsHelp) Deno.exitCode = 1;
+  for (const warning of snapshot.project.warnings.filter((one) => one instanceof TwinTargets)) {
+    note(`${paint("yellow", "warning:")} ${describeError(warning)}`);
+  }
   if (flags.json) return printJson({ assets });
   const judged = assets.some(({ freshness }) => freshness);
   const header = ["asset", "state", "rows", "age", ...judged ? ["freshness"] : [], "checks", "strategy", "why"].map((
@@ -40,7 +49,8 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
     why(asset).replace(/\n\s*/g, "; "),
   ]);
   print(columnsText([header, ...rows], [false, false, true, true]));
-  for (const { name, warnings, lastError, freshness } of assets) {
+  for (const { name, warnings, lastError, freshness, stuck } of assets) {
+    if (stuck) print(`${paint("red", "stuck:")} ${name} ${stuck}`);
     if (freshness?.problem) {
       print(`${FRESHNESS_TEXT[freshness.level]}: ${name}: ${freshness.problem}`);
     }

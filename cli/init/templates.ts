@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { ConfigInput } from "../../engine/project/config.ts";
 import { ownModule, ROOT } from "../self.ts";
@@ -36,10 +36,10 @@ export function templateSources(): string[] {
 }
 
 /** The files of a template, or of the starter. */
-export async function templateFiles(template?: Template): Promise<Files> {
-  if (!template) return copies([[`${STARTER}/`, ""]]);
-  const files = copies(TEMPLATES[template].flatMap(placesOf));
-  return files.set("headrace.config.ts", await configFor(files));
+export async function templateFiles(folder: string, template?: Template): Promise<Files> {
+  const files = copies(template ? TEMPLATES[template].flatMap(placesOf) : [[`${STARTER}/`, ""]]);
+  const name = basename(folder).replace(/[^\p{L}\p{N}_-]+/gu, "_").replace(/^-+/, "").slice(0, 100) || "analytics";
+  return files.set("headrace.config.ts", await configFor(name, files));
 }
 
 function copies(places: [from: string, to: string][]): Files {
@@ -58,7 +58,7 @@ function filesAt(path: string): string[] {
 }
 
 /** A configuration with a local target and the bundled project's vars that these files use. */
-async function configFor(files: Files): Promise<string> {
+async function configFor(name: string, files: Files): Promise<string> {
   const bundled: ConfigInput = (await import(pathToFileURL(ownModule("headrace.config")).href)).default;
   const code = [...files].filter(([path]) => /\.(ts|sql)$/.test(path))
     .map(([, content]) => typeof content === "string" ? content : new TextDecoder().decode(content)).join("\n");
@@ -67,6 +67,7 @@ async function configFor(files: Files): Promise<string> {
   return `import { defineConfig, duckdb } from "headrace";
 
 export default defineConfig({
+  name: ${JSON.stringify(name)},
   targets: {
     local: duckdb({ path: ".headrace/warehouse.duckdb" }),
   },

@@ -1,5 +1,5 @@
 import type { CheckRule } from "./check.ts";
-import type { Json } from "../base/digest.ts";
+import { digest, type Json } from "../base/digest.ts";
 import type { SourceLocation } from "../base/errors.ts";
 import type { Connector } from "./connector.ts";
 import type { Dependency } from "../sql/dependency.ts";
@@ -117,6 +117,10 @@ export interface Asset extends Extensions {
   table: TableName;
   partitioning?: Partitioning;
   codeVersion: string;
+  /** For a view: its code version before the names of its tables are counted. */
+  queryVersion?: string;
+  /** The assets, itself included, that a check has published together. */
+  siblings?: string[];
   /** One for each parent. A parent that is referred to several times has the widest of those windows. */
   deps: Dependency[];
   /** How it reads its own earlier partitions, if it does. */
@@ -150,6 +154,16 @@ export function parentsThroughViews(asset: Asset, assets: ReadonlyMap<string, As
     if (isPlainView(parent)) { for (const dep of parent.deps) found.add(assets.get(dep.asset)!); }
   }
   return [...found];
+}
+
+/** A view's definition names its own table and its parents', so renaming any of them must recreate it. */
+export function viewVersion(view: Asset, tables: (TableName | undefined)[]): string {
+  return digest([view.queryVersion, tables, view.options.clusterBy]);
+}
+
+/** Whether a check of this asset reads one of its siblings, and so must see the new rows of both. */
+export function isJoint({ name, siblings = [] }: Asset, { rule, subject }: Check): boolean {
+  return [subject, ...rule.refs].some((other) => other !== name && siblings.includes(other));
 }
 
 export function isUnrendered({ template }: Asset): boolean {

@@ -193,13 +193,20 @@ export function rowCount(
   }));
 }
 
-const customSchema = z.strictObject({ ...checkOptions, name: z.string().min(1), sql: z.string().min(1) });
+export const guardsSchema = z.enum(["last", "all"]).optional();
+const customSchema = z.strictObject({
+  ...checkOptions,
+  name: z.string().min(1),
+  sql: z.string().min(1),
+  guards: guardsSchema,
+});
 const PLACEHOLDER = /\{\{\s*(?:this|ref\(\s*['"](\w+)['"]\s*\))\s*\}\}/g;
 
 /** A query for bad rows, in which `{{ this }}` is the checked asset and `{{ ref('x') }}` another. */
-export function check(options: CheckOptions & { name: string; sql: string }): CheckDefinition {
-  return defineCheck("check", customSchema, options, ({ name, sql }) => ({
+export function check(options: CheckOptions & { name: string; sql: string; guards?: "last" | "all" }): CheckDefinition {
+  return defineCheck("check", customSchema, options, ({ name, sql, guards }) => ({
     name,
+    guards,
     refs: [...sql.matchAll(PLACEHOLDER)].flatMap(([, asset]) => asset ?? []),
     incremental: false,
     badRows: (context) =>

@@ -37,6 +37,8 @@ interface RuleBase {
   identity: unknown;
   /** The other assets that it reads. */
   refs: string[];
+  /** `all`: the tables that it compares are published together, or held back together. */
+  guards?: "last" | "all";
   /** The checked asset's columns that it names. */
   columns: string[];
 }

@@ -37,6 +37,7 @@ export const commonOptions = {
   onSchemaChange: z.enum(["keep", "fail", "follow"]).optional(),
   refresh: refreshSchema.optional(),
   freshness: freshnessSchema.optional(),
+  alertOnRejects: z.union([z.boolean(), z.int().min(0)]).optional(),
   export: exportSchema.optional(),
 };
 

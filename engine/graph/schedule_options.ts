@@ -39,9 +39,9 @@ export type FreshnessPolicy = z.output<typeof freshnessSchema>;
 export type Alert = {
   /** The same on every try, so that a receiver can tell a repeat. */
   id: string;
-  kind: "failure" | "blocked" | "freshness" | "recovery";
+  kind: "failure" | "blocked" | "freshness" | "stuck" | "rejects" | "recovery";
   /** For a recovery, the kind of alert that it ends. */
-  recovered: "failure" | "blocked" | "freshness" | null;
+  recovered: "failure" | "blocked" | "freshness" | "stuck" | null;
   level: "error" | "warn" | "info";
   /** Null when it is about the scheduler itself. */
   asset: string | null;
@@ -74,6 +74,7 @@ export const settingsOptions = {
   schedule: z.strictObject({
     interval: durationSchema.refine((ms) => ms <= 86_400_000, "expected at most 1d").prefault("30s"),
     keepRuns: durationSchema.prefault("30d"),
+    stuckAfter: durationSchema.optional(),
     heartbeat: urlSchema.optional(),
   }).prefault({}),
   alerts: z.array(destinationSchema).default([]),

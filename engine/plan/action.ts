@@ -17,7 +17,7 @@ export type Task =
   /** It is stale, but nothing can be done about that in this run. */
   | { kind: "wait"; cause: Cause; until?: number; note?: string }
   | AdoptStrategy
-  /** Follows a change of `schema`, `alias` or `clusterBy`, or of a loaded table's partitions, keeping the rows. */
+  /** Follows a change of `clusterBy`, or of a loaded table's partitions, keeping the rows. */
   | { kind: "migrate layout"; cause: Cause }
   /** Takes over the rows of a table that has the asset's name but no ledger entry, if there is such a table. */
   | { kind: "adopt table"; cause: Cause }
@@ -27,11 +27,19 @@ export type Task =
   | { kind: "describe"; cause: Cause }
   | BuildWhole
   | BuildPartitions
-  /** Builds or loads from nothing in scratch tables, over any number of commits, and publishes the result in one. */
-  | { kind: "shadow build"; cause: Cause; signature: string }
+  | ShadowBuild
   | MarkUpToDate
   | RunHook
   | RunChecks;
+
+/** Builds or loads in scratch tables, over any number of commits, and publishes the result in one. */
+export interface ShadowBuild {
+  kind: "shadow build";
+  cause: Cause;
+  signature: string;
+  /** It starts from a copy of the published table and its entry, rather than from nothing. */
+  resumes?: boolean;
+}
 
 export type RunHook = { kind: "pre-hook" } | { kind: "post-hook"; cause: Cause };
 
@@ -75,6 +83,8 @@ interface Build {
   strategy: Strategy;
   /** Of each parent as a whole. */
   overall: Versions;
+  /** See `AssetState.followed`. */
+  followed?: Record<string, number>;
 }
 
 export interface BuildWhole extends Build {
@@ -93,6 +103,8 @@ export interface BuildPartitions extends Build {
   replacesAll: boolean;
   /** The partitions in which the rows that the batch reads can put rows. */
   reached: ReadonlySet<PartitionKey>;
+  /** The partitions that may trade rows in this batch. */
+  groups: PartitionKey[][];
   /** Rows outside `reached` show that a window is wrong, and must not be published. */
   watchesStrays: boolean;
   /** Which changes of columns can be published for a part of the table. */
@@ -132,6 +144,7 @@ export interface MarkUpToDate {
   kind: "mark up to date";
   /** For a computed asset that nothing blocks. */
   settled?: Versions;
+  followed?: Record<string, number>;
   /** Its `refresh` is satisfied by this look. */
   restartsClock: boolean;
   checkpoint?: Record<string, Json>;

@@ -1,5 +1,6 @@
+import { mergeGroups, upstreamGroups, withGroups } from "./rewrite_groups.ts";
 import type { LedgerView } from "../state/ledger.ts";
-import type { AssetState, CheckResult } from "../state/asset_state.ts";
+import type { AssetState, CheckResult, Quarantine } from "../state/asset_state.ts";
 import type { Asset } from "../graph/asset.ts";
 import { prerequisitesOf } from "../graph/traversal.ts";
 import { listKeys, type PartitionKey } from "../table/partitions.ts";
@@ -31,7 +32,16 @@ export function ownBlock(name: string, state: AssetState | undefined): Block | u
     partitions: withheld.length > 0 ? new Set(withheld) : undefined,
   });
   const { hold } = state;
-  return joinBlocks([hold && blockOf(hold.checks[0], hold.partitions), ...failing.map((result) => blockOf(result))]);
+  const held = hold && blockOf(hold.checks[0], hold.partitions);
+  const along = heldAlong(hold);
+  if (along.length > 0) held!.reason += `, and ${listKeys(along)} changed with it`;
+  return joinBlocks([held, ...failing.map((result) => blockOf(result))]);
+}
+
+/** The partitions that passed, and are held only because one change rewrote them together with one that failed. */
+export function heldAlong(hold: Quarantine | undefined): PartitionKey[] {
+  const bad = new Set(hold?.checks.flatMap(({ partitions }) => partitions));
+  return hold?.groups?.flat().filter((key) => !bad.has(key)) ?? [];
 }
 
 /** What the blocks of an asset's parents block in the asset. */
@@ -40,13 +50,17 @@ export function inheritedBlock(
   inputs: Inputs,
   blocks: ReadonlyMap<string, Block | undefined>,
 ): Block | undefined {
-  return joinBlocks(asset.deps.map((dep) => {
+  const inherited = joinBlocks(asset.deps.map((dep) => {
     const block = blocks.get(dep.asset);
     const window = inputs.windows.get(dep.asset);
     if (!block?.partitions || !window) return block && { ...block, partitions: undefined };
     const partitions = new Set([...block.partitions].flatMap((key) => window.childKeys(key)));
-    return { ...block, partitions: asset.selfDependency ? withLater(partitions, inputs) : partitions };
+    return { ...block, partitions };
   }));
+  if (!inherited?.partitions) return inherited;
+  const groups = mergeGroups(upstreamGroups(inputs.context.ledger.get(asset.name), inputs));
+  const partitions = withGroups(inherited.partitions, groups);
+  return { ...inherited, partitions: asset.selfDependency ? withLater(partitions, inputs) : partitions };
 }
 
 /** A partition that reads the asset's earlier ones waits for them. */

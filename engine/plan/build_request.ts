@@ -1,3 +1,4 @@
+import type { HeadraceError } from "../base/errors.ts";
 import type { DateRange, PartitionKey } from "../table/partitions.ts";
 import type { Capabilities } from "../warehouse/warehouse.ts";
 
@@ -18,6 +19,10 @@ export interface BuildRequest {
   now: number;
   /** The partitions that its parents withhold. */
   withheld?: ReadonlySet<PartitionKey>;
+  /** Why it cannot have its table. */
+  refusal?: HeadraceError;
+  /** A sibling has new rows, with which the rows that were held back may pass. */
+  retriesHeld?: boolean;
   /** A plan that cannot open the warehouse has none, and does not need them. */
   capabilities?: Capabilities;
 }

@@ -1,5 +1,4 @@
-import { HeadraceError } from "../base/errors.ts";
-import { accumulates, type Asset, isComputed } from "../graph/asset.ts";
+import { type Asset, isComputed } from "../graph/asset.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { Action, Task } from "./action.ts";
 import type { BuildRequest } from "./build_request.ts";
@@ -9,7 +8,7 @@ import { withHooks, withUnfinishedHooks } from "./decide_hooks.ts";
 import { decideLoad, decideObservation } from "./decide_load.ts";
 import { type Facts, NO_FACTS } from "./facts.ts";
 import type { Inputs } from "./inputs.ts";
-import { commentsVersion, isMoving, needsLayoutMigration } from "./layout.ts";
+import { commentsVersion, LAYOUT_CHANGED, needsLayoutMigration } from "./layout.ts";
 import type { AssetProbe } from "./probe.ts";
 import type { Situation } from "./situation.ts";
 
@@ -27,6 +26,7 @@ export function decide(
 ): Action {
   const situation = { asset, entry: ledger.get(asset.name), ledger, probe, inputs, request, facts };
   situation.request = withUnfinishedHooks(situation);
+  if (request.refusal) return { kind: "refuse", error: request.refusal, asset, now: request.now };
   const task = isComputed(asset)
     ? refuseBuild(situation) ?? decideStrategy(situation) ?? decideLayout(situation) ?? decideBuild(situation)
     : asset.producer.kind === "connector"
@@ -39,13 +39,10 @@ export function decide(
   };
 }
 
-function decideLayout({ asset, entry, probe, request, facts }: Situation): Task | undefined {
+/** A run has moved its tables by now. A plan has not, and so shows the move here. */
+function decideLayout({ asset, entry, request, facts }: Situation): Task | undefined {
   if (facts.done.has("migrate layout") || request.fullRefresh || !needsLayoutMigration(asset, entry)) return undefined;
-  if (!(isMoving(asset, entry!) && probe.destinationExists && accumulates(asset))) {
-    return { kind: "migrate layout", cause: { kind: "code changed", detail: "the table's name or layout" } };
-  }
-  const message = `${asset.name} cannot move to "${asset.table.name}", since that table exists`;
-  return { kind: "refuse", error: new HeadraceError(message, { fix: "drop that table, or choose another alias" }) };
+  return { kind: "migrate layout", cause: LAYOUT_CHANGED };
 }
 
 function decideChecks({ asset, entry, ledger, facts }: Situation): Task | undefined {

@@ -1,3 +1,14 @@
+import type { Asset } from "../graph/asset.ts";
+import {
+  type Groups,
+  mergeGroups,
+  predatesSharedInput,
+  rewriteCounts,
+  upstreamGroups,
+  windowGroups,
+  withGroups,
+  within,
+} from "./rewrite_groups.ts";
 import { HeadraceError } from "../base/errors.ts";
 import type { Quarantine } from "../state/asset_state.ts";
 import { samePartitioning } from "../state/entry.ts";
@@ -72,6 +83,9 @@ export function decideBatch(situation: Situation, progress: BuildProgress): Task
   if (why) return batchOf(situation, inputs.candidates(), { ...progress, queue: [], skipped: [] }, true);
 
   if (asset.selfDependency) {
+    if (needsOneCommit(situation, progress)) {
+      return { kind: "shadow build", cause, signature: signatureOf(situation), resumes: true };
+    }
     // Each was queued in case an earlier one changed. Many turn out not to be stale.
     const isStale = (key: PartitionKey): boolean =>
       Boolean(probe.pending?.length || partitionCause(asset, entry?.detail.partitions[key], key, inputs, request));
@@ -82,9 +96,44 @@ export function decideBatch(situation: Situation, progress: BuildProgress): Task
       queue: progress.queue.slice(next + 1),
     });
   }
-  const keys = progress.queue.slice(0, progress.together ? Infinity : batchLength(situation, progress.queue));
+  const keys = nextKeys(situation, progress);
+  const taken = new Set(keys);
   const replacesAll = keys.length === progress.total && !request.withheld && keys.length === inputs.candidates().length;
-  return batchOf(situation, keys, { ...progress, queue: progress.queue.slice(keys.length) }, replacesAll);
+  return batchOf(situation, keys, { ...progress, queue: progress.queue.filter((key) => !taken.has(key)) }, replacesAll);
+}
+
+function hasBlockingCheck({ checks }: Asset): boolean {
+  return checks.some(({ rule }) => rule.severity === "error");
+}
+
+/** The partitions of the next commit: the front of the queue, and whatever one change rewrote together with those. */
+function nextKeys(situation: Situation, { queue, together }: BuildProgress): PartitionKey[] {
+  const { asset, entry, inputs, request } = situation;
+  const most = request.capabilities?.partitionsPerCommit ?? Infinity;
+  if (together || asset.siblings) return queue.slice(0, most);
+  const front = queue.slice(0, batchLength(situation, queue));
+  if (front.length === queue.length) return front;
+  // A change to an input that all partitions read is split only where no check could hold back one part of it.
+  const shared = hasBlockingCheck(asset) ? [queue.filter((key) => predatesSharedInput(entry, key, inputs))] : [];
+  const groups = mergeGroups(within([...upstreamGroups(entry, inputs), ...shared], new Set(queue)));
+  const keys = withGroups(new Set(front), groups);
+  return queue.filter((key) => keys.has(key)).slice(0, most);
+}
+
+/** A model that reads itself commits a partition at a time, so a check could stop it halfway through a group. */
+function needsOneCommit({ asset, entry, inputs, request, facts }: Situation, { queue }: BuildProgress): boolean {
+  if (!hasBlockingCheck(asset) || facts.done.has("build partitions") || request.withheld) return false;
+  return within(upstreamGroups(entry, inputs), new Set(queue)).length > 0;
+}
+
+/** The partitions of a batch among which its inputs' changes may have moved rows. */
+function groupsOf({ asset, entry, inputs }: Situation, keys: PartitionKey[]): Groups {
+  if (keys.length < 2 || !entry?.readable) return [];
+  const isReshuffled = keys.some((key) =>
+    (entry.detail.partitions[key]?.code ?? asset.codeVersion) !== asset.codeVersion ||
+    predatesSharedInput(entry, key, inputs)
+  );
+  return isReshuffled ? [keys] : [...upstreamGroups(entry, inputs), ...windowGroups(keys, inputs)];
 }
 
 /** Why old rows and new ones cannot share the table, so that all of it must be replaced in one commit. */
@@ -144,6 +193,8 @@ function batchOf(
     signature: signatureOf(situation),
     strategy,
     overall: inputs.overall(),
+    followed: rewriteCounts(inputs),
+    groups: groupsOf(situation, keys),
     batch: new Map(keys.map((key) => [key, inputs.of(key)])),
     replacesAll,
     reached: strategy.unanchored && asset.selfDependency ? inputs.calendar() : inputs.reach(keys),

@@ -1,3 +1,4 @@
+import { rewriteCounts } from "./rewrite_groups.ts";
 import { strategyRefusal, strategyReport, unprovedTexts } from "../analysis/report.ts";
 import { HeadraceError } from "../base/errors.ts";
 import { accumulates } from "../graph/asset.ts";
@@ -93,7 +94,12 @@ function markUpToDate({ asset, entry, inputs, request }: Situation, skipped: Par
   const overall = inputs.overall();
   const isCurrent = state.code === asset.codeVersion && JSON.stringify(state.settled) === JSON.stringify(overall);
   if (isCurrent && !restartsClock && !state.hold) return undefined;
-  return { kind: "mark up to date", settled: request.withheld ? undefined : overall, restartsClock };
+  return {
+    kind: "mark up to date",
+    settled: request.withheld ? undefined : overall,
+    followed: rewriteCounts(inputs),
+    restartsClock,
+  };
 }
 
 function decideWhole(situation: Situation, cause: Cause, strayed?: BuildWhole["fallback"]): Task {
@@ -115,6 +121,7 @@ function decideWhole(situation: Situation, cause: Cause, strayed?: BuildWhole["f
     signature,
     strategy: inputs.strategy,
     overall: inputs.overall(),
+    followed: rewriteCounts(inputs),
     fallback: strayed ?? (earlier ? { reason: earlier, isNew: false } : undefined),
     anchor: baseline ? { baseline, reached: inputs.reach(), versionsOf: (key) => inputs.of(key) } : undefined,
   };

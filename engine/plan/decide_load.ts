@@ -19,6 +19,10 @@ export function isLookedAt(asset: Asset, entry: Entry | undefined, request: Buil
 
 export function decideLoad(situation: Situation): Task | undefined {
   const { asset, entry, ledger, probe: { source }, request, facts: { done } } = situation;
+  if (situation.facts.needsLaterBatches) {
+    const cause: Cause = { kind: "source changed" };
+    return { kind: "shadow build", cause, signature: entry!.state.hold!.signature, resumes: true };
+  }
   if (done.has("load") || done.has("shadow build") || done.has("mark up to date")) return undefined;
   if (!isLookedAt(asset, entry, request)) return undefined;
   const signature = quarantineSignature(asset, ledger, source);

@@ -12,6 +12,7 @@ export interface Facts {
   strays?: PartitionKey[];
   progress?: BuildProgress;
   quarantine?: QuarantineSoFar;
+  needsLaterBatches?: boolean;
 }
 
 export const NO_FACTS: Facts = { done: new Set() };
@@ -20,14 +21,14 @@ export const NO_FACTS: Facts = { done: new Set() };
 export interface Learnt extends Pick<Facts, "columns" | "strays"> {
   /** The write that was committed. Without one, a batch is still to be built. */
   write?: Pick<WriteResult, "published" | "held" | "quarantine">;
-  /** A check on the whole table failed, perhaps only because later batches are missing. */
+  /** A check failed, perhaps only because of where a batch ended. */
   needsLaterBatches?: boolean;
 }
 
 export function withLearnt(facts: Facts, action: Action, learnt: Learnt = {}): Facts {
   const { columns = facts.columns, strays, write, needsLaterBatches } = learnt;
   const next = { ...facts, done: new Set([...facts.done, action.kind]), columns, strays };
-  if (action.kind !== "build partitions") return { ...next, progress: undefined };
+  if (action.kind !== "build partitions") return { ...next, needsLaterBatches, progress: undefined };
   const { progress, quarantine } = action;
   const batch = [...action.batch.keys()];
   if (!write) {

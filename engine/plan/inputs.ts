@@ -91,6 +91,11 @@ export class Inputs {
     return digest([asset.codeVersion, this.#versions(() => [])]);
   }
 
+  /** The versions of the inputs that every partition reads. */
+  shared(): Record<string, string> {
+    return Object.fromEntries(Object.entries(this.#versions(() => [])).filter(([name]) => !this.windows.has(name)));
+  }
+
   #versions(keysOf: (window: PartitionMapping) => PartitionKey[]): Record<string, string> {
     const versions = this.dateAt(this.now);
     for (const name of this.parents) {

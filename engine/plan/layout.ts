@@ -1,3 +1,4 @@
+import type { Cause } from "./cause.ts";
 import { digest } from "../base/digest.ts";
 import { accumulates, type Asset } from "../graph/asset.ts";
 import type { Entry } from "../state/entry.ts";
@@ -5,7 +6,9 @@ import { type Column, findColumn } from "../table/columns.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import type { TableComments } from "../warehouse/warehouse.ts";
 
-export function isMoving(asset: Asset, { state }: Entry): boolean {
+export const LAYOUT_CHANGED: Cause = { kind: "code changed", detail: "the table's name or layout" };
+
+function isMoving(asset: Asset, { state }: Entry): boolean {
   return tableKey(state.table) !== tableKey(asset.table);
 }
 

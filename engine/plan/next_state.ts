@@ -1,6 +1,8 @@
+import type { TableName } from "../warehouse/warehouse.ts";
+import { mergeGroups, withRewrites, withRows } from "./rewrite_groups.ts";
 import type { Json } from "../base/digest.ts";
 import { accumulates, type Asset } from "../graph/asset.ts";
-import { type AssetDetail, type AssetState, NO_ROWS, type PartitionState } from "../state/asset_state.ts";
+import { type AssetDetail, type AssetState, NO_ROWS, type PartitionState, sameChecksum } from "../state/asset_state.ts";
 import { Entry, samePartitioning } from "../state/entry.ts";
 import type { PartitionKey } from "../table/partitions.ts";
 import type { Action, BuildPartitions, BuildWhole, MarkUpToDate, Observe, RunChecks, Versions } from "./action.ts";
@@ -48,6 +50,37 @@ export function nextState(before: Entry | undefined, action: Action, result: Res
   }
 }
 
+/** An entry whose tables have moved. A copy may lack the descriptions, so they are written again. */
+export function atTable(entry: Entry, table: TableName, wasCopied: boolean): Entry {
+  return entry.with({ table, ...wasCopied && { comments: undefined } });
+}
+
+/** An entry for a scratch copy of its table, on which a second try starts. */
+export function forSecondTry(entry: Entry, table: TableName): Entry {
+  return entry.with({ table, hold: undefined });
+}
+
+/** The entry of a view whose code version changed only because its parents' tables moved. */
+export function withCode({ state, detail }: Entry, code: string): Entry {
+  const partitions = Object.entries(detail.partitions)
+    .map(([key, one]) => [key, one.code === state.code ? { ...one, code } : one]);
+  return new Entry({ ...state, code }, { ...detail, partitions: Object.fromEntries(partitions) });
+}
+
+/** The entry of a kept table that takes the place of `current`. */
+export function restored(
+  kept: Entry,
+  current: Entry | undefined,
+  { table, hasRejects, now }: { table: TableName; hasRejects: boolean; now: number },
+): Entry {
+  const known = current && samePartitioning(current, kept.state) ? current : undefined;
+  const keys = [...kept.filledKeys(), ...known?.filledKeys() ?? []]
+    .filter((key) => !sameChecksum(kept.detail.partitions[key], known?.detail.partitions[key]));
+  const [count, rewrites] = withRewrites(known, known ? mergeGroups([keys]) : []);
+  const state = { ...kept.state, table, hasRejects, comments: undefined, changedAt: now, rewrites: count };
+  return new Entry(state, { ...kept.detail, rewrites });
+}
+
 function blankEntry(asset: Asset): Entry {
   const nothing = { columns: [], code: "", data: "", rows: 0, checks: {}, builtAt: 0, changedAt: 0 };
   const state = { table: asset.table, stored: "none" as const, accumulated: accumulates(asset), ...nothing };
@@ -63,24 +96,31 @@ function patched(checkpoint: Record<string, Json>, keys: Record<string, Json> = 
   return Object.fromEntries(Object.entries({ ...checkpoint, ...keys }).filter(([, value]) => value !== null));
 }
 
-function afterObservation(entry: Entry, { asset, now, cause, observation }: Action<Observe>): Entry {
+function afterObservation(entry: Entry, { asset, now, cause, observation, changed }: Action<Observe>): Entry {
   if (!observation) return entry;
   const { table, partitioning, codeVersion: code, options: { volatile } } = asset;
-  const { columns, checksums, changeToken } = observation;
+  const { columns, checksums, changeToken, greatest, onlyGrew } = observation;
   const times = cause && { builtAt: now, changedAt: now };
-  return Entry.summing({ ...entry.state, table, stored: "none", columns, partitioning, volatile, code, ...times }, {
+  const known = samePartitioning(entry, asset) ? entry : undefined;
+  const [count, rewrites] = withRewrites(known, onlyGrew ? [] : withRows(mergeGroups([changed]), known));
+  const state = { ...entry.state, table, columns, partitioning, volatile, code, rewrites: count, ...times };
+  return Entry.summing({ ...state, stored: "none" }, {
+    rewrites,
     partitions: Object.fromEntries(checksums),
-    checkpoint: changeToken ? { mark: changeToken } : {},
+    checkpoint: { ...changeToken && { mark: changeToken }, ...greatest && { greatest } },
   });
 }
 
-function upToDate(entry: Entry, { asset, now, settled, restartsClock, checkpoint }: Action<MarkUpToDate>): Entry {
+function upToDate(
+  entry: Entry,
+  { asset, now, settled, followed, restartsClock, checkpoint }: Action<MarkUpToDate>,
+): Entry {
   const { state } = entry;
   const code = asset.codeVersion;
   const common = { code, builtAt: restartsClock ? now : state.builtAt, hold: undefined };
   if (asset.producer.kind === "connector") return withCheckpoint(entry.with(common), checkpoint);
   const onOlderCode = state.code === code ? state.onOlderCode : countOnOlderCode(entry.detail, code);
-  return entry.with({ ...common, onOlderCode, settled, suspect: settled ? undefined : state.suspect });
+  return entry.with({ ...common, onOlderCode, settled, ...settled && { suspect: undefined, followed } });
 }
 
 /** An idle load changes nothing, unless a policy needs to know when it was. */
@@ -114,13 +154,18 @@ function afterWrite(entry: Entry, action: Action, result: WriteResult): Entry {
   const { published, quarantine, checkpoint, hasRejects = entry.state.hasRejects } = result;
   const next: NewEntry = {
     state: { ...entry.state, hold: quarantine?.hold ?? entry.state.hold, hasRejects },
-    detail: { partitions: { ...entry.detail.partitions }, checkpoint: patched(entry.detail.checkpoint, checkpoint) },
+    detail: {
+      ...entry.detail,
+      partitions: { ...entry.detail.partitions },
+      checkpoint: patched(entry.detail.checkpoint, checkpoint),
+    },
   };
   if (published) recordRows(next, entry, action.asset, published);
   if (published && action.asset.hooks?.after && WRITES.has(action.kind)) next.state.hooksDue = true;
   if (action.kind === "build whole") recordWholeBuild(next, action, result);
   else if (action.kind === "build partitions") recordBatch(next, action, result);
   else if (action.kind === "shadow build") recordShadowBuild(next, result);
+  if (published) recordRewrites(next, entry, action, published);
 
   const summed = Entry.summing(next.state, next.detail);
   const { data } = summed.state;
@@ -140,6 +185,17 @@ function recordRows({ state, detail }: NewEntry, before: Entry, asset: Asset, pu
     if (rows > 0 || detail.partitions[key].code) detail.partitions[key] = { ...detail.partitions[key], rows, hash };
     else delete detail.partitions[key];
   }
+}
+
+function recordRewrites({ state, detail }: NewEntry, before: Entry, action: Action, published: Published): void {
+  const known = samePartitioning(before, action.asset) ? before : undefined;
+  // With other columns, old rows and new ones cannot be compared.
+  const groups = published.reshaped
+    ? mergeGroups([[...published.written, ...known?.filledKeys() ?? []]])
+    : published.rewritten;
+  [state.rewrites, detail.rewrites] = withRewrites(known, groups);
+  const isBuild = action.kind === "build whole" || action.kind === "build partitions";
+  if (isBuild && (state.settled || !before.readable)) state.followed = action.followed;
 }
 
 function recordWholeBuild({ state, detail }: NewEntry, action: Action<BuildWhole>, result: WriteResult): void {
@@ -191,10 +247,11 @@ function recordBatch({ state, detail }: NewEntry, action: Action<BuildPartitions
 function recordShadowBuild({ state, detail }: NewEntry, { published, quarantine, shadow }: WriteResult): void {
   state.hold = quarantine?.hold;
   if (!published) return;
-  const { code, settled, strategy, builtAt, warnings, hasRejects } = shadow!.state;
+  const { code, settled, followed, strategy, builtAt, warnings, hasRejects } = shadow!.state;
   Object.assign(state, {
     code,
     settled,
+    followed,
     strategy,
     builtAt,
     warnings,

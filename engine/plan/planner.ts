@@ -114,13 +114,14 @@ export class Planner {
 
     const recorded = Object.values(state?.checks ?? {}).map(({ result }) => result);
     const isStale = work.cause !== null && (work.action !== "poll" || isDue(asset, entry, request.now));
-    const [status, problem]: [PlannedAsset["state"], string | null] = missingEnv.length > 0
-      ? ["unconfigured", unconfiguredText(missingEnv)]
-      : own
-      ? ["failed", error ?? own.reason]
-      : block
-      ? ["blocked", block.reason]
-      : [isStale ? "stale" : "fresh", null];
+    const [status, problem]: [PlannedAsset["state"], string | null] =
+      missingEnv.length > 0 && !error && !(block && entry?.readable)
+        ? ["unconfigured", unconfiguredText(missingEnv)]
+        : own
+        ? ["failed", error ?? own.reason]
+        : block
+        ? ["blocked", block.reason]
+        : [isStale ? "stale" : "fresh", null];
     const planned = {
       name,
       state: status,

@@ -1,3 +1,4 @@
+import type { Json } from "../base/digest.ts";
 import type { Probe } from "../graph/connector.ts";
 import type { Checksums } from "../state/asset_state.ts";
 import type { Column } from "../table/columns.ts";
@@ -10,8 +11,6 @@ export interface AssetProbe {
   source?: Probe;
   /** Undefined when the table is known to be untouched, or cannot be looked at. */
   observation?: Observation;
-  /** The asset is to move, and a table has its new name. */
-  destinationExists?: boolean;
   /** Only in a plan: the parents that the run would change first. */
   pending?: PendingParent[];
 }
@@ -22,6 +21,10 @@ export interface Observation {
   checksums: Checksums;
   /** While the table's metadata gives this token, its rows need not be read again. */
   changeToken?: string;
+  /** The greatest value of some columns, by which the next observation may prove `onlyGrew`. */
+  greatest?: Record<string, Json>;
+  /** Every row of the last observation is still there. */
+  onlyGrew?: boolean;
 }
 
 export interface PendingParent {

@@ -17,5 +17,5 @@ export function quarantineSignature(asset: Asset, ledger: LedgerView, probe?: Pr
 /** Whether another try at the held rows would fail in the same way, and so is needless. */
 export function quarantineStands(entry: Entry | undefined, request: BuildRequest, signature: () => string): boolean {
   const held = entry?.state.hold?.signature;
-  return Boolean(held) && !request.force && !request.fullRefresh && held === signature();
+  return Boolean(held) && !request.force && !request.fullRefresh && !request.retriesHeld && held === signature();
 }

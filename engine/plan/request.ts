@@ -41,11 +41,14 @@ export function resolveRequest(project: Project, request: Request, now: number):
   const { select = [], exclude = [] } = request;
   const selected = new Set(selectAssets(project, select, exclude));
   const excluded = new Set(exclude.length > 0 ? selectAssets(project, exclude) : []);
+  // Tables that are published together are selected together.
+  const siblingsOf = (name: string): string[] => assets.get(name)!.siblings?.filter((one) => !excluded.has(one)) ?? [];
+  for (const name of [...selected].flatMap(siblingsOf)) selected.add(name);
   const named = request.byName === false ? new Set<string>() : namedAssets(project, select).intersection(selected);
   const range = validRange(request);
   const needed = selected.size === assets.size
     ? selected
-    : reachable(selected, (name) => prerequisitesOf(assets.get(name)!));
+    : reachable(selected, (name) => [...prerequisitesOf(assets.get(name)!), ...siblingsOf(name)]);
   const upstream = [...assets.keys()].filter((name) => needed.has(name));
   const requests = new Map<string, BuildRequest>();
   for (const name of upstream) {

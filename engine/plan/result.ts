@@ -61,6 +61,8 @@ export interface Published {
   checksums: Checksums;
   /** The partitions that are written. */
   written: PartitionKey[];
+  /** The groups of them that may have traded rows. */
+  rewritten: PartitionKey[][];
   /** Its columns or its layout change. */
   reshaped: boolean;
   /** It is created anew, with its descriptions. */

@@ -76,7 +76,9 @@ function wholeCause(asset: Asset, entry: Entry | undefined, inputs: Inputs, requ
   }
   const parent = firstDifference(inputs.overall(), entry.state.settled);
   if (parent) return changeOf(parent);
-  return asset.deps.length === 0 && isDue(asset, entry, request.now) ? { kind: "due" } : undefined;
+  // Nothing tells when a function with no parents would give other rows, so asking for it by name runs it.
+  const isWanted = request.named && (asset.producer.kind === "function" || asset.options.refresh !== undefined);
+  return asset.deps.length === 0 && (isWanted || isDue(asset, entry, request.now)) ? { kind: "due" } : undefined;
 }
 
 function partitionStaleness(asset: Asset, entry: Entry | undefined, inputs: Inputs, request: BuildRequest): Staleness {

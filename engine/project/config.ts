@@ -1,3 +1,4 @@
+import { durationSchema } from "../base/duration.ts";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
@@ -17,6 +18,9 @@ const targetSchema = z.custom<TargetDefinition>(
 );
 
 const configSchema = z.strictObject({
+  name: z.string().max(100).regex(/^[\p{L}\p{N}_][\p{L}\p{N}_. -]*$/u, "use letters, digits, _ and -").optional(),
+  /** How long a table is kept after something that would have dropped rows which cannot be rebuilt. */
+  keepDropped: durationSchema.prefault("7d"),
   targets: z.record(z.string(), targetSchema).default({}),
   vars: z.record(z.string(), z.json() as z.ZodType<Json, Json>).default({}),
   openLineage: openLineageSchema.optional(),

@@ -1,7 +1,16 @@
 import { digest, digestText } from "../base/digest.ts";
 import { locationText, type SourceLocation, UsageError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
-import type { Asset, AssetDraft, Check, CheckDraft, Dependency, Rendered } from "../graph/asset.ts";
+import { joinSiblings, shareSiblingInputs } from "./siblings.ts";
+import {
+  type Asset,
+  type AssetDraft,
+  type Check,
+  type CheckDraft,
+  type Dependency,
+  type Rendered,
+  viewVersion,
+} from "../graph/asset.ts";
 import type { Diagnostics } from "./diagnostics.ts";
 import { prerequisitesOf, reachable, sortTopologically } from "../graph/traversal.ts";
 import type { Drafts } from "./sql_files.ts";
@@ -34,7 +43,7 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
   };
   for (const asset of assets.values()) {
     asset.deps = asset.deps.filter((dep) => exists(asset.name, dep.asset, locationOfRef(asset, dep)));
-    asset.codeVersion = withViewTables(asset, assets);
+    countViewTables(asset, assets);
   }
 
   const sorted = inBuildOrder(assets, diagnostics);
@@ -49,12 +58,16 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
     ...drafts.checks,
     ...[...assets.values()].flatMap((asset) => declaredChecks(asset, diagnostics)),
   ];
+  const linked: Check[] = [];
   for (const { rule, place, subject, refLines } of checks) {
     const at = (ref: string): SourceLocation => ({ file: place.file, line: refLines?.get(ref) ?? place.line });
     if (rule.refs.filter((ref) => !exists(`the check ${rule.name}`, ref, at(ref))).length > 0) continue;
     const lastBuilt = rule.refs.toSorted((a, b) => position.get(a)! - position.get(b)!).at(-1)!;
-    attach(assets, { rule, place, subject: subject ?? lastBuilt });
+    linked.push({ rule, place, subject: subject ?? lastBuilt });
   }
+  for (const check of linked) if (check.rule.guards === "all") joinSiblings(assets, check, diagnostics);
+  for (const check of linked) attach(assets, check);
+  shareSiblingInputs(assets);
   if (sorted.size < assets.size) return assets;
   return assets.values().some(({ checkInputs }) => checkInputs.length > 0) ? inBuildOrder(assets, diagnostics) : sorted;
 }
@@ -64,7 +77,7 @@ export function applyRendering(asset: Asset, rendered: Rendered, assets: Readonl
   asset.producer = rendered.producer;
   asset.template = { ...asset.template!, isRendered: true };
   asset.codeVersion = codeVersionOf({ ...rendered, options: asset.options });
-  asset.codeVersion = withViewTables(asset, assets);
+  countViewTables(asset, assets);
 }
 
 function codeVersionOf({ code, producer, options }: Pick<AssetDraft, "code" | "producer" | "options">): string {
@@ -73,11 +86,11 @@ function codeVersionOf({ code, producer, options }: Pick<AssetDraft, "code" | "p
   return digestText(digest(code) + JSON.stringify(layout));
 }
 
-/** A view's definition names its own table and its parents', so renaming any of them must recreate it. */
-function withViewTables(asset: Asset, assets: ReadonlyMap<string, Asset>): string {
-  if (asset.producer.kind !== "sql" || !asset.producer.view) return asset.codeVersion;
+function countViewTables(asset: Asset, assets: ReadonlyMap<string, Asset>): void {
+  if (asset.producer.kind !== "sql" || !asset.producer.view) return;
+  asset.queryVersion = asset.codeVersion;
   const tables = [asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].map(({ table }) => table);
-  return digest([asset.codeVersion, tables, asset.options.clusterBy]);
+  asset.codeVersion = viewVersion(asset, tables);
 }
 
 export function locationOfRef(asset: Asset, dep: Dependency): SourceLocation {
@@ -122,10 +135,13 @@ function inBuildOrder(assets: Assets, diagnostics: Diagnostics): Assets {
   const { order, loops } = sortTopologically([...assets.keys()], (name) => prerequisitesOf(assets.get(name)!));
   for (const loop of loops) {
     const first = assets.get(loop[0])!;
+    const dep = first.deps.find(({ asset }) => asset === loop[1]);
     diagnostics.add(
       new UsageError(`these assets read each other in a cycle: ${loop.join(" -> ")}`, {
-        at: locationOfRef(first, first.deps.find((dep) => dep.asset === loop[1])!),
-        fix: "remove one of these refs",
+        at: dep ? locationOfRef(first, dep) : first.place,
+        fix: dep
+          ? "remove one of these refs"
+          : 'tables that a check guards together wait for each other\'s parents; remove one guards="all"',
       }),
     );
   }
@@ -156,6 +172,8 @@ function attach(assets: Assets, check: Check): void {
   guard.checks.push(check);
   const known = prerequisitesOf(guard);
   guard.checkInputs.push(
-    ...read.map((asset) => asset.name).filter((name) => name !== guard.name && !known.includes(name)),
+    ...read.map((asset) => asset.name).filter((name) =>
+      name !== guard.name && !known.includes(name) && !guard.siblings?.includes(name)
+    ),
   );
 }

@@ -14,6 +14,7 @@ import type { AssetResult } from "../state/run_report.ts";
 import { invert } from "../graph/traversal.ts";
 import { link } from "./link.ts";
 import { importModule, listFiles, locationInProject } from "./modules.ts";
+import { twinTargetsWarning } from "./twin_targets.ts";
 import { inspectGraph } from "./rules.ts";
 import { type Drafts, readSqlFiles } from "./sql_files.ts";
 
@@ -35,6 +36,10 @@ export interface ProjectExtensions {
 export interface Project extends ProjectExtensions {
   root: string;
   config: Config;
+  /** Tells it from other projects on the same warehouse. */
+  name?: string;
+  /** See `ForeignProject.homeSchema`. */
+  homeSchema?: string;
   targetName: string;
   target: Target;
   vars: Readonly<Record<string, Json>>;
@@ -64,6 +69,9 @@ export interface ProjectOptions {
 
 /** Another tool's project in the same folder. Its files take the place of `sql/`, `checks/` and `macros/`. */
 export interface ForeignProject {
+  name: string;
+  /** The schema that a bound target builds in. Targets that differ in it share no table, even in one warehouse. */
+  homeSchema(targetName: string): string | undefined;
   /** Used where `headrace.config.ts` names none. The first is the default. */
   targets: Record<string, TargetDefinition>;
   vars: Record<string, Json>;
@@ -113,6 +121,14 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   const assets = link({ assets: [...declared, ...drafts], checks }, diagnostics);
   inspectGraph(assets, target.schema, diagnostics);
   diagnostics.throwIfAny();
+  const homeSchema = foreign?.homeSchema(targetName);
+  for (const [name, other] of Object.entries(typeof options.target === "object" ? {} : targets ?? {})) {
+    const bound = name === targetName ? undefined : tryBinding(other, environment, root, options);
+    if (!bound || foreign?.homeSchema(name) !== homeSchema) continue;
+    const warning = twinTargetsWarning([targetName, target], [name, bound], foreign ? [] : assets.values());
+    if (warning && foreign && targets === foreign.targets) warning.at = undefined;
+    if (warning) diagnostics.addWarning(warning);
+  }
   const { warnings } = diagnostics;
   const children = invert(assets.keys(), (name) => assets.get(name)!.deps.map((dep) => dep.asset));
   const inMemory = async (): Promise<Project> => {
@@ -129,6 +145,8 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     ...extensions,
     root,
     config,
+    name: config.name ?? foreign?.name,
+    homeSchema,
     targetName,
     target,
     vars,
@@ -140,6 +158,20 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     inMemory,
   };
   return project;
+}
+
+/** A target that is not in use may well lack its variables. */
+function tryBinding(
+  definition: TargetDefinition,
+  { resolve }: Environment,
+  root: string,
+  { memoryTarget }: LoadOptions,
+): Target | undefined {
+  try {
+    return definition.bind({ root, resolve, memoryTarget });
+  } catch {
+    return undefined;
+  }
 }
 
 function chooseTarget(

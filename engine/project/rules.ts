@@ -12,7 +12,7 @@ export function inspectGraph(
   ownSchema: string,
   diagnostics: Diagnostics,
 ): void {
-  const keyOf = ({ schema = ownSchema, name }: TableName): string => tableKey({ schema, name });
+  const keyOf = (table: TableName): string => tableKey(table, ownSchema);
   const owners = tableOwners([...assets.values()], keyOf, diagnostics);
   for (const asset of assets.values()) {
     diagnostics.attempt(asset.place, () => requireFittingOptions(asset, assets));

@@ -1,3 +1,4 @@
+import { guardsSchema } from "../graph/builtin_checks.ts";
 import { z } from "zod";
 import type { Severity } from "../graph/check.ts";
 import { type SourceLocation, UsageError } from "../base/errors.ts";
@@ -23,6 +24,7 @@ const DEFAULT_CONFIG: z.output<typeof modelConfig> = { materialized: "table" };
 const checkConfig = z.strictObject({
   severity: z.enum(["error", "warn"]).default("error"),
   description: z.string().optional(),
+  guards: guardsSchema,
 });
 
 export interface Drafts {
@@ -81,8 +83,9 @@ function oneStatement(sql: SqlTemplate, name: string, file: string): SqlTemplate
 }
 
 function checkDraft({ name, place, sql, config = {}, configAt }: SqlFile): CheckDraft {
-  const { severity } = parseOptions(checkConfig, config, name, { at: configAt, spell: snakeCase });
-  return sqlCheck(name, sql, severity, place);
+  const { severity, guards } = parseOptions(checkConfig, config, name, { at: configAt, spell: snakeCase });
+  const draft = sqlCheck(name, sql, severity, place);
+  return { ...draft, rule: { ...draft.rule, guards } };
 }
 
 function modelDraft({ name, place, source, sql, config, configAt }: SqlFile): AssetDraft {

@@ -18,7 +18,9 @@ export async function checkPublished(
   const checked: CheckedAsset[] = [];
   for (const asset of names.map((name) => session.project.assets.get(name)!)) {
     if (asset.checks.length === 0) continue;
-    const built = [asset.name, ...asset.checkInputs].every((name) => session.ledger.get(name)?.readable);
+    const built = [asset.name, ...asset.checkInputs, ...asset.siblings ?? []].every((name) =>
+      session.ledger.get(name)?.readable
+    );
     const checks = !built
       ? []
       : await Promise.all(asset.checks.map((check) =>

@@ -1,22 +1,16 @@
 import { Forecaster } from "../analysis/forecast.ts";
 import { unstableWarnings } from "../analysis/report.ts";
-import { strategyOf, UNANALYSED } from "../analysis/strategy.ts";
-import { Cancelled, describeError, HeadraceError, redact } from "../base/errors.ts";
-import { type Block, inheritedBlock, joinBlocks, ownBlock, withMissingTables } from "../plan/blocks.ts";
-import { Inputs } from "../plan/inputs.ts";
-import { type Request, requireConfigured, resolveRequest, unconfiguredText, widenRanges } from "../plan/request.ts";
-import type { BuildRequest } from "../plan/build_request.ts";
-import type { Asset } from "../graph/asset.ts";
+import { describeError, HeadraceError, redact } from "../base/errors.ts";
+import { SET_NAME } from "../plan/relocation.ts";
+import { type Request, requireConfigured, resolveRequest, widenRanges } from "../plan/request.ts";
 import { prerequisitesOf } from "../graph/traversal.ts";
 import { Limiter } from "../base/waiting.ts";
 import type { AssetResult, RunListener, RunReport } from "../state/run_report.ts";
-import { idleResult, runAsset } from "./run_asset.ts";
+import { relocate } from "./relocate.ts";
+import { type AroundStep, Walk } from "./walk.ts";
 import { RunHooks, START_FAILED } from "./run_hooks.ts";
 import type { Session } from "./session.ts";
 import type { RunInfo } from "./step.ts";
-
-/** With `threw`, the asset's descendants do not run. Undefined when the run was cancelled before it. */
-export type StepOutcome = { result: AssetResult; threw: boolean } | undefined;
 
 export interface RunOptions {
   /** How many assets are built at once. */
@@ -28,7 +22,8 @@ export interface RunOptions {
   /** When the project's hooks for the start and the end of a run are run. By default, if the journal gets the run. */
   runHooks?: "always" | "if it writes" | "never";
   /** Wraps each asset's step. It may give a result without calling `work`, as the scheduler does during a backoff. */
-  around?(asset: Asset, work: () => Promise<StepOutcome>): Promise<StepOutcome>;
+  around?: AroundStep;
+  beforeCommit?: RunInfo["beforeCommit"];
 }
 
 /**
@@ -59,6 +54,7 @@ export async function materialize(
     sharedFolder: () =>
       shared ??= warehouse.openLocalStaging().then((staging) => cleanup.adopt(staging, () => staging.close()).folder()),
     id: newRunId(session.now()),
+    beforeCommit: options.beforeCommit,
     async beforeWrite() {
       if (runHooks !== "never" && !await hooks.start()) throw new HeadraceError(START_FAILED);
     },
@@ -87,14 +83,24 @@ export async function materialize(
   });
   const mayStart = runHooks !== "always" || await hooks.start();
 
+  // A shadow build for a comparison changes no published table, so it moves none.
+  const relocation = asked.whole || !mayStart
+    ? undefined
+    : await relocate(session, [...selection.requests.keys()], { run: run.id, signal }, (message, level) =>
+      level === "warn" ? warn(message) : run.emit({ kind: "log", run: run.id, level, message }));
+  if (!asked.whole) { for (const warning of sharingWarning(session)) warn(warning); }
+
   const slots = new Limiter(options.concurrency ?? warehouse.capabilities.concurrency);
   const { around = (_, work) => work() } = options;
-  const walk = new Walk(session, run, signal, (asset, work) => slots.run(() => around(asset, work)), !asked.whole);
+  const inTurn: typeof around = (asset, work) =>
+    // Siblings wait for each other, so they share one slot.
+    asset.siblings && asset.siblings[0] !== asset.name ? around(asset, work) : slots.run(() => around(asset, work));
+  const walk = new Walk(session, run, signal, inTurn, !asked.whole, selection, relocation);
   const done = new Map<string, Promise<AssetResult | undefined>>();
   for (const name of mayStart ? selection.upstream : []) {
     const asset = project.assets.get(name)!;
     const before = Promise.all(prerequisitesOf(asset).map((other) => done.get(other)));
-    done.set(name, before.then(() => walk.visit(asset, selection.requests.get(name))));
+    done.set(name, before.then(() => walk.visit(asset)));
   }
   const assets = (await Promise.all(done.values())).filter((result) => result !== undefined);
   await hooks.end(assets);
@@ -118,64 +124,18 @@ export async function materialize(
   return report;
 }
 
+function sharingWarning({ project, ledger: { namespace } }: Session): string[] {
+  if (project.name || !(namespace.shared || namespace.doubtful)) return [];
+  return [
+    `the warehouse's ledger ${
+      namespace.doubtful ? "may be another project's" : "also has another project"
+    }, whose tables are left alone\n  ${SET_NAME}`,
+  ];
+}
+
 /** Sorts by time, and its first characters are enough to name it. */
 function newRunId(now: number): string {
   return `${new Date(now).toISOString().slice(0, 19).replace(/[-:]/g, "").replace("T", "-")}-${
     crypto.randomUUID().slice(0, 6)
   }`;
 }
-
-/** Visits the assets of one run, and remembers which partitions each withholds from its children. */
-class Walk {
-  ok = true;
-  readonly #blocks = new Map<string, Block | undefined>();
-
-  constructor(
-    private readonly session: Session,
-    private readonly run: RunInfo,
-    private readonly signal: AbortSignal,
-    private readonly aroundStep: NonNullable<RunOptions["around"]>,
-    private readonly heedsChecks: boolean,
-  ) {}
-
-  /** An asset with no request is not run, but what it withholds still counts. */
-  async visit(asset: Asset, request: BuildRequest | undefined): Promise<AssetResult | undefined> {
-    const { session, run, signal } = this;
-    const { ledger } = session;
-    const { name } = asset;
-    let block = await this.#inherited(asset);
-    let result: AssetResult | undefined;
-    if (request && asset.missingEnv.length > 0) {
-      result = idleResult(name, "unconfigured", unconfiguredText(asset.missingEnv));
-    } else if (request) {
-      block = withMissingTables(block, asset, ledger, this.#blocks);
-      if (block && !block.partitions) result = idleResult(name, "blocked", block.reason);
-      else {
-        const outcome = await this.aroundStep(
-          asset,
-          () => signal.aborted ? Promise.resolve(undefined) : runAsset({ session, asset, request, run, signal, block }),
-        );
-        result = outcome?.result ?? idleResult(name, "blocked", CANCELLED.message);
-        // Asked again, since the asset may have turned out to be one that is built whole.
-        block = outcome?.threw === false
-          ? await this.#inherited(asset)
-          : { reason: outcome ? `${name} failed` : CANCELLED.message };
-      }
-      if (result.status === "failed" || (result.status === "blocked" && !block?.waiting)) this.ok = false;
-    }
-    this.#blocks.set(name, joinBlocks([block, this.heedsChecks ? ownBlock(name, ledger.get(name)?.state) : undefined]));
-    if (result) run.emit({ kind: "asset finished", run: run.id, result });
-    return result;
-  }
-
-  async #inherited(asset: Asset): Promise<Block | undefined> {
-    const { session } = this;
-    const blocks = asset.deps.flatMap((dep) => this.#blocks.get(dep.asset) ?? []);
-    if (blocks.length === 0) return undefined;
-    const isPartial = blocks.every(({ partitions }) => partitions);
-    const strategy = isPartial ? await strategyOf(session, asset) : UNANALYSED;
-    return inheritedBlock(asset, new Inputs(asset, strategy, session, session.now()), this.#blocks);
-  }
-}
-
-const CANCELLED = new Cancelled();

@@ -1,3 +1,6 @@
+import { planRelocation, type Relocation } from "../plan/relocation.ts";
+import { lostConfiguration } from "../plan/unconfigured.ts";
+import type { Ledger } from "../state/ledger.ts";
 import { Forecaster } from "../analysis/forecast.ts";
 import { UNANALYSED } from "../analysis/strategy.ts";
 import { describeError } from "../base/errors.ts";
@@ -23,6 +26,9 @@ export async function plan(
   const selection = resolveRequest(project, request, now);
   const { requests, upstream } = selection;
   const assets = upstream.map((name) => project.assets.get(name)!);
+  const { moves, refusals } = planRelocation(project, ledger, requests.keys());
+  for (const [name, refusal] of refusals) if (requests.has(name)) requests.get(name)!.refusal = refusal;
+  supposeRenamed(ledger, moves);
   const probes = await probeAll(snapshot, assets.filter(({ name }) => requests.has(name)), signal);
   const planner = new Planner(ledger);
   const planned = new Map<string, PlannedAsset | undefined>();
@@ -53,9 +59,19 @@ export async function plan(
   return upstream.flatMap((name) => planned.get(name) ?? []);
 }
 
+function supposeRenamed(ledger: Ledger, moves: Relocation["moves"]): void {
+  const entries = [...moves].map(([name, origin]) => [name, ledger.get(origin)] as const);
+  for (const origin of moves.values()) ledger.suppose(origin, undefined);
+  for (const [name, entry] of entries) ledger.suppose(name, entry);
+}
+
 async function probeAll(snapshot: Snapshot, assets: Asset[], signal: AbortSignal): Promise<Map<string, Foresight>> {
   const probes = new Map<string, Foresight>();
   const slots = new Limiter(PROBES_AT_ONCE);
+  for (const asset of assets) {
+    const error = lostConfiguration(snapshot.project, snapshot.ledger, asset);
+    if (error) probes.set(asset.name, { error });
+  }
   const probed = assets.filter((asset) =>
     asset.missingEnv.length === 0 && (asset.producer.kind === "source" || accumulates(asset))
   );

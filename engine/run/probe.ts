@@ -1,8 +1,8 @@
+import { observeGrowth } from "./source_growth.ts";
 import { digest, digestText } from "../base/digest.ts";
 import { HeadraceError } from "../base/errors.ts";
-import { accumulates, type Asset } from "../graph/asset.ts";
+import type { Asset } from "../graph/asset.ts";
 import type { ProbeContext, SourceContext } from "../graph/connector.ts";
-import { isMoving, needsLayoutMigration } from "../plan/layout.ts";
 import type { AssetProbe, Observation } from "../plan/probe.ts";
 import type { Project } from "../project/project.ts";
 import { hashedColumns } from "../state/entry.ts";
@@ -29,17 +29,14 @@ interface ProbeOptions {
 
 /** Finds out what `decide` needs to know of the world outside the ledger. It writes nothing. */
 export async function probeAsset(around: Surroundings, asset: Asset, options: ProbeOptions): Promise<AssetProbe> {
-  const { warehouse, ledger } = around;
+  const { warehouse } = around;
   const { producer } = asset;
   const { asksSource, shared, call } = options;
   if (producer.kind === "source") return { observation: warehouse && await observe(around, warehouse, asset, call) };
-  const entry = ledger.get(asset.name);
-  const movesHistory = accumulates(asset) && needsLayoutMigration(asset, entry) && isMoving(asset, entry!);
   return {
     source: producer.kind === "connector" && asksSource
       ? await producer.connector.probe?.(probeContext(around, asset, shared, call.signal))
       : undefined,
-    destinationExists: movesHistory && await warehouse?.columnsOf(asset.table, call) !== undefined,
   };
 }
 
@@ -88,6 +85,16 @@ async function observe(
   const changeToken = whole && digest([[...whole], columns, partitioning, volatile, asset.codeVersion]);
   if (changeToken && ledger.get(asset.name)?.detail.checkpoint.mark === changeToken) return undefined;
   const shape = { columns, hashed: hashedColumns(columns, volatile), partitioning };
-  const checksums = await checksumPartitions({ warehouse }, project.target.relation(table), shape, call);
-  return { columns, checksums, changeToken };
+  const relation = project.target.relation(table);
+  const observation = {
+    columns,
+    checksums: await checksumPartitions({ warehouse }, relation, shape, call),
+    changeToken,
+  };
+  // The further scans are not worth paying for.
+  if (warehouse.estimateBytes) return observation;
+  return {
+    ...observation,
+    ...await observeGrowth(warehouse, relation, shape, observation, ledger.get(asset.name), call),
+  };
 }

@@ -1,5 +1,8 @@
-import { rejectedTable, rejectsTable } from "../graph/asset.ts";
-import { tableKey, tableText } from "../warehouse/table_name.ts";
+import { doubtError, planRelocation } from "../plan/relocation.ts";
+import type { KeptTable } from "../state/kept_table.ts";
+import { tablesOf } from "../state/ledger.ts";
+import { dropExpired, Transaction } from "./transaction.ts";
+import { tableText } from "../warehouse/table_name.ts";
 import type { Session, Snapshot } from "./session.ts";
 
 /** What the ledger has of an asset that the project no longer declares. */
@@ -12,27 +15,28 @@ export interface Orphan {
 }
 
 export function findOrphans({ project, ledger }: Snapshot): Orphan[] {
-  return ledger.names().filter((name) => !project.assets.has(name)).sort().flatMap((name) => {
+  const continued = new Set(planRelocation(project, ledger, project.assets.keys()).moves.values());
+  return ledger.names().filter((name) => !project.assets.has(name) && !continued.has(name)).sort().flatMap((name) => {
     const state = ledger.get(name)?.state;
     if (!state || state.stored === "none") return [];
     return { name, table: tableText(state.table), rows: state.rows, history: state.accumulated };
   });
 }
 
-/** Drops the tables of these orphans, and forgets undeclared assets that have no table. */
-export async function prune(session: Session, orphans: readonly Orphan[]): Promise<void> {
+/** Sets aside the tables of these orphans, and forgets undeclared assets that have no table. */
+export async function prune(session: Session, orphans: readonly Orphan[], byName = false): Promise<KeptTable[]> {
   const { project, ledger } = session;
-  const inUse = new Set([...project.assets.values()].map(({ table }) => tableKey(table)));
+  if (ledger.namespace.doubtful && !(byName && project.name)) throw doubtError(project, "nothing is pruned");
+  // A table that a source now names stays, and so does one that an earlier release let another asset take.
+  const inUse = [...project.assets.values()].flatMap(({ name, producer, table }) =>
+    producer.kind === "source" ? [table] : tablesOf(ledger.get(name)?.state)
+  );
+  const transaction = new Transaction(session);
   for (const name of ledger.names().filter((known) => !project.assets.has(known))) {
-    const state = ledger.get(name)?.state;
-    const hasTable = state !== undefined && state.stored !== "none";
-    if (hasTable && !orphans.some((orphan) => orphan.name === name)) continue;
-    // A renamed asset may have kept its table through an alias.
-    const tables = !state || inUse.has(tableKey(state.table)) ? [] : [
-      ...hasTable ? [state.table] : [],
-      ...state.hold ? [rejectedTable(state.table)] : [],
-      ...state.hasRejects ? [rejectsTable(state.table)] : [],
-    ].filter((table) => !inUse.has(tableKey(table)));
-    await ledger.commit(name, undefined, tables.map((table) => ({ kind: "drop", table })));
+    const hasTable = (ledger.get(name)?.state.stored ?? "none") !== "none";
+    if (!hasTable || orphans.some((orphan) => orphan.name === name)) await transaction.remove(name, "prune", inUse);
   }
+  if (!transaction.isEmpty) await transaction.commit();
+  await dropExpired(session);
+  return transaction.kept;
 }

@@ -9,7 +9,9 @@ import type { Block } from "../plan/blocks.ts";
 import type { Asset } from "../graph/asset.ts";
 import { durationText } from "../base/duration.ts";
 import { sortKeys, WHOLE } from "../table/partitions.ts";
-import { LedgerConflict } from "../warehouse/target.ts";
+import { LAYOUT_CHANGED } from "../plan/layout.ts";
+import { afterConflict } from "./conflicts.ts";
+import type { Seat } from "./siblings.ts";
 import { type AssetResult, type AssetStatus, checkFailureText } from "../state/run_report.ts";
 import type { Session } from "./session.ts";
 
@@ -21,12 +23,14 @@ export interface Job {
   signal: AbortSignal;
   /** The partitions that its parents withhold. */
   block?: Block;
+  /** Its table has just been moved, which counts as work. */
+  moved?: boolean;
+  seat?: Seat;
 }
 
 const FIRST_DELAY_MS = 1000;
 const LONGEST_DELAY_MS = 300_000;
 const LOAD_RETRIES = 2;
-const MOST_CONFLICTS = 10;
 
 /** Brings one asset up to date, with its retries and its timeout. `threw` says that its descendants must not run. */
 export async function runAsset(job: Job): Promise<{ result: AssetResult; threw: boolean }> {
@@ -39,17 +43,17 @@ export async function runAsset(job: Job): Promise<{ result: AssetResult; threw: 
   let step: Step;
   const once = async (): Promise<void> => {
     using timeout = withTimeout(asset, signal);
-    step = new Step(session, asset, request, job.run, stats, timeout.signal);
+    step = new Step(session, asset, request, job.run, stats, timeout.signal, job.seat);
+    if (job.moved) {
+      step.begin(LAYOUT_CHANGED);
+      stats.published = true;
+    }
     stats.failures.length = 0;
-    await attempt(session, step).catch((error) =>
-      Promise.reject(timeout.signal.aborted ? timeout.signal.reason : error)
-    );
-  };
-  const afterConflict: RetryRule = {
-    when: (error) => error instanceof LedgerConflict,
-    attempts: MOST_CONFLICTS + 1,
-    firstDelay: 0,
-    onRetry: async () => session.ledger.absorb(await session.warehouse.readLedger()),
+    await attempt(session, step, job.seat).catch((thrown) => {
+      const error = timeout.signal.aborted ? timeout.signal.reason : thrown;
+      job.seat?.fail(error);
+      throw error;
+    });
   };
   const afterFailure: RetryRule = {
     attempts: retries + 1,
@@ -58,7 +62,10 @@ export async function runAsset(job: Job): Promise<{ result: AssetResult; threw: 
     onRetry: ({ error, failures, delay }) =>
       step.log(`${messageOf(error)}; trying again in ${durationText(delay)} (${failures} of ${retries})`, "warn"),
   };
-  const thrown = await retry(once, [afterConflict, afterFailure], signal).then(() => [], (error: unknown) => [error]);
+  const thrown = await retry(once, [afterConflict(session), afterFailure], signal).then(
+    () => [],
+    (error: unknown) => [error],
+  );
   return {
     result: resultOf(job, stats, [...stats.failures, ...thrown], performance.now() - started),
     threw: thrown.length > 0,

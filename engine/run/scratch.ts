@@ -1,6 +1,8 @@
-import type { Asset } from "../graph/asset.ts";
+import { forSecondTry } from "../plan/next_state.ts";
+import type { Entry } from "../state/entry.ts";
+import { type Asset, rejectsTable } from "../graph/asset.ts";
 import { tableKey } from "../warehouse/table_name.ts";
-import { SCRATCH_PREFIX, type TableName } from "../warehouse/warehouse.ts";
+import { type QueryContext, SCRATCH_PREFIX, type TableChange, type TableName } from "../warehouse/warehouse.ts";
 import type { Session } from "./session.ts";
 
 /**
@@ -25,6 +27,7 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
       table: { name: prefix + name },
       checks: [],
       checkInputs: [],
+      siblings: undefined,
       hooks: undefined,
     };
     assets.set(name, shadow);
@@ -40,4 +43,17 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
       if (changes.length > 0) await warehouse.publish({ changes, ledger: [] }).catch(() => {});
     },
   };
+}
+
+/** Lets an asset of a scratch session carry on from its published rows. */
+export async function copyInto(
+  { ledger }: Session,
+  { name, table }: Asset,
+  entry: Entry,
+  call: QueryContext,
+): Promise<void> {
+  const { table: from, hasRejects } = entry.state;
+  const copies: TableChange[] = [{ kind: "copy", from, table }];
+  if (hasRejects) copies.push({ kind: "copy", from: rejectsTable(from), table: rejectsTable(table) });
+  await ledger.commit([{ name, entry: forSecondTry(entry, table) }], copies, call);
 }

@@ -1,9 +1,11 @@
+import { hostname } from "node:os";
 import { Journal } from "../state/journal.ts";
-import { Ledger } from "../state/ledger.ts";
+import { chooseNamespace, type Namespace } from "../state/namespace.ts";
+import { Ledger, requireKnownFormat } from "../state/ledger.ts";
 import type { Project } from "../project/project.ts";
 import { tableKey } from "../warehouse/table_name.ts";
 import { type OpenOptions, WarehouseBusy } from "../warehouse/target.ts";
-import type { Warehouse } from "../warehouse/warehouse.ts";
+import type { LedgerRow, Warehouse } from "../warehouse/warehouse.ts";
 
 /** A project's state. While a run holds the warehouse, it has no warehouse, and the ledger is the journal's copy. */
 export interface Snapshot extends AsyncDisposable {
@@ -37,7 +39,7 @@ export async function openSession(project: Project, options: SessionOptions = {}
   const rows = untouched ? journal.ledgerCopy() : await warehouse.readLedger(() => journal.ledgerCopy());
   // A commit that reported a failure may still have been applied, so the journal's copy cannot be trusted after one.
   let uncopied = 0;
-  const ledger = new Ledger(rows, async (commit, call) => {
+  const ledger = new Ledger(rows, namespaceOf(project, rows, journal), async (commit, call) => {
     journal.noteChangeToken(undefined);
     uncopied++;
     await warehouse.publish(commit, call);
@@ -73,18 +75,32 @@ export async function openSnapshot(
 /** The state as the journal's copy of the ledger has it. It does not touch the warehouse. */
 export function journalSnapshot(project: Project, now: () => number = Date.now): Snapshot {
   const journal = Journal.open(project.root, project.target.location, "read");
-  const ledger = new Ledger(journal.ledgerCopy(), () => Promise.reject(new Error("a snapshot cannot be written")));
+  const rows = journal.ledgerCopy();
+  const ledger = new Ledger(
+    rows,
+    namespaceOf(project, rows, journal),
+    () => Promise.reject(new Error("a snapshot cannot be written")),
+  );
   return { project, ledger, journal, now, [Symbol.asyncDispose]: () => Promise.resolve(journal[Symbol.dispose]()) };
+}
+
+function namespaceOf(project: Project, rows: readonly LedgerRow[], journal: Journal): Namespace {
+  const { name, homeSchema, root, target, assets } = project;
+  requireKnownFormat(rows);
+  return chooseNamespace(rows, {
+    record: { name, homeSchema, folder: root, host: hostname(), warehouse: target.location },
+    defaultSchema: target.schema,
+    assets,
+    hasBuilt: (asset) => journal.hasBuilt(asset),
+  });
 }
 
 async function forgetDroppedTables(ledger: Ledger, warehouse: Warehouse): Promise<void> {
   const stored = ledger.names().filter((name) => ledger.get(name)!.state.stored !== "none");
   if (stored.length === 0) return;
   const schemas = new Set(stored.map((name) => ledger.get(name)!.state.table.schema));
-  const existing = new Set((await warehouse.listTables([...schemas])).map(tableKey));
+  const existing = new Set((await warehouse.listTables([...schemas])).map((table) => tableKey(table)));
   for (const name of stored) {
-    if (existing.has(tableKey(ledger.get(name)!.state.table))) continue;
-    ledger.suppose(name, undefined);
-    ledger.dropped.add(name);
+    if (!existing.has(tableKey(ledger.get(name)!.state.table))) ledger.forgetDropped(name);
   }
 }

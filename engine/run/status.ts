@@ -1,3 +1,5 @@
+import { lostConfiguration } from "../plan/unconfigured.ts";
+import { stuckSteps } from "./overdue.ts";
 import { unprovedTexts, unstableWarnings } from "../analysis/report.ts";
 import { describeError } from "../base/errors.ts";
 import { unstatedReads } from "../project/rules.ts";
@@ -20,6 +22,10 @@ export interface AssetStatusReport extends PlannedAsset {
   warnings: string[];
   /** The error of its last step, while it is still stale. */
   lastError: string | null;
+  /** Set while a process has been running it for far longer than it usually takes. */
+  stuck: string | null;
+  /** It has rows, and a variable that it needs is no longer set. */
+  lostConfiguration: boolean;
 }
 
 /** The state of each selected asset, with the cause traced to its root. */
@@ -31,6 +37,7 @@ export async function status(
   const selected = new Set(selectAssets(snapshot.project, select, exclude));
   const planned = await plan(snapshot, { select, byName: false });
   const errors = new Map(snapshot.journal.failedSteps().map(({ asset, result }) => [asset, result?.error]));
+  const stuck = stuckSteps(snapshot);
   const instant = (ms?: number): string | null => ms ? new Date(ms).toISOString() : null;
   const shown = planned.filter(({ name }) => selected.has(name));
   const freshness = new Map<string, Freshness>();
@@ -65,6 +72,8 @@ export async function status(
           ...lasting.map((one) => describeError(one).replace(`${asset.name} `, "it ")),
         ]),
       ].filter((text) => typeof text === "string"),
+      stuck: stuck.get(one.name) ?? null,
+      lostConfiguration: lostConfiguration(snapshot.project, snapshot.ledger, asset) !== undefined,
       lastError: (one.action !== "none" && !state?.hold && errors.get(one.name)) || null,
     };
   });

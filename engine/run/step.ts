@@ -8,7 +8,7 @@ import type { Entry } from "../state/entry.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { LogLevel, RunEvent, RunListener } from "../state/run_report.ts";
 import type { QueryContext, Warehouse } from "../warehouse/warehouse.ts";
-import type { Catalog, WriteContext } from "../write/context.ts";
+import type { Catalog, JointAudit, WriteContext } from "../write/context.ts";
 import type { StepStats } from "./step_stats.ts";
 
 /** What all steps of one run share. */
@@ -16,6 +16,8 @@ export interface RunInfo {
   id: string;
   emit: RunListener;
   sharedFolder(): Promise<string>;
+  /** Called just before an asset's result is committed, and may refuse it by throwing. */
+  beforeCommit?(asset: string, changesRows: boolean): void;
   /** Runs the hooks for the start of the run, unless that has been done. */
   beforeWrite?(): Promise<void>;
 }
@@ -38,6 +40,7 @@ export class Step implements WriteContext {
     readonly run: RunInfo,
     readonly stats: StepStats,
     signal: AbortSignal,
+    readonly siblings?: JointAudit,
   ) {
     [this.warehouse, this.project, this.ledger, this.now] = [warehouse, project, ledger, now];
     this.call = { asset: asset.name, run: run.id, signal, onBytesBilled: (bytes) => stats.bytesBilled += bytes };

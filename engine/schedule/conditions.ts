@@ -1,3 +1,4 @@
+import type { AssetResult } from "../state/run_report.ts";
 import { ownBlock } from "../plan/blocks.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
@@ -18,23 +19,33 @@ export interface Condition {
   recovery: string;
 }
 
+export interface AssetHealth {
+  name: string;
+  /** Why its last try failed, and when the next is. */
+  failure: { error: string; retryAt: string } | null;
+  /** Which check holds its data back. */
+  blocked: string | null;
+  freshness: Freshness | null;
+  /** Present while it runs far past its usual time. */
+  stuck?: { text: string; seconds: number };
+}
+
 const RECOVERIES: Record<Kind, string> = {
   failure: "runs again",
   blocked: "is no longer blocked",
   freshness: "is fresh again",
+  stuck: "is no longer stuck",
 };
 
 export function assetConditions(
-  { ledger }: Session,
-  state: SchedulerState,
-  { name }: Asset,
-  freshness: Freshness | undefined,
+  { name, failure, blocked, freshness, stuck }: AssetHealth,
 ): Condition[] {
-  const failure = state.failures[name];
-  const block = ownBlock(name, ledger.get(name)?.state);
   const problems: Record<Kind, Condition["problem"]> = {
-    failure: failure && { level: "error", message: `${name} failed: ${failure.error}` },
-    blocked: block && { level: "error", message: `${block.reason}, so that data and what depends on it are held back` },
+    failure: failure ? { level: "error", message: `${name} failed: ${failure.error}` } : undefined,
+    blocked: blocked
+      ? { level: "error", message: `${blocked}, so that data and what depends on it are held back` }
+      : undefined,
+    stuck: stuck && { level: "error", message: `${name} is stuck: it ${stuck.text}` },
     freshness: freshness && freshness.level !== "ok"
       ? { level: freshness.level, message: `${name} is ${LEVEL_WORDS[freshness.level]}: ${freshness.problem}` }
       : undefined,
@@ -59,19 +70,30 @@ export function changesOfState(
     if (alerted[key] === problem?.level) return [];
     if (problem) alerted[key] = problem.level;
     else delete alerted[key];
-    const asset = project.assets.get(subject);
-    return [{
-      id: crypto.randomUUID(),
-      kind: problem ? kind : "recovery",
-      recovered: problem ? null : kind,
-      level: problem?.level ?? "info",
-      asset: asset?.name ?? null,
-      owner: asset?.options.owner ?? null,
-      target: project.targetName,
-      message: problem?.message ?? recovery,
-      at: new Date(now).toISOString(),
-    }];
+    const what = problem
+      ? { kind, recovered: null, ...problem }
+      : { kind: "recovery" as const, recovered: kind, level: "info" as const, message: recovery };
+    return [alertAbout(project, subject, what, now)];
   });
+}
+
+/** An alert for a load that rejected more rows than its asset allows. It is an event, so it has no recovery. */
+export function rejectsAlert(project: Project, { name, rejected }: AssetResult, now: number): Alert[] {
+  const { alertOnRejects = false } = project.assets.get(name)!.options;
+  if (alertOnRejects === false || rejected <= (alertOnRejects === true ? 0 : alertOnRejects)) return [];
+  const message = `${name} rejected ${rejected} ${rejected === 1 ? "row" : "rows"}; ${name}_rejects says why`;
+  return [alertAbout(project, name, { kind: "rejects", recovered: null, level: "warn", message }, now)];
+}
+
+function alertAbout(
+  project: Project,
+  subject: string,
+  { kind, recovered, level, message }: Pick<Alert, "kind" | "recovered" | "level" | "message">,
+  now: number,
+): Alert {
+  const asset = project.assets.get(subject);
+  const who = { asset: asset?.name ?? null, owner: asset?.options.owner ?? null, target: project.targetName };
+  return { id: crypto.randomUUID(), kind, recovered, level, ...who, message, at: new Date(now).toISOString() };
 }
 
 /** Drops what is remembered of assets that the project no longer has. */

@@ -1,7 +1,7 @@
 import { checksVersion } from "../plan/check_versions.ts";
 import { digest } from "../base/digest.ts";
 import type { Asset } from "../graph/asset.ts";
-import type { StepOutcome } from "../run/materialize.ts";
+import type { StepOutcome } from "../run/walk.ts";
 import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 import { nextDue } from "../graph/due.ts";

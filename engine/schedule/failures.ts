@@ -2,7 +2,7 @@ import { backoffDelay } from "../base/retry.ts";
 import { probeContext } from "../run/probe.ts";
 import { isDue } from "../plan/staleness.ts";
 import type { Asset } from "../graph/asset.ts";
-import type { StepOutcome } from "../run/materialize.ts";
+import type { StepOutcome } from "../run/walk.ts";
 import { idleResult } from "../run/run_asset.ts";
 import type { Session } from "../run/session.ts";
 import type { Failure, SchedulerState } from "./state.ts";
@@ -18,7 +18,8 @@ export class FailureTracker {
     private readonly signal: AbortSignal,
   ) {}
 
-  async around(asset: Asset, work: () => Promise<StepOutcome>): Promise<StepOutcome> {
+  /** `cancelled` fires when an edit cancels this asset, which is no failure. */
+  async around(asset: Asset, cancelled: AbortSignal, work: () => Promise<StepOutcome>): Promise<StepOutcome> {
     const { session, failures } = this;
     const { name } = asset;
     const earlier = failures[name];
@@ -29,7 +30,7 @@ export class FailureTracker {
     const notDue = earlier && !earlier.threw && asset.options.refresh && !this.#builtSince(asset, earlier) &&
       !isDue(asset, session.ledger.get(name), session.now());
     const outcome = await work();
-    if (!outcome || this.signal.aborted) return outcome;
+    if (!outcome || this.signal.aborted || cancelled.aborted) return outcome;
     const error = outcome.result.stepError;
     if (error) failures[name] = await this.#failure(asset, error, outcome.threw, (earlier?.count ?? 0) + 1);
     // If the source was skipped because it was not due, that does not count as a recovery.

@@ -1,5 +1,6 @@
 import type { WorkerMessage } from "./messages.ts";
-import type { AssetHealth, PassReport } from "./scheduler.ts";
+import type { AssetHealth } from "./conditions.ts";
+import type { PassReport } from "./scheduler.ts";
 
 type Sample = [labels: string, value: number];
 
@@ -46,6 +47,11 @@ export class Monitor {
     }
   }
 
+  /** Whether the worker has missed three ticks, and been silent for this long. */
+  isSilent(least = LEAST_SILENCE_MS): boolean {
+    return this.now() - this.#lastTickAt > Math.max(3 * this.interval, least);
+  }
+
   workerDied(): void {
     this.#dead = true;
   }
@@ -63,9 +69,9 @@ export class Monitor {
   /** Failing assets do not make the scheduler unhealthy, since restarting it would not fix them. */
   #problem(): string | undefined {
     if (this.#dead) return "no worker is running";
-    if (this.now() - this.#lastTickAt > Math.max(3 * this.interval, LEAST_SILENCE_MS)) {
-      return "the worker does not answer";
-    }
+    if (this.isSilent()) return "the worker does not answer";
+    const stuck = this.#completed?.health.find((one) => one.stuck);
+    if (stuck) return `${stuck.name} is stuck: it ${stuck.stuck!.text}`;
     return this.#last?.error ? "the last pass failed; see the log" : undefined;
   }
 
@@ -96,6 +102,11 @@ export class Monitor {
       ["asset_duration_seconds_total", "Time spent in loads and builds.", total("seconds")],
       ["asset_failing", "1 while its last try has failed.", health((one) => Number(one.failure !== null))],
       ["asset_blocked", "1 while a check holds its data back.", health((one) => Number(one.blocked !== null))],
+      [
+        "asset_stuck_seconds",
+        "How long it has run, while that is far past its usual time.",
+        health((one) => one.stuck?.seconds),
+      ],
       ["asset_lag_seconds", "The age that its freshness policy judges.", health(lag)],
       ["asset_freshness_level", "0 on time, 1 past warnAfter, 2 past errorAfter or a deadline.", health(level)],
     ];

@@ -1,3 +1,5 @@
+import { lostConfiguration } from "../plan/unconfigured.ts";
+import { Watchdog } from "./watchdog.ts";
 import { describeError, HeadraceError } from "../base/errors.ts";
 import { ownBlock } from "../plan/blocks.ts";
 import { type Request, resolveRequest } from "../plan/request.ts";
@@ -7,7 +9,15 @@ import { materialize } from "../run/materialize.ts";
 import type { AssetResult } from "../state/run_report.ts";
 import { openSession } from "../run/session.ts";
 import { Limiter } from "../base/waiting.ts";
-import { assetConditions, changesOfState, type Condition, forgetRemoved, schedulerCondition } from "./conditions.ts";
+import {
+  assetConditions,
+  type AssetHealth,
+  changesOfState,
+  type Condition,
+  forgetRemoved,
+  rejectsAlert,
+  schedulerCondition,
+} from "./conditions.ts";
 import { heartbeatOf } from "./destinations.ts";
 import { type Freshness, judgeFreshness } from "../run/freshness.ts";
 import { WAITING_FOR_WAREHOUSE } from "../warehouse/target.ts";
@@ -25,21 +35,14 @@ export interface SchedulerOptions extends Pick<Request, "select" | "exclude"> {
   now?(): number;
   /** The definitions were just edited, which may have fixed a failure, so failing assets are retried at once. */
   edited?: boolean;
+  /** Called when an asset gets stuck. A pass should then start, to send the alert and to go on with the others. */
+  onStuck?(): void;
 }
 
 /** How the previous worker died, and how many workers in a row have died without finishing a pass. */
 export interface Crash {
   exit: string;
   count: number;
-}
-
-export interface AssetHealth {
-  name: string;
-  /** Why its last try failed, and when the next is. */
-  failure: { error: string; retryAt: string } | null;
-  /** Which check holds its data back. */
-  blocked: string | null;
-  freshness: Freshness | null;
 }
 
 export interface PassReport {
@@ -70,6 +73,9 @@ export class Scheduler {
   readonly #alerting = new Limiter(1);
   /** State for alerts about the scheduler itself. It is kept in memory, since the warehouse may be unreachable. */
   readonly #ownState = blankState();
+  readonly #watchdog = new Watchdog(() => this.options.onStuck?.());
+  /** Each asset's code version at loading. Rendering a template changes it later. */
+  readonly versions: Readonly<Record<string, string>>;
   #passes = 0;
 
   constructor(private readonly project: Project, private readonly options: SchedulerOptions) {
@@ -79,10 +85,11 @@ export class Scheduler {
     const selected = [...resolveRequest(project, options, now()).requests.keys()].map((name) =>
       project.assets.get(name)!
     );
-    this.#assets = selected.filter(({ missingEnv }) => missingEnv.length === 0);
+    this.#assets = selected;
+    this.versions = Object.fromEntries([...project.assets].map(([name, { codeVersion }]) => [name, codeVersion]));
     this.#now = now;
     this.#signal = signal;
-    this.#sessions = new SessionPool(() => openSession(project, { now, signal, onWait }), signal);
+    this.#sessions = new SessionPool(() => openSession(project, { now, signal, onWait }), signal, this.#watchdog);
     this.#outbox = new Outbox(project, now, log, signal);
     this.#heartbeat = heartbeatOf(project, log);
     for (const message of startupWarnings(project, selected)) log({ level: "warn", event: "definitions", message });
@@ -91,6 +98,11 @@ export class Scheduler {
   /** True while a pass waits to open the warehouse. Another pass would only queue behind it. */
   get waiting(): boolean {
     return this.#sessions.opening;
+  }
+
+  /** An edit with these code versions is waiting to take over. */
+  makeWayFor(versions: Readonly<Record<string, string>>): void {
+    this.#watchdog.makeWayFor(versions, this.versions);
   }
 
   /** Does what is due, then alerts. It may be called while earlier passes are still under way, and never throws. */
@@ -131,9 +143,21 @@ export class Scheduler {
       command: false,
       runHooks: pass === 1 ? "always" : "if it writes",
       signal: this.#signal,
-      listen: recorder.listen,
+      listen: (event) => {
+        recorder.listen(event);
+        if (event.kind === "progress") this.#watchdog.noteProgress(event.asset);
+        if (event.kind === "asset finished") {
+          this.#outbox.add(state, rejectsAlert(this.project, event.result, this.#now()));
+        }
+      },
+      beforeCommit: locks.beforeCommit,
       around: (asset, work) =>
-        locks.around(pass, asset, () => failures.around(asset, () => withCooldown(session, state, asset, work))),
+        locks.around(
+          pass,
+          asset,
+          (cancelled) =>
+            failures.around(asset, cancelled, () => withCooldown(session, state, asset, () => work(cancelled))),
+        ),
     });
     report.run = recorder.run;
     report.assets = recorder.results;
@@ -148,21 +172,9 @@ export class Scheduler {
       `an edit broke the project, so its last good version keeps running: ${this.brokenEdit}`;
     const conditions: Condition[] = [schedulerCondition("the definitions", broken, "the project loads again")];
     for (const asset of this.#assets) {
-      const { name } = asset;
-      const entry = session.ledger.get(name);
-      const mayBeUnderWay = this.#sessions.passes > 1 && !entry?.readable && !state.alerted[`${name}:freshness`];
-      const judged = asset.options.freshness && !mayBeUnderWay;
-      const freshness = judged ? await judgeFreshness(session, asset, shared.fieldTimes) : undefined;
-      conditions.push(...assetConditions(session, state, asset, freshness));
-      const failure = state.failures[name];
-      const blocked = ownBlock(name, entry?.state)?.reason ?? null;
-      if (!failure && !blocked && !freshness) continue;
-      report.health.push({
-        name,
-        failure: failure ? { error: failure.error, retryAt: new Date(failure.retryAt).toISOString() } : null,
-        blocked,
-        freshness: freshness ?? null,
-      });
+      const health = await this.#healthOf(shared, asset);
+      conditions.push(...assetConditions(health));
+      if (health.failure || health.blocked || health.freshness || health.stuck) report.health.push(health);
     }
     forgetRemoved(this.project, state);
     this.#outbox.add(state, changesOfState(this.project, state, conditions, this.#now()));
@@ -170,6 +182,33 @@ export class Scheduler {
     await this.#outbox.flush(state, () => shared.save());
     report.undelivered = Object.values(state.outbox).reduce((sum, queue) => sum + queue.alerts.length, 0);
     report.ok = report.health.every(({ failure, blocked }) => !failure && !blocked);
+  }
+
+  async #healthOf({ session, state, fieldTimes }: SharedSession, asset: Asset): Promise<AssetHealth> {
+    const { name } = asset;
+    const entry = session.ledger.get(name);
+    if (asset.missingEnv.length > 0) {
+      const error = lostConfiguration(this.project, session.ledger, asset);
+      const retryAt = new Date(this.#now()).toISOString();
+      return { name, failure: error ? { error, retryAt } : null, blocked: null, freshness: null };
+    }
+    const mayBeUnderWay = this.#sessions.passes > 1 && !entry?.readable && !state.alerted[`${name}:freshness`];
+    const failure = state.failures[name];
+    const stuck = this.#watchdog.stuck(name);
+    return {
+      name,
+      failure: failure ? { error: failure.error, retryAt: new Date(failure.retryAt).toISOString() } : null,
+      blocked: ownBlock(name, entry?.state)?.reason ?? null,
+      freshness: asset.options.freshness && !mayBeUnderWay ? await judgeFreshness(session, asset, fieldTimes) : null,
+      ...stuck && { stuck },
+    };
+  }
+
+  /** Alerts on behalf of another worker, whose code is too busy to let it. */
+  async reportSilence(isSilent: boolean): Promise<void> {
+    const problem = "the scheduler's worker does not answer; a function may be computing without ever awaiting";
+    await this.#alertAboutScheduler(problem, !isSilent);
+    if (!isSilent) await this.#alertAboutScheduler(undefined);
   }
 
   /**

@@ -1,3 +1,4 @@
+import type { Watchdog } from "./watchdog.ts";
 import type { Session } from "../run/session.ts";
 import { Limiter } from "../base/waiting.ts";
 import { FailureTracker } from "./failures.ts";
@@ -13,10 +14,10 @@ export class SharedSession {
   readonly failures: FailureTracker;
   readonly #saving = new Limiter(1);
 
-  constructor(readonly session: Session, signal: AbortSignal) {
+  constructor(readonly session: Session, signal: AbortSignal, watchdog: Watchdog) {
     this.state = readState(session.ledger);
     this.fieldTimes = storedFieldTimes(session);
-    this.locks = new AssetLocks(session);
+    this.locks = new AssetLocks(session, watchdog);
     this.failures = new FailureTracker(session, this.state.failures, signal);
   }
 
@@ -40,7 +41,11 @@ export class SessionPool {
   /** A pass is waiting for the warehouse. */
   opening = false;
 
-  constructor(private readonly open: () => Promise<Session>, private readonly signal: AbortSignal) {}
+  constructor(
+    private readonly open: () => Promise<Session>,
+    private readonly signal: AbortSignal,
+    private readonly watchdog: Watchdog,
+  ) {}
 
   async during<T>(work: (shared: SharedSession) => Promise<T>): Promise<T> {
     this.passes++;
@@ -61,7 +66,7 @@ export class SessionPool {
     this.opening = true;
     try {
       await this.#closed;
-      return new SharedSession(await this.open(), this.signal);
+      return new SharedSession(await this.open(), this.signal, this.watchdog);
     } finally {
       this.opening = false;
     }

@@ -18,6 +18,8 @@ export interface SupervisorOptions {
 }
 
 const POLL_MS = 5000;
+/** An edit does not wait for a worker that has been silent for this long. */
+const SILENCE_BEFORE_EDIT_MS = 20_000;
 
 /** Keeps a worker running on the newest definitions that load. */
 export class Supervisor {
@@ -28,6 +30,7 @@ export class Supervisor {
   #interval = POLL_MS;
   #fault?: string;
   #crash?: Crash;
+  #wasSilent = false;
 
   constructor(private readonly options: SupervisorOptions) {}
 
@@ -59,6 +62,7 @@ export class Supervisor {
       this.#crash = { exit, count: (this.#crash?.count ?? 0) + 1 };
       this.#current = undefined;
     }
+    await this.#reportSilence();
     if (!this.#current) await sleep(this.#interval, signal);
     const edited = definitionsVersion(root, this.#folders) !== this.#version;
     if (this.#current && !edited) return;
@@ -76,12 +80,10 @@ export class Supervisor {
 
   /** Starts a new worker, which replaces the current one if the project loads. */
   async #replace(edited: boolean): Promise<Loaded> {
-    const { root, workerArgs, log, signal } = this.options;
+    const { root, log, signal } = this.options;
     // Take the version before loading, so that the next poll notices an edit made during the load.
     this.#version = definitionsVersion(root, this.#folders);
-    const next = new WorkerProcess(workerArgs, (message) => this.#receive(message));
-    this.#alive.add(next);
-    void next.ended.then(() => this.#alive.delete(next));
+    const next = this.#spawn();
     const loaded = await abortable(next.loaded, signal);
     if (loaded.kind === "broken") {
       this.#watch([...new Set([...this.#folders, ...loaded.awaited ?? []])]);
@@ -91,8 +93,11 @@ export class Supervisor {
     if (this.#current) {
       log({ level: "info", event: "definitions", message: "an edit takes over once what is running has finished" });
       this.#current.command({ kind: "edit" });
-      this.#current.command({ kind: "retire" });
-      await abortable(this.#current.ended, signal);
+      this.#current.command({ kind: "retire", versions: loaded.versions });
+      while (!this.#current.exit) {
+        if (this.options.monitor.isSilent(SILENCE_BEFORE_EDIT_MS)) await this.#current.stop();
+        await Promise.race([this.#current.ended, sleep(1000, signal)]);
+      }
     }
     this.#watch(loaded.folders);
     this.#current = next;
@@ -105,6 +110,23 @@ export class Supervisor {
       message: `loaded ${assets}; a pass every ${durationText(loaded.interval)}`,
     });
     return loaded;
+  }
+
+  #spawn(): WorkerProcess {
+    const worker = new WorkerProcess(this.options.workerArgs, (message) => this.#receive(message));
+    this.#alive.add(worker);
+    void worker.ended.then(() => this.#alive.delete(worker));
+    return worker;
+  }
+
+  /** A worker whose code never yields cannot send an alert, so another is started to send it. */
+  async #reportSilence(): Promise<void> {
+    const isSilent = this.options.monitor.isSilent();
+    if (!this.#current || isSilent === this.#wasSilent) return;
+    this.#wasSilent = isSilent;
+    const messenger = this.#spawn();
+    await abortable(messenger.loaded, this.options.signal);
+    messenger.command({ kind: "report silence", isSilent });
   }
 
   #watch(folders: string[]): void {

@@ -19,7 +19,13 @@ const MOST_PASSES = 32;
 export async function work({ load, commands, send, select, exclude, signal: outer }: WorkerOptions): Promise<void> {
   const stop = new AbortController();
   const signal = AbortSignal.any([outer, stop.signal]);
-  const options: SchedulerOptions = { select, exclude, signal, log: (entry) => send({ kind: "log", entry }) };
+  const options: SchedulerOptions = {
+    select,
+    exclude,
+    signal,
+    log: (entry) => send({ kind: "log", entry }),
+    onStuck: () => loop.startPass(),
+  };
   let loop: Loop;
   try {
     const project = await load();
@@ -30,6 +36,7 @@ export async function work({ load, commands, send, select, exclude, signal: oute
       assets: project.assets.size,
       interval,
       folders: project.folders,
+      versions: loop.scheduler.versions,
     });
   } catch (error) {
     return send({
@@ -48,7 +55,8 @@ export async function work({ load, commands, send, select, exclude, signal: oute
         if (command.crash) await loop.scheduler.reportCrash(command.crash);
         started.resolve();
       } else if (command.kind === "edit") loop.scheduler.brokenEdit = command.fault;
-      else void loop.retire();
+      else if (command.kind === "report silence") return await loop.scheduler.reportSilence(command.isSilent);
+      else void loop.retire(command.versions);
     }
   };
   void followCommands().finally(() => stop.abort(new Error("the scheduler was stopped")));
@@ -73,7 +81,7 @@ class Loop {
     while (!ended.aborted) {
       if (this.#passes.size < MOST_PASSES) {
         this.send({ kind: "tick" });
-        if (!this.scheduler.waiting) this.#startPass();
+        if (!this.scheduler.waiting) this.startPass();
       }
       await sleep(this.interval, ended).catch(() => {});
     }
@@ -81,12 +89,13 @@ class Loop {
   }
 
   /** Stops the loop once the running passes end. New passes start until then, so that a slow asset delays no others. */
-  async retire(): Promise<void> {
+  async retire(versions: Record<string, string>): Promise<void> {
+    this.scheduler.makeWayFor(versions);
     await Promise.all(this.#passes);
     this.#retired.abort();
   }
 
-  #startPass(): void {
+  startPass(): void {
     const pass = this.scheduler.pass().then((report) => {
       this.#passes.delete(pass);
       if (!this.signal.aborted) this.send({ kind: "pass", report });

@@ -28,6 +28,10 @@ export interface Quarantine {
   /** Code, inputs and checks at the time. While they stay the same, another try would fail the same way. */
   signature: string;
   checks: CheckResult[];
+  /** The held partitions that may have traded rows, and so can only be published together. */
+  groups?: PartitionKey[][];
+  /** What each partition would have held. The next try compares these to tell what has changed since. */
+  checksums?: Record<PartitionKey, Checksum>;
 }
 
 /** The small part of an asset's ledger entry, which is enough to tell that nothing changed. */
@@ -50,6 +54,10 @@ export interface AssetState {
   newest?: PartitionKey;
   /** Each parent's `data` when this asset was last wholly up to date. Absent while some partition is behind. */
   settled?: Record<string, string>;
+  /** How many commits have rewritten partitions together. `detail.rewrites` lists them. */
+  rewrites?: number;
+  /** Each narrowed parent's `rewrites` when this asset was last up to date. */
+  followed?: Record<string, number>;
   /** For a computed asset. An entry of format 1 has none, until `reconcile` has converted it. */
   strategy?: Strategy;
   /** What `Inputs.baseline` was at the last whole build. */
@@ -89,6 +97,8 @@ export interface PartitionState {
 export interface AssetDetail {
   partitions: Record<PartitionKey, PartitionState>;
   checkpoint: Record<string, Json>;
+  /** See plan/rewrite_groups.ts. */
+  rewrites?: { number: number; partitions: PartitionKey[] }[];
 }
 
 export type Checksum = Pick<PartitionState, "rows" | "hash">;

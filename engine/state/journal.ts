@@ -139,6 +139,18 @@ export class Journal implements Disposable {
     return this.#read<StoredStep>(`${STEPS} and steps.status = 'failed' and ${latest}`).map(toStep);
   }
 
+  hasBuilt(asset: string): boolean {
+    return this.#read(`${STEPS} and asset = ? and steps.status = 'built' limit 1`, asset).length > 0;
+  }
+
+  /** The steps that a live process is running. */
+  runningSteps(): StepRecord[] {
+    const live = this.#read<{ id: string; pid: number }>(
+      "select id, pid from runs where warehouse = ? and status = 'running'",
+    ).filter(({ pid }) => isAlive(pid));
+    return live.flatMap(({ id }) => this.stepsOfRun(id)).filter(({ status }) => status === "running");
+  }
+
   logs(run: string, after = 0): LogRecord[] {
     return this.#read(
       `select logs.rowid as id, at, asset, level, message from logs join runs on runs.id = logs.run

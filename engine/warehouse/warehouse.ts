@@ -15,6 +15,9 @@ export interface TableName {
 /** Tables with this prefix are scratch: no listing shows them, and the warehouse clears them after a crash. */
 export const SCRATCH_PREFIX = "_headrace_tmp_";
 
+/** Tables with this prefix were set aside instead of being dropped, until `restore` or their expiry. */
+export const KEPT_PREFIX = "_headrace_kept_";
+
 export type StageSource =
   | LocalTable
   /** A SELECT in the warehouse's dialect. With `lazy`, only its columns are learnt and nothing is stored. */
@@ -102,6 +105,11 @@ export type TableChange =
   }
   | { kind: "view"; table: TableName; sql: string; comments?: TableComments }
   | { kind: "comment"; table: TableName; comments: TableComments }
+  /**
+   * Makes `table` what `from` was before the commit, be it a table or a view, and does nothing if there was none. A
+   * commit's copies come before its other changes and happen all at once, so tables can trade names.
+   */
+  | { kind: "copy"; table: TableName; from: TableName }
   /** Drops the table or view, if it exists. */
   | { kind: "drop"; table: TableName };
 

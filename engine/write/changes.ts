@@ -5,7 +5,6 @@ import { type Column, sameColumns } from "../table/columns.ts";
 import type { PartitionKey } from "../table/partitions.ts";
 import { commentsOf, layoutChanged } from "../plan/layout.ts";
 import { samePartitioning } from "../state/entry.ts";
-import { tableKey } from "../warehouse/table_name.ts";
 import type { Insertion, Staged, TableChange } from "../warehouse/warehouse.ts";
 import type { PendingWrite, Proposal } from "./pending_write.ts";
 
@@ -22,12 +21,9 @@ export function tableChanges(
   const { columns } = pending;
   const stored = entry?.state.stored === "none" ? undefined : entry?.state;
   const comments = commentsOf(asset, columns);
-  const moved: TableChange[] = stored && tableKey(stored.table) !== tableKey(table)
-    ? [{ kind: "drop", table: stored.table }]
-    : [];
   if (view !== undefined) {
     const current = stored?.stored === "view" && stored.code === asset.codeVersion && !pending.reshapes;
-    return current ? [] : [{ kind: "view", table, sql: view, comments }, ...moved];
+    return current ? [] : [{ kind: "view", table, sql: view, comments }];
   }
 
   const layout = { columns, partitioning, clusterBy: asset.options.clusterBy };
@@ -36,12 +32,12 @@ export function tableChanges(
   if (isTable && proposal.changed.length === 0 && !pending.reshapes) return [];
   const isSameGrid = !stored || samePartitioning(entry!, asset);
   const partitions = isSameGrid ? [...proposal.checksums.keys(), ...entry?.filledKeys() ?? []] : undefined;
-  if (proposal.replacesAll) return [{ kind: "replace", table, layout, insert, comments, partitions }, ...moved];
+  if (proposal.replacesAll) return [{ kind: "replace", table, layout, insert, comments, partitions }];
   const onlyGrows = isTable && !layoutChanged(asset, entry!) &&
     sameColumns(stored.columns, columns.slice(0, stored.columns.length));
   if (!onlyGrows) {
     const from = { relation: pending.candidate(proposal).table, columns };
-    return [{ kind: "replace", table, layout, insert: { from }, comments, partitions }, ...moved];
+    return [{ kind: "replace", table, layout, insert: { from }, comments, partitions }];
   }
   const remove = proposal.remove === "false" ? undefined : proposal.remove;
   const addColumns = columns.slice(stored.columns.length);

@@ -1,3 +1,6 @@
+import type { CheckResult } from "../state/asset_state.ts";
+import type { Column } from "../table/columns.ts";
+import type { PartitionKey } from "../table/partitions.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
 import type { Entry } from "../state/entry.ts";
@@ -18,6 +21,33 @@ export interface WriteContext extends Catalog {
   readonly asset: Asset;
   readonly entry: Entry | undefined;
   readonly call: QueryContext;
+  /** Set when the asset is published together with others. */
+  readonly siblings?: JointAudit;
+}
+
+/** The asset as a check is to see it. */
+export interface Candidate {
+  table: string;
+  touched: string;
+  changed: string;
+  columns: Column[];
+  counts: ReadonlyMap<PartitionKey, number>;
+  changedKeys: readonly PartitionKey[];
+  isPublished?: boolean;
+}
+
+export interface JointAudit {
+  /**
+   * Waits for the siblings' new rows, and runs the checks that they share. `candidate` is undefined when this asset
+   * stays as it is published. Undefined means that all may publish; otherwise each must hold rows back and ask again.
+   */
+  audit(candidate: Candidate | undefined, call: QueryContext): Promise<JointVerdict | undefined>;
+}
+
+export interface JointVerdict {
+  failures: CheckResult[];
+  /** False when holding back the failing partitions may be enough. */
+  holdsAll: boolean;
 }
 
 /** Stages rows that are discarded when the returned value is disposed of. */

@@ -2,25 +2,14 @@ import type { Json } from "../base/digest.ts";
 import { describeError, HeadraceError } from "../base/errors.ts";
 import type { CheckResult } from "../state/asset_state.ts";
 import type { Asset, Check } from "../graph/asset.ts";
-import type { Catalog } from "./context.ts";
+import type { Candidate, Catalog } from "./context.ts";
 import { checksumPartitions } from "./checksums.ts";
 import { requireColumn } from "../sql/predicates.ts";
-import { type Column, findColumn } from "../table/columns.ts";
+import { findColumn } from "../table/columns.ts";
 import { isTimed, NULL_PARTITION, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import type { QueryContext, QueryResult, Row } from "../warehouse/warehouse.ts";
 import type { CheckContext } from "../graph/check.ts";
 import { templateWarehouse } from "./template_warehouse.ts";
-
-/** The guarded asset as a check is to see it. */
-export interface Candidate {
-  table: string;
-  touched: string;
-  changed: string;
-  columns: Column[];
-  counts: ReadonlyMap<PartitionKey, number>;
-  changedKeys: readonly PartitionKey[];
-  isPublished?: boolean;
-}
 
 const SAMPLE_ROWS = 10;
 const LONGEST_CELL = 200;
@@ -51,6 +40,7 @@ export async function evaluateCheck(
   check: Check,
   candidate: Candidate,
   call: QueryContext,
+  siblings?: ReadonlyMap<string, Candidate>,
 ): Promise<CheckResult> {
   const { rule, place } = check;
   const outcome = (failures: number, partitions: PartitionKey[], sample: Row[]): CheckResult => ({
@@ -75,7 +65,7 @@ export async function evaluateCheck(
       const found = await rule.evaluate(warehouse);
       return found ? { ...outcome(found.failures, [], found.sample), status: found.status } : POSTPONED;
     }
-    const context = contextOf(catalog, guarded, check, candidate);
+    const context = contextOf(catalog, guarded, check, candidate, siblings);
     const ask = (sql: string): Promise<QueryResult> => catalog.warehouse.query(sql, call, { small: true });
     if (rule.duplicatePrecheck && (await ask(`${rule.duplicatePrecheck(context)} limit 1`)).rows.length === 0) {
       return outcome(0, [], []);
@@ -106,9 +96,15 @@ export async function evaluateCheck(
   }
 }
 
-function contextOf(catalog: Catalog, guarded: Asset, { rule, subject }: Check, candidate: Candidate): CheckContext {
+function contextOf(
+  catalog: Catalog,
+  guarded: Asset,
+  { rule, subject }: Check,
+  candidate: Candidate,
+  siblings?: ReadonlyMap<string, Candidate>,
+): CheckContext {
   const { project: { assets, target }, ledger } = catalog;
-  const seen = subject === guarded.name ? candidate : publishedCandidate(catalog, subject);
+  const seen = subject === guarded.name ? candidate : siblings?.get(subject) ?? publishedCandidate(catalog, subject);
   return {
     ...seen,
     dialect: target.dialect,
@@ -117,7 +113,7 @@ function contextOf(catalog: Catalog, guarded: Asset, { rule, subject }: Check, c
     ref: (name) =>
       name === guarded.name
         ? candidate.table
-        : target.relation(ledger.get(name)?.state.table ?? assets.get(name)!.table),
+        : siblings?.get(name)?.table ?? target.relation(ledger.get(name)?.state.table ?? assets.get(name)!.table),
   };
 }
 

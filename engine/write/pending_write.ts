@@ -1,9 +1,8 @@
 import { allEnded } from "../base/waiting.ts";
-import type { Candidate } from "./evaluate_check.ts";
 import { type Checksums, NO_ROWS, sameChecksum } from "../state/asset_state.ts";
 import { hashedColumns } from "../state/entry.ts";
 import { bookkeepingColumns, type WriteMode } from "../graph/connector.ts";
-import { stage, type WriteContext } from "./context.ts";
+import { type Candidate, stage, type WriteContext } from "./context.ts";
 import { checksumPartitions, combine, type Shape } from "./checksums.ts";
 import { allOf, filtered, inPartitions, not, projected, requireColumn } from "../sql/predicates.ts";
 import { type Column, findColumn, sameColumns } from "../table/columns.ts";
@@ -27,6 +26,8 @@ export interface Write {
   view?: string;
   /** Every partition is written, even one whose hash is the same. */
   forced?: boolean;
+  /** Which partitions may trade rows: these groups, all of them (the default), or those that the rows show to. */
+  together?: PartitionKey[][] | "all" | "by rows";
 }
 
 /** A write as it would be published, once the partitions in `held` are left out. */
@@ -36,6 +37,8 @@ export interface Proposal extends Edit {
   checksums: Checksums;
   /** The partitions whose rows it changes. `remove` and `where` are confined to them. */
   changed: PartitionKey[];
+  /** Those of them from which it removes rows, if only to write them again. */
+  losing: PartitionKey[];
   /** Which rows of `insert` are written. */
   where: string;
   /** No published row is left in place. */
@@ -165,6 +168,7 @@ export class PendingWrite implements AsyncDisposable {
       held,
       checksums,
       changed: sortKeys(this.context.asset.partitioning, changed),
+      losing: [...changed].filter((key) => removed.has(key)),
       insert: edit.insert,
       where: added.every(([key]) => changed.has(key)) ? "true" : inChanged,
       remove: [...changed].some((key) => removed.has(key))

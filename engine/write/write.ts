@@ -1,3 +1,4 @@
+import { mergeGroups } from "../plan/rewrite_groups.ts";
 import type { QuarantineSoFar } from "../plan/action.ts";
 import { checkBasis } from "../plan/check_versions.ts";
 import type { WriteResult } from "../plan/result.ts";
@@ -33,7 +34,8 @@ export async function prepareCommit(
   const { staged, apply, view } = pending.write;
   const changesKind = view === undefined ? entry?.state.stored === "view" : entry?.state.code !== asset.codeVersion;
   const divisible = DIVISIBLE.has(apply.mode) && !options.indivisible && !pending.reshapes && !changesKind;
-  const audit = await auditWrite(context, pending, divisible);
+  const isLive = view !== undefined && !changesKind && entry?.state.stored === "view";
+  const audit = await auditWrite(context, pending, isLive ? "nothing" : divisible ? "partitions" : "all");
   const { proposal, held, failures } = audit;
 
   const own = proposal ? tableChanges(context, pending, proposal, staged, view) : [];
@@ -55,6 +57,7 @@ export async function prepareCommit(
       columns: pending.columns,
       checksums: proposal.checksums,
       written: proposal.changed,
+      rewritten: audit.rewritten ?? [],
       reshaped: pending.reshapes,
       recreated: own[0]?.kind === "replace" || own[0]?.kind === "view",
       checks: [...audit.results].map(([check, result]) => ({
@@ -77,7 +80,7 @@ export async function prepareCommit(
 function extended(
   { asset }: WriteContext,
   { signature, quarantine }: AuditOptions,
-  { held, failures }: AuditResult,
+  { held, failures, memory }: AuditResult,
 ): Quarantine {
   const earlier = quarantine?.hold;
   const isWhole = held.length === 0 || held.includes(WHOLE) || earlier?.partitions.length === 0;
@@ -88,5 +91,7 @@ function extended(
     failures: results.reduce((sum, result) => sum + result.failures, 0),
     partitions: [...new Set(results.flatMap((result) => result.partitions))],
   }));
-  return { partitions, signature, checks };
+  const groups = mergeGroups([...earlier?.groups ?? [], ...memory?.groups ?? []]);
+  const checksums = memory?.checksums && { ...earlier?.checksums, ...memory.checksums };
+  return { partitions, signature, checks, ...!isWhole && { groups, checksums } };
 }

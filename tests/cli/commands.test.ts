@@ -98,7 +98,7 @@ Deno.test("a deleted asset's table is listed by plan, and dropped only by prune"
   await p.build();
   assert.match((await p.cli("plan")).stdout, /prune drops them: old/);
   assert.deepEqual(await p.values("from old"), [[2]]);
-  assert.equal((await p.cli("prune")).stdout, "dropped old (1 row)\n");
+  assert.match((await p.cli("prune")).stdout, /^dropped old \(1 row\)\n.*kept until.*restore old\n$/);
   await assert.rejects(p.query("from old"));
   p.write("sql/old.sql", "select 3 as n");
   await p.build();

@@ -37,12 +37,9 @@ Deno.test("a plan refuses a range over a retyped column, in the model or its par
   assert.equal(work(await p.build(range)).m, `built ${day(2)} ${day(3)}`);
 });
 
-Deno.test("a plan refuses a move onto another table, and a type that the stored rows cannot take", async () => {
+Deno.test("a plan refuses a type that the stored rows cannot take", async () => {
   using p = await eventsProject({ "sql/m.sql": copy(MERGE) }, daysOfEvents(2));
   await p.build();
-  await p.execute("create table taken as select 1 as x");
-  p.write("sql/m.sql", copy(`${MERGE}, alias='taken'`));
-  await assertRefused(p, "m", /m cannot move to "taken"/);
   p.write("sql/m.sql", copy(MERGE, "v > 1"));
   await assertRefused(p, "m", /"v" is stored as int64 and now arrives as boolean/);
 });

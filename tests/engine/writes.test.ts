@@ -153,10 +153,8 @@ Deno.test("a full refresh that fails midway leaves the published table as it was
   p.next = twoBatches(false);
   await p.build({ fullRefresh: true });
   assert.deepEqual(await p.values("from t order by n"), [[2], [3]]);
-  assert.deepEqual(await p.values("select table_name from duckdb_tables() where not temporary order by 1"), [
-    ["ledger"],
-    ["t"],
-  ]);
+  const tables = await p.values("select table_name from duckdb_tables() where not temporary order by 1");
+  assert.match(tables.join(), /^_headrace_kept_t_\w+,ledger,t$/);
 });
 
 Deno.test("a table that was there before its asset keeps its rows", async () => {

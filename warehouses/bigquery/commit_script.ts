@@ -2,12 +2,16 @@ import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { allOf, filtered, inPartitions, not, projected } from "../../engine/sql/predicates.ts";
 import { findColumn } from "../../engine/table/columns.ts";
 import type { PartitionKey } from "../../engine/table/partitions.ts";
-import type {
-  Insertion,
-  QueryContext,
-  TableChange,
-  TableComments,
-  TableLayout,
+import { tableKey } from "../../engine/warehouse/table_name.ts";
+import {
+  type Insertion,
+  KEPT_PREFIX,
+  type QueryContext,
+  SCRATCH_PREFIX,
+  type TableChange,
+  type TableComments,
+  type TableLayout,
+  type TableName,
 } from "../../engine/warehouse/warehouse.ts";
 import type { DatasetId } from "../../clients/bigquery/datasets.ts";
 import { serviceError } from "../../clients/bigquery/errors.ts";
@@ -47,8 +51,14 @@ export class CommitScript implements AsyncDisposable {
   ) {}
 
   async addAll(changes: readonly TableChange[]): Promise<void> {
-    // A table moves by being created under its new name and dropped under the old.
-    const creates = changes.some((change) => change.kind === "view" || change.kind === "replace");
+    // A table moves by being copied to its new name and dropped under the old.
+    const isVisible = ({ name }: TableName): boolean =>
+      !name.startsWith(KEPT_PREFIX) && !name.startsWith(SCRATCH_PREFIX);
+    const moved = new Set(
+      changes.flatMap((change) =>
+        change.kind === "copy" && isVisible(change.from) && isVisible(change.table) ? tableKey(change.from) : []
+      ),
+    );
     for (const change of changes) {
       const table = tableId(this.service.defaults, change.table);
       if (change.kind === "comment") {
@@ -56,7 +66,8 @@ export class CommitScript implements AsyncDisposable {
         continue;
       }
       const present = await this.service.catalog.find(table, this.call.signal);
-      if (change.kind === "drop") await this.#drop(table, present, creates);
+      if (change.kind === "drop") await this.#drop(table, present, moved.has(tableKey(change.table)));
+      else if (change.kind === "copy") await this.#copy(change, table, present);
       else if (change.kind === "view") await this.#view(change, table, present);
       else if (change.kind === "replace") await this.#replace(change, table, present);
       else await this.#patch(change, table, present);
@@ -103,6 +114,34 @@ export class CommitScript implements AsyncDisposable {
       refuseLosing(present, policies, "it is to move", "keep its alias and schema");
     }
     this.#addDdl({ kind: "drop", table }, present);
+  }
+
+  /** BigQuery copies a table without reading it, together with its row access policies and policy tags. */
+  async #copy(change: Change<"copy">, table: TableId, present: Table | undefined): Promise<void> {
+    const { service, call } = this;
+    const from = tableId(service.defaults, change.from);
+    const source = await service.catalog.find(from, call.signal);
+    if (!source) return;
+    if (present) {
+      refuseLosing(
+        present,
+        await policiesOf(service, present, call),
+        "another table is to take its name",
+        "keep its name",
+      );
+    }
+    await service.catalog.prepareDataset(table);
+    if (source.view) return this.#addDdl({ kind: "view", table, definition: ` as ${source.view.query}\n` }, present);
+    if (source.type !== "TABLE") {
+      throw new HeadraceError(`${from.tableId} is no ordinary table or view, so no copy of it can be kept`, {
+        fix: "drop it, or give the asset another alias",
+      });
+    }
+    const next = newScratchTable(table);
+    this.#built.push(next);
+    const options = isScratch(table) ? tableOptions(undefined, EXPIRY) : "";
+    this.beforeTransaction.push(`create or replace table ${relationOf(next)} copy ${relationOf(from)}${options}`);
+    this.#addDdl({ kind: "swap", table, next, copy: false }, present);
   }
 
   async #view({ sql, comments }: Change<"view">, table: TableId, present: Table | undefined): Promise<void> {

@@ -2,6 +2,7 @@ import { tableKey } from "../../engine/warehouse/table_name.ts";
 import { LedgerConflict } from "../../engine/warehouse/target.ts";
 import type { Commit, LedgerRow, TableChange, TableComments, TableName } from "../../engine/warehouse/warehouse.ts";
 import type { Catalog } from "./catalog.ts";
+import { copyStatements, type Kind, type Kinds } from "./copies.ts";
 import type { Database } from "./database.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { DEFAULT_SCHEMA, quote, relation, schemaName, stringLiteral } from "./quoting.ts";
@@ -78,25 +79,32 @@ export class Publisher {
       }
       seen.add(name);
     }
-    const kinds = new Map<string, [TableName, "table" | "view" | undefined]>();
-    const kindOf = (table: TableName): "table" | "view" | undefined =>
-      kinds.has(tableKey(table)) ? kinds.get(tableKey(table))![1] : this.catalog.kindOf(table);
-    const changes = commits.flatMap((commit) => commit.changes);
-    for (const [index, change] of changes.entries()) {
-      if (change.kind !== "view") continue;
-      changes[index] = { ...change, sql: await this.database.use(signal, (c) => portableViewSql(c, change.sql)) };
-    }
-    const statements = changes.flatMap((change) => {
-      const before = kindOf(change.table);
-      if (change.kind === "replace" || change.kind === "view" || change.kind === "drop") {
-        const after = change.kind === "drop" ? undefined : change.kind === "view" ? "view" : "table";
-        kinds.set(tableKey(change.table), [change.table, after]);
+    const changed = new Map<string, [TableName, Kind]>();
+    const keyOf = (table: TableName): string => tableKey(table, DEFAULT_SCHEMA);
+    const kinds: Kinds = {
+      get: (table) => changed.has(keyOf(table)) ? changed.get(keyOf(table))![1] : this.catalog.kindOf(table),
+      set: (table, kind) => void changed.set(keyOf(table), [table, kind]),
+    };
+    const statements: string[] = [];
+    for (const { changes } of commits) {
+      if (changes.some(({ kind }) => kind === "copy")) {
+        statements.push(...await this.database.use(signal, (connection) => copyStatements(connection, changes, kinds)));
       }
-      return this.#statements(change, before);
-    });
+      for (let change of changes) {
+        if (change.kind === "copy") continue;
+        if (change.kind === "view") {
+          const { sql } = change;
+          change = { ...change, sql: await this.database.use(signal, (c) => portableViewSql(c, sql)) };
+        }
+        statements.push(...this.#statements(change, kinds.get(change.table)));
+        if (change.kind === "drop") kinds.set(change.table, undefined);
+        else if (change.kind === "view") kinds.set(change.table, "view");
+        else if (change.kind === "replace") kinds.set(change.table, "table");
+      }
+    }
     if (rows.length > 0) {
       statements.push(...this.#ledgerStatements(rows));
-      kinds.set(tableKey(LEDGER), [LEDGER, "table"]);
+      kinds.set(LEDGER, "table");
     }
     await this.database.use(signal, async (connection) => {
       // The commit itself is never interrupted, so that its outcome is always known.
@@ -110,10 +118,10 @@ export class Publisher {
       }
     });
     for (const { name, revision } of rows) this.#revisions!.set(name, revision);
-    for (const [table, kind] of kinds.values()) this.catalog.record(table, kind);
+    for (const [table, kind] of changed.values()) this.catalog.record(table, kind);
   }
 
-  #statements(change: TableChange, before: "table" | "view" | undefined): string[] {
+  #statements(change: Exclude<TableChange, { kind: "copy" }>, before: Kind): string[] {
     const table = relation(change.table);
     const drop = before ? [`drop ${before} ${table}`] : [];
     const { schema = DEFAULT_SCHEMA } = change.table;

@@ -1,3 +1,4 @@
+import { tableKey } from "../../engine/warehouse/table_name.ts";
 import { rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -25,7 +26,7 @@ import { Database, type DatabaseSettings, type FileSettings } from "./database.t
 import { duckdbDialect } from "./dialect.ts";
 import { openFailure } from "./errors.ts";
 import { Publisher } from "./publisher.ts";
-import { quote, relation } from "./quoting.ts";
+import { DEFAULT_SCHEMA, quote, relation } from "./quoting.ts";
 import { Staging } from "./staging.ts";
 import { DuckDBLocalStaging } from "./local_staging.ts";
 
@@ -105,13 +106,13 @@ class DuckDBWarehouse implements Warehouse {
   ): AsyncIterable<QueryResult> {
     // `stream` wraps the query in a subquery, where no statement can write.
     const query = singleQuery(sql, this.dialect);
-    using connection = await this.database.lend(call?.signal, "private");
-    for (const [name, table] of names) {
-      if (!this.catalog.kindOf(table) || !sql.toLowerCase().includes(name)) continue;
-      if (table.name.toLowerCase() === name && (table.schema ?? "main") === "main") continue;
-      await connection.run(`create temp view ${quote(name)} as select * from ${relation(table)}`);
-    }
-    yield* connection.stream(query);
+    const aliases = [...names].filter(([name, table]) =>
+      this.catalog.kindOf(table) && sql.toLowerCase().includes(name) &&
+      tableKey(table, DEFAULT_SCHEMA) !== tableKey({ name }, DEFAULT_SCHEMA)
+    );
+    // A temporary view would also answer to `main.<name>`, which may well be another asset's table.
+    const named = aliases.map(([name, table]) => `${quote(name)} as not materialized (from ${relation(table)})`);
+    yield* this.stream(named.length > 0 ? `with ${named.join(", ")} select * from (${query}\n)` : query, call);
   }
 
   async openScript(call?: QueryContext): Promise<Script> {

@@ -22,6 +22,7 @@ export async function buildWhole(action: BuildWhole, step: Step, inputs: Inputs,
     columns: apply.mode === "replace" ? "staged" : "evolved",
     view: viewSql(step, inputs),
     forced: step.isForced,
+    together: apply.mode === "merge" ? "by rows" : "all",
   });
   const result = await prepareCommit(step, pending, action);
   for (const key of pending.covered) stats.partitions.add(key);
@@ -52,12 +53,16 @@ export async function buildPartitions(
     columns: replacesAll || asset.options.onCodeChange !== "forward" ? "staged" : "evolved",
     view: viewSql(step, inputs),
     forced: step.isForced,
+    together: action.groups,
   });
   const strays = action.watchesStrays ? pending.filled.filter((key) => !reached.has(key)) : [];
   if (strays.length > 0) return { strays };
   const write = await prepareCommit(step, pending, action);
   const failsAsWhole = write.failures.some(({ partitions }) => partitions.length === 0);
-  if (failsAsWhole && progress.queue.length > 0 && !asset.selfDependency) return { needsLaterBatches: true };
+  // A row that this batch adds may be one that a later batch removes.
+  const mayHaveMoved = write.failures.length > 0 && progress.queue.some((key) => entry?.detail.partitions[key]?.rows);
+  const canWait = progress.queue.length > 0 && !asset.selfDependency && !progress.together && !asset.siblings;
+  if (canWait && (failsAsWhole || mayHaveMoved)) return { needsLaterBatches: true };
 
   await record(write);
   // A window reaches days past the end of the data. Those that stayed empty are not worth listing.

@@ -15,7 +15,7 @@ import { describeSelfReference } from "./self_reference.ts";
 export interface Runner {
   inputs: Inputs;
   record: Recorder;
-  buildInScratch(): Promise<{ built: Entry } & AsyncDisposable>;
+  buildInScratch(resumes: boolean): Promise<{ built: Entry } & AsyncDisposable>;
 }
 
 /** Performs an action. It changes no ledger state by itself: each result goes to the runner, which records it. */
@@ -48,7 +48,7 @@ export async function execute(action: Action, step: Step, runner: Runner): Promi
     case "adopt table":
       return void await adoptTable(step, record);
     case "load":
-      return void await load(action, step, record);
+      return await load(action, step, record);
     case "describe":
       return await describeSelfReference(step, inputs);
     case "build whole":
@@ -56,8 +56,8 @@ export async function execute(action: Action, step: Step, runner: Runner): Promi
     case "build partitions":
       return await buildPartitions(action, step, inputs, record);
     case "shadow build": {
-      await using shadow = await runner.buildInScratch();
-      return void await publishShadow(step, shadow.built, action.signature, record);
+      await using shadow = await runner.buildInScratch(action.resumes ?? false);
+      return void await publishShadow(step, shadow.built, action, record);
     }
     case "pre-hook":
     case "post-hook":

@@ -1,3 +1,4 @@
+import type { Learnt } from "../../plan/facts.ts";
 import type { Connector, LoadContext } from "../../graph/connector.ts";
 import type { Load } from "../../plan/action.ts";
 import type { LocalStaging } from "../../warehouse/local_staging.ts";
@@ -7,7 +8,7 @@ import type { Recorder, Step } from "../step.ts";
 import { BatchWriter } from "./load_batches.ts";
 
 /** Runs an asset's connector, which commits a batch at a time. */
-export async function load({ signature }: Load, step: Step, record: Recorder): Promise<void> {
+export async function load({ signature }: Load, step: Step, record: Recorder): Promise<Learnt> {
   const { asset, warehouse, call, stats } = step;
   const { connector } = asset.producer as { connector: Connector };
   const localStaging = await warehouse.openLocalStaging(call);
@@ -19,6 +20,7 @@ export async function load({ signature }: Load, step: Step, record: Recorder): P
     await localStaging.close();
   }
   await record({ kind: "load ended", published: stats.published, holds: batches.holds, warnings: [...stats.warnings] });
+  return { needsLaterBatches: batches.needsLaterBatches };
 }
 
 export function loadContext(step: Step, localStaging: LocalStaging, batches: BatchWriter): LoadContext {

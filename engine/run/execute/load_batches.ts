@@ -22,6 +22,8 @@ export class BatchWriter {
   /** Checkpoint keys that must not move on, since rows that they stand for were held back. */
   readonly #frozen = new Set<string>();
   #quarantine?: QuarantineSoFar;
+  /** A check that compares rows failed, and a later batch may have removed the rows that it compared with. */
+  needsLaterBatches = false;
 
   constructor(
     private readonly step: Step,
@@ -55,6 +57,7 @@ export class BatchWriter {
           retype: batch.retype,
           recount: batch.recount,
           forced: step.isForced,
+          together: "by rows",
         }),
       );
       requireWithin(apply, pending.filled);
@@ -65,8 +68,16 @@ export class BatchWriter {
       const hasRejects = rejected.length > 0 || undefined;
       const endsLoad = batch.last ? { warnings: [...step.stats.warnings] } : undefined;
       await this.record({ ...result, checkpoint, hasRejects, endsLoad, changes: [...result.changes, ...rejected] });
+      this.needsLaterBatches ||= apply.mode !== "append" && step.entry!.readable && this.#failedAcrossRows();
       this.#quarantine = result.quarantine;
     });
+  }
+
+  #failedAcrossRows(): boolean {
+    const failed = new Set(this.#quarantine?.hold.checks.map(({ name }) => name));
+    return this.step.asset.checks.some(({ rule }) =>
+      failed.has(rule.name) && !("badRows" in rule && rule.incremental && !rule.duplicatePrecheck)
+    );
   }
 
   saveCheckpoint(keys: Record<string, Json>): Promise<void> {

@@ -1,30 +1,22 @@
-import { rejectedTable, rejectsTable } from "../../graph/asset.ts";
-import { REJECT_COLUMNS } from "../../graph/connector.ts";
-import { isMoving } from "../../plan/layout.ts";
+import { rejectsTable } from "../../graph/asset.ts";
+import type { ShadowBuild } from "../../plan/action.ts";
 import { filtered } from "../../sql/predicates.ts";
 import type { Entry } from "../../state/entry.ts";
-import type { Column } from "../../table/columns.ts";
-import type { TableChange, TableName } from "../../warehouse/warehouse.ts";
+import type { TableChange } from "../../warehouse/warehouse.ts";
 import type { WriteContext } from "../../write/context.ts";
 import { PendingWrite } from "../../write/pending_write.ts";
 import { prepareCommit } from "../../write/write.ts";
 import type { Recorder, Step } from "../step.ts";
 
-/** Moves, partitions or orders the published rows as the definition now says, by appending none to them. */
+/** Partitions or orders the published rows as the definition now says, by appending none to them. */
 export async function migrateLayout(step: Step, record: Recorder): Promise<void> {
-  const { asset, project: { target }, stats } = step;
-  const entry = step.entry!;
-  const { table, columns, hasRejects, hold } = entry.state;
+  const { project: { target }, stats } = step;
+  const { table, columns } = step.entry!.state;
   const context = unchecked(step);
   const staged = { relation: filtered(target.relation(table), "false"), columns };
   await using pending = await PendingWrite.of(context, { staged, apply: { mode: "append" }, columns: "staged" });
   const result = await prepareCommit(context, pending, { signature: "" });
-  const held = hold && isMoving(asset, entry) && await step.warehouse.columnsOf(rejectedTable(table), step.call);
-  const companions: TableChange[] = !isMoving(asset, entry) ? [] : [
-    ...held ? [copy(step, rejectedTable(table), rejectedTable(asset.table), held), drop(rejectedTable(table))] : [],
-    ...hasRejects ? [copyRejects(step, table), drop(rejectsTable(table))] : [],
-  ];
-  await record({ ...result, changes: [...result.changes, ...companions] });
+  await record(result);
   stats.published = true;
 }
 
@@ -42,7 +34,12 @@ export async function adoptTable(step: Step, record: Recorder): Promise<void> {
 }
 
 /** Replaces the asset's table with one that was built in scratch, if that passes the checks. */
-export async function publishShadow(step: Step, shadow: Entry, signature: string, record: Recorder): Promise<void> {
+export async function publishShadow(
+  step: Step,
+  shadow: Entry,
+  { signature, resumes }: ShadowBuild,
+  record: Recorder,
+): Promise<void> {
   const { asset, entry, project } = step;
   const { table, columns, hasRejects } = shadow.state;
   const staged = { relation: project.target.relation(table), columns };
@@ -53,10 +50,13 @@ export async function publishShadow(step: Step, shadow: Entry, signature: string
     forced: step.isForced,
   });
   const result = await prepareCommit(step, pending, { signature, indivisible: true });
-  const rejects = hasRejects
-    ? [copyRejects(step, table)]
+  // A second try at a load replaces the first one's quarantine only if it passes.
+  if (resumes && !result.published && asset.producer.kind === "connector") return;
+  if (resumes && result.published) step.stats.checks.clear();
+  const rejects: TableChange[] = hasRejects
+    ? [{ kind: "copy", from: rejectsTable(table), table: rejectsTable(asset.table) }]
     : entry?.state.hasRejects
-    ? [drop(rejectsTable(asset.table))]
+    ? [{ kind: "drop", table: rejectsTable(asset.table) }]
     : [];
   await record({ ...result, shadow, changes: [...result.changes, ...result.published ? rejects : []] });
 }
@@ -64,21 +64,4 @@ export async function publishShadow(step: Step, shadow: Entry, signature: string
 /** For rows that readers already see, which no check could hold back. */
 function unchecked({ warehouse, project, ledger, now, asset, entry, call }: Step): WriteContext {
   return { warehouse, project, ledger, now, entry, call, asset: { ...asset, checks: [] } };
-}
-
-function drop(table: TableName): TableChange {
-  return { kind: "drop", table };
-}
-
-function copyRejects(step: Step, of: TableName): TableChange {
-  return copy(step, rejectsTable(of), rejectsTable(step.asset.table), [...REJECT_COLUMNS]);
-}
-
-function copy({ project }: Step, from: TableName, table: TableName, columns: Column[]): TableChange {
-  return {
-    kind: "replace",
-    table,
-    layout: { columns },
-    insert: { from: { relation: project.target.relation(from), columns } },
-  };
 }

@@ -1,0 +1,143 @@
+// Tables that change their names are planned together, since one may take the name that another leaves.
+import { HeadraceError } from "../base/errors.ts";
+import { accumulates, type Asset, rejectedTable, rejectsTable } from "../graph/asset.ts";
+import type { Project } from "../project/project.ts";
+import { type Ledger, tablesOf } from "../state/ledger.ts";
+import { projectText } from "../state/namespace.ts";
+import { tableKey, tableText } from "../warehouse/table_name.ts";
+import type { TableName } from "../warehouse/warehouse.ts";
+
+/** What must happen, in one commit, before any of a run's assets is built. */
+export interface Relocation {
+  /** By asset, the name of the entry that becomes its own and whose tables move to the asset's. */
+  moves: Map<string, string>;
+  /** Entries that no asset has any more, and whose tables are in the way. */
+  evicted: Set<string>;
+  /** Assets that cannot have their tables. */
+  refusals: Map<string, HeadraceError>;
+}
+
+export const SET_NAME = 'set `name` in headrace.config.ts, such as name: "marketing"';
+
+export function doubtError({ name }: Project, what: string): HeadraceError {
+  return new HeadraceError(`${what}, since the warehouse's ledger may be another project's`, {
+    fix: name
+      ? "if it is this project's, run once with its `name` set from the folder that built the tables, " +
+        "or prune the deleted assets by name"
+      : SET_NAME,
+  });
+}
+
+/** Plans the moves of these assets, and of those whose tables are in their way. It is pure. */
+export function planRelocation(project: Project, ledger: Ledger, names: Iterable<string>): Relocation {
+  const relocation: Relocation = { moves: new Map(), evicted: new Set(), refusals: new Map() };
+  const keyOf = (table: TableName): string => tableKey(table, project.target.schema);
+  const holders = new Map<string, string>();
+  for (const name of ledger.names()) {
+    for (const table of tablesOf(ledger.get(name)?.state)) holders.set(keyOf(table), name);
+  }
+  const heirs = heirsOfEntries(project, ledger, (table) => holders.get(keyOf(table)), keyOf);
+  const origins = new Map([...heirs].map(([entry, asset]) => [asset, entry]));
+  const waitsFor = new Map<string, string[]>();
+
+  const pending = new Set([...names].filter((name) => project.assets.get(name)!.missingEnv.length === 0));
+  for (const name of pending) {
+    const asset = project.assets.get(name)!;
+    if (asset.producer.kind === "source") continue;
+    const origin = origins.get(name);
+    const wanted = wantedTables(asset);
+    const inTheWay = new Set(wanted.flatMap((table) => holders.get(keyOf(table)) ?? []));
+    if (ledger.get(name)) inTheWay.add(name);
+    if (origin) inTheWay.delete(origin);
+    const from = origin && ledger.get(origin)!.state.table;
+    const isMoved = from && (origin !== name || tableKey(from) !== tableKey(asset.table));
+    const refusal = foreignTableError(project, ledger, asset, wanted) ??
+      (ledger.namespace.doubtful && (isMoved || inTheWay.size > 0)
+        ? doubtError(project, `${name} cannot take the table ${tableText(asset.table)}`)
+        : undefined);
+    if (refusal) relocation.refusals.set(name, refusal);
+    if (refusal || (!isMoved && inTheWay.size === 0)) continue;
+    if (isMoved) relocation.moves.set(name, origin!);
+    waitsFor.set(name, [...inTheWay]);
+    for (const other of inTheWay) if (heirs.has(other)) pending.add(heirs.get(other)!);
+  }
+
+  // An asset that cannot leave its table keeps it from the one that would come next.
+  for (const refused of relocation.refusals.keys()) {
+    for (const [name, others] of waitsFor) {
+      if (!others.some((other) => heirs.get(other) === refused)) continue;
+      const message = `${name} cannot take its table, since ${refused} cannot leave it`;
+      relocation.refusals.set(name, new HeadraceError(message, { fix: `mend the error of ${refused}` }));
+      relocation.moves.delete(name);
+      waitsFor.delete(name);
+    }
+  }
+  for (const other of [...waitsFor.values()].flat()) if (!heirs.has(other)) relocation.evicted.add(other);
+  return relocation;
+}
+
+function wantedTables({ table, producer }: Asset): TableName[] {
+  return [table, rejectedTable(table), ...producer.kind === "connector" ? [rejectsTable(table)] : []];
+}
+
+function foreignTableError(
+  own: Project,
+  ledger: Ledger,
+  { name }: Asset,
+  tables: TableName[],
+): HeadraceError | undefined {
+  const table = tables.find((one) => ledger.foreignOwnerOf(one));
+  if (!table) return undefined;
+  const { project, asset } = ledger.foreignOwnerOf(table)!;
+  const ifSame = project?.name
+    ? `if this is that project, set name: "${project.name}" in headrace.config.ts`
+    : "if this is that project, set `name` and run it once as it was before this change";
+  return new HeadraceError(
+    `${name} would write the table ${tableText(table)}, which belongs to ${asset} of ${projectText(project)}`,
+    { fix: `give ${name} another schema or alias${own.name ? "" : " and this project a `name`"}; ${ifSame}` },
+  );
+}
+
+/**
+ * For each entry, the asset that continues it. That is the asset of the same name, unless the asset was renamed and
+ * something else would otherwise get its rows or its table.
+ */
+function heirsOfEntries(
+  { assets }: Project,
+  ledger: Ledger,
+  holderOf: (table: TableName) => string | undefined,
+  keyOf: (table: TableName) => string,
+): Map<string, string> {
+  const writers = [...assets.values()].filter(({ producer }) => producer.kind !== "source");
+  const heirs = new Map(writers.filter(({ name }) => ledger.get(name)).map(({ name }) => [name, name]));
+  const edited = writers.filter(({ name, codeVersion }) => ledger.get(name)?.state.code !== codeVersion);
+
+  // History follows its code when a name passes to another asset.
+  const renamed = new Map<string, string>();
+  for (const { name } of edited) {
+    const state = ledger.get(name)?.state;
+    const twins = state?.accumulated ? edited.filter(({ codeVersion }) => codeVersion === state.code) : [];
+    if (twins.length === 1 && ![...renamed.values()].includes(twins[0].name)) renamed.set(name, twins[0].name);
+  }
+  for (let size = -1; size !== renamed.size;) {
+    size = renamed.size;
+    const continued = new Set(renamed.values());
+    for (const [from, to] of renamed) {
+      const isCopied = accumulates(assets.get(from)!) && !continued.has(from) && ledger.get(to) === undefined &&
+        keyOf(assets.get(to)!.table) !== keyOf(ledger.get(from)!.state.table);
+      if (isCopied || (ledger.get(to)?.state.accumulated && !renamed.has(to))) renamed.delete(from);
+    }
+  }
+  for (const to of renamed.values()) heirs.delete(to);
+  for (const [from, to] of renamed) heirs.set(from, to);
+
+  // A new asset continues the deleted one whose table it names, if both keep their rows or neither does.
+  const continued = new Set(heirs.values());
+  for (const asset of edited.filter(({ name }) => !continued.has(name))) {
+    const holder = holderOf(asset.table);
+    const state = holder && !heirs.has(holder) ? ledger.get(holder)!.state : undefined;
+    const isSameTable = state && keyOf(state.table) === keyOf(asset.table);
+    if (isSameTable && state.accumulated === accumulates(asset)) heirs.set(holder!, asset.name);
+  }
+  return heirs;
+}
