@@ -12,7 +12,8 @@ create or replace table `project.dataset._headrace_tmp_3` (`file` STRING, `line`
 begin transaction;
 update `project.dataset._headrace_lock_6` set turns = turns + 1 where true;
 select if(coalesce(max(revision), 0) = 0, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = 'orders';
-insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_5', current_timestamp() from (select @name_0 as name, 1 as revision, 2 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents) as t;
+select if(coalesce(max(revision), 0) = 0, true, error('another run has published first')) as in_turn from `project.dataset._headrace_ledger` as t where name = '$project';
+insert into `project.dataset._headrace_ledger` (name, revision, format, state, detail, intents, commit_id, written_at) select *, 'headrace_5', current_timestamp() from (select @name_0 as name, 1 as revision, 2 as format, @state_0 as state, @detail_0 as detail, @intents_0 as intents union all select @name_1 as name, 1 as revision, 2 as format, @state_1 as state, '' as detail, @intents_1 as intents) as t;
 commit transaction;
 alter table `project.dataset._headrace_tmp_2` rename to `orders`;
 alter table `project.dataset._headrace_tmp_3` rename to `orders_rejects`;
