@@ -1,8 +1,5 @@
 import type { AssetResult } from "../state/run_report.ts";
-import { ownBlock } from "../plan/blocks.ts";
-import type { Asset } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
-import type { Session } from "../run/session.ts";
 import { type Freshness, LEVEL_WORDS } from "../run/freshness.ts";
 import type { Alert } from "../graph/schedule_options.ts";
 import type { SchedulerState } from "./state.ts";

@@ -19,7 +19,7 @@ import {
   schedulerCondition,
 } from "./conditions.ts";
 import { heartbeatOf } from "./destinations.ts";
-import { type Freshness, judgeFreshness } from "../run/freshness.ts";
+import { judgeFreshness } from "../run/freshness.ts";
 import { WAITING_FOR_WAREHOUSE } from "../warehouse/target.ts";
 import type { Log } from "./log.ts";
 import { Outbox } from "./outbox.ts";
@@ -165,7 +165,7 @@ export class Scheduler {
   }
 
   async #review(shared: SharedSession, report: PassReport): Promise<void> {
-    const { session, state } = shared;
+    const { state } = shared;
     // Skip alerts after a cancellation, which would report the unfinished assets as late.
     if (this.#signal.aborted) return await shared.save();
     const broken = this.brokenEdit &&

@@ -1,36 +1,13 @@
 import assert from "node:assert/strict";
-import { cpSync } from "node:fs";
 import { hashedColumns } from "../../engine/state/entry.ts";
+import { keptTables } from "../../engine/state/kept_table.ts";
 import { materialize } from "../../engine/run/materialize.ts";
 import { checksumPartitions } from "../../engine/write/checksums.ts";
 import { day } from "../support/events.ts";
-import { outputOf, TestProject } from "../support/project.ts";
+import { TestProject } from "../support/project.ts";
+import { config, killable } from "./killing.ts";
 
 const POINTS = 52;
-
-// The real warehouse, which kills its process as a given call starts, or a few milliseconds into it.
-const config = `import { duckdb } from "headrace";
-const [at, delay] = (Deno.env.get("KILL_AT") ?? "-1").split(" ").map(Number);
-const die = () => Deno.kill(Deno.pid, "SIGKILL");
-let calls = 0;
-const open = (real) => async (how) => {
-  const warehouse = await real.open(how);
-  for (const method of ["stage", "query", "publish", "discard", "close"]) {
-    const call = warehouse[method].bind(warehouse);
-    warehouse[method] = async (...args) => {
-      const mine = calls++;
-      if (Deno.env.get("LIST_CALLS")) console.error("call", method);
-      if (mine === at && delay === 0) die();
-      if (mine === at) setTimeout(die, delay);
-      const result = await call(...args);
-      if (mine === at) die();
-      return result;
-    };
-  }
-  return warehouse;
-};
-const bind = (context) => ((real) => ({ ...real, open: open(real) }))(duckdb().bind(context));
-export default { targets: { local: { headrace: "target", bind } } };`;
 
 const csv = (rows) => `id,date,v\n${rows.map((row) => row.join(",")).join("\n")}\n`;
 const OLD = { a: [[1, day(1), 1], [2, day(2), 2]], b: [[3, day(2), 3], [4, day(3), 4]] };
@@ -81,25 +58,14 @@ Deno.test(`kill -9 at ${POINTS} points of a run leaves old rows or new rows, and
   deliver(OLD);
   await p.build();
   deliver(NEW);
-  cpSync(p.path(".headrace"), p.path("before"), { recursive: true });
-  const runFromBefore = (env) => {
-    p.remove(".headrace");
-    cpSync(p.path("before"), p.path(".headrace"), { recursive: true });
-    return outputOf(p.spawn(["materialize", "--concurrency", "1"], env));
-  };
-  const calls = [...(await runFromBefore({ LIST_CALLS: "1" })).stderr.matchAll(/^call (\w+)/gm)].map(([, method]) =>
-    method
-  );
-  const points = calls.flatMap((method, at) =>
-    (method === "publish" || method === "close" ? [0, 1, 2, 3, 5, 8, 999] : [1]).map((delay) => `${at} ${delay}`)
-  );
+  const { run, calls, points } = await killable(p, ["materialize", "--concurrency", "1"]);
   assert.ok(points.length >= POINTS, `only ${points.length} points`);
 
   const [before, after] = [tablesFor(OLD), tablesFor(NEW)];
   const outcomes = new Set();
   for (let index = 0; index < POINTS; index++) {
     const point = points[Math.floor(index * points.length / POINTS)];
-    assert.equal((await runFromBefore({ KILL_AT: point })).code, 137, point);
+    assert.equal((await run({ KILL_AT: point })).code, 137, point);
     await using session = await p.session();
     const found = await read(session);
     for (const name of Object.keys(found)) {
@@ -112,4 +78,54 @@ Deno.test(`kill -9 at ${POINTS} points of a run leaves old rows or new rows, and
     assert.deepEqual(await read(session), after);
   }
   assert.deepEqual([...outcomes].sort(), [0, 1, 2, 3, 4], "kills fell before, between and after the commits");
+});
+
+const log = (n, alias) => `{{ config(write={'mode': 'append'}, alias='${alias}') }} select ${n} as n`;
+
+/** Kills the command within each of its commits, and gives what `look` then sees, without repeats. */
+async function statesAfterKills(p, args, look) {
+  const { run, calls, points } = await killable(p, args);
+  const seen = new Set();
+  for (
+    const point of points.filter((one) => calls[parseInt(one)] === "publish" && /(0|2|5|999)$/.test(one)).slice(0, 8)
+  ) {
+    assert.equal((await run({ KILL_AT: point })).code, 137, point);
+    seen.add(await look());
+  }
+  return [...seen].sort();
+}
+
+Deno.test("kill -9 while three tables trade names leaves all of them moved or none", async () => {
+  using p = new TestProject({
+    "headrace.config.ts": config,
+    "sql/v.sql": "{{ config(materialized='view') }} from {{ ref('a') }}",
+  });
+  const name = (aliases) => [..."abc"].forEach((asset, i) => p.write(`sql/${asset}.sql`, log(i + 1, aliases[i])));
+  name("xyz");
+  await p.build();
+  name("yzx");
+  const read = async () => String(await p.values("select (from x), (from y), (from z)"));
+  const states = await statesAfterKills(p, ["materialize", "--concurrency", "1"], async () => {
+    const found = await read();
+    await p.build();
+    assert.deepEqual([await read(), await p.values("from v")], ["3,1,2", [[1]]]);
+    return found;
+  });
+  assert.deepEqual(states, ["1,2,3", "3,1,2"]);
+});
+
+Deno.test("kill -9 during a restore leaves one table in place and the other kept", async () => {
+  using p = new TestProject({ "headrace.config.ts": config, "sql/a.sql": log(1, "a") });
+  await p.build();
+  p.write("sql/a.sql", log(2, "a"));
+  await p.build({ fullRefresh: true });
+  const states = await statesAfterKills(p, ["restore", "a"], async () => {
+    await using session = await p.session();
+    await requireLedgerAgrees(session, "a");
+    const [{ table }] = keptTables(session.ledger);
+    return String(
+      Object.values((await session.warehouse.query(`select (from a) as a, (from ${table.name}) as b`)).rows[0]),
+    );
+  });
+  assert.deepEqual(states, ["1,2", "2,1"]);
 });

@@ -230,3 +230,29 @@ Deno.test("an asset that keeps ending the process is alerted once", async () => 
   );
   assert.deepEqual(hook.bodies("/").map(({ kind, asset }) => [kind, asset]), [["failure", null]]);
 });
+
+Deno.test("a hung asset shows in status, health and metrics, and the edit that mends it cancels it", async () => {
+  const slow = (wait) =>
+    `import { asset } from "headrace";
+    export const slow = asset({ name: "slow", columns: { n: "int64" },
+      run: () => new Promise((done) => setTimeout(done, ${wait}, [{ n: 1 }])) });`;
+  await using hook = webhook();
+  using p = project(hook, {
+    "headrace.config.ts": `import { env } from "headrace";
+      export default { schedule: { interval: "300ms", stuckAfter: "200ms" }, alerts: [{ webhook: env("HOOK") }] };`,
+    "assets/slow.ts": slow(3e6),
+  });
+  await using run = start(p, "--port", "0");
+  const { port } = await run.logged(/serving/);
+  const get = async (path) =>
+    ((reply) => reply.text().then((text) => `${reply.status} ${text}`))(await fetch(`http://127.0.0.1:${port}${path}`));
+  await run.until(async () => /^503 slow is stuck/.test(await get("/healthz")));
+  assert.match(await get("/metrics"), /headrace_asset_stuck_seconds\{asset="slow"\} \d+/);
+  const status = await p.cli("status", "--check");
+  assert.deepEqual([status.code, /stuck: slow has been running/.test(status.stdout)], [1, true]);
+
+  drop(p, "assets/slow.ts", slow(0));
+  await run.logged(/^built: 1 row/);
+  await run.until(async () => /^200/.test(await get("/healthz")));
+  assert.deepEqual(hook.bodies("/").map(({ kind }) => kind), ["stuck", "recovery"]);
+});

@@ -3,3 +3,5 @@ import "./interface.ts";
 import "./through_engine.ts";
 import "./float_noise.ts";
 import "./repeats.ts";
+import "./ownership.ts";
+import "./consistency.ts";
