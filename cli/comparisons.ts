@@ -17,15 +17,16 @@ export function comparisonsText(comparisons: readonly Comparison[], sides: [remo
     name,
     [difference && partitionsText(difference.partitions), reason?.replace(/\n\s*/g, "; ")].filter(Boolean).join("; "),
   ]);
-  const details = comparisons.flatMap(({ name, difference }) => {
+  const details = comparisons.flatMap(({ name, difference, sources }) => {
     if (!difference) return [];
+    const [before, after] = sources ? ["in the table", "in the source"] : sides;
     const { columns, removed, added } = difference;
     const parts = [
       ...columns.added.map((column) => `new column: ${column}`),
       ...columns.removed.map((column) => `removed column: ${column}`),
       ...columns.retyped.map((column) => `retyped column: ${column.name}, from ${column.from} to ${column.to}`),
-      ...sideText(removed, sides[0]),
-      ...sideText(added, sides[1]),
+      ...sideText(removed, before),
+      ...sideText(added, after),
     ];
     return `${name}\n${indent(parts.join("\n"))}`;
   });

@@ -46,7 +46,7 @@ export function withSelection(command: Command): Command {
 }
 
 export function withRequest(command: Command): Command {
-  return withSelection(command)
+  return withAllowDeletes(withSelection(command))
     .option("--selector <name>", "selects what a dbt project's selectors.yml gives this name")
     .option("--only", "leaves stale ancestors as they are")
     .option("--force", "builds the selection even where it is fresh")

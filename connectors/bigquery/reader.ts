@@ -1,11 +1,13 @@
 import { digest } from "../../engine/base/digest.ts";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { requireColumn } from "../../engine/sql/predicates.ts";
-import type { Column } from "../../engine/table/columns.ts";
+import { type Column, decimalOf, findColumn } from "../../engine/table/columns.ts";
 import { quote, stringLiteral } from "../../clients/bigquery/quoting.ts";
 import { reasonOf } from "../../clients/bigquery/errors.ts";
+import { portableHash } from "../../clients/bigquery/portable_hash.ts";
 import { modeOf, noKey } from "../kit/sync/options.ts";
-import type { Page, Reader, ReadSettings } from "../kit/sync/source.ts";
+import { checksumsFrom, ChecksumSql } from "../kit/sync/reconcile/checksum_sql.ts";
+import type { Page, Reader, ReadRequest, ReadSettings } from "../kit/sync/source.ts";
 import { type Access, accessFor, ownAccess, warehouseCanQuery } from "./access.ts";
 import { Cursor } from "./cursor.ts";
 import { download } from "./download.ts";
@@ -25,14 +27,36 @@ export async function openReader(
   }
   const { columns, key, cursorColumn } = await describe(access, relation, options, settings);
   const cursor = cursorColumn && new Cursor(cursorColumn, settings);
+  const created = cursor && relation.table && await tableFacts(access, relation.table, "creation_time");
+  // Taken before any row is read, so that a row that comes in between is read again, and not missed.
+  const watermark = await cursor?.watermark(access, relation.rows, context.now(), created ?? null);
+  const hashing = new ChecksumSql(portableHash, ({ field, column }) => {
+    const own = findColumn(columns, field)!;
+    return sameValues(own, column) ? portableHash.text(`t.${quote(field)}`, own) : undefined;
+  });
+  const rows = (request: ReadRequest): string => {
+    const condition = cursor?.condition(request) ?? "true";
+    const where = request.ranges ? `(${condition}) and ${hashing.within(request.ranges)}` : condition;
+    return `from ${relation.rows} as t where ${where}`;
+  };
   return {
     key,
+    // BigQuery does not enforce a primary key.
+    repeatedKey: key && (() => repeatedKey(access, relation, key)),
     shape: digest(columns),
-    // Taken before any row is read, so that a row that comes in between is read again, and not missed.
-    watermark: await cursor?.watermark(access, relation.rows, context.now()),
+    watermark,
+    restart: cursor?.restart,
+    checksums: {
+      columns: columns.map(({ name }) => name),
+      obstacle(matched) {
+        const column = hashing.unhashable(matched);
+        return Promise.resolve(column && `BigQuery cannot hash "${column.name}" as it is stored`);
+      },
+      of: async (request) => checksumsFrom((await access.query(hashing.select(request, rows(request)))).rows),
+    },
     async *read(request): AsyncIterable<Page> {
       const list = (request.only ?? columns.map(({ name }) => name)).map((name) => `t.${quote(name)}`).join(", ");
-      const sql = `select ${list} from ${relation.rows} as t where ${cursor?.condition(request) ?? "true"}`;
+      const sql = `select ${list} ${rows(request)}`;
       yield access.jobs ? await download(access.jobs, sql, context) : { data: { kind: "sql", sql } };
     },
     [Symbol.asyncDispose]: () => Promise.resolve(),
@@ -44,11 +68,33 @@ export async function changeTokenOf(options: BigQuerySourceOptions, context: Loa
   const relation = relationFrom(options, context);
   const { table } = relation;
   if (!table || options.where) return undefined;
-  const access = await accessFor(options, relation, context);
-  const sql = `select last_modified_time, row_count from ${metadataView(table, "__TABLES__")} as t ` +
+  return await tableFacts(await accessFor(options, relation, context), table, "last_modified_time, row_count");
+}
+
+/** Some of a table's free metadata, as one text. Undefined for a view. */
+async function tableFacts(
+  access: Access,
+  table: NonNullable<Relation["table"]>,
+  columns: string,
+): Promise<string | undefined> {
+  const sql = `select ${columns} from ${metadataView(table, "__TABLES__")} as t ` +
     `where table_id = ${stringLiteral(table.name)} and type = 1`;
   const [found] = await metadata(access, sql);
   return found && found.join(":");
+}
+
+async function repeatedKey(access: Access, { rows }: Relation, key: string[]): Promise<string | undefined> {
+  const list = key.map((name) => `t.${quote(name)}`).join(", ");
+  const { rows: [row] } = await access.query(
+    `select ${list} from ${rows} as t group by ${list} having count(*) > 1 limit 1`,
+  );
+  return row && Object.entries(row).map(([name, value]) => `${name} = ${JSON.stringify(value)}`).join(", ");
+}
+
+/** Whether two columns' portable texts agree exactly when their values do. */
+function sameValues(source: Column, stored: Column): boolean {
+  const isExact = ({ type }: Column): boolean => type === "int64" || decimalOf(type) !== undefined;
+  return source.type === stored.type || (isExact(source) && (isExact(stored) || stored.type === "string"));
 }
 
 export async function diagnose(

@@ -6,6 +6,7 @@ import { commonOptions, splitOptions } from "../../engine/graph/options.ts";
 import { type ColumnSpec, columnsSchema, findColumn } from "../../engine/table/columns.ts";
 import { allEnded } from "../../engine/base/waiting.ts";
 import { SyncConnector } from "../kit/sync/connector.ts";
+import { incomparable, syncOptions } from "../kit/sync/options.ts";
 import { SOURCE_COLUMN } from "../kit/column_names.ts";
 
 const NOT_SYNCED = "expected a postgresTable(), mongoCollection() or bigqueryTable()";
@@ -14,6 +15,8 @@ const schema = z.strictObject({
   ...commonOptions,
   sources: z.array(z.custom<AssetDefinition>(isAssetDefinition, NOT_SYNCED)).min(1),
   columns: columnsSchema.optional(),
+  reconcile: syncOptions.reconcile,
+  maxDeletes: syncOptions.maxDeletes,
 }).omit({ onSchemaChange: true });
 
 export type CombinedTableOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
@@ -38,7 +41,11 @@ export function combinedTable<const Name extends string, const Columns extends R
       if (option) refuse(`${name} has "${option}", which belongs to the combined table`);
       if (drafts.findIndex((draft) => draft.options.name === name) < index) refuse(`two are named "${name}"`);
       const columns = (options.columns || part.options.columns) && { ...part.options.columns, ...options.columns };
-      return new SyncConnector(part.kind, { ...part.options, columns }, part.source);
+      const {
+        reconcile = incomparable(part.options) ? undefined : options.reconcile,
+        maxDeletes = options.maxDeletes,
+      } = part.options;
+      return new SyncConnector(part.kind, { ...part.options, columns, reconcile, maxDeletes }, part.source);
     });
     const missingEnv = [...new Set(drafts.flatMap((draft) => draft.missingEnv ?? []))];
     return [{ ...loadedAsset(options, new CombinedConnector(parts), context), missingEnv }];
@@ -92,6 +99,14 @@ class CombinedConnector implements Connector {
         return loading;
       }),
     );
+  }
+
+  async compare(context: LoadContext): Promise<void> {
+    await allEnded(this.parts.map((part) => {
+      const { name } = part.options;
+      return part.compare(contextFor(name, context, Promise.resolve()), name)
+        .catch((cause) => Promise.reject(failureOf(name, cause)));
+    }));
   }
 
   async diagnose(context: SourceContext): Promise<string> {

@@ -5,10 +5,14 @@ import { type Chunk, ChunkWriter } from "./chunks.ts";
 
 const LARGE_BYTES = 16 << 20;
 const RAISED = "headrace: ";
+const OWN_FIX = " headrace fix: ";
 
-/** SQL that raises an error with the text of the expression `message`. `TableLoader` strips DuckDB's prefix from it. */
-export function raise(message: string): string {
-  return `error('${RAISED}' || ${message})`;
+/**
+ * SQL that raises an error with the text of the expression `message`. `TableLoader` strips DuckDB's prefix from it.
+ * `fix` takes the place of the loader's own.
+ */
+export function raise(message: string, fix?: string): string {
+  return `error('${RAISED}' || ${message}${fix ? ` || '${OWN_FIX}${fix.replaceAll("'", "''")}'` : ""})`;
 }
 
 /**
@@ -55,7 +59,8 @@ export class TableLoader implements AsyncDisposable {
 
   #explained(cause: unknown): unknown {
     if (!(cause instanceof StatementError && cause.raised?.startsWith(RAISED))) return cause;
-    return new HeadraceError(cause.raised.slice(RAISED.length), { cause, fix: this.fix });
+    const [message, fix = this.fix] = cause.raised.slice(RAISED.length).split(OWN_FIX);
+    return new HeadraceError(message, { cause, fix });
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

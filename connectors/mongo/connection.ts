@@ -1,5 +1,5 @@
 import { BSON, type Collection, type Document, MongoClient } from "mongodb";
-import { isPlainObject } from "../../engine/base/digest.ts";
+import { digest, isPlainObject } from "../../engine/base/digest.ts";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
@@ -18,6 +18,8 @@ export class Connection implements AsyncDisposable {
   readonly collection: Collection;
   /** The server's clock when it first answered, in epoch milliseconds. */
   openedAt = 0;
+  /** Views, time series and sharded clusters do not keep `_id` unique. */
+  enforcesId = true;
 
   private constructor(
     private readonly client: MongoClient,
@@ -70,16 +72,37 @@ export class Connection implements AsyncDisposable {
     }
   }
 
+  /**
+   * A value that changes when the collection is dropped and made again, or a view is redefined. Undefined if the user
+   * may not see that.
+   */
+  async incarnation(): Promise<string | undefined> {
+    const { dbName, collectionName } = this.collection;
+    const parts: string[] = [];
+    for (let name: string | undefined = collectionName; name;) {
+      const listing: Promise<Document | null> = this.client.db(dbName).listCollections({ name }).next()
+        .catch((error) => classifyError(error) === "unauthorized" ? null : Promise.reject(error));
+      const found: Document | null = await this.run(listing);
+      if (!found) return undefined;
+      parts.push(BSON.EJSON.stringify([found.info?.uuid ?? null, found.options?.pipeline ?? null]));
+      name = found.options?.viewOn ??
+        (found.type === "timeseries" && !found.info?.uuid ? `system.buckets.${name}` : undefined);
+    }
+    return digest(parts);
+  }
+
   async #find(): Promise<void> {
     await this.client.connect();
     const { dbName, collectionName: name } = this.collection;
     const database = this.client.db(dbName);
-    const { localTime } = await database.command({ hello: 1 });
+    const { localTime, msg } = await database.command({ hello: 1 });
     reached.add(this.url);
     this.openedAt = localTime?.getTime() ?? Date.now();
     // These two options let a user list the collections that it may read, with no other privilege.
-    const names = (await database.listCollections({}, { nameOnly: true, authorizedCollections: true }).toArray())
-      .map(({ name }) => name);
+    const listed = await database.listCollections({}, { nameOnly: true, authorizedCollections: true }).toArray();
+    const names = listed.map(({ name }) => name);
+    this.enforcesId = msg !== "isdbgrid" &&
+      (listed.find((one) => one.name === name)?.type ?? "collection") === "collection";
     if (names.includes(name)) return;
     throw new HeadraceError(`MongoDB has no collection "${name}" in the database "${dbName}"`, {
       fix: didYouMean(name, names) ?? "correct collection or database, or let this user read it",
@@ -100,6 +123,8 @@ export class Connection implements AsyncDisposable {
         );
       case "unauthorized":
         return failure(`refused to read: ${reason}`, "put a user with the role read on this database in url");
+      case "too slow":
+        return failure(`ran out of time: ${reason}`, "raise timeoutMS in url, or the server's defaultMaxTimeMS");
       case "refused":
       case "refused for now":
         return failure(`refused to read: ${reason}`, undefined, problem === "refused for now");

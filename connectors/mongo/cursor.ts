@@ -2,13 +2,14 @@ import { BSON, type Document, type Filter, ObjectId } from "mongodb";
 import type { Json } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
+import { earliestIsoText, isIsoText, ISO_TEXT } from "../kit/sync/text_cursor.ts";
 import type { Connection } from "./connection.ts";
 
 /** MongoDB does not list writes in progress, so a cursor value must be this old before it is used as a watermark. */
 const SETTLING_MS = 5 * 60_000;
-/** A date in text has no zone, so allow for the most westerly one (UTC-12). */
-const TEXT_SETTLING_MS = 12 * 3_600_000;
-const ISO_DATE = /^\d{4}-\d\d-\d\d/;
+const ISO_DATE = new RegExp(ISO_TEXT.pattern);
+/** Text that is no ISO date, and would sort below a watermark that is one: "", "1735689600", "2/3/2025". */
+const BELOW_ISO_DATES = [{ $lt: ISO_TEXT.lowest }, { $gt: "1:", $lt: "2000" }];
 
 /** The types that a cursor can have, each with a range that holds its values up to an instant. */
 const RANGES: Record<string, (instant: number) => Document> = {
@@ -16,11 +17,15 @@ const RANGES: Record<string, (instant: number) => Document> = {
   objectId: (instant) => ({ $lte: idAt(instant) }),
   number: () => ({ $lt: Infinity }),
   string: () => ({ $gte: "" }),
-  timestamp: (instant) => ({ $lte: new BSON.Timestamp({ t: Math.floor(instant / 1000), i: 0 }) }),
+  timestamp: (instant) => ({ $lte: timestampAt(instant) }),
 };
 
 function idAt(instant: number): ObjectId {
   return ObjectId.createFromTime(Math.max(0, Math.floor(instant / 1000)));
+}
+
+function timestampAt(instant: number): BSON.Timestamp {
+  return new BSON.Timestamp({ t: Math.max(0, Math.floor(instant / 1000)), i: 0 });
 }
 
 function familyOf(value: unknown): string | undefined {
@@ -45,6 +50,8 @@ export function fromText(text: Json): unknown {
  */
 export class Cursor {
   #families: string[] = [];
+  /** Why the last watermark cannot be trusted, once `takeWatermark` has found that. */
+  restart?: string;
 
   constructor(
     private readonly field: string,
@@ -61,32 +68,69 @@ export class Cursor {
    * Call this before reading. Otherwise a change to a document that was already read could fall below the watermark.
    */
   async takeWatermark(): Promise<Watermark> {
-    const before = (this.settings.watermark?.values ?? {}) as Record<string, string>;
-    const known = Object.keys(before);
-    // Each sync looks for one more BSON type that has no watermark yet.
-    const other = familyOf(await this.#first({ $type: Object.keys(RANGES).filter((type) => !known.includes(type)) }));
-    this.#families = [...new Set([...known, ...other ? [other] : []])];
-    const instant = this.connection.openedAt - SETTLING_MS;
-    const values = { ...before };
-    for (const family of this.#families) {
-      const range = RANGES[family](instant);
-      let highest = await this.#first(range, -1);
-      const latestText = new Date(instant - TEXT_SETTLING_MS).toISOString().slice(0, 10);
-      if (typeof highest === "string" && ISO_DATE.test(highest) && highest > latestText) {
-        highest = await this.#first({ ...range, $lte: latestText }, -1);
-      }
-      if (familyOf(highest) === family) values[family] = toText(highest);
+    const { watermark, lookback } = this.settings;
+    const before = (watermark?.values ?? {}) as Record<string, string>;
+    const families = this.#families = Object.keys(before);
+    while (true) {
+      const other = familyOf(
+        await this.#first({ $type: Object.keys(RANGES).filter((type) => !families.includes(type)) }),
+      );
+      if (!other || families.includes(other)) break;
+      families.push(other);
     }
+    const incarnation = await this.connection.incarnation() ?? null;
+    if (incarnation && watermark?.incarnation && incarnation !== watermark.incarnation) {
+      this.restart = "the collection was dropped and made again, or redefined";
+    }
+    const found: Record<string, string> = {};
+    const times: boolean[] = [];
+    for (const family of this.#families) {
+      const { highest, isTime } = await this.#highest(family);
+      if (familyOf(highest) === family) found[family] = toText(highest);
+      if (before[family] && before[family] !== found[family]) {
+        this.restart ??= await this.#fall(family, fromText(before[family]), isTime);
+      }
+      times.push(isTime || (before[family] !== undefined && isIsoText(fromText(before[family]))));
+    }
+    if (lookback && times.length > 0 && !times.includes(true)) throw this.#notATime("lookback");
+    const values = this.restart ? found : { ...before, ...found };
     const shown = Object.values(values).map(fromText).map((at) => at instanceof Date ? at.toISOString() : String(at));
-    return { at: shown.join(" and ") || null, values };
+    return { at: shown.join(" and ") || null, values, incarnation };
   }
 
-  /** Conditions that a document must not meet. */
-  exclusions({ since, from }: ReadRequest): Filter<Document>[] {
-    const watermarks = Object.values(since?.values ?? {}).map((text) => this.#lookingBack(fromText(text)));
-    return [...watermarks, ...from === undefined ? [] : this.#boundsFor(from)].map((at) => ({
-      [this.field]: { $lt: at },
-    }));
+  /** The highest value of one type that can serve as a watermark. */
+  async #highest(family: string): Promise<{ highest: unknown; isTime: boolean }> {
+    const instant = this.connection.openedAt - SETTLING_MS;
+    const dates = { $gte: ISO_TEXT.lowest, $lt: ISO_TEXT.highest, $regex: ISO_DATE };
+    if (family === "string" && await this.#first(dates, -1) !== undefined) {
+      return { highest: await this.#first({ ...dates, $lte: earliestIsoText(instant) }, -1), isTime: true };
+    }
+    const highest = await this.#first(RANGES[family](instant), -1);
+    return { highest, isTime: family !== "string" && family !== "number" };
+  }
+
+  /** A counter that stands lower than before may have been reset, and new documents would lie below the watermark. */
+  async #fall(family: string, before: unknown, isTime: boolean): Promise<string | undefined> {
+    if (family === "string" && isTime && !isIsoText(before)) {
+      return `the checkpoint of "${this.field}" was ${JSON.stringify(before)}`;
+    }
+    if (isTime || await this.#first({ ...RANGES[family](0), $gte: before }) !== undefined) return undefined;
+    return `the highest "${this.field}" fell below ${before}`;
+  }
+
+  /** Filters that a document must pass. Each `$nor` has one clause, since MongoDB uses no index for more. */
+  conditions({ since, from, strictly }: ReadRequest): Filter<Document>[] {
+    const { field } = this;
+    const watermarks = Object.values(since?.values ?? {}).map(fromText);
+    const floors = from === undefined ? [] : this.#boundsFor(from);
+    const excluded = [
+      ...watermarks.map((at) => strictly ? { $lte: at } : { $lt: this.#lookingBack(at) }),
+      ...floors.map((at) => ({ $lt: at })),
+    ];
+    const conditions: Filter<Document>[] = excluded.map((range) => ({ $nor: [{ [field]: range }] }));
+    if (strictly) return [...conditions, { [field]: { $ne: null } }];
+    if (![...watermarks, ...floors].some(isIsoText)) return conditions;
+    return [{ $or: [{ $and: conditions }, ...BELOW_ISO_DATES.map((range) => ({ [field]: range }))] }];
   }
 
   #lookingBack(value: unknown): unknown {
@@ -94,8 +138,9 @@ export class Cursor {
     if (!lookback) return value;
     if (value instanceof Date) return new Date(value.getTime() - lookback);
     if (value instanceof ObjectId) return idAt(value.getTimestamp().getTime() - lookback);
-    if (typeof value !== "string" || !ISO_DATE.test(value)) throw this.#notATime("lookback");
-    return new Date(Date.parse(value.slice(0, 10)) - lookback).toISOString().slice(0, 10);
+    if (value instanceof BSON.Timestamp) return timestampAt(value.t * 1000 - lookback);
+    const day = isIsoText(value) ? Date.parse(value.slice(0, 10)) : NaN;
+    return Number.isNaN(day) ? value : new Date(day - lookback).toISOString().slice(0, 10);
   }
 
   /** Converts a value from the table into each BSON type that the field has and that can represent it. */
@@ -107,6 +152,7 @@ export class Cursor {
     const bounds: Record<string, () => unknown> = {
       date: () => instant ? new Date(instant) : undefined,
       objectId: () => instant ? idAt(instant) : /^[\da-f]{24}$/.test(text) ? new ObjectId(text) : undefined,
+      timestamp: () => instant ? timestampAt(instant) : undefined,
       number: () => typeof value === "number" ? value : isNumber ? BSON.Decimal128.fromString(text) : undefined,
       string: () => instant ? text.slice(0, 10) : typeof value === "string" ? value : undefined,
     };
@@ -121,11 +167,14 @@ export class Cursor {
       projection: { [field]: 1 },
       sort: order && { [field]: order },
       promoteValues: false,
+      enableUtf8Validation: false,
     }));
     return field.split(".").reduce((value, name) => value?.[name], found);
   }
 
   #notATime(option: string): HeadraceError {
-    return new HeadraceError(`${option} needs a cursor that is a date or an ObjectId, and "${this.field}" is not`);
+    return new HeadraceError(
+      `${option} needs a cursor that is a date, a timestamp or an ObjectId, and "${this.field}" is not`,
+    );
   }
 }

@@ -2,6 +2,7 @@ import {
   MongoClientClosedError,
   MongoError,
   MongoNetworkError,
+  MongoOperationTimeoutError,
   MongoServerClosedError,
   MongoServerError,
   MongoServerSelectionError,
@@ -9,10 +10,18 @@ import {
 } from "mongodb";
 import { messageOf } from "../../engine/base/errors.ts";
 
-export type Problem = "password" | "unauthorized" | "refused" | "refused for now" | "disconnected" | "other";
+export type Problem =
+  | "password"
+  | "unauthorized"
+  | "too slow"
+  | "refused"
+  | "refused for now"
+  | "disconnected"
+  | "other";
 
 /** The server's codes for a shutdown, a change of primary, a network fault and an expired cursor. */
 const TRANSIENT_CODES = new Set([6, 7, 43, 89, 91, 175, 189, 237, 262, 9001, 10107, 11600, 11602, 13435, 13436]);
+const TIME_EXPIRED = 50;
 const UNAUTHORIZED = 13;
 const AUTHENTICATION_FAILED = 18;
 
@@ -25,8 +34,10 @@ const DISCONNECTIONS = [
 ];
 
 export function classifyError(error: unknown): Problem {
+  if (error instanceof MongoOperationTimeoutError) return "too slow";
   if (error instanceof MongoServerError) {
     const code = Number(error.code);
+    if (code === TIME_EXPIRED) return "too slow";
     // Atlas gives one code to all errors of its proxy, so only the text identifies a wrong password there.
     if (code === AUTHENTICATION_FAILED || /authentication failed|bad auth/i.test(error.message)) return "password";
     return code === UNAUTHORIZED ? "unauthorized" : TRANSIENT_CODES.has(code) ? "refused for now" : "refused";

@@ -1,4 +1,4 @@
-import type { Buffer } from "node:buffer";
+import { type Buffer, isUtf8 } from "node:buffer";
 import { digest } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { ColumnType } from "../../engine/table/columns.ts";
@@ -24,6 +24,8 @@ export type InferredSchema = {
   extra: boolean;
   /** The kind of the first `_id`. */
   firstId: number;
+  /** Not set by releases that counted UUIDs as binary data. */
+  knowsUuids?: boolean;
 };
 
 /** The fields of a collection, inferred from every document read so far. A field's position in the list is its id. */
@@ -38,9 +40,14 @@ export class Fields {
     inferredSchema: InferredSchema | undefined,
     private readonly limit: number,
     private readonly nullItems: boolean,
+    asText: readonly string[],
   ) {
-    this.inferredSchema = { extra: false, firstId: 0, ...inferredSchema, fields: [] };
-    for (const field of inferredSchema?.fields ?? []) this.#add({ ...field });
+    this.inferredSchema = { extra: false, firstId: 0, ...inferredSchema, knowsUuids: true, fields: [] };
+    for (const field of inferredSchema?.fields ?? []) {
+      // Such UUIDs were rejected, so the field is learnt again.
+      const relearns = !inferredSchema!.knowsUuids && field.kinds === KIND.binary && asText.includes(field.column!);
+      this.#add({ ...field, ...relearns && { kinds: 0 } });
+    }
   }
 
   /** Gives a field a column, whatever the limit. */
@@ -54,8 +61,8 @@ export class Fields {
   }
 
   /**
-   * The position of the field named `bson[start..end]`, or -1 if it is beyond the limit. `before` is the position of
-   * the previous field, which is used to guess this one without decoding its name.
+   * The position of the field named `bson[start..end]`, or -1 if it is beyond the limit or is not UTF-8. `before` is
+   * the position of the previous field, which is used to guess this one without decoding its name.
    */
   positionOf(bson: Buffer, start: number, end: number, before: number): number {
     const guess = this.#follower[before + 1] ?? 0;
@@ -63,6 +70,7 @@ export class Fields {
     let same = encoded?.length === end - start;
     for (let index = 0; same && index < encoded.length; index++) same = encoded[index] === bson[start + index];
     if (same) return guess;
+    if (!isUtf8(bson.subarray(start, end))) return -1;
     const name = bson.toString("utf8", start, end);
     if (!this.#positions.has(name) && this.#positions.size >= this.limit) return -1;
     this.require(name);
@@ -70,8 +78,8 @@ export class Fields {
   }
 
   typeOf(field: Field): ColumnType {
-    // An ObjectId and a string of the same digits are two ids.
-    const ambiguous = field.name === "_id" && field.kinds & KIND.string && field.kinds & KIND.objectId;
+    // An ObjectId or a UUID, and a string of the same digits, are two ids.
+    const ambiguous = field.name === "_id" && field.kinds & KIND.string && field.kinds & (KIND.objectId | KIND.uuid);
     return ambiguous ? "json" : typeFor(field, this.nullItems);
   }
 
@@ -130,7 +138,8 @@ export class Fields {
   requireStableId(stored: ColumnType | undefined): void {
     const id = this.find("_id");
     const type = id && this.typeOf(id);
-    if (!stored || type !== "json" || ["json", "string", "int64"].includes(stored)) return;
+    const canFollow = stored === "int64" || (stored === "string" && !((id?.kinds ?? 0) & KIND.uuid));
+    if (!stored || type !== "json" || stored === "json" || canFollow) return;
     throw new HeadraceError(`"_id" is stored as ${stored}, and some documents now have an _id of another type`, {
       fix: "load everything again with --full-refresh",
     });

@@ -1,4 +1,4 @@
-import { Buffer } from "node:buffer";
+import { Buffer, isUtf8 } from "node:buffer";
 import { BSON } from "mongodb";
 
 /** BSON's type bytes. */
@@ -78,6 +78,8 @@ export function isOrdinaryDate(ms: number): boolean {
 export class JsonWriter {
   #out = Buffer.allocUnsafe(1 << 20);
   length = 0;
+  /** Set when a text that is not UTF-8 has been written. The caller clears it. */
+  badText = false;
 
   /** What was written. It is valid until the next write. */
   take(): Uint8Array {
@@ -116,9 +118,21 @@ export class JsonWriter {
     else {
       const text = scalarText(type, bson, at, end);
       if (text !== undefined) this.ascii(text);
-      else this.length += this.#out.write(rareText(type, bson.subarray(at, end)), this.length);
+      else this.#rare(type, bson.subarray(at, end));
     }
     return end;
+  }
+
+  #rare(type: number, value: Buffer): void {
+    // The driver checks all other text itself.
+    if (type === TYPE.regex && !isUtf8(value)) this.badText = true;
+    try {
+      this.length += this.#out.write(rareText(type, value), this.length);
+    } catch (error) {
+      // The server has checked the structure, so only the text can be wrong.
+      if (!BSON.BSONError.isBSONError(error)) throw error;
+      this.badText = true;
+    }
   }
 
   #nested(isArray: boolean, bson: Buffer, start: number): number {
@@ -135,14 +149,17 @@ export class JsonWriter {
   #string(bson: Buffer, start: number, end: number): void {
     const out = this.#out;
     let length = this.length;
+    let bits = 0;
     out[length++] = QUOTE;
     for (let at = start; at < end; at++) {
       const byte = bson[at];
+      bits |= byte;
       if (byte >= 32 && byte !== QUOTE && byte !== BACKSLASH) out[length++] = byte;
       else length += out.write(JSON.stringify(String.fromCharCode(byte)).slice(1, -1), length, "latin1");
     }
     out[length++] = QUOTE;
     this.length = length;
+    if (bits > 127 && !isUtf8(bson.subarray(start, end))) this.badText = true;
   }
 }
 

@@ -21,6 +21,7 @@ export const KIND = {
   /** Only among an array's items. */
   null: 2048,
   other: 4096,
+  uuid: 8192,
 } as const;
 
 /** Every kind of value that a field has held. Nothing is ever removed, so its column's type only widens. */
@@ -59,6 +60,8 @@ export function observe(seen: ObservedKinds, type: number, bson: Buffer, at: num
 
 function kindOf(seen: ObservedKinds, type: number, bson: Buffer, at: number): number {
   if (type === TYPE.long) return Number.isSafeInteger(longAt(bson, at)) ? KIND.int : KIND.wideInt;
+  // A field that is already loaded as bytes stays so.
+  if (isUuid(type, bson, at) && !((seen.kinds | seen.items) & KIND.binary)) return KIND.uuid;
   if (type === TYPE.date && !isOrdinaryDate(longAt(bson, at))) return KIND.other;
   if (type !== TYPE.decimal) return PLAIN_KINDS[type] ?? KIND.other;
   const [, whole, fraction = "", exponent = 0] = /^-?(\d+)(?:\.(\d+))?(?:E(.+))?$/.exec(decimalAt(bson, at)) ?? [];
@@ -66,6 +69,11 @@ function kindOf(seen: ObservedKinds, type: number, bson: Buffer, at: number): nu
   seen.whole = Math.max(seen.whole, whole.length + Number(exponent));
   seen.scale = Math.max(seen.scale, fraction.length - Number(exponent));
   return KIND.decimal;
+}
+
+/** Only subtype 4. Drivers wrote the older subtype 3 in different byte orders. */
+function isUuid(type: number, bson: Buffer, at: number): boolean {
+  return type === TYPE.binary && bson[at + 4] === 4 && bson.readInt32LE(at) === 16;
 }
 
 const INTEGERS = KIND.int | KIND.wideInt;
@@ -79,7 +87,7 @@ export function typeFor(seen: ObservedKinds, nullItems: boolean): ColumnType {
 
 function scalarFor(kinds: number, { whole, scale }: ObservedKinds): ScalarType {
   const only = (allowed: number): boolean => (kinds & ~allowed) === 0;
-  if (only(KIND.string | KIND.objectId)) return "string";
+  if (only(KIND.string | KIND.objectId | KIND.uuid)) return "string";
   if (only(INTEGERS)) return "int64";
   if (only(KIND.int | KIND.double)) return "float64";
   if (only(INTEGERS | KIND.decimal | KIND.endlessDecimal)) {
@@ -113,6 +121,12 @@ export function decoderFor(dialect: Dialect, type: ColumnType, { kinds, items }:
   if (type === "bytes") return wrapped('"$binary".base64', (text) => `from_base64(${text})`);
   if (type === "timestamp") {
     return wrapped('"$date"', (text) => `make_timestamptz(epoch_us(cast(${text} as timestamp)))`);
+  }
+  if (kinds & KIND.uuid) {
+    const uuid = (field: string): string =>
+      `cast(cast(lower(hex(from_base64(${field} ->> '$."$binary".base64'))) as uuid) as varchar)`;
+    const other = wrapped('"$oid"', cast);
+    return { readAs: "JSON", decode: (field) => `coalesce(${uuid(field)}, ${other.decode(field)})` };
   }
   if (type === "float64") return wrapped('"$numberDouble"', cast);
   return wrapped(decimalOf(type) || !(kinds & KIND.objectId) ? '"$numberDecimal"' : '"$oid"', cast);

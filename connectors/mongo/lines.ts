@@ -9,7 +9,7 @@ import { observe } from "./kinds.ts";
 /** Writes each document as a line of JSON keyed by field position, and records its values' types in `fields`. */
 export class LineWriter {
   readonly json = new JsonWriter();
-  /** By field, how many dates were out of range and became NULL. */
+  /** By field, how many values could not be held and became NULL. */
   readonly nulled = new Map<string, number>();
   readonly #keys: string[] = [];
 
@@ -30,30 +30,57 @@ export class LineWriter {
         continue;
       }
       const field = inferredSchema.fields[position];
-      observe(field, type, bson, value);
-      if (!inferredSchema.firstId && field.name === "_id") inferredSchema.firstId = field.kinds;
+      const start = json.length;
       json.ascii(this.#keys[position] ??= `,"f${position}":`);
       at = json.value(type, bson, value);
       before = position;
+      if (json.badText) this.#takeBack(start, field.name, bson);
+      else observe(field, type, bson, value);
+      if (!inferredSchema.firstId && field.name === "_id") inferredSchema.firstId = field.kinds;
     }
-    if (extra) {
-      inferredSchema.extra = true;
-      extra.forEach((name, index) => {
-        json.ascii(index === 0 ? ',"extra":{' : ",");
-        json.member(bson, name);
-      });
-      json.ascii("}");
-    }
+    if (extra) this.#writeExtra(bson, extra);
     json.ascii("}\n");
+  }
+
+  /** `names` are where the names of the fields that have no column start. */
+  #writeExtra(bson: Buffer, names: number[]): void {
+    const { json } = this;
+    let written = 0;
+    for (const name of names) {
+      const start = json.length;
+      json.ascii(written === 0 ? ',"extra":{' : ",");
+      json.member(bson, name);
+      if (json.badText) this.#takeBack(start, bson.toString("utf8", name, endOfName(bson, name)), bson);
+      else written++;
+    }
+    if (written === 0) return;
+    json.ascii("}");
+    this.fields.inferredSchema.extra = true;
+  }
+
+  /** Removes the field that was written from `start` on, because some of its text is not UTF-8. */
+  #takeBack(start: number, name: string, bson: Buffer): void {
+    Object.assign(this.json, { length: start, badText: false });
+    this.#invalid(name, bson, `bytes that are not UTF-8 in "${name}"`);
   }
 
   #leavesOut(name: string, bson: Buffer, at: number): boolean {
     if (isOrdinaryDate(longAt(bson, at))) return false;
-    if (this.invalid === "null") return Boolean(this.nulled.set(name, (this.nulled.get(name) ?? 0) + 1));
     const date = new Date(longAt(bson, at)).toJSON() ?? `${bson.readBigInt64LE(at)} ms after 1970`;
-    const id = BSON.EJSON.stringify(BSON.deserialize(bson, { useBigInt64: true })._id ?? null);
-    throw new HeadraceError(`the document with _id ${id} has ${date} in "${name}", which timestamp cannot hold`, {
+    this.#invalid(name, bson, `${date} in "${name}", which timestamp cannot hold`);
+    return true;
+  }
+
+  #invalid(name: string, bson: Buffer, fault: string): void {
+    if (this.invalid === "null") return void this.nulled.set(name, (this.nulled.get(name) ?? 0) + 1);
+    const id = BSON.EJSON.stringify(idOf(bson, { useBigInt64: true }) ?? null);
+    throw new HeadraceError(`the document with _id ${id} has ${fault}`, {
       fix: 'correct the value, leave the field out with projection, or set invalid: "null" to load a NULL',
     });
   }
+}
+
+/** A document's `_id`, whatever bytes its texts hold. */
+export function idOf(bson: Buffer, options: BSON.DeserializeOptions): unknown {
+  return BSON.deserialize(bson, { ...options, bsonRegExp: true, validation: { utf8: false } })._id;
 }

@@ -3,11 +3,13 @@ import { setImmediate } from "node:timers/promises";
 import { BSON, type Document } from "mongodb";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
+import { modeOf, repeatsKey } from "../kit/sync/options.ts";
 import type { Page, Reader, ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
+import { MongoChecksums } from "./checksums.ts";
 import { Connection, parseDocument } from "./connection.ts";
 import { Cursor, fromText, toText } from "./cursor.ts";
 import { EXTRA_COLUMN, type Field, Fields, type InferredSchema } from "./fields.ts";
-import { LineWriter } from "./lines.ts";
+import { idOf, LineWriter } from "./lines.ts";
 import type { MongoOptions } from "./options.ts";
 import { PageBuilder } from "./page.ts";
 
@@ -25,6 +27,7 @@ export async function openReader(options: MongoOptions, context: LoadContext, se
     settings.inferredSchema as InferredSchema | undefined,
     limit,
     context.warehouse.capabilities.nullsInLists,
+    settings.asText,
   );
   cleanup.move();
   return new MongoReader(connection, { filter, projection }, fields, cursor, watermark, context, settings);
@@ -33,24 +36,41 @@ export async function openReader(options: MongoOptions, context: LoadContext, se
 export async function diagnose(
   options: MongoOptions,
   context: SourceContext,
-  { cursor }: Pick<ReadSettings, "cursor">,
+  { cursor, key }: Pick<ReadSettings, "cursor" | "key">,
 ): Promise<string> {
   const filter = parseDocument("filter", options.filter);
   const projection = parseDocument("projection", options.projection);
   await using connection = await Connection.open(options, context);
   const { collection } = connection;
   await connection.run(collection.findOne(filter, { projection }));
+  const repeated = !connection.enforcesId && !key && modeOf(options) === "merge" &&
+    await repeatedId(connection, filter);
+  if (repeated) throw repeatsKey(options.collection, repeated);
   const count = await connection.run(collection.estimatedDocumentCount());
   const indexes = cursor ? await connection.run(collection.indexes()).catch(() => undefined) : undefined;
-  const unindexed = indexes?.every(({ key }) => Object.keys(key)[0] !== cursor);
+  // A sync also reads the documents that lack the cursor, which a sparse or partial index cannot find.
+  const onCursor = indexes?.filter(({ key }) => Object.keys(key)[0] === cursor);
+  const unindexed = onCursor?.every(({ sparse, partialFilterExpression }) => sparse || partialFilterExpression);
   return `MongoDB ${connection.encrypted ? "over" : "without"} TLS; ${options.collection} has about ${count} ` +
     (count === 1 ? "document" : "documents") +
-    (unindexed ? `, and no index on "${cursor}", so each sync scans it` : "");
+    (unindexed
+      ? `, and ${onCursor!.length > 0 ? "only a sparse or partial" : "no"} index on "${cursor}", so each sync scans it`
+      : "");
+}
+
+async function repeatedId(connection: Connection, filter: Document): Promise<string | undefined> {
+  const stages = [{ $match: filter }, { $group: { _id: "$_id", n: { $sum: 1 } } }, { $match: { n: { $gt: 1 } } }, {
+    $limit: 1,
+  }];
+  const found = await connection.run(connection.collection.aggregate(stages, { allowDiskUse: true }).next());
+  return found ? found._id === null ? "no _id" : `_id = ${BSON.EJSON.stringify(found._id)}` : undefined;
 }
 
 class MongoReader implements Reader {
   readonly key?: string[];
-  readonly shape: string;
+  readonly repeatedKey?: () => Promise<string | undefined>;
+  readonly restart?: string;
+  readonly checksums: MongoChecksums;
 
   constructor(
     private readonly connection: Connection,
@@ -64,7 +84,32 @@ class MongoReader implements Reader {
     const { _id: projected = true } = query.projection;
     this.key = projected === true || Number(projected) === 1 ? ["_id"] : undefined;
     if (this.key) fields.require("_id");
-    this.shape = fields.shape;
+    if (this.key && !connection.enforcesId) this.repeatedKey = () => repeatedId(connection, query.filter);
+    this.restart = cursor?.restart;
+    const projects = Object.keys(query.projection).length > 0 ? [{ $project: query.projection }] : [];
+    this.checksums = new MongoChecksums(connection, fields, {
+      loaded: () => fields.inferredSchema.fields.filter((field) => this.#hasColumn(field)),
+      stages: (request) => this.#computes ? undefined : [{ $match: this.#filter(request) }, ...projects],
+    });
+  }
+
+  get shape(): string {
+    return this.fields.shape;
+  }
+
+  /** Whether the projection does more than choose fields. */
+  get #computes(): boolean {
+    return Object.values(this.query.projection).some((value) => !["number", "boolean"].includes(typeof value));
+  }
+
+  #filter(request: ReadRequest): Document {
+    const { pages, ranges } = request;
+    const conditions = [
+      ...this.cursor?.conditions(request) ?? [],
+      ...pages?.after === undefined ? [] : [{ $nor: [{ _id: { $lte: fromText(pages.after) } }] }],
+      ...ranges ? [this.checksums.within(ranges)] : [],
+    ];
+    return conditions.length > 0 ? { $and: [this.query.filter, ...conditions] } : this.query.filter;
   }
 
   async *read(request: ReadRequest): AsyncIterable<Page> {
@@ -85,7 +130,7 @@ class MongoReader implements Reader {
         for (const document of documents) {
           if (read === limit) {
             flush();
-            const next = toText(BSON.deserialize(last!, { promoteValues: false, bsonRegExp: true })._id);
+            const next = toText(idOf(last!, { promoteValues: false }));
             yield { ...await this.#finish(builder, lines), next };
             [builder, limit] = [await start(), read + pages!.size(read)];
           }
@@ -129,18 +174,12 @@ class MongoReader implements Reader {
   async *#batches(request: ReadRequest): AsyncIterable<Buffer[]> {
     const { connection, query, fields } = this;
     const { only, pages } = request;
-    const excluded = [
-      ...this.cursor?.exclusions(request) ?? [],
-      ...pages?.after === undefined ? [] : [{ _id: { $lte: fromText(pages.after) } }],
-    ];
-    const filter = excluded.length > 0 ? { $and: [query.filter, { $nor: excluded }] } : query.filter;
-    const computes = Object.values(query.projection).some((value) => !["number", "boolean"].includes(typeof value));
     const names = only?.map((column) =>
       fields.inferredSchema.fields.find((field) => field.column === column)?.name ?? column
     );
-    const cursor = connection.collection.find(filter as Document, {
+    const cursor = connection.collection.find(this.#filter(request), {
       raw: true,
-      projection: names && !computes ? Object.fromEntries(names.map((name) => [name, 1])) : query.projection,
+      projection: names && !this.#computes ? Object.fromEntries(names.map((name) => [name, 1])) : query.projection,
       sort: pages && { _id: 1 },
       allowDiskUse: pages && true,
     });

@@ -38,14 +38,18 @@ export function classifyConnectError(cause: unknown): ConnectFailure {
 }
 
 /** `wasReached` says that this URL has connected before, so that a missing server is probably only restarting. */
-export function connectError({ problem, reason, cause }: ConnectFailure, url: URL, wasReached: boolean): HeadraceError {
+export function connectError(
+  { problem, reason, cause }: ConnectFailure,
+  { host, port, user, database }: { host: string; port: number; user?: string; database?: string },
+  wasReached: boolean,
+): HeadraceError {
   const error = (message: string, fix: string, retryable = false): HeadraceError =>
-    new HeadraceError(`PostgreSQL at ${url.host} ${message}`, { cause, fix, retryable });
+    new HeadraceError(`PostgreSQL at ${host}:${port} ${message}`, { cause, fix, retryable });
   switch (problem) {
     case "password":
-      return error(`refused the password of the user "${url.username}"`, "correct the user and password in url");
+      return error(`refused the password of the user "${user}"`, "correct the user and password in url");
     case "no database":
-      return error(`has no database "${url.pathname.slice(1)}"`, "correct the database in url");
+      return error(`has no database "${database}"`, "correct the database in url");
     case "not allowed":
       return error(`refused the connection: ${reason}`, "check sslmode in url, and pg_hba.conf");
     case "tls":

@@ -1,20 +1,19 @@
 // @ts-types="@types/pg"
 import pg from "pg";
-import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import type { EnvRef } from "../../engine/base/env.ts";
 import { withoutPassword } from "../kit/passwords.ts";
+import { clientFor, sslModes } from "./client.ts";
 import { classifyConnectError, connectError } from "./connect_errors.ts";
+import { readError } from "./read_errors.ts";
+import { parseUrl, type PostgresUrl, type Server } from "./url.ts";
 
 export const { escapeIdentifier: quote, escapeLiteral: literal } = pg;
-
-/** The application_name of Headrace's sessions. They only read, so a sync need not wait for their transactions. */
-export const APPLICATION = "headrace";
 
 /** Every value is the server's own text. */
 export type TextRow = Record<string, string | null>;
 
-const CONNECT_TIMEOUT_MS = 15_000;
 const BLOCK_BYTES = 1 << 19;
 
 // These settings fix how values are printed. They are local to the transaction, since a pooler may share the session.
@@ -28,6 +27,8 @@ const reached = new Set<string>();
 
 /** One session, which is always in a read-only transaction. */
 export class Connection implements AsyncDisposable {
+  /** While this is false, reading a table that has row-level policies for this user is an error. */
+  #allowsPolicies = false;
   readonly #abort = (): void => void this.client.connection.stream.destroy();
 
   private constructor(
@@ -40,33 +41,66 @@ export class Connection implements AsyncDisposable {
     signal.addEventListener("abort", this.#abort);
   }
 
+  /** Connects to the first of the URL's servers that answers and suits its `target_session_attrs`. */
   static async open(option: string | EnvRef, { resolve, signal }: SourceContext): Promise<Connection> {
     const text = resolve(option);
     const known = withoutPassword(text);
-    const url = URL.parse(text);
-    if (!url || !/^postgres(ql)?:$/.test(url.protocol)) {
-      throw new HeadraceError("url is not a PostgreSQL URL", {
-        fix:
-          "write postgres://user:password@host:5432/database, with any of @ : / ? # % in the password percent-encoded",
-      });
+    const { servers, parameters } = parseUrl(text);
+    const { target_session_attrs: asked = "any" } = parameters;
+    const failures: HeadraceError[] = [];
+    for (const wanted of asked === "prefer-standby" ? ["standby", "any"] : [asked]) {
+      failures.length = 0;
+      for (const server of servers) {
+        const outcome = await Connection.#connect(parameters, server, wanted, signal, reached.has(known));
+        if (outcome instanceof HeadraceError) failures.push(outcome);
+        else {
+          reached.add(known);
+          return outcome;
+        }
+      }
     }
-    for (const modes = sslModes(url);;) {
+    if (failures.length === 1) throw failures[0];
+    throw new HeadraceError(failures.map(({ message }) => message).join("; "), {
+      fix: [...new Set(failures.map(({ fix }) => fix))].join("; "),
+      retryable: failures.some(({ retryable }) => retryable),
+    });
+  }
+
+  static async #connect(
+    parameters: PostgresUrl["parameters"],
+    server: Server,
+    wanted: string,
+    signal: AbortSignal,
+    wasReached: boolean,
+  ): Promise<Connection | HeadraceError> {
+    for (const modes = sslModes(parameters, server);;) {
       signal.throwIfAborted();
       const mode = modes.shift()!;
-      const connection = new Connection(clientFor(url, mode), signal, mode !== "disable");
+      const client = clientFor(parameters, server, mode);
+      const connection = new Connection(client, signal, mode !== "disable");
       try {
-        await connection.client.connect();
-        await connection.client.query(BEGIN);
-        reached.add(known);
+        await client.connect();
+        if (wanted !== "any") await requireSessionKind(client, wanted, wasReached);
+        await client.query(connection.#begin);
         return connection;
       } catch (error) {
         await connection[Symbol.asyncDispose]();
         signal.throwIfAborted();
+        if (error instanceof HeadraceError) return error;
         const failure = classifyConnectError(error);
-        if (modes.length > 0 && failure.refusesTls) continue;
-        throw connectError(failure, url, reached.has(known));
+        if (modes.length === 0 || !failure.refusesTls) return connectError(failure, client, wasReached);
       }
     }
+  }
+
+  get #begin(): string {
+    return `${BEGIN}; set local row_security = ${this.#allowsPolicies}`;
+  }
+
+  /** Lets row-level policies filter what is read. */
+  async allowPolicies(): Promise<void> {
+    this.#allowsPolicies = true;
+    await this.query("set local row_security = on");
   }
 
   /**
@@ -75,7 +109,7 @@ export class Connection implements AsyncDisposable {
    */
   async renew(table: string | undefined): Promise<void> {
     const lock = table ? `lock table ${table} in access share mode` : "";
-    await this.#explaining(this.client.query(`rollback; ${BEGIN}; ${lock}`));
+    await this.#explaining(this.client.query(`rollback; ${this.#begin}; ${lock}`));
   }
 
   async query(sql: string): Promise<TextRow[]> {
@@ -129,18 +163,7 @@ export class Connection implements AsyncDisposable {
   }
 
   #failure(cause: unknown): unknown {
-    if (this.signal.aborted) return this.signal.reason;
-    if (!(cause instanceof pg.DatabaseError) || /^(08|57P|53300)/.test(cause.code ?? "")) {
-      return new HeadraceError(`the connection to PostgreSQL was lost: ${messageOf(cause)}`, {
-        cause,
-        retryable: true,
-      });
-    }
-    return new HeadraceError(`PostgreSQL refused to read: ${cause.message}`, {
-      cause,
-      fix: cause.code === "42501" ? "grant this user USAGE on the schema and SELECT on the table" : cause.hint,
-      retryable: cause.code?.startsWith("40"),
-    });
+    return this.signal.aborted ? this.signal.reason : readError(cause);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
@@ -153,26 +176,14 @@ export class Connection implements AsyncDisposable {
   }
 }
 
-/** The SSL modes to try in turn. Other clients default to `prefer`, which this driver does not implement. */
-function sslModes({ searchParams }: URL): string[] {
-  const mode = searchParams.get("sslmode") ??
-    (searchParams.has("sslrootcert") || searchParams.get("ssl") === "true" ? "verify-full" : "prefer");
-  return mode === "prefer" || mode === "allow" ? ["prefer", "disable"] : [mode];
-}
-
-function clientFor(given: URL, sslmode: string): pg.Client {
-  const url = new URL(given);
-  const own = { sslmode, uselibpqcompat: "true", application_name: APPLICATION };
-  for (const [name, value] of Object.entries(own)) url.searchParams.set(name, value);
-  try {
-    return new pg.Client({
-      connectionString: url.href,
-      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      keepAlive: true,
-      keepAliveInitialDelayMillis: 30_000,
-      types: { getTypeParser: () => (text: string) => text },
-    });
-  } catch (cause) {
-    throw new HeadraceError(`the PostgreSQL URL cannot be used: ${messageOf(cause).split("\n")[0]}`, { cause });
-  }
+async function requireSessionKind(client: pg.Client, wanted: string, retryable: boolean): Promise<void> {
+  const { rows: [{ standby, frozen }] } = await client.query(
+    "select pg_is_in_recovery() as standby, current_setting('transaction_read_only') as frozen",
+  );
+  const kinds = [standby === "t" ? "standby" : "primary", frozen === "on" ? "read-only" : "read-write"];
+  if (kinds.includes(wanted)) return;
+  throw new HeadraceError(`PostgreSQL at ${client.host}:${client.port} is a ${kinds[1]} ${kinds[0]}`, {
+    fix: `list a server in url that suits target_session_attrs=${wanted}`,
+    retryable,
+  });
 }

@@ -4,9 +4,12 @@ import { raise, TableLoader } from "../kit/table_loader.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
 import type { Page, ReadSettings } from "../kit/sync/source.ts";
 import type { Connection } from "./connection.ts";
+import { BAD_TEXT } from "./encoding.ts";
 import type { Transfer } from "./types.ts";
 
 const FIX = 'correct the value, declare the column as "string" in columns, or set invalid: "null" to load a NULL';
+const BAD_TEXT_FIX =
+  'correct the value, convert it in a query with convert_from(), or set invalid: "null" to load a NULL';
 const LEAST_LINE = 2 << 20;
 const LEAST_BUFFER = 32 << 20;
 
@@ -67,15 +70,21 @@ function readChunk({ literal }: Dialect, { path, longestLine }: Chunk, types: st
 }
 
 function selectList({ literal, quote }: Dialect, { transfers, naming, invalid: policy }: CopyRequest): string {
-  const shown = (index: number): string => `coalesce(left(cast(f${index} as varchar), 100), 'NULL')`;
+  const shown = (index: number): string =>
+    `coalesce(left(replace(cast(f${index} as varchar), '${BAD_TEXT}', ''), 100), 'NULL')`;
   const positions = naming.map((name) => transfers.findIndex(({ column }) => column.name === name));
   const row = (positions.length > 0 && !positions.includes(-1) ? positions : [0])
     .map((index) => `${literal(`${transfers[index].column.name} = `)} || ${shown(index)}`).join(" || ', ' || ");
-  return transfers.map(({ column: { name, type }, decode, invalid }, index) => {
+  return transfers.map(({ column: { name, type }, decode, invalid, isBadText }, index) => {
     const message = `'the row with ' || ${row} || ' has ' || ${shown(index)} || ` +
       literal(` in "${name}", which ${type === "string" ? "is not a number" : `${type} cannot hold`}`);
+    const badText = `'the row with ' || ${row} || ${literal(` has bytes that are not UTF-8 in "${name}": `)} || ` +
+      `replace(${shown(index)}, '\\\\', '\\')`;
+    const failure = isBadText
+      ? `case when ${isBadText(`f${index}`)} then ${raise(badText, BAD_TEXT_FIX)} else ${raise(message)} end`
+      : raise(message);
     const value = invalid
-      ? `case when ${invalid(`f${index}`)} then ${policy === "null" ? "null" : raise(message)} ` +
+      ? `case when ${invalid(`f${index}`)} then ${policy === "null" ? "null" : failure} ` +
         `else ${decode(`f${index}`)} end`
       : decode(`f${index}`);
     return `${value} as ${quote(name)}`;

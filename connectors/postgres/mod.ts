@@ -23,10 +23,10 @@ export function postgresTable<const Name extends string, const Columns extends R
 }
 
 function postgresSource(options: PostgresOptions): SyncSource {
-  const { url, table, query, select, where, timeZone } = options;
+  const { url, table, query, select, where, timeZone, visibleRowsOnly } = options;
   const driver = (): Promise<typeof import("./reader.ts")> => import("./reader.ts");
   return {
-    identity: { url: withoutPassword(url), table, query, select, where, timeZone },
+    identity: { url: withoutPassword(url), table, query, select, where, timeZone, visibleRowsOnly },
     origin: `PostgreSQL ${table ?? "query"}`,
     datasets: table === undefined ? undefined : ({ resolve }) => {
       const { namespace, database } = serverOf(resolve(url), "postgres", 5432);

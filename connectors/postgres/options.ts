@@ -9,6 +9,7 @@ export const tableOptions = {
   url: stringOrEnv,
   table: z.string().min(1).optional(),
   ...relationOptions,
+  visibleRowsOnly: z.boolean().optional(),
   timeZone: timeZoneSchema.optional(),
 };
 

@@ -1,13 +1,16 @@
+import { digest } from "../../engine/base/digest.ts";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
-import { findColumn } from "../../engine/table/columns.ts";
-import { modeOf, noKey } from "../kit/sync/options.ts";
-import type { Page, Reader, ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
+import { modeOf, noKey, repeatsKey } from "../kit/sync/options.ts";
+import { checksumsFrom, ChecksumSql } from "../kit/sync/reconcile/checksum_sql.ts";
+import type { Page, Reader, ReadRequest, ReadSettings, SourceChecksums, Watermark } from "../kit/sync/source.ts";
 import { Connection, literal } from "./connection.ts";
 import { copyRows } from "./copy.ts";
 import { Cursor } from "./cursor.ts";
+import { Encoding } from "./encoding.ts";
 import type { PostgresOptions } from "./options.ts";
+import { portableText } from "./portable_text.ts";
 import { describe, type Field, reference, type Relation } from "./relation.ts";
-import { type Transfer, transferOf } from "./types.ts";
+import { type Transfer, transferOf, zoneAlias } from "./types.ts";
 
 export async function openReader(
   options: PostgresOptions,
@@ -17,11 +20,13 @@ export async function openReader(
   await using cleanup = new AsyncDisposableStack();
   const connection = cleanup.use(await Connection.open(options.url, context));
   const relation = await describe(connection, options, settings);
+  const encoding = await Encoding.of(connection);
   const cursor = relation.cursor && new Cursor(relation.cursor, relation, settings, options.timeZone);
   if (!cursor) await connection.renew(relation.lockable);
   const watermark = await cursor?.takeSnapshot(connection, context.signal);
+  if (cursor?.risk) context.warn(cursor.risk);
   cleanup.move();
-  return new PostgresReader(connection, relation, cursor, watermark, options, context, settings);
+  return new PostgresReader(connection, relation, encoding, cursor, watermark, options, context, settings);
 }
 
 export async function diagnose(
@@ -30,13 +35,16 @@ export async function diagnose(
   settings: Pick<ReadSettings, "cursor" | "key">,
 ): Promise<string> {
   await using connection = await Connection.open(options.url, context);
-  const { fields, key, rows } = await describe(connection, options, settings);
-  await connection.fieldsOf(`select ${fields.map(reference).join(", ")} ${rows()}`);
+  const relation = await describe(connection, options, settings);
+  const { fields, key } = relation;
   const [{ version }] = await connection.query(
     "select split_part(current_setting('server_version'), ' ', 1) as version",
   );
   const names = settings.key ?? key?.map(({ name }) => name);
   if (!names && modeOf(options) === "merge") throw noKey(options.table ?? "the query");
+  const repeated = modeOf(options) === "merge" && !settings.key && relation.hasHeirs &&
+    await repeatedKey(connection, relation);
+  if (repeated) throw repeatsKey(relation.label, repeated);
   return `PostgreSQL ${version}, ${connection.encrypted ? "over" : "without"} TLS; ${
     options.table ?? "the query"
   } has ` +
@@ -45,15 +53,28 @@ export async function diagnose(
     }`;
 }
 
+async function repeatedKey(connection: Connection, { key, rows }: Relation): Promise<string | undefined> {
+  const list = key!.map(reference).join(", ");
+  const [row] = await connection.query(`select ${list} ${rows()} group by ${list} having count(*) > 1 limit 1`);
+  return row && Object.entries(row).map(([name, value]) => `${name} = ${value}`).join(", ") +
+      " in the tables that inherit from it";
+}
+
 class PostgresReader implements Reader {
   readonly key?: string[];
+  readonly repeatedKey?: () => Promise<string | undefined>;
+  readonly snapshot = true;
+  readonly restart?: string;
   readonly shape: string;
+  readonly #fields: Field[];
+  readonly #checksumSql: ChecksumSql;
   /** The arrays that were found to need `json`. */
   readonly #jsonArrays = new Set<Field>();
 
   constructor(
     private readonly connection: Connection,
     private readonly relation: Relation,
+    private readonly encoding: Encoding,
     private readonly cursor: Cursor | undefined,
     readonly watermark: Watermark | undefined,
     private readonly options: PostgresOptions,
@@ -61,17 +82,54 @@ class PostgresReader implements Reader {
     private readonly settings: ReadSettings,
   ) {
     this.key = relation.key?.map(({ column }) => column);
-    this.shape = relation.shape;
-    for (const field of relation.fields) {
-      if (field.array && findColumn(context.columns ?? [], field.column)?.type === "json") this.#jsonArrays.add(field);
+    if (relation.key && relation.hasHeirs) this.repeatedKey = () => repeatedKey(connection, relation);
+    this.restart = cursor?.restart;
+    // A table that already holds money as text, with its currency sign, goes on doing so.
+    this.#fields = relation.fields.map((field) => {
+      const isText = settings.storedType(field.column)?.startsWith("string") || settings.asText.includes(field.column);
+      return field.type === "money" && isText ? { ...field, typmod: -1 } : field;
+    });
+    const [definition, ...policies] = relation.definition;
+    const hasZonedTimes = relation.fields.some(({ type }) => type === "timestamp");
+    const alias = hasZonedTimes ? zoneAlias(options.timeZone) : undefined;
+    this.shape = digest([
+      definition,
+      this.#fields.map(({ isText: _, ...field }) => field),
+      ...policies,
+      ...alias ? [alias] : [],
+    ]);
+    for (const field of this.#fields) {
+      if (field.array && settings.storedType(field.column) === "json") this.#jsonArrays.add(field);
     }
+    const number = (hex: string): string => `('x' || ${hex})::bit(60)::bigint`;
+    this.#checksumSql = new ChecksumSql({ md5: (text) => encoding.md5(text), number }, ({ field: name, column }) => {
+      const field = this.#fields.find((field) => field.column === name)!;
+      return portableText(field, this.#transfer(field), column.type);
+    });
+  }
+
+  get checksums(): SourceChecksums {
+    const sql = this.#checksumSql;
+    return {
+      columns: this.#fields.map(({ column }) => column),
+      obstacle(columns) {
+        const column = sql.unhashable(columns);
+        return Promise.resolve(column && `"${column.name}" is converted to ${column.type} here`);
+      },
+      of: async (request) => checksumsFrom(await this.connection.query(sql.select(request, this.#rows(request)))),
+    };
+  }
+
+  #rows(request: ReadRequest): string {
+    const rows = this.cursor?.rows(request) ?? this.relation.rows();
+    return request.ranges ? `${rows} and ${this.#checksumSql.within(request.ranges)}` : rows;
   }
 
   async *read(request: ReadRequest): AsyncIterable<Page> {
     const { connection, relation, context, settings } = this;
     const { only, pages } = request;
-    const fields = relation.fields.filter(({ column }) => !only || only.includes(column));
-    const rows = this.cursor?.rows(request) ?? relation.rows();
+    const fields = this.#fields.filter(({ column }) => !only || only.includes(column));
+    const rows = this.#rows(request);
     const transfers = await this.#transfers(fields, rows);
     const copy = (rows: string): Promise<Page> =>
       copyRows(
@@ -97,7 +155,7 @@ class PostgresReader implements Reader {
   }
 
   async #transfers(fields: Field[], rows: string): Promise<Transfer[]> {
-    const { context, settings, options: { timeZone } } = this;
+    const { context } = this;
     const arrays = fields.filter((field) => field.array && !this.#jsonArrays.has(field));
     if (arrays.length > 0) {
       // Only the values show whether an array has several dimensions, or NULL items that the warehouse cannot hold.
@@ -110,13 +168,16 @@ class PostgresReader implements Reader {
       const [found] = await this.connection.query(`select ${tests.join(", ")} ${rows}`);
       arrays.forEach((field, index) => found[`a${index}`] === "t" && this.#jsonArrays.add(field));
     }
-    return fields.map((field) =>
-      transferOf(context.localStaging.dialect, field, {
-        timeZone,
-        asText: settings.asText.includes(field.column),
-        asJson: this.#jsonArrays.has(field),
-      })
-    );
+    return fields.map((field) => this.encoding.guarded(this.#transfer(field)));
+  }
+
+  #transfer(field: Field): Transfer {
+    const isPrinted = field.type === "money" && field.typmod < 0;
+    return transferOf(this.context.localStaging.dialect, isPrinted ? { ...field, type: "text" } : field, {
+      timeZone: this.options.timeZone,
+      asText: this.settings.asText.includes(field.column),
+      asJson: this.#jsonArrays.has(field),
+    });
   }
 
   [Symbol.asyncDispose](): Promise<void> {

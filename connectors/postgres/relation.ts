@@ -1,4 +1,3 @@
-import { digest } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { tokenize } from "../../engine/sql/tokens.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
@@ -6,6 +5,7 @@ import { freeName } from "../kit/column_names.ts";
 import type { ReadSettings } from "../kit/sync/source.ts";
 import { type Connection, literal, quote } from "./connection.ts";
 import type { PostgresOptions } from "./options.ts";
+import { type BaseTable, baseTables } from "./storage.ts";
 
 /** A source column, with domains followed to their base types. */
 export interface Field {
@@ -15,8 +15,11 @@ export interface Field {
   column: string;
   /** The name of a built-in type, and `text` for any other. For an array, that of its elements. */
   type: string;
+  /** For `money`, the number of its decimal places. */
   typmod: number;
   array: boolean;
+  /** It is `text`, `varchar` or `char`, and not merely printed as text. */
+  isText: boolean;
 }
 
 /** The values of a query's `{start_timestamp}` and `{end_timestamp}`, as SQL. */
@@ -34,21 +37,29 @@ export interface Relation {
   cursor?: Field;
   /** A unique key that has an index, so that a range of it is cheap to read. */
   key?: Field[];
+  /** Other tables inherit from this one. Its key does not cover their rows. */
+  hasHeirs: boolean;
+  /** The tables that its rows come from. */
+  bases: BaseTable[];
+  /** Its name, or "the query". */
+  label: string;
   /** Set for a table whose `xmin` this user can read, which tells the transaction that wrote each row. */
   oid?: string;
   /** Its name, if this user can lock it. */
   lockable?: string;
-  shape: string;
+  /** Changes when the relation is replaced, or shows other rows. */
+  definition: unknown[];
   /** A FROM clause for the rows `t`, and a WHERE clause to which `and ...` can be added. */
   rows(bounds?: TimeBounds): string;
 }
 
 export async function describe(
   connection: Connection,
-  { table, query, select, where }: PostgresOptions,
+  { table, query, select, where, visibleRowsOnly }: PostgresOptions,
   { cursor, key }: Pick<ReadSettings, "cursor" | "key">,
 ): Promise<Relation> {
   const found = table ? await findTable(connection, table) : undefined;
+  if (visibleRowsOnly || found?.seesAll === "t") await connection.allowPolicies();
   const from = (bounds: TimeBounds): string => found?.name ?? `(${filled(query!, bounds)}\n)`;
   const rows = (bounds = ALL_TIME): string => `from ${from(bounds)} as t where (${where ?? "true"}\n)`;
   if (!cursor && from(ALL_TIME) !== from({ start: "", end: "" })) {
@@ -68,13 +79,22 @@ export async function describe(
   const fields = select ? [...new Set(select.map((name) => named(name, "select")))] : all;
   if (fields.length === 0) throw new HeadraceError(`${table ?? "the query"} has no columns`);
   for (const name of key ?? []) named(name, "key");
+  const cursorField = cursor ? named(cursor, "cursor") : undefined;
+  if (found?.readable === "f") await requireGrants(connection, found, [...fields, ...cursorField ? [cursorField] : []]);
+  const bases = await baseTables(connection, `select ${fields.map(reference).join(", ")} ${rows()}`);
+  const hasXmin = found?.hasXmin === "t" && bases.every(({ copy }) => copy !== "a foreign table");
+  // Other policies show other rows, whatever their cursors.
+  const policies = visibleRowsOnly ? bases.flatMap(({ policies }) => policies ?? []) : [];
   return {
     fields,
-    cursor: cursor ? named(cursor, "cursor") : undefined,
+    cursor: cursorField,
+    hasHeirs: found?.hasHeirs === "t",
+    bases,
+    label: table ?? "the query",
     key: found && (await uniqueKey(connection, found.oid))?.map((name) => named(name, "the key")),
-    oid: found?.readable === "t" && "rpm".includes(found.kind) ? found.oid : undefined,
+    oid: hasXmin && "rpm".includes(found.kind) ? found.oid : undefined,
     lockable: found?.readable === "t" && "rpv".includes(found.kind) ? found.name : undefined,
-    shape: digest([found?.kind === "v" ? found.definition : found?.oid, fields]),
+    definition: [found?.kind === "v" ? found.definition : found?.oid, ...policies],
     rows,
   };
 }
@@ -86,6 +106,10 @@ interface Table {
   kind: string;
   definition: string | null;
   readable: string;
+  hasXmin: string;
+  hasHeirs: string;
+  /** Row-level security applies, with a policy that shows this user every row and none that restricts it. */
+  seesAll: string;
 }
 
 /** Tries the name exactly as written, so that `Orders` needs no quotes, and then by SQL's rules for case and quotes. */
@@ -98,7 +122,15 @@ async function findTable(connection: Connection, table: string): Promise<Table> 
     `(relname = ${literal(name)} and pg_table_is_visible(c.oid) or nspname || '.' || relname = ${literal(name)})`;
   const [found] = await connection.query(
     `select c.oid, format('%I.%I', nspname, relname) as name, relkind as kind, pg_get_viewdef(c.oid) as definition,
-      has_table_privilege(c.oid, 'select') as readable
+      has_table_privilege(c.oid, 'select') as readable,
+      (select has_column_privilege(c.oid, attnum, 'select') from pg_attribute where attrelid = c.oid and attname = 'xmin')
+        as "hasXmin",
+      relkind = 'r' and exists (select from pg_inherits where inhparent = c.oid) as "hasHeirs",
+      (select bool_or(polpermissive and shows_all) and bool_and(polpermissive or shows_all)
+        from pg_policy, lateral (select pg_get_expr(polqual, polrelid) = 'true' as shows_all) as q
+        where polrelid = c.oid and polcmd in ('r', '*') and polqual is not null and exists (
+          select from unnest(polroles) as role where case role when 0 then true else pg_has_role(role, 'usage') end
+        )) as "seesAll"
     ${readable} and (${is(table)} or ${is(asSql)}) order by ${is(table)} desc limit 1`,
   );
   if (found) return found as unknown as Table;
@@ -110,6 +142,21 @@ async function findTable(connection: Connection, table: string): Promise<Table> 
   throw new HeadraceError(`PostgreSQL has no table or view "${table}" in this database`, {
     fix: didYouMean(elsewhere?.name ?? table, others.map(({ name }) => name!)) ??
       "correct table, or the database in url",
+  });
+}
+
+/** PostgreSQL's own error does not say that only some columns are denied. */
+async function requireGrants(connection: Connection, table: Table, fields: Field[]): Promise<void> {
+  const granted = (await connection.query(
+    `select attname from pg_attribute where attrelid = ${table.oid} and attnum > 0 and not attisdropped
+      and has_column_privilege(attrelid, attnum, 'select') order by attnum`,
+  )).map(({ attname }) => attname!);
+  const denied = [...new Set(fields.map(({ name }) => name))].filter((name) => !granted.includes(name));
+  if (granted.length === 0 || denied.length === 0) return;
+  throw new HeadraceError(`this user may not read ${denied.map(quote).join(", ")} of ${table.name}`, {
+    fix: `read only the granted columns with select: ${JSON.stringify(granted)}, or GRANT SELECT (${
+      denied.map(quote).join(", ")
+    }) ON ${table.name}`,
   });
 }
 
@@ -131,7 +178,8 @@ async function fieldsOf(connection: Connection, rows: string, oid: string | unde
         case s.typmod when -1 then y.typtypmod else s.typmod end, is_array or y.typtype <> 'd'
       from step s join pg_type y on y.oid = s.type where ${leadsOn}
     )
-    select name, typmod, is_array, case when y.typnamespace = 'pg_catalog'::regnamespace then y.typname end as type
+    select name, case y.typname when 'money' then scale(0::money::numeric) else typmod end as typmod, is_array,
+      case when y.typnamespace = 'pg_catalog'::regnamespace then y.typname end as type
     from step s join pg_type y on y.oid = s.type where not ${leadsOn} order by position`,
   );
   const taken = new Set<string>();
@@ -141,6 +189,7 @@ async function fieldsOf(connection: Connection, rows: string, oid: string | unde
     type: type ?? "text",
     typmod: Number(typmod),
     array: is_array === "t",
+    isText: is_array !== "t" && /^(text|varchar|bpchar)$/.test(type ?? ""),
   }));
 }
 

@@ -22,6 +22,8 @@ const TYPES: Record<string, ScalarType> = {
 /** How one column is transferred: the expression that PostgreSQL selects, and how DuckDB parses the resulting text. */
 export interface Transfer {
   column: Column;
+  /** The source's value, converted so that it means what the column does. */
+  value: string;
   select: string;
   /** The type as which the file's field is read. */
   readAs: string;
@@ -29,6 +31,8 @@ export interface Transfer {
   decode(field: string): string;
   /** Whether the field has a value that the column cannot hold. Absent where it can hold any. */
   invalid?(field: string): string;
+  /** Whether that is because its bytes are not UTF-8. */
+  isBadText?(field: string): string;
 }
 
 export interface TransferOptions {
@@ -42,16 +46,17 @@ export interface TransferOptions {
 
 export function transferOf(dialect: Dialect, field: Field, { timeZone, asText, asJson }: TransferOptions): Transfer {
   const name = field.column;
-  const value = reference(field);
   if (asText && field.type !== "bool" && field.type !== "bytea") {
-    return { column: { name, type: "string" }, select: value, readAs: "VARCHAR", decode: unescaped };
+    const value = reference(field);
+    return { column: { name, type: "string" }, value, select: value, readAs: "VARCHAR", decode: unescaped };
   }
+  const value = reference(field) + (field.type === "money" ? `::numeric${field.array ? "[]" : ""}` : "");
   const zone = field.type === "timestamp" && timeZone;
   const type = zone ? "timestamp" : scalarType(field);
-  const zoned = (time: string): string => zone ? `${time} at time zone ${literal(zone)}` : time;
+  const zoned = (time: string): string => zone ? `(${time} at time zone ${zoneLiteral(zone)})` : time;
   if (asJson) {
     const json = transferOf(dialect, { ...field, type: "json", array: false }, { asText: false, asJson: false });
-    return { ...json, select: `to_json(${value})` };
+    return { ...json, value: `to_json(${value})`, select: `to_json(${value})` };
   }
   const { parse, invalid } = parserOf(dialect, field, type);
   if (field.array) {
@@ -61,6 +66,7 @@ export function transferOf(dialect: Dialect, field: Field, { timeZone, asText, a
       : value;
     return {
       column: { name, type: `${type}[]` },
+      value: `(${list})`,
       // Cast through text, so that each element is printed just as it would be outside an array.
       select: `to_json((${list})::text::text[])`,
       readAs: "VARCHAR",
@@ -70,13 +76,14 @@ export function transferOf(dialect: Dialect, field: Field, { timeZone, asText, a
   }
   const column = { name, type };
   if (type === "int64" || type === "float64" || type === "boolean") {
-    return { column, select: value, readAs: dialect.typeName({ type }), decode: (parsed) => parsed };
+    return { column, value, select: value, readAs: dialect.typeName({ type }), decode: (parsed) => parsed };
   }
   const plain = (type === "string" && field.type !== "numeric") || type === "json" || type === "bytes"
     ? unescaped
     : (text: string): string => text;
   return {
     column,
+    value: zoned(value),
     select: zoned(value),
     readAs: "VARCHAR",
     decode: (text) => parse(plain(text)),
@@ -84,7 +91,28 @@ export function transferOf(dialect: Dialect, field: Field, { timeZone, asText, a
   };
 }
 
+/** PostgreSQL takes these names for abbreviations, which have no summer time, before it takes them for zones. */
+const ZONES_NAMED_AS_ABBREVIATIONS: Record<string, string> = {
+  CET: "Europe/Brussels",
+  MET: "Europe/Brussels",
+  EET: "Europe/Athens",
+  WET: "Europe/Lisbon",
+  EST: "America/Panama",
+  MST: "America/Phoenix",
+  HST: "Pacific/Honolulu",
+};
+
+/** Another name of the zone, if PostgreSQL would misread this one. */
+export function zoneAlias(zone: string | undefined): string | undefined {
+  return ZONES_NAMED_AS_ABBREVIATIONS[zone ?? ""];
+}
+
+export function zoneLiteral(zone: string): string {
+  return literal(zoneAlias(zone) ?? zone);
+}
+
 function scalarType({ type, typmod }: Field): ScalarType {
+  if (type === "money") return `decimal(19,${typmod})`;
   if (type !== "numeric" || typmod < 0) return Object.hasOwn(TYPES, type) ? TYPES[type] : "string";
   // The scale is an 11-bit signed number: it may be negative, or more than the precision.
   const [precision, scale] = [(typmod - 4) >> 16, (((typmod - 4) & 0x7ff) ^ 0x400) - 0x400];

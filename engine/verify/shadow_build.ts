@@ -1,5 +1,6 @@
 import { unconfiguredText } from "../plan/request.ts";
 import { accumulates, type Asset } from "../graph/asset.ts";
+import type { Reconciliation } from "../graph/reconciliation.ts";
 import { reachable } from "../graph/traversal.ts";
 import { plan } from "../run/preview.ts";
 import { selectAssets } from "../plan/select.ts";
@@ -12,10 +13,12 @@ import { compareTables, type Difference } from "./compare.ts";
 
 export interface Comparison {
   name: string;
-  status: "same" | "differs" | "failed" | "skipped";
+  status: "same" | "differs" | "failed" | "skipped" | "repaired";
   /** Why it failed or was skipped; for one that differs, the cause if the ledger knows one. */
   reason: string | null;
   difference: Difference | null;
+  /** Only for a synced table: what was found for each of its sources. */
+  sources?: Reconciliation[];
 }
 
 export interface CompareOptions {

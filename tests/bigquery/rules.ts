@@ -4,7 +4,13 @@ import { fetchAnew } from "../servers/server.ts";
 
 const STANDARD_NAMES = { INTEGER: "INT64", FLOAT: "FLOAT64", BOOLEAN: "BOOL" };
 const PARTITIONS_VIEW = { table_name: "STRING", partition_id: "STRING", total_rows: "INT64" };
-const TABLES_VIEW = { table_id: "STRING", last_modified_time: "INT64", row_count: "INT64", type: "INT64" };
+const TABLES_VIEW = {
+  table_id: "STRING",
+  creation_time: "INT64",
+  last_modified_time: "INT64",
+  row_count: "INT64",
+  type: "INT64",
+};
 const DDL = /^\s*(create|alter|drop)\b/i;
 
 export function tablesNamedIn(sql) {

@@ -13,6 +13,8 @@ export interface PostgresOptions {
   tls?: boolean;
   /** Server settings, such as `{ timezone: "Asia/Tokyo" }`. */
   settings?: Record<string, string>;
+  /** Starts a hot standby of this server, which must be idle. `folder` is its `data_directory`. */
+  standbyOf?: { url: string; folder: string };
 }
 
 export type PostgresServer = Server & typeof CREDENTIALS & { url: string; host: string; caFile?: string };
@@ -33,7 +35,7 @@ export async function startPostgres(options: PostgresOptions = {}): Promise<Post
   const server = await startServer({
     name: "postgres",
     launch: (port, folder) => createCluster(native, port, folder, options),
-    isReady: (log) => log.includes("ready to accept connections"),
+    isReady: (log) => /ready to accept (read-only )?connections/.test(log),
     // An immediate shutdown, which also ends the server's children and frees its shared memory.
     stopSignal: "SIGQUIT",
   });
@@ -62,7 +64,9 @@ async function createCluster(native: string, port: number, folder: string, optio
     hba_file: join(folder, "hba.conf"),
   };
   await Deno.writeTextFile(join(folder, "password"), CREDENTIALS.password);
-  await Deno.writeTextFile(settings.hba_file, `${options.tls ? "hostssl" : "host"} all all ${HOST}/32 scram-sha-256\n`);
+  const rule = (database: string): string =>
+    `${options.tls ? "hostssl" : "host"} ${database} all ${HOST}/32 scram-sha-256\n`;
+  await Deno.writeTextFile(settings.hba_file, rule("all") + rule("replication"));
   if (options.tls) {
     const { certFile, keyFile } = await loopbackCertificates();
     Object.assign(settings, { ssl: "on", ssl_cert_file: certFile, ssl_key_file: keyFile });
@@ -81,10 +85,15 @@ async function createCluster(native: string, port: number, folder: string, optio
     await runTool("sh", ["-c", 'cp -RPl "$0" "$1" || cp -RPf "$0/." "$1"', native, home]);
   }
 
-  await runTool(join(home, "bin", "initdb"), [
-    ...["--pgdata=data", `--username=${CREDENTIALS.user}`, "--pwfile=password", "--auth=scram-sha-256"],
-    ...["--encoding=UTF8", "--locale=C", "--no-sync"],
-  ], { cwd: folder, ...owner });
+  if (options.standbyOf) {
+    // The package has no pg_basebackup. A copy of an idle server recovers as after a crash.
+    const copy = 'cp -a "$0" data && rm data/postmaster.pid && touch data/standby.signal';
+    await runTool("sh", ["-c", copy, options.standbyOf.folder], { cwd: folder, ...owner });
+    settings.primary_conninfo = options.standbyOf.url;
+  } else {await runTool(join(home, "bin", "initdb"), [
+      ...["--pgdata=data", `--username=${CREDENTIALS.user}`, "--pwfile=password", "--auth=scram-sha-256"],
+      ...["--encoding=UTF8", "--locale=C", "--no-sync"],
+    ], { cwd: folder, ...owner });}
   const flags = Object.entries({ ...settings, ...options.settings }).flatMap((
     [key, value],
   ) => ["-c", `${key}=${value}`]);

@@ -24,7 +24,7 @@ testNeeding(["postgres", "mongo"], "sources feed one table by column name, each 
   await mongo.docs.deleteOne({ _id: 2 });
   await p.sync();
   assert.match(p.log, /^shop: incremental merge: reading n from 2$/m);
-  assert.match(p.log, /^app: incremental merge: reading n from 200$/m);
+  assert.match(p.log, /^app: full merge \(the highest "n" fell below 200\)/m);
   assert.deepEqual(await p.values("select _source, id, v, own from t order by 1, 2"), [
     ["app", 1, "doc-1", true],
     ["shop", 2, "row-2", null],

@@ -1,14 +1,9 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { postgresTest, relay } from "./support.ts";
+import { postgresTest, randomFrom, relay } from "./support.ts";
 
 const ROWS = 3000;
 const ROUNDS = 10;
-
-/** The same numbers in [0, 1) for the same seed. */
-function randomFrom(seed) {
-  return () => (seed = seed * 48271 % 2147483647) / 2147483647;
-}
 
 postgresTest("the table ends equal to its source, though writers race syncs that are killed", async (db, p) => {
   await db.sql(`create table t (id serial primary key, updated_at timestamptz default now(), day date, v text);

@@ -195,7 +195,7 @@ mongoTest("ties, missing cursors, cursors of other types and future ones all loa
     ts: day(3),
   }]);
   assert.equal((await p.sync()).rows, 8);
-  assert.equal(p.log, "incremental merge: reading ts from 2025-01-02T00:00:00.000Z");
+  assert.equal(p.log, "incremental merge: reading ts from 2025-01-02T00:00:00.000Z and 2025-01-05");
   assert.deepEqual(await p.column("_id"), [1, 2, 3, 4, 5, 6, 7, 8, 9]);
   await p.sync();
   const checkpoint = await p.checkpoint();
@@ -255,16 +255,10 @@ mongoTest("initialDays and an adopted table work with an ObjectId as the cursor"
 });
 
 mongoTest("a date in the year 275760 is an error that names the document, or a counted NULL", async (mongo, p) => {
-  await mongo.docs.insertMany([{ _id: "fine", ts: day(1) }, { _id: "far", ts: day(2) }]);
-  // The test server cannot store such a date, so it is put into the server's reply.
-  await using line = await relay(mongo.port, (bytes) => {
-    const at = bytes.indexOf(new Uint8Array(BigInt64Array.of(BigInt(+day(2))).buffer));
-    if (at >= 0) bytes.writeBigInt64LE(8_640_000_000_000_000n, at);
-  });
-  const url = line.reroute(mongo.url);
-  p.define(mongo.table({ url }));
+  await mongo.docs.insertMany([{ _id: "fine", ts: day(1) }, { _id: "far", ts: new Date(8_640_000_000_000_000) }]);
+  p.define(mongo.table());
   assert.match(await p.failure(), /^the document with _id "far" has \+275760-09-13T00:00:00.000Z in "ts"/);
-  p.define(mongo.table({ url, invalid: "null" }));
+  p.define(mongo.table({ invalid: "null" }));
   assert.deepEqual((await p.sync()).warnings, ['1 value that "ts" cannot hold became NULL']);
   assert.deepEqual(await p.column("ts"), ["2025-01-01T00:00:00Z", null]);
 });

@@ -62,7 +62,7 @@ postgresTest("with no cursor the table follows its source, down to no rows", asy
   await p.sync();
   assert.equal((await p.sync()).status, "unchanged");
   await db.sql("truncate t");
-  await p.sync();
+  await p.sync({ allowDeletes: true });
   assert.deepEqual(await p.column("id"), []);
 });
 

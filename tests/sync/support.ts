@@ -5,6 +5,7 @@ import pg from "pg";
 import { mongoCollection } from "../../connectors/mongo/mod.ts";
 import { postgresTable } from "../../connectors/postgres/mod.ts";
 import { ChunkWriter } from "../../connectors/kit/chunks.ts";
+import { verifySynced } from "../../engine/verify/against_source.ts";
 import { startMongo } from "../servers/mongo.ts";
 import { startPostgres } from "../servers/postgres.ts";
 import { HOST } from "../servers/server.ts";
@@ -18,9 +19,14 @@ let postgres;
 let mongo;
 
 /** A database of its own, on a server whose zone and date style are far from the defaults. */
-export async function postgresDatabase() {
+export async function postgresDatabase(clauses = "") {
   const server = await (postgres ??= startPostgres({
-    settings: { timezone: "America/Los_Angeles", datestyle: "SQL, DMY", extra_float_digits: "-3" },
+    settings: {
+      timezone: "America/Los_Angeles",
+      datestyle: "SQL, DMY",
+      extra_float_digits: "-3",
+      wal_level: "logical",
+    },
   }));
   const name = `db_${crypto.randomUUID().slice(0, 8)}`;
   const url = server.url.replace(/postgres$/, name);
@@ -31,7 +37,7 @@ export async function postgresDatabase() {
     await client.connect();
     return client;
   };
-  await (await connect(server.url)).query(`create database ${name}`);
+  await (await connect(server.url)).query(`create database ${name} ${clauses}`);
   const client = await connect();
   await client.query("set timezone = 'UTC'; set datestyle = 'ISO'; set extra_float_digits = 3");
   return {
@@ -40,6 +46,11 @@ export async function postgresDatabase() {
     server,
     client,
     connect,
+    /** The URL of a user whose name is the database's. The test grants it what it needs. */
+    async reader() {
+      await client.query(`create user ${name} password 'reader'`);
+      return url.replace(/\/\/.*@/, `//${name}:reader@`);
+    },
     sql: async (text) => (await client.query({ text, rowMode: "array" })).rows,
     table: (options = {}) => postgresTable({ name: "t", url, table: "t", ...options }),
     [Symbol.asyncDispose]: () => Promise.all(clients.map((client) => client.end())),
@@ -83,6 +94,17 @@ export class SyncProject extends TestProject {
     const { status, error } = (await this.materialize(request)).of.t;
     assert.equal(status, "failed");
     return error;
+  }
+
+  /** How `t` compares with its source. Its first source's findings are beside the status. */
+  async verify(options) {
+    await using session = await this.session();
+    const [comparison] = await verifySynced(session, { select: ["t"], ...options });
+    return { ...comparison.sources?.[0], ...comparison };
+  }
+
+  async warnings() {
+    return (await this.status("t")).t.warnings;
   }
 
   get log() {
@@ -142,4 +164,9 @@ export async function relay(port, onReply) {
       await new Promise((closed) => server.close(closed));
     },
   };
+}
+
+/** The same numbers in [0, 1) for the same seed. */
+export function randomFrom(seed) {
+  return () => (seed = seed * 48271 % 2147483647) / 2147483647;
 }

@@ -5,7 +5,7 @@ import { type CompileContext, loadedAsset } from "../../../engine/project/defini
 import { type Column, toColumns } from "../../../engine/table/columns.ts";
 import { contradictionIn, modeOf, type SyncedTableOptions } from "./options.ts";
 import type { SyncSource } from "./source.ts";
-import type { SyncedTable } from "./synced_table.ts";
+import { fieldsOf, type SyncedTable } from "./synced_table.ts";
 
 /** The draft of a table that is synced from `source`. `kind` is the public function's name. */
 export function syncedAsset(
@@ -37,14 +37,18 @@ export class SyncConnector implements Connector, SyncedTable {
   }
 
   fieldsOf(column: string): string[] {
-    const renamed = Object.entries(this.options.transform ?? {}).find(([, { rename }]) => rename === column);
-    return [renamed?.[0] ?? column];
+    return fieldsOf(this.options, column);
   }
 
   /** Pass `label` when several sources share the table. It is stored in each row's `_source` column. */
   async load(context: LoadContext, label?: string): Promise<void> {
     const { sync } = await import("./sync.ts");
     await sync(this, context, label);
+  }
+
+  async compare(context: LoadContext, label?: string): Promise<void> {
+    const { compareWithSource } = await import("./sync.ts");
+    await compareWithSource(this, context, label);
   }
 
   diagnose(context: SourceContext): Promise<string> {

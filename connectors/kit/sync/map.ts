@@ -11,6 +11,8 @@ export interface Mapped {
   data: LocalTable;
   /** A SELECT of `reason` and `text` for the rows that failed. */
   failures: string;
+  /** How many rows the function left out. */
+  skipped: number;
 }
 
 /** Passes every row through the user's function, which may not change the columns in `key`. */
@@ -57,5 +59,5 @@ export async function mapRows(
   if (skipped > 0) context.log(`map left out ${skipped} ${skipped === 1 ? "row" : "rows"}`);
   const failures = `select * from read_json(${localStaging.dialect.literal(path)}, format = 'newline_delimited', ` +
     `columns = {reason: 'VARCHAR', text: 'VARCHAR'}, maximum_object_size = ${longest})`;
-  return { data, failures };
+  return { data, failures, skipped };
 }

@@ -1,10 +1,10 @@
 import { HeadraceError } from "../../../engine/base/errors.ts";
 import type { LoadContext } from "../../../engine/graph/connector.ts";
-import { findColumn } from "../../../engine/table/columns.ts";
+import { type ColumnType, findColumn } from "../../../engine/table/columns.ts";
 import type { StageSource } from "../../../engine/warehouse/warehouse.ts";
 import type { LocalTable } from "../../../engine/warehouse/local_staging.ts";
 import { mapRows } from "./map.ts";
-import type { SyncedTable } from "./synced_table.ts";
+import type { TableRules } from "./synced_table.ts";
 import { DELETED_COLUMN, ROW_ID_COLUMN, SOURCE_COLUMN } from "../column_names.ts";
 import { modeOf } from "./options.ts";
 import type { Page } from "./source.ts";
@@ -20,9 +20,11 @@ export class RowPreparer {
   readonly #transforms: boolean;
   /** Appended rows have no key, so each gets an id that is the same whenever it is read. */
   readonly numbersRows: boolean;
+  /** How many rows `map` has left out. */
+  skipped = 0;
 
   constructor(
-    private readonly synced: SyncedTable,
+    private readonly synced: TableRules,
     private readonly context: LoadContext,
     private readonly label?: string,
   ) {
@@ -47,6 +49,11 @@ export class RowPreparer {
   untouchedName(column: string): string | undefined {
     const { rename = column, ...steps } = this.synced.options.transform?.[column] ?? {};
     return Object.keys(steps).length === 0 ? rename : undefined;
+  }
+
+  storedType(column: string): ColumnType | undefined {
+    const { rename = column } = this.synced.options.transform?.[column] ?? {};
+    return findColumn(this.context.columns ?? [], rename)?.type;
   }
 
   /** What the source's key columns are called in the table. */
@@ -82,6 +89,7 @@ export class RowPreparer {
       const mapped = await mapRows(table, map, key, this.context);
       await localStaging.discard(table);
       table = mapped.data;
+      this.skipped += mapped.skipped;
       failures.push(mapped.failures);
     }
     const rejects = await localStaging.stage(

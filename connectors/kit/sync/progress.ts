@@ -30,9 +30,18 @@ export type Progress = {
  */
 export function checkpointKeys(
   label: string | undefined,
-): { progress: string; inferredSchema: string; changeToken: string } {
+): Record<"progress" | "inferredSchema" | "changeToken" | "reconciledAt" | "leftOut" | "refusedAt", string> {
   const suffix = label ? `:${label}` : "";
-  return { progress: `sync${suffix}`, inferredSchema: `memo${suffix}`, changeToken: `stamp${suffix}` };
+  return {
+    progress: `sync${suffix}`,
+    inferredSchema: `memo${suffix}`,
+    changeToken: `stamp${suffix}`,
+    reconciledAt: `reconciled${suffix}`,
+    // How many of the source's keys the table rightly lacks.
+    leftOut: `leftOut${suffix}`,
+    // How many rows the table had when a sync was last stopped for deleting too many.
+    refusedAt: `refusedAt${suffix}`,
+  };
 }
 
 /** Returns the saved progress, without its watermarks if they were taken on another source or cursor. */

@@ -1,5 +1,6 @@
 import type { Json } from "../../../engine/base/digest.ts";
 import type { Connector, LoadContext, SourceContext } from "../../../engine/graph/connector.ts";
+import type { Column, ColumnType } from "../../../engine/table/columns.ts";
 import type { StageSource } from "../../../engine/warehouse/warehouse.ts";
 
 /**
@@ -34,6 +35,10 @@ export interface ReadSettings {
   inferredSchema?: Json;
   /** Columns to load as `string`. They can then hold values that their source type's usual mapping cannot. */
   asText: string[];
+  /** The type that the table already has for a source column, if it has one. */
+  storedType(column: string): ColumnType | undefined;
+  /** The table is reconciled unattended, which makes up for a cursor that can miss rows. */
+  reconciled: boolean;
   /** What to do with a value that its column cannot hold: fail, or load NULL and warn. */
   invalid: "error" | "null";
   /** The rows will be transformed, so each page must be a local table and not a `sql` source. */
@@ -42,12 +47,24 @@ export interface ReadSettings {
   shared: boolean;
 }
 
-/** A position in a source's changes. `at` is shown in the log; all other keys are private to the source. */
+/**
+ * A position in a source's changes. `at` is shown in the log. `late` is set if rows may yet be committed with lower
+ * cursors than those that were read. All other keys are private to the source.
+ */
 export type Watermark = { at: string | null; [more: string]: Json };
 
 export interface Reader extends AsyncDisposable {
   /** The source's own unique key, if it has one. */
   readonly key?: string[];
+  /**
+   * Set when the database does not enforce `key`. Looks for a value of it that several rows have, and describes it.
+   */
+  repeatedKey?(): Promise<string | undefined>;
+  /** All reads see the source as it was at one instant. */
+  readonly snapshot?: boolean;
+  /** Why the last sync's watermark no longer holds, if it does not. Every row is then read again. */
+  readonly restart?: string;
+  readonly checksums: SourceChecksums;
   /** Changes when rows that were loaded must be read again, as when a column is added. */
   readonly shape: string;
   /**
@@ -63,6 +80,10 @@ export interface Reader extends AsyncDisposable {
 export interface ReadRequest {
   /** Only rows that changed since this watermark. */
   since?: Watermark;
+  /** Only rows that are known to be newer than `since`: none at its value, in the lookback or with a NULL cursor. */
+  strictly?: boolean;
+  /** Only rows in these ranges. Given only for columns in which `SourceChecksums` found no obstacle. */
+  ranges?: KeyRanges;
   /**
    * Only rows whose cursor is at least this value, written as in a `Row`. Every time cursor must accept a timestamp.
    */
@@ -91,4 +112,39 @@ export interface Page {
   shape?: string;
   /** For such a source: this page changed how earlier values are written, so all rows must be read again. */
   outdatesEarlier?: boolean;
+}
+
+/** A source column, and the table's column that holds its values unchanged. */
+export interface MatchedColumn {
+  field: string;
+  column: Column;
+}
+
+/**
+ * Ranges of the key's hash: the rows for which the MD5 of the key's portable text starts with one of `prefixes`. Unlike
+ * ranges of the key itself, they are evenly filled, and do not depend on how each database sorts.
+ */
+export interface KeyRanges {
+  key: MatchedColumn[];
+  /** Hexadecimal digits, equally many in each. */
+  prefixes: string[];
+}
+
+export interface ChecksumRequest extends Pick<ReadRequest, "from" | "ranges"> {
+  key: MatchedColumn[];
+  values: MatchedColumn[];
+  /** The length of the prefixes by which rows are grouped. */
+  digits: number;
+}
+
+/** By prefix: the count of rows, and the sum of the first 15 digits of their hashes. */
+export type RangeChecksums = Map<string, { rows: number; sum: string }>;
+
+/** Checksums that the source computes itself, over the texts that `PortableHash` defines. */
+export interface SourceChecksums {
+  /** The columns that a page has. */
+  readonly columns: string[];
+  /** Why the source cannot hash these columns as the table does, if it cannot. */
+  obstacle(columns: MatchedColumn[]): Promise<string | undefined>;
+  of(request: ChecksumRequest): Promise<RangeChecksums>;
 }

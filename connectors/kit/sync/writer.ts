@@ -1,26 +1,35 @@
 import type { Json } from "../../../engine/base/digest.ts";
 import { HeadraceError } from "../../../engine/base/errors.ts";
-import type { LoadContext, RowScope, WriteMode } from "../../../engine/graph/connector.ts";
+import type { LoadContext, WriteMode } from "../../../engine/graph/connector.ts";
 import { didYouMean } from "../../../engine/base/suggest.ts";
+import { widest } from "../../../engine/plan/evolve.ts";
+import { StatementError } from "../../../engine/warehouse/target.ts";
+import type { StageSource } from "../../../engine/warehouse/warehouse.ts";
 import { findColumn } from "../../../engine/table/columns.ts";
 import type { LocalTable } from "../../../engine/warehouse/local_staging.ts";
 import type { SyncedTable } from "./synced_table.ts";
 import { ROW_ID_COLUMN } from "../column_names.ts";
-import { noKey } from "./options.ts";
-import type { RowPreparer } from "./prepare.ts";
+import { noKey, repeatsKey } from "./options.ts";
+import type { Prepared, RowPreparer } from "./prepare.ts";
 import { checkpointKeys, type Progress } from "./progress.ts";
+import type { PublishedRows } from "./published_rows.ts";
+import { listRejects, warnOfRejects } from "./rejects.ts";
 import type { Page, Reader } from "./source.ts";
 
 type Merge = Extract<WriteMode, { mode: "merge" }>;
 
 /** Commits one source's pages, each together with its rejected rows and its checkpoint. */
 export class PageWriter {
+  /** How many rows have been rejected. */
+  rejected = 0;
+
   constructor(
     private readonly synced: SyncedTable,
     private readonly context: LoadContext,
     readonly preparer: RowPreparer,
     private readonly reader: Reader,
-    private readonly table: { scope?: RowScope; adopted?: boolean },
+    private readonly table: PublishedRows,
+    private readonly adopted: boolean,
   ) {}
 
   get sourceKey(): string[] {
@@ -29,9 +38,33 @@ export class PageWriter {
     throw noKey(this.synced.origin);
   }
 
-  /** Whether the merge key is the source's own unique key, so that no key appears in two pages. */
+  /** Whether the merge key is one that the source enforces, so that no key appears in two pages. */
   get mergesByOwnKey(): boolean {
-    return !this.preparer.numbersRows && String(this.sourceKey) === String(this.reader.key);
+    const { preparer, reader } = this;
+    return !preparer.numbersRows && !reader.repeatedKey && String(this.sourceKey) === String(reader.key);
+  }
+
+  /** Whether the key is certain to be unique as it is loaded. Values that become NULL could make it repeat. */
+  get hasUniqueKey(): boolean {
+    const { preparer, synced: { options } } = this;
+    return preparer.numbersRows ||
+      (this.mergesByOwnKey && options.invalid !== "null" &&
+        this.sourceKey.every((name) => preparer.untouchedName(name)));
+  }
+
+  /**
+   * Checks a key that the user did not name and the source does not enforce. Looking at the rows of one read is not
+   * enough, since a later row would pass for an update of an earlier one.
+   */
+  async requireUniqueKey(): Promise<void> {
+    if (this.synced.options.key || this.preparer.numbersRows) return;
+    const repeated = await this.reader.repeatedKey?.();
+    if (repeated) throw repeatsKey(this.synced.origin, repeated);
+  }
+
+  replace(): WriteMode {
+    const { scope } = this.table;
+    return scope ? { mode: "units", column: scope.column, units: [scope.value] } : { mode: "replace" };
   }
 
   merge(): Merge {
@@ -50,38 +83,57 @@ export class PageWriter {
     return this.context.saveCheckpoint(this.#checkpoint(progress));
   }
 
+  async saveSchema(inferredSchema: Json | undefined): Promise<void> {
+    if (inferredSchema === undefined) return;
+    await this.context.saveCheckpoint({ [checkpointKeys(this.table.scope?.value).inferredSchema]: inferredSchema });
+  }
+
+  /** The page's rows as the table is to have them. With `merge`, their key is checked. */
+  async prepare(page: Page, merge: Merge | undefined): Promise<Prepared> {
+    const key = merge?.key.filter((name) => name !== this.table.scope?.column) ?? [];
+    const { data, rejects } = await this.preparer.rows(page, key);
+    if (merge && data.kind === "local") await this.#checkKey(merge, data);
+    if (rejects) this.rejected += await warnOfRejects(this.context, rejects);
+    return { data, rejects };
+  }
+
   /** With `startsOver`, the source's earlier rejected rows are replaced. */
   async write(page: Page, apply: WriteMode, progress: Progress, startsOver: boolean): Promise<void> {
-    const { context, table: { scope } } = this;
+    const { context, table } = this;
     const retype = this.#retyped(page);
-    const key = apply.mode === "merge" ? apply.key.filter((name) => name !== scope?.column) : [];
-    const { data, rejects } = await this.preparer.rows(page, key);
-    if (apply.mode === "merge" && data.kind === "local") apply = await this.#fitted(apply, data);
-    if (rejects) await this.#warnOfRejects(rejects);
-    if (page.inferredSchema !== undefined) {
-      await context.saveCheckpoint({ [checkpointKeys(scope?.value).inferredSchema]: page.inferredSchema });
+    const { data, rejects } = await this.prepare(page, apply.mode === "merge" ? apply : undefined);
+    if (apply.mode === "merge" && data.kind === "local") {
+      apply = { ...apply, orderBy: apply.orderBy?.filter((name) => findColumn(data.columns, name)) };
     }
-    // A row that is read again is rejected again, and must be listed once.
-    const listing: WriteMode = startsOver
-      ? { mode: "units", column: "file", units: [scope?.value ?? this.synced.origin] }
-      : { mode: "merge", key: ["file", "text"], orderBy: ["reason"] };
+    if (apply.mode === "replace" || apply.mode === "units") await table.requireFewDeletesBy(data);
+    await this.saveSchema(page.inferredSchema);
     await context.write({
       data,
       apply,
       retype,
       checkpoint: this.#checkpoint(progress),
-      rejects: rejects && { data: rejects, apply: listing },
-    });
+      rejects: rejects && listRejects(rejects, startsOver ? table.scope?.value ?? this.synced.origin : undefined),
+    }).catch((error) => Promise.reject(this.#explained(error, data)));
   }
 
-  /** Removes the rows whose keys are not in the page, or sets `deletedColumn` on them. */
-  async retain(page: Page, deletedColumn: string | undefined): Promise<void> {
-    const data = await this.preparer.keys(page);
-    if (!this.context.columns) return;
-    await this.context.write({
-      data,
-      apply: { mode: "retain", key: this.merge().key, mark: deletedColumn, scope: this.table.scope },
-    });
+  /** Writes rows that are already in the warehouse, and leaves the checkpoint as it is. */
+  writeRepair(rows: string, apply: WriteMode, rejects?: LocalTable): Promise<void> {
+    const data = { kind: "sql", sql: `select * from ${rows} as t` } as const;
+    return this.context.write({ data, apply, recount: true, rejects: rejects && listRejects(rejects) });
+  }
+
+  /** `onSchemaChange: "follow"` casts the stored rows, and not every type can be cast to every other. */
+  #explained(cause: unknown, data: StageSource): unknown {
+    if (!(cause instanceof StatementError) || data.kind !== "local") return cause;
+    for (const { name, type } of data.columns) {
+      const stored = findColumn(this.context.columns ?? [], name);
+      if (!stored || widest(stored, { name, type })) continue;
+      return new HeadraceError(`"${name}" is stored as ${stored.type} and now arrives as ${type}: ${cause.message}`, {
+        cause,
+        fix: "load everything again with --full-refresh",
+      });
+    }
+    return cause;
   }
 
   #checkpoint(progress: Progress): Record<string, Json> {
@@ -93,7 +145,7 @@ export class PageWriter {
    * so this holds only when all of the table's rows came from that source.
    */
   #retyped({ data, inferredSchema }: Page): string[] {
-    const { scope, adopted } = this.table;
+    const { adopted, table: { scope } } = this;
     if (inferredSchema === undefined || data.kind !== "local" || scope || adopted || this.context.codeChanged) {
       return [];
     }
@@ -101,32 +153,36 @@ export class PageWriter {
       .filter((name) => !findColumn(this.synced.declared, name));
   }
 
-  /** Checks that the key exists and is unique. If keys repeat and the cursor is loaded, the highest cursor wins. */
-  async #fitted(merge: Merge, { columns, relation }: LocalTable): Promise<Merge> {
+  /**
+   * Checks that the key exists and is unique. Rows may share a key that the user named, as versions of one row, if their
+   * cursors tell which is the latest.
+   */
+  async #checkKey(merge: Merge, { columns, relation }: LocalTable): Promise<void> {
     const { localStaging } = this.context;
+    const { quote } = localStaging.dialect;
     const absent = merge.key.find((name) => !findColumn(columns, name));
     if (absent) {
       throw new HeadraceError(`the key column "${absent}" is not among the columns that are read`, {
         fix: didYouMean(absent, columns.map(({ name }) => name)) ?? "read it too, or name another key",
       });
     }
-    const orderBy = merge.orderBy?.filter((name) => findColumn(columns, name));
-    const unique = this.mergesByOwnKey && this.sourceKey.every((name) => this.preparer.untouchedName(name));
-    if (unique || this.preparer.numbersRows) return { ...merge, orderBy };
+    if (this.hasUniqueKey) return;
+    const key = merge.key.map(quote).join(", ");
+    const cursor = this.synced.options.key && merge.orderBy?.find((name) => findColumn(columns, name));
     const { rows: [{ lost }] } = await localStaging.query(
-      `select count(*) - count(distinct row(${merge.key.map(localStaging.dialect.quote)})) as lost from ${relation}`,
+      `select count(*) - count(distinct row(${key})) as lost from ${relation}`,
     );
+    if (!lost) return;
+    const latest = cursor ? `qualify rank() over (partition by ${key} order by ${quote(cursor)} desc) = 1` : "";
+    const { rows: [tie] } = await localStaging.query(
+      `select ${key} from (select * from ${relation} ${latest}) group by all having count(*) > 1 order by all limit 1`,
+    );
+    if (tie) {
+      const values = Object.entries(tie).filter(([name]) => name !== this.table.scope?.column)
+        .map(([name, value]) => `${name} = ${JSON.stringify(value)}`).join(", ");
+      throw repeatsKey(this.synced.origin, cursor ? `${values} and the same ${cursor}` : values);
+    }
     const repeats = `${lost} ${lost === 1 ? "row repeats" : "rows repeat"} the key (${merge.key.join(", ")})`;
-    if (lost && !orderBy?.length) throw new HeadraceError(repeats, { fix: "name a key that is unique" });
-    if (lost) this.context.warn(`${repeats}; of each key, only the row with the highest ${orderBy} is kept`);
-    return { ...merge, orderBy };
-  }
-
-  async #warnOfRejects({ relation }: LocalTable): Promise<void> {
-    const { context } = this;
-    const { rows: [{ count, reason }] } = await context.localStaging.query(
-      `select count(*) as count, min(reason) as reason from ${relation}`,
-    );
-    if (count) context.warn(`${count} ${count === 1 ? "row" : "rows"} went to ${context.asset}_rejects: ${reason}`);
+    this.context.warn(`${repeats}; of each key, only the row with the highest ${cursor} is kept`);
   }
 }
