@@ -22,6 +22,7 @@ export { ga4Report } from "./connectors/ga4/mod.ts";
 export { adobeFeed } from "./connectors/adobe/mod.ts";
 export { postgresTable } from "./connectors/postgres/mod.ts";
 export { mongoCollection } from "./connectors/mongo/mod.ts";
+export { connector } from "./connectors/custom/mod.ts";
 export { combinedTable } from "./connectors/combined/mod.ts";
 export { bigquery } from "./warehouses/bigquery/mod.ts";
 export { bigqueryTable } from "./connectors/bigquery/mod.ts";
