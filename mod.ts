@@ -19,6 +19,7 @@ export { files } from "./connectors/files/mod.ts";
 export { volume } from "./engine/graph/volume_check.ts";
 export type { Alert } from "./engine/graph/schedule_options.ts";
 export { ga4Report } from "./connectors/ga4/mod.ts";
+export { ga4Export } from "./connectors/ga4/export.ts";
 export { adobeFeed } from "./connectors/adobe/mod.ts";
 export { postgresTable } from "./connectors/postgres/mod.ts";
 export { mongoCollection } from "./connectors/mongo/mod.ts";

@@ -60,18 +60,22 @@ async function once(select: string[], flags: Flags): Promise<void> {
     signal,
     onStuck,
   });
+  // Sent at once, since cancelling the pass may take all the time that is left. Nobody watches a job without a terminal.
+  let alerted: Promise<void> | undefined;
+  if (!Deno.stdin.isTerminal()) signal.addEventListener("abort", () => alerted = scheduler.reportCutShort());
   const report = await scheduler.pass();
-  await Promise.all(extra);
+  await Promise.all([...extra, alerted]);
   if (flags.json) printJson(report);
   else print(signal.aborted ? "Cancelled; what is published stays whole" : summary(report));
   Deno.exitCode = signal.aborted ? INTERRUPTED : report.ok ? 0 : 1;
 }
 
-function summary({ assets, health, error, undelivered, run, durationMs }: PassReport): string {
+function summary({ assets, health, error, stopped, undelivered, run, durationMs }: PassReport): string {
   if (error) return `The pass failed: ${error}`;
   const work = run ? countsText(countBy(assets.map(({ status }) => status))) : "Nothing was due";
   return [
     `${work} in ${durationText(durationMs)}${run ? ` (run ${run})` : ""}`,
+    stopped && `${paint("red", "stopped:")} ${stopped}`,
     ...health.flatMap(({ name, failure, blocked, freshness }) => [
       failure && `${paint("red", "failing:")} ${name}, next tried from ${failure.retryAt}: ${failure.error}`,
       blocked && `${paint("red", "blocked:")} ${blocked}`,

@@ -12,7 +12,7 @@ export const TEMPLATES = {
   tiles: ["tiles"],
   visits: ["visits"],
   adobe: ["adobe"],
-  ga4: ["ga4"],
+  ga4: ["ga4", "ga4_export"],
   sync: ["sync", "visits"],
 } as const;
 
@@ -57,20 +57,23 @@ function filesAt(path: string): string[] {
     .flatMap((name) => filesAt(`${path.replace(/\/$/, "")}/${name}`));
 }
 
-/** A configuration with a local target and the bundled project's vars that these files use. */
+/** A configuration with the bundled targets and alerts, and the bundled project's vars that these files use. */
 async function configFor(name: string, files: Files): Promise<string> {
   const bundled: ConfigInput = (await import(pathToFileURL(ownModule("headrace.config")).href)).default;
   const code = [...files].filter(([path]) => /\.(ts|sql)$/.test(path))
     .map(([, content]) => typeof content === "string" ? content : new TextDecoder().decode(content)).join("\n");
   const vars = Object.entries(bundled.vars ?? {}).filter(([name]) => new RegExp(`['".]${name}\\b`).test(code))
     .map(([name, value]) => `    ${name}: ${JSON.stringify(value)},\n`).join("");
-  return `import { defineConfig, duckdb } from "headrace";
+  return `import { bigquery, defineConfig, duckdb, env } from "headrace";
 
 export default defineConfig({
   name: ${JSON.stringify(name)},
   targets: {
     local: duckdb({ path: ".headrace/warehouse.duckdb" }),
+    prod: bigquery({ project: env("BQ_PROJECT"), dataset: env("BQ_DATASET") }),
   },
+  schedule: { heartbeat: env("HEARTBEAT_URL") },
+  alerts: [{ webhook: env("SLACK_WEBHOOK_URL"), format: "slack" }],
   vars: {${vars && `\n${vars}  `}},
 });
 `;

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import type { File, Storage as Client } from "@google-cloud/storage";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { isTransientStatus } from "../../engine/base/retry.ts";
@@ -34,9 +35,19 @@ export class CloudStorage extends RemoteStorage {
     }
   }
 
-  protected async *bytes({ path, version, size }: StoredFile, limit = size): AsyncIterable<Uint8Array> {
+  async tail(file: StoredFile, length: number): Promise<Buffer> {
+    return Buffer.concat(await Array.fromAsync(this.#range(file, { start: Math.max(file.size - length, 0) })));
+  }
+
+  protected bytes(file: StoredFile, limit = file.size): AsyncIterable<Uint8Array> {
+    return this.#range(file, limit < file.size ? { start: 0, end: limit - 1 } : {});
+  }
+
+  async *#range(
+    { path, version, size }: StoredFile,
+    range: { start?: number; end?: number },
+  ): AsyncIterable<Uint8Array> {
     if (size === 0) return;
-    const range = limit < size ? { start: 0, end: limit - 1 } : {};
     try {
       // By generation, so that the bytes are those of the object that was listed.
       yield* this.#object(path, version).createReadStream({

@@ -1,3 +1,4 @@
+import type { Buffer } from "node:buffer";
 import type { Readable } from "node:stream";
 
 export interface StoredFile {
@@ -21,6 +22,8 @@ export interface Storage {
   stat(path: string): Promise<StoredFile | undefined>;
   /** Its bytes as stored: nothing is decompressed. With `limit`, at most that many bytes. */
   read(file: StoredFile, limit?: number): Readable;
+  /** Its last bytes, where they can be had without the rest. */
+  tail?(file: StoredFile, length: number): Promise<Buffer>;
   /** A path on disk with its bytes: its own, or that of a download into `folder`. */
   localCopy(file: StoredFile, folder: () => Promise<string>): Promise<string>;
 }

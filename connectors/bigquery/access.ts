@@ -33,6 +33,8 @@ export async function accessFor(
     await inside.query(`select * from ${relation.rows} as t limit 0`);
     return inside;
   } catch (error) {
+    // The query may lack a partition filter that the table requires. Any other fault shows again when it is read.
+    if (reasonOf(error) === "invalidQuery") return inside;
     if (reasonOf(error) !== "notFound" && reasonOf(error) !== "accessDenied") throw error;
     return await ownAccess(options, relation, context);
   }

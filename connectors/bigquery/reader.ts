@@ -12,6 +12,7 @@ import { type Access, accessFor, ownAccess, warehouseCanQuery } from "./access.t
 import { Cursor } from "./cursor.ts";
 import { download } from "./download.ts";
 import type { BigQuerySourceOptions } from "./options.ts";
+import { readableRelation } from "./partition_filter.ts";
 import { metadataView, type Relation, relationFrom } from "./relation.ts";
 
 export async function openReader(
@@ -19,8 +20,8 @@ export async function openReader(
   context: LoadContext,
   settings: ReadSettings,
 ): Promise<Reader> {
-  const relation = relationFrom(options, context);
-  const access = await accessFor(options, relation, context, settings.local);
+  const access = await accessFor(options, relationFrom(options, context), context, settings.local);
+  const relation = await readableRelation(options, context, access);
   if (access.jobs && warehouseCanQuery(context)) {
     const why = settings.local ? "they are transformed or numbered here" : "the target cannot read the source";
     context.log(`the rows pass through this machine, since ${why}`);
@@ -102,9 +103,10 @@ export async function diagnose(
   context: SourceContext,
   settings: Pick<ReadSettings, "cursor" | "key">,
 ): Promise<string> {
-  const relation = relationFrom(options, context);
+  const access = await ownAccess(options, relationFrom(options, context), context);
+  const relation = await readableRelation(options, context, access);
   const { columns, key = settings.key } = await describe(
-    await ownAccess(options, relation, context),
+    access,
     relation,
     options,
     settings,

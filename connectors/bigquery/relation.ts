@@ -1,5 +1,6 @@
 import { UsageError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
+import { filtered } from "../../engine/sql/predicates.ts";
 import { singleQuery } from "../../engine/sql/read_only.ts";
 import { LEXICAL_RULES, quote } from "../../clients/bigquery/quoting.ts";
 import type { BigQuerySourceOptions } from "./options.ts";
@@ -12,12 +13,15 @@ export interface Relation {
   rows: string;
 }
 
-export function relationFrom(options: BigQuerySourceOptions, context: SourceContext): Relation {
+/** `filter` is a condition on the table's rows `t`. */
+export function relationFrom(options: BigQuerySourceOptions, context: SourceContext, filter = "true"): Relation {
   const parts = options.table?.split(".");
   const [name, dataset] = [parts?.pop(), parts?.pop()];
   const project = parts?.join(".") || context.resolve(options.project);
   const table = name && dataset ? { project, dataset, name } : undefined;
-  const all = table ? quote([project, dataset, name].filter(Boolean).join(".")) : `(${oneQuery(options.query!)}\n)`;
+  const all = table
+    ? filtered(quote([project, dataset, name].filter(Boolean).join(".")), filter)
+    : `(${oneQuery(options.query!)}\n)`;
   if (!options.select && !options.where) return { table, rows: all };
   const list = options.select?.map((column) => `t.${quote(column)}`).join(", ") ?? "*";
   return { table, rows: `(select ${list} from ${all} as t where (${options.where ?? "true"}\n))` };

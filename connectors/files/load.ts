@@ -8,6 +8,7 @@ import { notesOf, TABLE_KEY, tableRecord } from "./checkpoint.ts";
 import { provesComma } from "./conventions.ts";
 import { foldersOf } from "./formats/folders.ts";
 import { namedFormat } from "./formats/kinds.ts";
+import { haveLoadableTypes } from "./formats/parquet_loadable.ts";
 import { counted, type Inventory, isPending, type ListedFile, takeInventory } from "./inventory.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
 import { FileReading, type Read } from "./read.ts";
@@ -75,7 +76,7 @@ class FileLoad {
     // The rows of removed files go in a commit of their own, after this one.
     const last = inventory.removed.length === gone.length;
     const direct = this.#warehouseCanLoad() && this.#reading.recordsUnread(files);
-    if (direct) {
+    if (direct && await haveLoadableTypes(inventory.storage, files, context.localStaging)) {
       const label = { column: FILE_COLUMN, values: files.map(({ unit }) => unit) };
       const data = { kind: "objects", uris: files.map(({ path }) => path), format: "parquet", label } as const;
       return await context.write({

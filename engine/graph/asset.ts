@@ -60,7 +60,15 @@ export type Producer =
   | SqlProducer
   | FunctionProducer
   | { kind: "connector"; connector: Connector }
-  | { kind: "source"; table: TableName; columns?: Column[] };
+  | {
+    kind: "source";
+    table: TableName;
+    columns?: Column[];
+    /** How long its owner keeps rows, in milliseconds. */
+    retention?: number;
+    /** A shard with this text before its date stands in for that day's shard until it arrives. */
+    provisionalShards?: string;
+  };
 
 /** What rendering a model decides. */
 export type Rendered = Pick<AssetDraft, "producer" | "code">;

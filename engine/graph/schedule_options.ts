@@ -76,6 +76,9 @@ export const settingsOptions = {
     keepRuns: durationSchema.prefault("30d"),
     stuckAfter: durationSchema.optional(),
     heartbeat: urlSchema.optional(),
+    budget: z.strictObject({ bytesPerRun: z.int().min(1).optional(), bytesPerDay: z.int().min(1).optional() }).default(
+      {},
+    ),
   }).prefault({}),
   alerts: z.array(destinationSchema).default([]),
 };

@@ -63,6 +63,10 @@ export interface Observe {
   cause?: Cause;
   observation?: Observation;
   changed: PartitionKey[];
+  /** Its `refresh` is satisfied by this look. */
+  restartsClock?: boolean;
+  /** The partitions that have expired are to count as deleted from now on. */
+  forgetsExpired?: boolean;
 }
 
 export interface Load {

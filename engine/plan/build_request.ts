@@ -8,6 +8,8 @@ export interface BuildRequest {
   fullRefresh: boolean;
   /** It was asked for by name, which overrides its `refresh`. */
   named: boolean;
+  /** It repeats by itself or only reports, as the scheduler and `status` do, so it keeps billed scans rare. */
+  routine?: boolean;
   range?: DateRange;
   /** A model in the range reads all of this one, so partitions that were never built are built outside it too. */
   fillsGaps?: boolean;

@@ -6,6 +6,7 @@ import { outdatedChecks } from "./check_versions.ts";
 import { decideBuild, decideStrategy, refuseBuild } from "./decide_build.ts";
 import { withHooks, withUnfinishedHooks } from "./decide_hooks.ts";
 import { decideLoad, decideObservation } from "./decide_load.ts";
+import { expiryRefusal } from "./expiry.ts";
 import { type Facts, NO_FACTS } from "./facts.ts";
 import type { Inputs } from "./inputs.ts";
 import { commentsVersion, LAYOUT_CHANGED, needsLayoutMigration } from "./layout.ts";
@@ -33,7 +34,8 @@ export function decide(
     ? decideLayout(situation) ?? decideLoad(situation)
     : decideObservation(situation);
   return {
-    ...withHooks(withDroppedTable(task, situation), situation) ?? decideChecks(situation) ?? { kind: "none" },
+    ...withHooks(expiryRefusal(task, situation) ?? withDroppedTable(task, situation), situation) ??
+      decideChecks(situation) ?? { kind: "none" },
     asset,
     now: request.now,
   };

@@ -17,6 +17,7 @@ import { type PartitionKey, sortKeys } from "../table/partitions.ts";
 import type { BuildPartitions, BuildProgress, ColumnChanges, Task } from "./action.ts";
 import { withLater } from "./blocks.ts";
 import type { Cause } from "./cause.ts";
+import { keptPartitions } from "./expiry.ts";
 import { quarantineSignature } from "./quarantine.ts";
 import type { Situation } from "./situation.ts";
 import { isAskedFor, partitionCause } from "./staleness.ts";
@@ -151,9 +152,11 @@ function whyIndivisible(situation: Situation): string | undefined {
     : undefined;
 }
 
-function columnChanges({ asset, request }: Situation): ColumnChanges {
+function columnChanges({ asset, inputs, request }: Situation): ColumnChanges {
   if (asset.selfDependency) return "none";
-  return asset.options.onCodeChange === "forward" ? "any" : request.range ? "added" : "none";
+  const keepsOldRows = asset.options.onCodeChange === "forward" ||
+    keptPartitions(asset, inputs, request.now).length > 0;
+  return keepsOldRows ? "any" : request.range ? "added" : "none";
 }
 
 /** Whether partitions with new columns may stand beside the old ones, which then read NULL in what they lack. */

@@ -8,6 +8,7 @@ import { withLater } from "./blocks.ts";
 import type { Cause } from "./cause.ts";
 import { decideBatch, decideFirstBatch, signatureOf } from "./decide_batch.ts";
 import { evolveColumns } from "./evolve.ts";
+import { isFrozen } from "./expiry.ts";
 import { quarantineStands } from "./quarantine.ts";
 import { reconcile } from "./reconcile.ts";
 import type { Situation } from "./situation.ts";
@@ -70,7 +71,10 @@ export function decideBuild(situation: Situation): Task | undefined {
 }
 
 /** In a plan, adds what the parents that are still to be built will make stale. */
-function withPending(own: Staleness, { asset, inputs, probe }: Situation): Staleness & { isComplete: boolean } {
+function withPending(
+  own: Staleness,
+  { asset, inputs, probe, request }: Situation,
+): Staleness & { isComplete: boolean } {
   // A view that is read through changes with its parents, which are in this list themselves.
   const pending = probe.pending?.filter(({ name, cause }) =>
     !inputs.views.includes(name) || cause?.kind !== "input changed"
@@ -79,7 +83,8 @@ function withPending(own: Staleness, { asset, inputs, probe }: Situation): Stale
   const cause: Cause = own.cause ?? { kind: "input changed", parent: pending[0].name, detail: "it is stale" };
   const foreseen = pending.map(({ name, partitions }) => {
     const window = inputs.windows.get(name);
-    return window && partitions?.flatMap((key) => window.childKeys(key));
+    return window &&
+      partitions?.flatMap((key) => window.childKeys(key)).filter((key) => !isFrozen(asset, inputs, key, request.now));
   });
   const stale = new Set([...own.partitions ?? [], ...foreseen.flatMap((keys) => keys ?? [])]);
   const partitions = own.partitions &&

@@ -11,7 +11,7 @@ import { NO_CHANGE } from "./result.ts";
 import type { Situation } from "./situation.ts";
 import { isDue, ledgerCause } from "./staleness.ts";
 
-/** Whether a loaded asset's source is looked at in this run. */
+/** Whether a loaded asset's source, or a source table, is looked at in this run. */
 export function isLookedAt(asset: Asset, entry: Entry | undefined, request: BuildRequest): boolean {
   return ledgerCause(asset, entry, request) !== undefined || !asset.options.refresh || request.named ||
     request.range !== undefined || isDue(asset, entry, request.now);
@@ -48,15 +48,19 @@ function sourceCause({ entry, probe: { source } }: Situation): Cause | undefined
   return entry?.state.hold && { kind: "check changed" };
 }
 
-export function decideObservation(
-  { asset, entry, probe: { observation }, request, facts }: Situation,
-): Task | undefined {
-  if (facts.done.has("observe") || (entry && !observation)) return undefined;
-  const task: Observe = { kind: "observe", observation, changed: [] };
-  if (!observation) return { ...task, cause: { kind: "never built" } };
-  if (nextState(entry, { ...task, asset, now: request.now }, NO_CHANGE).state.data === entry?.state.data) return task;
-  const known = entry?.detail.partitions ?? {};
+export function decideObservation({ asset, entry, probe, request, facts }: Situation): Task | undefined {
+  const { observation, wasObserved } = probe;
+  const restartsClock = wasObserved && isDue(asset, entry, request.now);
+  if (facts.done.has("observe") || (entry && !observation && !restartsClock)) return undefined;
+  const forgetsExpired = request.fullRefresh && request.named;
+  const task: Observe = { kind: "observe", observation, changed: [], restartsClock, forgetsExpired };
+  if (!observation) return entry ? task : { ...task, cause: { kind: "never built" } };
+  const next = nextState(entry, { ...task, asset, now: request.now }, NO_CHANGE);
+  if (next.state.data === entry?.state.data) return task;
+  const [known, found] = [entry?.detail.partitions ?? {}, next.detail.partitions];
   const keys = sortKeys(asset.partitioning, new Set([...observation.checksums.keys(), ...Object.keys(known)]));
-  const changed = keys.filter((key) => !sameChecksum(observation.checksums.get(key), known[key]));
+  const differing = keys.filter((key) => !sameChecksum(found[key], known[key]));
+  const changed = differing.filter((key) => !found[key]?.expired);
+  if (changed.length === 0 && differing.length > 0) return task;
   return { ...task, cause: { kind: entry ? "source changed" : "never built" }, changed };
 }

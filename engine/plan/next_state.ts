@@ -9,6 +9,7 @@ import type { Action, BuildPartitions, BuildWhole, MarkUpToDate, Observe, RunChe
 import { checkVersion } from "./check_versions.ts";
 import { WRITES } from "./decide_hooks.ts";
 import { commentsVersion } from "./layout.ts";
+import { observedPartitions } from "./observed_partitions.ts";
 import type { CheckOutcome, HookResult, Published, Result, WriteResult } from "./result.ts";
 
 /** An entry that is being put together. Its totals are worked out last. */
@@ -96,18 +97,21 @@ function patched(checkpoint: Record<string, Json>, keys: Record<string, Json> = 
   return Object.fromEntries(Object.entries({ ...checkpoint, ...keys }).filter(([, value]) => value !== null));
 }
 
-function afterObservation(entry: Entry, { asset, now, cause, observation, changed }: Action<Observe>): Entry {
-  if (!observation) return entry;
-  const { table, partitioning, codeVersion: code, options: { volatile } } = asset;
-  const { columns, checksums, changeToken, greatest, onlyGrew } = observation;
-  const times = cause && { builtAt: now, changedAt: now };
+function afterObservation(entry: Entry, action: Action<Observe>): Entry {
+  const { asset, now, cause, observation, changed, restartsClock, forgetsExpired } = action;
+  const times = { ...(cause || restartsClock) && { builtAt: now }, ...cause && { changedAt: now } };
+  if (!observation) return restartsClock ? entry.with(times) : entry;
+  const { partitioning, codeVersion: code, options: { volatile } } = asset;
+  const { table, columns, changeToken, scannedAt, greatest, onlyGrew } = observation;
+  const partitions = observedPartitions(asset, forgetsExpired ? undefined : entry, observation, now);
+  const expires = Object.values(partitions).some(({ expiresAt, expired }) => expiresAt || expired) || undefined;
   const known = samePartitioning(entry, asset) ? entry : undefined;
   const [count, rewrites] = withRewrites(known, onlyGrew ? [] : withRows(mergeGroups([changed]), known));
-  const state = { ...entry.state, table, columns, partitioning, volatile, code, rewrites: count, ...times };
+  const state = { ...entry.state, table, columns, partitioning, volatile, code, expires, rewrites: count, ...times };
   return Entry.summing({ ...state, stored: "none" }, {
     rewrites,
-    partitions: Object.fromEntries(checksums),
-    checkpoint: { ...changeToken && { mark: changeToken }, ...greatest && { greatest } },
+    partitions,
+    checkpoint: { ...changeToken && { mark: changeToken }, ...scannedAt && { scannedAt }, ...greatest && { greatest } },
   });
 }
 

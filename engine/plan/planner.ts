@@ -11,6 +11,7 @@ import type { BuildRequest } from "./build_request.ts";
 import { type Cause, causeText } from "./cause.ts";
 import { decide } from "./decide.ts";
 import { WRITES } from "./decide_hooks.ts";
+import { expiryNotice } from "./expiry.ts";
 import { type Facts, NO_FACTS, withLearnt } from "./facts.ts";
 import type { Inputs } from "./inputs.ts";
 import { nextState } from "./next_state.ts";
@@ -127,7 +128,8 @@ export class Planner {
       state: status,
       trace: work.cause ? this.#trace(name, work.cause) : [],
       problem,
-      notice: foresight.unknown ?? foresight.probe?.source?.warning ?? null,
+      notice: foresight.unknown ?? foresight.probe?.source?.warning ?? foresight.probe?.notice ??
+        expiryNotice(asset, inputs, request.now) ?? null,
       checks: [...new Map([...recorded, ...state?.hold?.checks ?? []].map((one) => [one.name, one])).values()],
       deferredUntil: null,
       strategy: isComputed(asset) ? strategyReport(asset, inputs.strategy, state) : null,

@@ -3,6 +3,7 @@ import type { Probe } from "../graph/connector.ts";
 import type { Checksums } from "../state/asset_state.ts";
 import type { Column } from "../table/columns.ts";
 import type { PartitionKey } from "../table/partitions.ts";
+import type { TableName } from "../warehouse/warehouse.ts";
 import type { Cause } from "./cause.ts";
 
 /** What a decision needs to know of the world outside the ledger. Finding it out writes nothing. */
@@ -11,14 +12,23 @@ export interface AssetProbe {
   source?: Probe;
   /** Undefined when the table is known to be untouched, or cannot be looked at. */
   observation?: Observation;
+  /** The source table was looked at, whether or not it had changed. */
+  wasObserved?: boolean;
+  /** What is worth knowing about how the source table is watched. */
+  notice?: string;
   /** Only in a plan: the parents that the run would change first. */
   pending?: PendingParent[];
 }
 
 /** What a `source()` table holds. */
 export interface Observation {
+  table: TableName;
   columns: Column[];
   checksums: Checksums;
+  /** The instant from which rows of a partition may be deleted for their age. */
+  expiresAt(key: PartitionKey): number | undefined;
+  /** When it was scanned, if that was billed and nothing else can tell of a change. */
+  scannedAt?: number;
   /** While the table's metadata gives this token, its rows need not be read again. */
   changeToken?: string;
   /** The greatest value of some columns, by which the next observation may prove `onlyGrew`. */

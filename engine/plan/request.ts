@@ -61,6 +61,7 @@ export function resolveRequest(project: Project, request: Request, now: number):
       force,
       fullRefresh,
       named: named.has(name),
+      routine: request.byName === false && !request.whole,
       range,
       whole: request.whole,
       repair: chosen && request.repair,

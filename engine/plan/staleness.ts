@@ -5,6 +5,7 @@ import type { PartitionState } from "../state/asset_state.ts";
 import type { Asset } from "../graph/asset.ts";
 import { nextDue } from "../graph/due.ts";
 import { inRange, type PartitionKey } from "../table/partitions.ts";
+import { isFrozen } from "./expiry.ts";
 import { type Inputs, TODAY } from "./inputs.ts";
 
 export interface Staleness {
@@ -104,8 +105,9 @@ export function partitionCause(
   built: PartitionState | undefined,
   key: PartitionKey,
   inputs: Inputs,
-  { force, fullRefresh, range }: BuildRequest,
+  { force, fullRefresh, range, now: instant }: BuildRequest,
 ): Cause | undefined {
+  if (isFrozen(asset, inputs, key, instant)) return undefined;
   const asked = range !== undefined && inRange(key, range);
   const keepsCode = asset.options.onCodeChange === "forward" && !asked;
   if (built && built.code !== asset.codeVersion && !keepsCode) return { kind: "code changed" };

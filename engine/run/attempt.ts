@@ -23,8 +23,9 @@ export async function attempt(session: Session, step: Step, seat?: Seat): Promis
   const { asset, request, run, call } = step;
   await renderForRun(step);
   const asksSource = asset.producer.kind === "connector" && isLookedAt(asset, step.entry, request);
-  const probe = await probeAsset(session, asset, { asksSource, shared: run, call });
+  const probe = await probeAsset(session, asset, { asksSource, request, shared: run, call });
   if (probe.source?.warning) step.warn(probe.source.warning);
+  if (probe.notice && probe.observation && request.routine) step.warn(probe.notice);
   await perform(session, step, probe, NO_FACTS, seat);
   const wanted = asset.options.export;
   if (wanted && step.entry?.readable) await (await import("./export/export.ts")).exportAsset(step, wanted);

@@ -41,3 +41,37 @@ export async function estimateBytes(
   ));
   return estimates;
 }
+
+export interface RunEstimate {
+  /** The least that the run would bill. */
+  bytes: number;
+  /** The models whose own query is not counted, because it cannot run on today's parents. */
+  unknown: string[];
+}
+
+/** A commit updates a lock, reads the ledger, adds to it, and reads the staged rows. */
+const TABLES_A_COMMIT = 4;
+
+/**
+ * Adds to the models' queries the minimum for what every write takes: a hash, the checks and a commit. Undefined where
+ * the warehouse does not bill.
+ */
+export function estimateRun(
+  { project, warehouse }: Snapshot,
+  planned: readonly PlannedAsset[],
+  queries: ReadonlyMap<string, number>,
+): RunEstimate | undefined {
+  const least = warehouse?.leastBytesBilled;
+  if (least === undefined) return undefined;
+  const estimate: RunEstimate = { bytes: 0, unknown: [] };
+  for (const { name, action } of planned.filter(({ action }) => action !== "none" && action !== "poll")) {
+    const { producer, checks, deps } = project.assets.get(name)!;
+    const writes = action === "build" || action === "load";
+    const checking = Number(action !== "observe" && checks.some(({ rule }) => "badRows" in rule));
+    estimate.bytes += least * (checking + (writes ? 1 + TABLES_A_COMMIT : TABLES_A_COMMIT - 1));
+    if (action !== "build" || producer.kind !== "sql") continue;
+    estimate.bytes += Math.max(queries.get(name) ?? 0, least * deps.length);
+    if (!queries.has(name)) estimate.unknown.push(name);
+  }
+  return estimate;
+}

@@ -8,7 +8,7 @@ import { Limiter } from "../base/waiting.ts";
 import { accumulates, type Asset } from "../graph/asset.ts";
 import { Inputs } from "../plan/inputs.ts";
 import { type Foresight, type PlannedAsset, Planner } from "../plan/planner.ts";
-import { type Request, resolveRequest, widenRanges } from "../plan/request.ts";
+import { type Request, resolveRequest, type Selection, widenRanges } from "../plan/request.ts";
 import { probeAsset } from "./probe.ts";
 import { renderForPlan } from "./render.ts";
 import type { Snapshot } from "./session.ts";
@@ -29,7 +29,7 @@ export async function plan(
   const { moves, refusals } = planRelocation(project, ledger, requests.keys());
   for (const [name, refusal] of refusals) if (requests.has(name)) requests.get(name)!.refusal = refusal;
   supposeRenamed(ledger, moves);
-  const probes = await probeAll(snapshot, assets.filter(({ name }) => requests.has(name)), signal);
+  const probes = await probeAll(snapshot, assets.filter(({ name }) => requests.has(name)), requests, signal);
   const planner = new Planner(ledger);
   const planned = new Map<string, PlannedAsset | undefined>();
   const visit = (asset: Asset, inputs: Inputs, foresight: Foresight = {}): void => {
@@ -65,7 +65,12 @@ function supposeRenamed(ledger: Ledger, moves: Relocation["moves"]): void {
   for (const [name, entry] of entries) ledger.suppose(name, entry);
 }
 
-async function probeAll(snapshot: Snapshot, assets: Asset[], signal: AbortSignal): Promise<Map<string, Foresight>> {
+async function probeAll(
+  snapshot: Snapshot,
+  assets: Asset[],
+  requests: Selection["requests"],
+  signal: AbortSignal,
+): Promise<Map<string, Foresight>> {
   const probes = new Map<string, Foresight>();
   const slots = new Limiter(PROBES_AT_ONCE);
   for (const asset of assets) {
@@ -77,7 +82,12 @@ async function probeAll(snapshot: Snapshot, assets: Asset[], signal: AbortSignal
   );
   await Promise.all(probed.map((asset) =>
     slots.run(async () => {
-      const options = { asksSource: true, shared: probes, call: { asset: asset.name, signal } };
+      const options = {
+        asksSource: true,
+        request: requests.get(asset.name)!,
+        shared: probes,
+        call: { asset: asset.name, signal },
+      };
       try {
         probes.set(asset.name, { probe: await probeAsset(snapshot, asset, options) });
       } catch (error) {

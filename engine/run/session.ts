@@ -28,11 +28,11 @@ export interface SessionOptions extends Partial<OpenOptions> {
 
 /** Opens the warehouse, by default for writing and waiting for its turn. Dispose of it to free the warehouse. */
 export async function openSession(project: Project, options: SessionOptions = {}): Promise<Session> {
-  const { mode = "write", wait = true, now = Date.now, onWait, signal } = options;
+  const { mode = "write", wait = true, now = Date.now, onWait, signal, meter } = options;
   await using cleanup = new AsyncDisposableStack();
   const journal = cleanup.use(Journal.open(project.root, project.target.location, mode));
   const afterClosing = cleanup.use(new DisposableStack());
-  const warehouse = await project.target.open({ mode, wait, onWait, signal });
+  const warehouse = await project.target.open({ mode, wait, onWait, signal, meter });
   cleanup.defer(() => warehouse.close());
   const changeToken = warehouse.changeToken?.();
   const untouched = changeToken !== undefined && changeToken === journal.changeToken();

@@ -5,6 +5,8 @@ import { ownBlock } from "../plan/blocks.ts";
 import { type Request, resolveRequest } from "../plan/request.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
+import { Budget } from "./budget.ts";
+import type { StepOutcome } from "../run/walk.ts";
 import { materialize } from "../run/materialize.ts";
 import type { AssetResult } from "../state/run_report.ts";
 import { openSession } from "../run/session.ts";
@@ -52,6 +54,8 @@ export interface PassReport {
   ok: boolean;
   /** Why the pass itself failed, such as a warehouse that cannot be reached. */
   error: string | null;
+  /** Why the scheduler runs no asset for now: its budget is spent. */
+  stopped: string | null;
   /** The steps that did something. */
   assets: AssetResult[];
   /** The assets that have a problem or a freshness policy. */
@@ -59,6 +63,8 @@ export interface PassReport {
   undelivered: number;
   durationMs: number;
 }
+
+const LAST_ALERT_MS = 5000;
 
 /** Runs passes over one version of a project. Its lasting state is in the ledger. */
 export class Scheduler {
@@ -69,6 +75,7 @@ export class Scheduler {
   readonly #signal: AbortSignal;
   readonly #sessions: SessionPool;
   readonly #outbox: Outbox;
+  readonly #budget: Budget;
   readonly #heartbeat: ReturnType<typeof heartbeatOf>;
   readonly #alerting = new Limiter(1);
   /** State for alerts about the scheduler itself. It is kept in memory, since the warehouse may be unreachable. */
@@ -89,7 +96,12 @@ export class Scheduler {
     this.versions = Object.fromEntries([...project.assets].map(([name, { codeVersion }]) => [name, codeVersion]));
     this.#now = now;
     this.#signal = signal;
-    this.#sessions = new SessionPool(() => openSession(project, { now, signal, onWait }), signal, this.#watchdog);
+    const meter = this.#budget = new Budget(project.config.schedule.budget, now);
+    this.#sessions = new SessionPool(
+      () => openSession(project, { now, signal, onWait, meter }),
+      signal,
+      this.#watchdog,
+    );
     this.#outbox = new Outbox(project, now, log, signal);
     this.#heartbeat = heartbeatOf(project, log);
     for (const message of startupWarnings(project, selected)) log({ level: "warn", event: "definitions", message });
@@ -112,6 +124,7 @@ export class Scheduler {
       run: null,
       ok: false,
       error: null,
+      stopped: null,
       assets: [],
       health: [],
       undelivered: 0,
@@ -138,11 +151,17 @@ export class Scheduler {
     if (edited && pass === 1) {
       for (const failure of Object.values(state.failures)) failure.retryAt = this.#now();
     }
+    const budget = this.#budget;
+    budget.resume(state.spending);
+    if (budget.problem) return;
+    const stop = budget.signal;
+    // A step that the budget cuts short has not failed.
+    const unlessStopped = (outcome: StepOutcome): StepOutcome => stop.aborted && outcome?.threw ? undefined : outcome;
     const recorder = new Recorder(session, log);
-    const { errors } = await materialize(session, { select, exclude, byName: false }, {
+    const { run, errors } = await materialize(session, { select, exclude, byName: false }, {
       command: false,
       runHooks: pass === 1 ? "always" : "if it writes",
-      signal: this.#signal,
+      signal: AbortSignal.any([this.#signal, stop]),
       listen: (event) => {
         recorder.listen(event);
         if (event.kind === "progress") this.#watchdog.noteProgress(event.asset);
@@ -156,9 +175,12 @@ export class Scheduler {
           pass,
           asset,
           (cancelled) =>
-            failures.around(asset, cancelled, () => withCooldown(session, state, asset, () => work(cancelled))),
+            failures.around(asset, cancelled, () =>
+              withCooldown(session, state, asset, () =>
+                work(cancelled).then(unlessStopped))),
         ),
     });
+    budget.endRun(run);
     report.run = recorder.run;
     report.assets = recorder.results;
     if (errors) throw new HeadraceError(errors.join("\n"));
@@ -170,7 +192,11 @@ export class Scheduler {
     if (this.#signal.aborted) return await shared.save();
     const broken = this.brokenEdit &&
       `an edit broke the project, so its last good version keeps running: ${this.brokenEdit}`;
-    const conditions: Condition[] = [schedulerCondition("the definitions", broken, "the project loads again")];
+    const conditions: Condition[] = [
+      schedulerCondition("the definitions", broken, "the project loads again"),
+      schedulerCondition("the budget", this.#budget.problem, "the scheduler is within its budget again"),
+    ];
+    report.stopped = this.#budget.problem ?? null;
     for (const asset of this.#assets) {
       const health = await this.#healthOf(shared, asset);
       conditions.push(...assetConditions(health));
@@ -181,7 +207,7 @@ export class Scheduler {
     await shared.save();
     await this.#outbox.flush(state, () => shared.save());
     report.undelivered = Object.values(state.outbox).reduce((sum, queue) => sum + queue.alerts.length, 0);
-    report.ok = report.health.every(({ failure, blocked }) => !failure && !blocked);
+    report.ok = !report.stopped && report.health.every(({ failure, blocked }) => !failure && !blocked);
   }
 
   async #healthOf({ session, state, fieldTimes }: SharedSession, asset: Asset): Promise<AssetHealth> {
@@ -216,6 +242,16 @@ export class Scheduler {
    */
   reportCrash({ exit, count }: Crash): Promise<void> {
     return this.#alertAboutScheduler(`the scheduler's worker ended with ${exit}, and is started again`, count > 1);
+  }
+
+  /** Says that a pass was ended from outside, as a job's time limit does. Each later one may be, at the same step. */
+  reportCutShort(): Promise<void> {
+    const message = "a pass was stopped before its end, perhaps by a time limit; if that repeats, raise the limit, " +
+      "or run the long step once with materialize";
+    const [state, condition] = [blankState(), schedulerCondition("the scheduler", message, "")];
+    const outbox = new Outbox(this.project, this.#now, this.options.log, AbortSignal.timeout(LAST_ALERT_MS));
+    outbox.add(state, changesOfState(this.project, state, [condition], this.#now()));
+    return outbox.flush(state, () => Promise.resolve());
   }
 
   #alertAboutScheduler(problem: string | undefined, alreadyTold = false): Promise<void> {

@@ -21,6 +21,9 @@ export type Cooldown = { until: number | null; version: string };
 /** The alerts that one destination has yet to accept, the oldest first. */
 export type Queue = { retryAt: number; failures: number; alerts: { alert: Alert; tries: number }[] };
 
+/** What the scheduler has been billed on one UTC day. `stop` holds while the day and the budget's `limits` do. */
+export type Spending = { day?: string; bytes?: number; stop?: { reason: string; limits: string } };
+
 /**
  * The scheduler's lasting state. It is one ledger entry, so a change commits together with its alert. These keys are
  * stored, so they cannot be renamed.
@@ -32,13 +35,14 @@ export type SchedulerState = {
   alerted: Record<string, Alert["level"]>;
   /** By the destination's position in `alerts`. */
   outbox: Record<string, Queue>;
+  spending: Spending;
 };
 
 const NOTE = "schedule";
 
 export function blankState(): SchedulerState {
   // An asset may be named "constructor".
-  return { failures: Object.create(null), rests: Object.create(null), alerted: {}, outbox: {} };
+  return { failures: Object.create(null), rests: Object.create(null), alerted: {}, outbox: {}, spending: {} };
 }
 
 export function readState(ledger: Ledger): SchedulerState {

@@ -74,6 +74,8 @@ export interface AssetState {
   warnings?: string[];
   /** It was published, and its post-hooks have yet to succeed. */
   hooksDue?: boolean;
+  /** For a source: some of its partitions have expired, or will. */
+  expires?: boolean;
   /** Whether `<name>_rejects` exists. */
   hasRejects?: boolean;
   /** A digest of the descriptions that were written as comments. */
@@ -91,6 +93,9 @@ export interface PartitionState {
   /** For computed assets: the code version, and per parent a digest of the partitions that were read. */
   code?: string;
   inputs?: Record<string, string>;
+  /** For a source: from when its rows may be deleted for their age, and whether some have been. */
+  expiresAt?: number;
+  expired?: boolean;
 }
 
 /** The bulky part, parsed only for assets that may have work to do. */

@@ -3,7 +3,7 @@ import { type Entry, hashedColumns } from "../state/entry.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { Session } from "../run/session.ts";
 import { checksumPartitions, type Shape } from "../write/checksums.ts";
-import { filtered, inPartitions, projected } from "../sql/predicates.ts";
+import { filtered, inPartitions, not, projected } from "../sql/predicates.ts";
 import { type Column, findColumn, sameType } from "../table/columns.ts";
 import { type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
 import type { QueryContext, Row } from "../warehouse/warehouse.ts";
@@ -36,6 +36,7 @@ export async function compareTables(
   published: Entry | undefined,
   built: Entry,
   call: QueryContext,
+  passedOver: readonly PartitionKey[] = [],
 ): Promise<Difference | undefined> {
   const { warehouse, project: { target } } = session;
   const { dialect } = warehouse;
@@ -63,7 +64,8 @@ export async function compareTables(
   const field = asset.partitioning && findColumn(compared, asset.partitioning.field);
   const partitioning = field && field.type !== "string" ? asset.partitioning : undefined;
   const shape = { columns: compared, hashed: compared, partitioning };
-  let rows = await differingPartitions(session, old, fresh, shape, call);
+  const counted = not(partitioning ? inPartitions(dialect, compared, partitioning, passedOver) : "false");
+  let rows = await differingPartitions(session, filtered(old, counted), filtered(fresh, counted), shape, call);
   await using cleanup = new AsyncDisposableStack();
   if (rows.keys.length > 0 && shared.length > 0 && compared.some((column) => hasFloats(dialect, column))) {
     const sql = unmatchedRows(dialect, rows.old, rows.fresh, compared);

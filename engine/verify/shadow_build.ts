@@ -3,6 +3,9 @@ import { accumulates, type Asset } from "../graph/asset.ts";
 import type { Reconciliation } from "../graph/reconciliation.ts";
 import { reachable } from "../graph/traversal.ts";
 import { plan } from "../run/preview.ts";
+import { isFrozen } from "../plan/expiry.ts";
+import { Inputs } from "../plan/inputs.ts";
+import type { PartitionKey } from "../table/partitions.ts";
 import { selectAssets } from "../plan/select.ts";
 import { materialize } from "../run/materialize.ts";
 import type { RunListener } from "../state/run_report.ts";
@@ -41,9 +44,12 @@ export async function verify(session: Session, options: CompareOptions = {}): Pr
     isRebuildable(assets.get(name)!)
   );
   const built = selected.filter((name) => ledger.get(name)?.readable);
-  const compared = new Map(
-    (await compareShadowBuild(session, built, () => true, options)).map((one) => [one.name, one]),
-  );
+  // No build brings back what an asset keeps of an expired source, so its descendants are built from its table.
+  const canRebuild = (name: string): boolean => frozenPartitions(session, name).length === 0;
+  const compared = new Map<string, Comparison>();
+  for (const names of [built.filter(canRebuild), ...built.filter((name) => !canRebuild(name)).map((name) => [name])]) {
+    for (const one of await compareShadowBuild(session, names, canRebuild, options)) compared.set(one.name, one);
+  }
   return selected.map((name) => {
     const { missingEnv } = assets.get(name)!;
     const reason = missingEnv.length > 0 ? unconfiguredText(missingEnv) : "it has never been built";
@@ -80,6 +86,14 @@ export async function diff(session: Session, options: CompareOptions = {}): Prom
   const byName = new Map(compared.map((one) => [one.name, one]));
   const reason = "its rows are loaded, accumulated or changed by hooks, so they cannot be built in a scratch table";
   return names.map((name) => byName.get(name) ?? { name, status: "skipped", reason, difference: null });
+}
+
+/** The partitions that are not built, and so are not compared, because rows that they read have expired. */
+function frozenPartitions(session: Session, name: string): PartitionKey[] {
+  const [asset, state] = [session.project.assets.get(name)!, session.ledger.get(name)?.state];
+  if (!state?.strategy || state.code !== asset.codeVersion) return [];
+  const inputs = new Inputs(asset, state.strategy, session, session.now());
+  return inputs.candidates().filter((key) => isFrozen(asset, inputs, key, session.now()));
 }
 
 function parentsOf(asset: Asset): string[] {
@@ -136,7 +150,7 @@ async function compareShadowBuild(
     const difference = await compareTables(session, assets.get(name)!, ledger.get(name), scratch.ledger.get(name)!, {
       asset: name,
       signal,
-    });
+    }, frozenPartitions(session, name));
     const { onOlderCode, strategy } = ledger.get(name)?.state ?? {};
     const older = onOlderCode
       ? 'onCodeChange is "forward"'

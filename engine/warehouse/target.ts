@@ -1,5 +1,6 @@
 import { HeadraceError } from "../base/errors.ts";
 import type { EnvResolver } from "../base/env.ts";
+import type { PartitionKey } from "../table/partitions.ts";
 import type { Dialect } from "./dialect.ts";
 import type { QueryContext, TableName, Warehouse } from "./warehouse.ts";
 
@@ -32,6 +33,14 @@ export interface BillingMeter {
   exceeded(call: QueryContext): void;
 }
 
+/** What a model wants of a table. */
+export interface TableUse {
+  /** The only partitions that it reads. The caller still filters the rows. */
+  keys?: readonly PartitionKey[];
+  /** The model's text, which may name pseudo-columns. */
+  sql?: string;
+}
+
 /** A target, bound to a project. Making one loads no driver and opens nothing. */
 export interface Target {
   readonly dialect: Dialect;
@@ -41,8 +50,8 @@ export interface Target {
   readonly lineageNamespace: string;
   /** The schema or dataset of tables that name none. */
   readonly schema: string;
-  /** The quoted, qualified name of a table. */
-  relation(table: TableName): string;
+  /** The quoted, qualified name of a table, or the subquery that reads a source with a `read`. */
+  relation(table: TableName, use?: TableUse): string;
   open(options: OpenOptions): Promise<Warehouse>;
 }
 

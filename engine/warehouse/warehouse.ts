@@ -1,3 +1,4 @@
+import type { Json } from "../base/digest.ts";
 import type { Column } from "../table/columns.ts";
 import type { Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Dialect } from "./dialect.ts";
@@ -10,6 +11,29 @@ export interface TableName {
   /** Without it, the target's own schema or dataset. A source's may be `project.dataset`. */
   schema?: string;
   name: string;
+  /** How a source is read, where naming it is not enough. `inspectSource` sets it, and `Target.relation` applies it. */
+  read?: Json;
+}
+
+export interface SourceRequest {
+  table: TableName;
+  partitioning?: Partitioning;
+  /** See the source `Producer`. */
+  provisionalShards?: string;
+  now: number;
+}
+
+export interface SourceMetadata {
+  table: TableName;
+  columns: Column[];
+  /** Changes whenever the rows may have. Without one, only a scan can tell. */
+  changeToken?: string;
+  /** Rows are being streamed into it, so that it is different at every look. */
+  isStreaming?: boolean;
+  /** A mark per partition that changes whenever its rows may have. Undefined when only a scan can tell them apart. */
+  marks(): Promise<Map<PartitionKey, { rows: number; mark: string }> | undefined>;
+  /** The instant from which the warehouse may delete rows of this partition by itself. */
+  expiresAt?(key: PartitionKey): number | undefined;
 }
 
 /** Tables with this prefix are scratch: no listing shows them, and the warehouse clears them after a crash. */
@@ -170,14 +194,12 @@ export interface Warehouse {
   publish(commit: Commit, call?: QueryContext): Promise<void>;
   openLocalStaging(call?: QueryContext): Promise<LocalStaging>;
   /**
-   * A mark per partition that changes whenever its rows may have, read from metadata without a scan. Where this is
-   * absent or answers undefined, a source table is hashed instead.
+   * What metadata tells of a `source()` table. Undefined when there is no such table. Where this is absent, scans
+   * cost nothing, and a source is hashed in every run.
    */
-  observe?(
-    table: TableName,
-    partitioning: Partitioning | undefined,
-    call?: QueryContext,
-  ): Promise<Map<PartitionKey, { rows: number; mark: string }> | undefined>;
+  inspectSource?(source: SourceRequest, call: QueryContext): Promise<SourceMetadata | undefined>;
+  /** The least that a query is billed for each table that it reads. */
+  readonly leastBytesBilled?: number;
   /** The bytes that a query would be billed for. */
   estimateBytes?(sql: string, call?: QueryContext): Promise<number>;
   /**

@@ -10,17 +10,7 @@
 select
   t.property_id,
   t.date,
-  case
-    when t.session_source = '(direct)' then 'Direct'
-    when lower(t.session_medium) in ('cpc', 'ppc', 'cpm', 'display', 'banner', 'retargeting')
-      or lower(t.session_medium) like 'paid%' then 'Paid'
-    when lower(t.session_medium) = 'organic' then 'Organic Search'
-    when lower(t.session_medium) like 'social%' then 'Social'
-    when lower(t.session_medium) in ('email', 'e-mail', 'newsletter') then 'Email'
-    when lower(t.session_medium) = 'affiliate' then 'Affiliates'
-    when lower(t.session_medium) = 'referral' then 'Referral'
-    else 'Unassigned'
-  end as channel,
+  {{ channel_of('t.session_source', 't.session_medium') }} as channel,
   cast(sum(t.sessions) as {{ type('int64') }}) as sessions,
   -- Sums of floats depend on the order of the rows, so a rebuild could differ in the last digit. Decimals do not.
   sum(cast(t.key_events as {{ type('decimal(38,9)') }})) as key_events,

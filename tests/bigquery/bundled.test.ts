@@ -105,7 +105,9 @@ testNeeding(["bigquery"], "the models over GA4 and synced tables give the same r
   await using dataset = await emulatedDataset();
   const paths = ["sql/ga4", "sql/sync"]
     .flatMap((folder) => [...Deno.readDirSync(join(CHECKOUT, folder))].map(({ name }) => `${folder}/${name}`));
-  const files = Object.fromEntries(paths.map((path) => [path, Deno.readTextFileSync(join(CHECKOUT, path))]));
+  const files = Object.fromEntries(
+    [...paths, "macros/ga4.sql"].map((path) => [path, Deno.readTextFileSync(join(CHECKOUT, path))]),
+  );
   const texts = { property_id: "string", date: "date", session_source: "string", session_medium: "string" };
   const traffic = ["cpc", "Paid_Social", "organic", null].map((
     medium,

@@ -34,11 +34,9 @@ test("a source is watched through partition metadata, and a plan tells the bytes
   assert.deepEqual([...await estimateBytes(session, planned)], [["daily", BYTES_A_TABLE]]);
   assert.deepEqual([...scansOf(proxy, "raw"), ...scansOf(proxy, "daily")], []);
 
-  const local = await session.warehouse.observe({ name: "raw" }, {
-    field: "ts",
-    granularity: "day",
-    timeZone: "Asia/Tokyo",
-  });
+  const partitioning = { field: "ts", granularity: "day", timeZone: "Asia/Tokyo" };
+  const request = { table: { name: "raw" }, partitioning, now: Date.now() };
+  const local = await (await session.warehouse.inspectSource(request, {})).marks();
   assert.deepEqual([...local.keys()], ["2025-12-01", "2025-12-02", "2025-12-05", "2025-12-06", "NULL"]);
 });
 

@@ -116,29 +116,39 @@ test("files in Cloud Storage are loaded by BigQuery itself, with no digit lost i
   await warehouse.close();
 });
 
-test("files() hands Parquet in Cloud Storage to BigQuery, unless it has credentials of its own", async (dataset) => {
-  await using storage = await startGcs();
-  const bucket = dataset.options.dataset;
-  const path = join(dataset.emulator.buckets, bucket, "a.parquet");
-  Deno.mkdirSync(dirname(path), { recursive: true });
-  using local = new TestProject();
-  await local.execute(`copy (select 7 as id) to '${path}'`);
-  const post = async (to, body) => await (await fetch(storage.apiEndpoint + to, { method: "POST", body })).text();
-  await post("/storage/v1/b", JSON.stringify({ name: bucket }));
-  await post(`/upload/storage/v1/b/${bucket}/o?uploadType=media&name=a.parquet`, Deno.readFileSync(path));
-  const options = { path: `gs://${bucket}/*.parquet`, apiEndpoint: storage.apiEndpoint };
-  const definitions = [files({ name: "t", ...options }), files({ name: "own", ...options, accessToken: "other" })];
-  using project = dataset.project({ "key.json": dataset.key() }, {
-    definitions,
-    env: { GOOGLE_APPLICATION_CREDENTIALS: "key.json" },
-  });
-  const loads = async (name) => {
-    dataset.proxy.calls.length = 0;
-    await project.build({ select: [name] });
-    assert.deepEqual(await dataset.sql(`select * from ${name}`), [["7", `gs://${bucket}/a.parquet`]]);
-    return dataset.proxy.calls.filter(({ job }) => job?.configuration.load).map(({ job }) =>
-      job.configuration.load.sourceFormat
-    );
-  };
-  assert.deepEqual([await loads("t"), await loads("own")], [["PARQUET"], ["NEWLINE_DELIMITED_JSON"]]);
-}, ["gcs"]);
+test(
+  "files() hands Parquet in Cloud Storage to BigQuery, unless it has credentials of its own or nanoseconds",
+  async (dataset) => {
+    await using storage = await startGcs();
+    const bucket = dataset.options.dataset;
+    const path = join(dataset.emulator.buckets, bucket, "a.parquet");
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    using local = new TestProject();
+    await local.execute(`copy (select 7 as id) to '${path}'`);
+    const post = async (to, body) => await (await fetch(storage.apiEndpoint + to, { method: "POST", body })).text();
+    await post("/storage/v1/b", JSON.stringify({ name: bucket }));
+    await post(`/upload/storage/v1/b/${bucket}/o?uploadType=media&name=a.parquet`, Deno.readFileSync(path));
+    const options = { path: `gs://${bucket}/*.parquet`, apiEndpoint: storage.apiEndpoint };
+    const definitions = [files({ name: "t", ...options }), files({ name: "own", ...options, accessToken: "other" })];
+    using project = dataset.project({ "key.json": dataset.key() }, {
+      definitions,
+      env: { GOOGLE_APPLICATION_CREDENTIALS: "key.json" },
+    });
+    const loads = async (name) => {
+      dataset.proxy.calls.length = 0;
+      await project.build({ select: [name] });
+      assert.deepEqual(await dataset.sql(`select * from ${name}`), [["7", `gs://${bucket}/a.parquet`]]);
+      return dataset.proxy.calls.filter(({ job }) => job?.configuration.load).map(({ job }) =>
+        job.configuration.load.sourceFormat
+      );
+    };
+    assert.deepEqual([await loads("t"), await loads("own")], [["PARQUET"], ["NEWLINE_DELIMITED_JSON"]]);
+
+    await local.execute(`copy (select 8 as id, timestamp_ns '2025-12-01 10:00:00' as at_time) to '${path}'`);
+    await post(`/upload/storage/v1/b/${bucket}/o?uploadType=media&name=a.parquet`, Deno.readFileSync(path));
+    await project.build({ select: ["t"] });
+    assert.deepEqual(await dataset.sql("select at_time from t"), [["2025-12-01T10:00:00"]]);
+    assert.ok(!dataset.proxy.calls.some(({ job }) => job?.configuration.load?.sourceUris));
+  },
+  ["gcs"],
+);

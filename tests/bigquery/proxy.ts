@@ -88,7 +88,8 @@ export async function startProxy(emulator, analyser, { tls, location = "EU" } = 
     if (!fault.fail) transactions.add(mutated);
     try {
       await action.during?.();
-      const [status, reply] = await forward(call, headers, fault.fail || sql ? rewritten(job, fault) : bytes);
+      const body = fault.fail || sql ? rewritten(job, fault, await ingestionPartitions(sql)) : bytes;
+      const [status, reply] = await forward(call, headers, body);
       if (mutated.length > 0 && status === 200) await settled(job.jobReference);
       if (reply?.statistics && proxy.lacks.has("bigquery.rowAccessPolicies.list")) await noteRowPolicies(reply);
       return action.drop ? undefined : [status, { ...restored(reply), ...action.reply }];
@@ -97,11 +98,25 @@ export async function startProxy(emulator, analyser, { tls, location = "EU" } = 
     }
   }
 
-  function rewritten({ jobReference, configuration }, { fail, message = `the service says ${fail}`, after = 0 }) {
+  /** The emulator lists no partitions for a table that is partitioned by ingestion time. This query does. */
+  async function ingestionPartitions(sql = "") {
+    const [, project, dataset, name] = /`([\w-]+)\.(\w+)`\.INFORMATION_SCHEMA\.PARTITIONS.* = '(\w+)'/.exec(sql) ?? [];
+    const path = `/bigquery/v2/projects/${project}/datasets/${dataset}/tables/${name}`;
+    const { timePartitioning } = name ? (await forward({ method: "GET", path, query: "" }, {}, ""))[1] : {};
+    if (!timePartitioning || timePartitioning.field) return undefined;
+    return `(select '${name}' as table_name, format_timestamp('%Y%m%d', _PARTITIONTIME) as partition_id, ` +
+      `count(*) as total_rows from \`${project}.${dataset}.${name}\` where _PARTITIONTIME is not null group by 2)`;
+  }
+
+  function rewritten(
+    { jobReference, configuration },
+    { fail, message = `the service says ${fail}`, after = 0 },
+    partitions,
+  ) {
     const cases = Object.entries(proxy.modified).map(([id, time]) => `when '${id}' then ${time}`).join(" ");
     const time = `timestamp_seconds(case partition_id when '' then 0 ${cases} else 1 end) as last_modified_time`;
     let text = configuration.query?.query
-      .replace(/`[^`]+`\.INFORMATION_SCHEMA\.PARTITIONS/, (view) => `(select *, ${time} from ${view})`)
+      .replace(/`[^`]+`\.INFORMATION_SCHEMA\.PARTITIONS/, (view) => `(select *, ${time} from ${partitions ?? view})`)
       .replaceAll(", stringify_wide_numbers => true", "") ?? "";
     if (fail) {
       const error = `select error('injected ${fail}: ${message} :injected')`;

@@ -38,7 +38,7 @@ for (const [template, { built, unconfigured, vars }] of Object.entries(TEMPLATES
     const { json: { files } } = await init(p.root, "--template", template, "--json");
     assert.ok(files.includes(`tests/${template}.test.ts`));
     for (const file of files.filter((name) => /^(assets|sql|checks|macros|samples)\//.test(name))) {
-      assert.match(file, new RegExp(`/(${template}${template === "sync" ? "|visits" : ""})[./]`));
+      assert.match(file, new RegExp(`/(${template}${template === "sync" ? "|visits" : ""})(_export)?[./]`));
       assert.deepEqual(readFileSync(p.path(file)), readFileSync(join(CHECKOUT, file)));
     }
     assert.deepEqual(Object.keys((await p.load()).vars), vars);

@@ -1,5 +1,6 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { QueryContext } from "../../engine/warehouse/warehouse.ts";
+import { requiredFilter } from "../../clients/bigquery/partition_filter.ts";
 import { relationOf } from "../../clients/bigquery/quoting.ts";
 import type { Field } from "../../clients/bigquery/schema.ts";
 import { isScratch } from "../../clients/bigquery/scratch.ts";
@@ -39,5 +40,6 @@ export function refuseLosing({ tableReference }: Table, policies: string[], chan
 async function hasRowPolicies({ catalog, jobs }: Service, table: Table, call: QueryContext): Promise<boolean> {
   const listed = await catalog.rowPolicies(table.tableReference, call.signal);
   if (listed) return listed.length > 0;
-  return await jobs.meetsRowPolicy(`select count(*) as n from ${relationOf(table.tableReference)} as t`, call);
+  const rows = `${relationOf(table.tableReference)} as t where ${requiredFilter(table) ?? "true"}`;
+  return await jobs.meetsRowPolicy(`select count(*) as n from ${rows}`, call);
 }

@@ -3,20 +3,17 @@ import type { Row, TableComments } from "../../engine/warehouse/warehouse.ts";
 import type { Api } from "../../clients/bigquery/api.ts";
 import { type Dataset, type DatasetId, findDataset } from "../../clients/bigquery/datasets.ts";
 import { BILLING_FIX, ignoring, reasonOf } from "../../clients/bigquery/errors.ts";
+import type { Partitioned } from "../../clients/bigquery/partition_filter.ts";
 import type { TableId } from "../../clients/bigquery/quoting.ts";
 import type { Field } from "../../clients/bigquery/schema.ts";
 import { rowOf, type WireRow } from "../../clients/bigquery/values.ts";
 
-export interface Table {
+export interface Table extends Partitioned {
   tableReference: TableId;
   /** `TABLE`, `VIEW`, `MATERIALIZED_VIEW`, `EXTERNAL` or `SNAPSHOT`. */
   type: string;
   etag?: string;
   description?: string;
-  schema?: { fields?: Field[] };
-  timePartitioning?: { type: string; field?: string; expirationMs?: string; requirePartitionFilter?: boolean };
-  rangePartitioning?: { field: string };
-  requirePartitionFilter?: boolean;
   view?: { query: string; useLegacySql?: boolean };
   materializedView?: { query: string };
   resourceTags?: Record<string, string>;

@@ -4,7 +4,7 @@ import { parseOptions } from "../../engine/base/validate.ts";
 import type { TargetDefinition } from "../../engine/warehouse/target.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { datasetName, projectName, serviceOptions } from "../../clients/bigquery/options.ts";
-import { relationOf, tableId } from "../../clients/bigquery/quoting.ts";
+import { tableRelation } from "./sources/relation.ts";
 
 const schema = z.strictObject({ project: stringOrEnv, dataset: stringOrEnv, ...serviceOptions });
 const defaultsSchema = z.object({ project: projectName, dataset: datasetName, stagingDataset: datasetName.optional() });
@@ -29,7 +29,7 @@ export function bigquery(input: BigQueryOptions): TargetDefinition {
         location: `bigquery:${defaults.project}.${defaults.dataset}`,
         lineageNamespace: "bigquery",
         schema: defaults.dataset,
-        relation: (table) => relationOf(tableId(defaults, table)),
+        relation: (table, use) => tableRelation(defaults, table, use),
         open: async (how) => await (await import("./open.ts")).openWarehouse(defaults, options, context, how, memory),
       };
     },

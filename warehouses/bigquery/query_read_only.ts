@@ -4,6 +4,7 @@ import type { TableName } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import type { Statement } from "../../clients/bigquery/jobs.ts";
 import { quote, relationOf, tableId } from "../../clients/bigquery/quoting.ts";
+import { tableRelation } from "./sources/relation.ts";
 import { datasetIdOf, type Service } from "./service.ts";
 
 /** A user's query, in which `names` stand for tables. It refuses one that could write. */
@@ -18,10 +19,11 @@ export async function readOnlyStatement(
   const aliases: string[] = [];
   for (const [name, table] of names) {
     const id = tableId(defaults, table);
-    if (!used.has(name) || relationOf(id) === relationOf(tableId(defaults, { name })) || !await catalog.find(id)) {
-      continue;
+    const relation = tableRelation(defaults, table, { sql: query });
+    if (!used.has(name) || relation === relationOf(tableId(defaults, { name }))) continue;
+    if (id.tableId.endsWith("*") || await catalog.find(id)) {
+      aliases.push(`${quote(name)} as (select * from ${relation})`);
     }
-    aliases.push(`${quote(name)} as (select * from ${relationOf(id)})`);
   }
   const defaultDataset = datasetIdOf(defaults);
   if (aliases.length === 0) return { sql: query, defaultDataset };

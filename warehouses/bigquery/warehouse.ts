@@ -1,6 +1,5 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import type { Partitioning } from "../../engine/table/partitions.ts";
 import type { OpenOptions } from "../../engine/warehouse/target.ts";
 import type {
   Capabilities,
@@ -8,6 +7,8 @@ import type {
   LedgerRow,
   QueryContext,
   QueryResult,
+  SourceMetadata,
+  SourceRequest,
   Staged,
   StageSource,
   TableName,
@@ -19,7 +20,7 @@ import { bigqueryDialect } from "./dialect.ts";
 import type { Statement } from "../../clients/bigquery/jobs.ts";
 import { LedgerTable } from "./ledger.ts";
 import { stageObjects } from "./objects.ts";
-import { observeTable } from "./observe.ts";
+import { inspectSource } from "./sources/inspect.ts";
 import { Publisher } from "./publisher.ts";
 import { tableId } from "../../clients/bigquery/quoting.ts";
 import { columnOf } from "../../clients/bigquery/schema.ts";
@@ -45,6 +46,7 @@ const CAPABILITIES: Capabilities = {
 export class BigQueryWarehouse implements Warehouse {
   readonly dialect = bigqueryDialect;
   readonly capabilities = CAPABILITIES;
+  readonly leastBytesBilled = 10 << 20;
   readonly #staging: Staging;
   readonly #smallQueries: SmallQueries;
   readonly #ledger: LedgerTable;
@@ -142,12 +144,8 @@ export class BigQueryWarehouse implements Warehouse {
     return this.local.openLocalStaging(call);
   }
 
-  observe(
-    table: TableName,
-    partitioning: Partitioning | undefined,
-    call?: QueryContext,
-  ): ReturnType<typeof observeTable> {
-    return observeTable(this.service, tableId(this.service.defaults, table), partitioning, call);
+  inspectSource(source: SourceRequest, call: QueryContext): Promise<SourceMetadata | undefined> {
+    return inspectSource(this.service, source, call);
   }
 
   async estimateBytes(sql: string, call?: QueryContext): Promise<number> {

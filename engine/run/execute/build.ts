@@ -50,7 +50,7 @@ export async function buildPartitions(
   await using pending = await PendingWrite.of(step, {
     staged,
     apply: replacesAll ? { mode: "replace" } : { mode: "partitions", partitions: keys },
-    columns: replacesAll || asset.options.onCodeChange !== "forward" ? "staged" : "evolved",
+    columns: !replacesAll && action.columnChanges === "any" ? "evolved" : "staged",
     view: viewSql(step, inputs),
     forced: step.isForced,
     together: action.groups,

@@ -45,15 +45,21 @@ export function parentRelation(
   if (ref.asset === asset.name && self) return self;
   const parent = project.assets.get(ref.asset)!;
   const state = ledger.get(ref.asset)?.state;
-  const relation = project.target.relation(state?.table ?? parent.table);
-  if (!keys || !state || unnarrowed) return relation;
-  if (inputs.views.includes(ref.asset)) {
+  const sql = asset.producer.kind === "sql" ? asset.producer.sql.text : undefined;
+  if (keys && state && !unnarrowed && inputs.views.includes(ref.asset)) {
     return `(${modelSql({ project, ledger }, parent, parent.producer as SqlProducer, slice)})`;
   }
-  const window = inputs.windows.get(ref.asset);
-  if (!window) return relation;
-  const read = [...new Set(keys.flatMap((key) => window.parentKeys(key)))];
-  return filtered(relation, inPartitions(project.target.dialect, state.columns, parent.partitioning, read));
+  const window = state && !unnarrowed ? inputs.windows.get(ref.asset) : undefined;
+  // A source may have gained partitions since it was observed, and their rows would look like strays.
+  const asObserved = parent.producer.kind === "source" && !(asset.producer.kind === "sql" && asset.producer.view);
+  const read = window && keys
+    ? [...new Set(keys.flatMap((key) => window.parentKeys(key)))]
+    : window && asObserved
+    ? ledger.get(ref.asset)!.filledKeys()
+    : undefined;
+  const relation = project.target.relation(state?.table ?? parent.table, { keys: read, sql });
+  if (!read) return relation;
+  return filtered(relation, inPartitions(project.target.dialect, state!.columns, parent.partitioning, read));
 }
 
 /** The SELECT that computes a slice of a model. */
