@@ -1,4 +1,4 @@
-import { mergeGroups, upstreamGroups, withGroups } from "./rewrite_groups.ts";
+import { upstreamGroups, withGroups } from "./rewrite_groups.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { AssetState, CheckResult, Quarantine } from "../state/asset_state.ts";
 import type { Asset } from "../graph/asset.ts";
@@ -58,7 +58,7 @@ export function inheritedBlock(
     return { ...block, partitions };
   }));
   if (!inherited?.partitions) return inherited;
-  const groups = mergeGroups(upstreamGroups(inputs.context.ledger.get(asset.name), inputs));
+  const groups = upstreamGroups(inputs.context.ledger.get(asset.name), inputs);
   const partitions = withGroups(inherited.partitions, groups);
   return { ...inherited, partitions: asset.selfDependency ? withLater(partitions, inputs) : partitions };
 }

@@ -47,7 +47,7 @@ export function upstreamGroups(entry: Entry | undefined, inputs: Inputs): Groups
     const pending = parent?.detail.rewrites?.filter(({ number }) => number > followed || followed > count) ?? [];
     return pending.map(({ partitions }) => [...new Set(partitions.flatMap((key) => window.childKeys(key)))]);
   });
-  return withRows(groups, entry);
+  return withRows(mergeGroups(groups), entry);
 }
 
 /** The partitions of a batch that read the same partition of a parent, and so can trade rows when it changes. */

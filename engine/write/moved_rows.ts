@@ -34,9 +34,13 @@ export class MovedRows {
     const found = together === "by rows" ? await this.#byRows() : together === "all" ? [changed] : together;
     // What was held before differs from the published rows for an old reason, which ties it to nothing new.
     const { groups: earlier = [], checksums = {} } = entry?.state.hold ?? {};
-    const touched = [...new Set([...changed, ...Object.keys(checksums)])]
-      .filter((key) => !checksums[key] || !sameChecksum(checksums[key], this.whole.checksums.get(key)));
-    const merged = mergeGroups([...earlier, ...within(found, withGroups(new Set(touched), earlier))]);
+    const held = Object.keys(checksums);
+    const touched = held.filter((key) => !sameChecksum(checksums[key], this.whole.checksums.get(key)));
+    const untouched = new Set(held).difference(
+      withGroups(new Set([...touched, ...changed.filter((key) => !checksums[key])]), earlier),
+    );
+    // A partition that ends up unchanged still joins two groups, since a row may have passed through it.
+    const merged = mergeGroups([...earlier, ...found.map((group) => group.filter((key) => !untouched.has(key)))]);
     return withRows(within(merged, new Set(changed)), entry);
   }
 
