@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Environment } from "./engine/base/env.ts";
 import { type ForeignProject, loadProject, type Project, type ProjectOptions } from "./engine/project/project.ts";
+import type { MacroPackages } from "./engine/project/rendering.ts";
 import { duckdb } from "./warehouses/duckdb/mod.ts";
 
 /** Loads a project with the parts that the engine may not know itself: its default warehouses, and dbt's layout. */
@@ -11,6 +12,7 @@ export function openProject(options: ProjectOptions): Promise<Project> {
     ...options,
     defaultTarget: duckdb(),
     memoryTarget: duckdb({ path: ":memory:" }),
+    findPackages,
     findForeign: (root, environment) => foreign ??= findDbtProject(root, environment),
   });
 }
@@ -18,4 +20,9 @@ export function openProject(options: ProjectOptions): Promise<Project> {
 async function findDbtProject(root: string, environment: Environment): Promise<ForeignProject | undefined> {
   if (!existsSync(join(root, "dbt_project.yml"))) return undefined;
   return (await import("./dbt/mod.ts")).dbtProject(root, environment);
+}
+
+async function findPackages(root: string, environment: Environment): Promise<MacroPackages | undefined> {
+  if (!["packages.yml", "dependencies.yml"].some((file) => existsSync(join(root, file)))) return undefined;
+  return (await import("./dbt/packages/native.ts")).macroPackages(root, environment);
 }

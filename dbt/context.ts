@@ -1,90 +1,169 @@
-import type { CompileContext } from "../engine/project/definition.ts";
+import { digest } from "../engine/base/digest.ts";
 import { didYouMean } from "../engine/base/suggest.ts";
-import { digest, type Json } from "../engine/base/digest.ts";
-import type { AdapterSql } from "./adapters/adapter.ts";
-import { adapterFor } from "./adapters/mod.ts";
-import { builtinMacros } from "./builtins.ts";
-import type { DbtTarget } from "./target.ts";
-import { GLOBALS } from "./globals.ts";
+import type { CompileContext } from "../engine/project/definition.ts";
+import type { Diagnostics } from "../engine/project/diagnostics.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
-import type { MacroDefinition } from "../engine/project/template/template.ts";
-import { evaluate } from "./jinja.ts";
 import {
-  type Callable,
+  type Dict,
   fail,
   fromJson,
+  itemsOf,
   mapValue,
   own,
   str,
+  TemplateObject,
   toJson,
+  truthy,
   type Value,
   withNames,
 } from "../engine/project/template/values.ts";
-import { readDocs, readMacros } from "./macros.ts";
+import type { Dialect } from "../engine/warehouse/dialect.ts";
+import type { AdapterSql } from "./adapters/adapter.ts";
+import { adapterFor } from "./adapters/mod.ts";
+import { GLOBALS } from "./globals.ts";
+import { renderText } from "./jinja.ts";
+import { Macros, readDocs } from "./macros.ts";
 import type { Node } from "./node.ts";
 import { envVar, PROJECT_FILE, type ProjectFile } from "./project_file.ts";
+import { Registry } from "./registry.ts";
 import { FolderSettings } from "./settings.ts";
-import type { Diagnostics } from "../engine/project/diagnostics.ts";
+import type { DbtTarget } from "./target.ts";
+import { ALL_PARTS, type Policy, withPolicy } from "./values/relation.ts";
+
+/** The project itself, or one of its packages. */
+export interface Package {
+  project: ProjectFile;
+  macros: Macros;
+  folders: FolderSettings;
+  vars: ReadonlyMap<string, Value>;
+  /** What Jinja sees in its properties files. */
+  globals: Globals;
+}
 
 /** What is known of a dbt project while it is being read. */
 export class DbtContext {
-  readonly packages: string[];
-  readonly macros: Map<string, MacroDefinition>;
-  readonly builtins: Record<string, Callable>;
+  /** By name, the project's own first. */
+  readonly packages = new Map<string, Package>();
+  readonly nodes: Registry;
+  readonly dialect: Dialect;
   /** For the warehouse that SQL is rendered for. When the project is read for lineage, that is not `target`'s. */
   readonly sql: AdapterSql;
-  readonly folders: FolderSettings;
-  /** What Jinja sees in YAML files. */
-  readonly globals: Globals;
-  /** What `ref()` finds, by name. */
-  readonly nodes = new Map<string, Node>();
-  /** What `source()` finds, by `source.table`. */
-  readonly sources = new Map<string, Node>();
-  /** The keys of the nodes and sources that are disabled. */
-  readonly disabled = new Set<string>();
+  readonly quoting: Policy;
+  /** dbt's `graph`. It is empty until every node is known. */
+  graph: () => Dict = () => new Map();
+  readonly #common: Record<string, Value>;
+  readonly #docs: Map<string, string>;
+  readonly #searchOrders = new Map<string, string[]>();
+  #version?: string;
 
   constructor(
     readonly project: ProjectFile,
+    installed: readonly ProjectFile[],
     readonly context: Omit<CompileContext, "place">,
     readonly target: DbtTarget,
     readonly diagnostics: Diagnostics,
   ) {
-    this.packages = project.inspect(diagnostics);
-    this.macros = readMacros(project, diagnostics);
-    this.sql = adapterFor(context.target.dialect.name).sql;
-    this.builtins = builtinMacros(target, this.sql);
-    const docs = readDocs(project, diagnostics);
-    const known: Record<string, Value> = {
+    this.dialect = context.target.dialect;
+    this.nodes = new Registry(target, project.name);
+    const { sql } = adapterFor(this.dialect.name);
+    this.sql = this.flag("duckdb_float_as_double") && sql.types.float === "float"
+      ? { ...sql, types: { ...sql.types, float: "DOUBLE" } }
+      : sql;
+    this.#common = {
       ...GLOBALS,
       env_var: envVar(context.environment, false),
-      var: this.varFunction((name, at) => this.globals(name, at)),
       target: fromJson({ ...target.fields, profile_name: project.entry.text("profile", project.globals) ?? null }),
       project_name: project.name,
-      doc(args) {
-        const name = str(args.at(-1)!);
-        return docs.get(name) ?? fail(`there is no docs block "${name}"`, didYouMean(name, docs.keys()));
-      },
     };
-    this.globals = (name) => own(known, name);
-    this.folders = new FolderSettings(project.entry, this.globals);
+    this.#docs = new Map(
+      [...installed, project].flatMap((one) =>
+        [...readDocs(one, diagnostics)].flatMap((
+          [name, text],
+        ): [string, string][] => [[name, text], [`${one.name}.${name}`, text]])
+      ),
+    );
+    const given = new Map([...context.givenVars ?? []].map((name) => [name, fromJson(context.vars[name])]));
+    // In dbt_project.yml itself, var() sees only those of the command line.
+    const inProjectFile = this.#globalsWith(given, project);
+    for (const one of [project, ...installed]) {
+      one.inspect(diagnostics);
+      const vars = new Map([...one.varsFor(one.name), ...project.varsFor(one.name), ...given]);
+      const [macros, folders] = [
+        new Macros(one, target.type, diagnostics),
+        new FolderSettings(one.entry, inProjectFile),
+      ];
+      this.packages.set(one.name, { project: one, macros, folders, vars, globals: this.#globalsWith(vars, one) });
+    }
+    this.quoting = withPolicy(ALL_PARTS, project.entry.get("quoting")?.rendered(inProjectFile));
+    for (const entry of project.entry.list("dispatch")) {
+      const order = itemsOf(entry.get("search_order")?.rendered(inProjectFile) ?? []).map(str);
+      this.#searchOrders.set(entry.requiredText("macro_namespace", inProjectFile), order);
+    }
+    for (const name of new Set([project.name, ...this.searchOrder("dbt")])) {
+      this.packages.get(name)?.macros.inspect(diagnostics);
+    }
   }
 
-  /** dbt's `var`. A var may hold Jinja itself, which sees `globals`. */
-  varFunction(globals: Globals): Callable {
-    const { project, context: { vars } } = this;
-    return (args, keywords, at) =>
-      withNames("var_name default", (given, otherwise) => {
-        const name = str(given);
-        const json: Json | undefined = own(vars, name);
-        if (json === undefined && otherwise !== undefined) return otherwise;
-        if (json === undefined) {
-          const fix = didYouMean(name, Object.keys(vars)) ?? `add it to ${PROJECT_FILE}, or pass --var ${name}=...`;
-          fail(`the var "${name}" is not set`, fix);
-        }
-        // JSON would lose that 1.0 is a float, and the order of keys that are numbers.
-        const written = project.vars.get(name);
-        const value = written !== undefined && digest(toJson(written)) === digest(json) ? written : fromJson(json);
-        return typeof value === "string" ? evaluate(value, globals, at) : mapValue(value);
-      })(args, keywords, at);
+  get root(): Package {
+    return this.packages.get(this.project.name)!;
+  }
+
+  packageOf(node: Pick<Node, "package">): Package {
+    return this.packages.get(node.package.name)!;
+  }
+
+  /** One of the behaviour flags in `dbt_project.yml`. */
+  flag(name: string): boolean {
+    return truthy(this.project.entry.get("flags")?.get(name)?.value);
+  }
+
+  /** The packages in which `adapter.dispatch` looks for a macro of this one. */
+  searchOrder(namespace: string): string[] {
+    return this.#searchOrders.get(namespace) ?? [this.project.name, namespace];
+  }
+
+  /** Covers all that a template could read besides its own text and the warehouse. */
+  versionFor(source: string): string {
+    const packages = [...this.packages.values()];
+    const variables = (text: string): unknown[] =>
+      [...text.matchAll(/env_var\(\s*\\?['"](\w+)/g)].map(([, name]) => this.context.environment.get(name));
+    this.#version ??= digest([
+      this.target.fields,
+      packages.map((
+        { macros, vars },
+      ) => [macros.version, toJson(new Map(vars)), variables([...macros.sources, str(new Map(vars))].join())]),
+    ]);
+    return digest([this.#version, source, variables(source)]);
+  }
+
+  /** dbt's `var`. A var that is text may hold Jinja itself, which sees `globals`. */
+  varFunction(find: (name: string) => Value | undefined, globals: Globals, isRequired = true): TemplateObject {
+    return TemplateObject.of({ has_var: withNames("var_name", (name) => find(str(name)) !== undefined) }, {
+      call: (args, keywords, at) =>
+        withNames("var_name default", (given, otherwise) => {
+          const [name, value] = [str(given), find(str(given))];
+          if (value !== undefined) return typeof value === "string" ? renderText(value, globals, at) : mapValue(value);
+          if (otherwise !== undefined || !isRequired) return otherwise ?? null;
+          const others = [...this.root.vars.keys()].filter((other) => other !== name);
+          const fix = didYouMean(name, others) ??
+            `pass --var ${name}=..., or add it to ${PROJECT_FILE} unless that file reads it`;
+          return fail(`the var "${name}" is not set`, fix);
+        })(args, keywords, at),
+    });
+  }
+
+  #globalsWith(vars: ReadonlyMap<string, Value>, { name: owner }: ProjectFile): Globals {
+    const globals: Globals = (name) => own(known, name);
+    const docs = this.#docs;
+    const known: Record<string, Value> = {
+      ...this.#common,
+      var: this.varFunction((name) => vars.get(name), globals),
+      doc(args) {
+        const name = args.map(str).join(".");
+        return docs.get(`${owner}.${name}`) ?? docs.get(name) ??
+          fail(`there is no docs block "${name}"`, didYouMean(name, docs.keys()));
+      },
+    };
+    return globals;
   }
 }

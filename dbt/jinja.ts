@@ -1,8 +1,9 @@
 import type { SourceLocation } from "../engine/base/errors.ts";
 import { JINJA2 } from "../engine/project/template/jinja2/flavor.ts";
-import type { Globals } from "../engine/project/template/scope.ts";
+import { numberIn } from "../engine/project/template/jinja2/filters.ts";
+import { type Globals, located } from "../engine/project/template/scope.ts";
 import { Template } from "../engine/project/template/template.ts";
-import { mapValue, type Value } from "../engine/project/template/values.ts";
+import { fail, isNumeric, mapValue, repr, str, type Value } from "../engine/project/template/values.ts";
 
 /** Parses a template of a dbt project, which behaves as in Jinja2. */
 export function parseJinja(source: string, at: SourceLocation): Template {
@@ -11,11 +12,36 @@ export function parseJinja(source: string, at: SourceLocation): Template {
 
 const ONE_EXPRESSION = /^\{\{[-+]?((?:(?!\}\}|\{\{)[^])+?)-?\}\}$/;
 
-/** A copy of a value with its strings rendered. A string that is one `{{ }}` becomes that expression's value. */
+const CONVERSION = /\|\s*as_(text|bool|number|native)\b[\s)]*-?\}\}\s*$/;
+
+/** A string with its Jinja rendered. */
+export function renderText(source: string, globals: Globals, at: SourceLocation): string {
+  return /\{[{%#]/.test(source) ? str(parseJinja(source.replace(/\n$/, ""), at).run(globals)) : source;
+}
+
+/** A copy of a YAML value with its strings rendered. A string that is one `{{ }}` becomes that expression's value. */
 export function evaluate(value: Value, globals: Globals, at: SourceLocation): Value {
   return mapValue(value, (leaf) => {
     if (typeof leaf !== "string" || !/\{[{%#]/.test(leaf)) return leaf;
-    const source = leaf.replace(/\n$/, "").replace(ONE_EXPRESSION, "{{ return(($1)) }}");
-    return parseJinja(source, at).run(globals);
+    const source = leaf.replace(/\n$/, "");
+    const result = parseJinja(source.replace(ONE_EXPRESSION, "{{ return(($1)) }}"), at).run(globals);
+    const conversion = ONE_EXPRESSION.test(source.trim()) && CONVERSION.exec(source)?.[1];
+    return !conversion
+      ? result
+      : conversion === "text"
+      ? str(result)
+      : located(at, () => converted(result, conversion, at));
   });
+}
+
+/** Text as the Python literal that it spells. */
+function converted(value: Value, kind: string, at: SourceLocation): Value {
+  if (typeof value !== "string") return value;
+  const text = value.trim();
+  if (/^(true|false)$/i.test(text) && kind !== "number") return /^t/i.test(text);
+  const literal = numberIn(text) ??
+    (/^([[({'"]|None$)/.test(text) ? evaluate(`{{ ${text} }}`, () => undefined, at) : value);
+  return kind === "native" || (kind === "number" && isNumeric(literal))
+    ? literal
+    : fail(`${repr(value)} is not a ${kind}`);
 }

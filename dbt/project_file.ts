@@ -6,7 +6,16 @@ import type { Environment } from "../engine/base/env.ts";
 import { listFiles, readSource } from "../engine/project/modules.ts";
 import { GLOBALS } from "./globals.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
-import { type Callable, fail, itemsOf, own, str, type Value, withNames } from "../engine/project/template/values.ts";
+import {
+  type Callable,
+  fail,
+  itemsOf,
+  own,
+  str,
+  truthy,
+  type Value,
+  withNames,
+} from "../engine/project/template/values.ts";
 import { readYaml, type YamlNode } from "./yaml.ts";
 import type { Diagnostics } from "../engine/project/diagnostics.ts";
 import { ignored, unsupported } from "./unsupported.ts";
@@ -20,12 +29,16 @@ const DEFAULT_FOLDERS = {
   test: "tests",
   macro: "macros",
   analysis: "analyses",
+  function: "functions",
 };
+const OLD_KEYS = { model: "source-paths", seed: "data-paths" };
 export type FolderKind = keyof typeof DEFAULT_FOLDERS;
 
 const KNOWN_KEYS = new Set(
   ("name version config-version profile vars models seeds snapshots sources tests data_tests require-dbt-version " +
-    "target-path log-path clean-targets packages-install-path quoting flags dbt-cloud docs-paths").split(" "),
+    "target-path log-path clean-targets packages-install-path quoting flags dbt-cloud docs-paths " +
+    "source-paths data-paths asset-paths on-run-start on-run-end dispatch query-comment restrict-access unit_tests analyses " +
+    "exposures metrics semantic-models saved-queries").split(" "),
 );
 
 export interface ProjectPath {
@@ -53,27 +66,43 @@ export function envVar(environment: Environment, allowSecrets: boolean): Callabl
   });
 }
 
-/** `dbt_project.yml`, and the files to which it points. */
+/** The `dbt_project.yml` of the project or of a package, and the files to which it points. */
 export class ProjectFile {
-  readonly entry: YamlNode;
   readonly name: string;
   readonly globals: Globals;
-  readonly vars: ReadonlyMap<string, Value>;
   readonly #isIgnored: (file: string) => boolean;
 
-  constructor(readonly root: string, environment: Environment) {
-    const known: Record<string, Value> = { ...GLOBALS, env_var: envVar(environment, false) };
+  /** `base` is the package's folder in the project, with a slash at its end. It is empty for the project itself. */
+  constructor(
+    readonly root: string,
+    environment: Environment,
+    readonly base = "",
+    readonly entry: YamlNode = readYaml(root, base + PROJECT_FILE),
+  ) {
+    const variable = withNames(
+      "var_name default",
+      (name, otherwise) => otherwise ?? fail(`the var "${str(name)}" is not known here`),
+    );
+    const known: Record<string, Value> = { ...GLOBALS, env_var: envVar(environment, false), var: variable };
     this.globals = (name) => own(known, name);
-    this.entry = readYaml(root, PROJECT_FILE);
-    this.name = this.entry.requiredText("name", this.globals);
+    this.name = entry.requiredText("name", this.globals);
+    const ignoreFile = `${base}.dbtignore`;
+    this.#isIgnored = ignoredBy(existsSync(join(root, ignoreFile)) ? readSource(root, ignoreFile) : "");
+  }
+
+  /** The vars that this file gives to a package's nodes. */
+  varsFor(name: string): Map<string, Value> {
     const vars = this.entry.get("vars");
-    const fields = [...vars?.fields ?? [], ...vars?.get(this.name)?.fields ?? []];
-    this.vars = new Map(fields.map(([name, { value }]) => [name, value]));
-    this.#isIgnored = ignoredBy(existsSync(join(root, ".dbtignore")) ? readSource(root, ".dbtignore") : "");
+    return new Map([...vars?.fields ?? [], ...vars?.get(name)?.fields ?? []].map(([key, { value }]) => [key, value]));
+  }
+
+  /** A YAML file beside it, if there is one. */
+  optional(name: string): YamlNode | undefined {
+    return existsSync(join(this.root, this.base, name)) ? readYaml(this.root, this.base + name) : undefined;
   }
 
   folders(kind: FolderKind | "docs"): string[] {
-    const given = this.entry.get(`${kind}-paths`)?.rendered(this.globals);
+    const given = this.entry.get(`${kind}-paths`, own(OLD_KEYS, kind) ?? "")?.rendered(this.globals);
     if (given === undefined) return kind === "docs" ? this.allFolders() : [DEFAULT_FOLDERS[kind]];
     return (typeof given === "string" ? [given] : itemsOf(given)).map((path) => posix.join(str(path), "."));
   }
@@ -82,36 +111,38 @@ export class ProjectFile {
     return [...new Set(Object.keys(DEFAULT_FOLDERS).flatMap((kind) => this.folders(kind as FolderKind)))];
   }
 
-  /** The folders between a configured path and this file in it. */
-  foldersOf(file: string): string[] {
-    const top = this.allFolders().find((folder) => file.startsWith(`${folder}/`));
-    return file.slice(top ? top.length + 1 : 0).split("/").slice(0, -1);
-  }
-
   files(folders: readonly string[], ...endings: string[]): ProjectPath[] {
     const paths = folders.flatMap((folder) =>
       endings.flatMap((ending) =>
-        listFiles(this.root, folder, ending).map((file) => {
-          const parts = file.slice(folder.length + 1, -ending.length).split("/");
+        listFiles(this.root, this.base + folder, ending).map((file) => {
+          const parts = file.slice(this.base.length + folder.length + 1, -ending.length).split("/");
           return { file: posix.normalize(file), folders: parts.slice(0, -1), stem: parts.at(-1)! };
         })
       )
     );
-    return [...new Map(paths.map((path) => [path.file, path])).values()].filter(({ file }) => !this.#isIgnored(file));
+    return [...new Map(paths.map((path) => [path.file, path])).values()]
+      .filter(({ file }) => !this.#isIgnored(file.slice(this.base.length)));
   }
 
-  /** Reports the project-wide settings that Headrace lacks, and returns the names of its packages. */
-  inspect(diagnostics: Diagnostics): string[] {
-    for (const [key, { at, value }] of this.entry.fields) {
-      if (KNOWN_KEYS.has(key) || value === null || (Array.isArray(value) && value.length === 0)) continue;
-      if (key.startsWith("on-run-")) {
-        diagnostics.add(unsupported(`${key} hooks`, at, "run their statements outside Headrace"));
-      } else if (!Object.hasOwn(DEFAULT_FOLDERS, key.replace(/-paths$/, ""))) {
-        diagnostics.addWarning(ignored(`"${key}"`, at));
-      }
+  /** Reports the project-wide settings that Headrace lacks. */
+  inspect(diagnostics: Diagnostics): void {
+    for (const { file } of this.files(this.folders("function"), ".sql", ".py")) {
+      diagnostics.add(unsupported("user-defined functions", { file, line: 1 }, "create them in on-run-start"));
     }
-    for (const { file, stem } of this.files(this.folders("analysis"), ".sql")) {
-      diagnostics.addWarning(ignored(`the analysis ${stem}`, { file, line: 1 }));
+    if (this.base) return;
+    for (const [key, { at, value }] of this.entry.fields) {
+      if (KNOWN_KEYS.has(key) || !truthy(value) || Object.hasOwn(DEFAULT_FOLDERS, key.replace(/-paths$/, ""))) continue;
+      diagnostics.addWarning(ignored(`"${key}"`, at));
+    }
+    for (const [key, { at, value }] of this.entry.get("flags")?.fields ?? []) {
+      const raises = key === "warn_error_options" && value instanceof Map &&
+        truthy(value.get("error") ?? value.get("include"));
+      const namesTests = raises && /LogTestResult|all|\*/.test(str(value.get("error") ?? value.get("include")!));
+      if (namesTests || (key === "warn_error" && truthy(value))) {
+        diagnostics.add(
+          unsupported(`the flag ${key}, which makes tests fail that would warn`, at, "raise those tests' severity"),
+        );
+      }
     }
     for (const folder of ["sql", "checks"]) {
       const isDbts = (file: string): boolean => this.allFolders().some((path) => file.startsWith(`${path}/`));
@@ -122,23 +153,6 @@ export class ProjectFile {
         );
       }
     }
-    const optional = (file: string): YamlNode[] =>
-      existsSync(join(this.root, file))
-        ? [diagnostics.attempt({ file }, () => readYaml(this.root, file)) ?? []].flat()
-        : [];
-    for (const { at } of optional("selectors.yml")) {
-      diagnostics.addWarning(ignored("selectors", at, "select on the command line"));
-    }
-    const packages = ["packages.yml", "dependencies.yml"].flatMap(optional).flatMap((entry) => entry.list("packages"));
-    return packages.map((entry) => {
-      // Only the last part, since a git address may hold a token.
-      const address = str(entry.get("package", "git", "local", "private", "name")?.value ?? "");
-      const name = posix.basename(address, ".git").replaceAll("-", "_");
-      diagnostics.addWarning(
-        ignored(`the package ${name}: its models are not built, and its macros cannot be called`, entry.at),
-      );
-      return name;
-    });
   }
 }
 

@@ -9,9 +9,8 @@ const words = (text: string): Set<string> => new Set(text.split(" "));
 
 /** Configs that Headrace lacks and that could change a table's rows or a test's result. Each is an error. */
 const REFUSED = words(
-  "pre_hook post_hook sql_header incremental_predicates predicates merge_update_columns merge_exclude_columns " +
-    "merge_clauses merge_condition merge_on_using_columns merge_update_condition merge_insert_condition " +
-    "merge_update_set_expressions dbt_valid_to_current partitions kms_key_name",
+  "sql_header merge_clauses merge_condition partitions kms_key_name partition_expiration_days hours_to_expiration " +
+    "grant_access_to plugin",
 );
 /** Configs that Headrace applies, or that have no effect worth a warning. */
 const ACCEPTED = words(
@@ -19,46 +18,61 @@ const ACCEPTED = words(
     "quote_columns event_time unique_key incremental_strategy on_schema_change full_refresh partition_by cluster_by " +
     "column_types delimiter strategy updated_at check_cols target_schema target_database invalidate_hard_deletes " +
     "hard_deletes snapshot_meta_column_names severity where limit error_if warn_if fail_calc freshness " +
-    "loaded_at_field external_location",
+    "loaded_at_field external_location formatter pre_hook post_hook grants contract store_failures store_failures_as " +
+    "incremental_predicates predicates merge_update_columns merge_exclude_columns merge_on_using_columns " +
+    "merge_update_condition merge_insert_condition merge_update_set_expressions merge_returning_columns " +
+    "dbt_valid_to_current begin batch_size lookback concurrent_batches static_analysis",
 );
 const MERGED = words("meta column_types docs persist_docs quoting contract grants labels snapshot_meta_column_names");
 const DICT_VALUED = MERGED.union(words("partition_by freshness pre_hook post_hook"));
 
 const keyOf = (written: string): string => written.replace(/^\+\s*/, "").replace(/-hook$/, "_hook");
 
-/** A node's config. What is set later takes precedence, but tags add up and some dicts merge. */
+/** Where a config can be set, from the weakest to the strongest. The last is the root project's word on a package. */
+const LAYERS = ["folder", "properties", "inline", "test", "root"] as const;
+type Layer = typeof LAYERS[number];
+
+export interface Setting {
+  value: Value;
+  at: SourceLocation;
+}
+
+/** A node's config. A stronger layer takes precedence, but tags and hooks add up, and some dicts merge. */
 export class Settings {
-  readonly #values = new Map<string, { value: Value; at: SourceLocation }>();
+  readonly #values = new Map<string, (Setting & { rank: number })[]>();
 
   constructor(private readonly nodeLocation: SourceLocation) {}
 
-  set(written: string, given: Value, at: SourceLocation): void {
+  set(written: string, value: Value, at: SourceLocation, layer: Layer): void {
     const key = keyOf(written);
-    const earlier = this.get(key);
-    if (key.endsWith("_hook") && !truthy(given)) return;
-    const merges = MERGED.has(key) && earlier instanceof Map && given instanceof Map;
-    const value = key === "tags"
-      ? [...this.names(key), given ?? []].flat()
-      : merges
-      ? new Map([...earlier, ...given])
-      : given;
-    // Hooks add up too. Each is stored under its own key, so that each gets its own error.
-    this.#values.set(key.endsWith("_hook") ? `${key} ${at.file}:${at.line}` : key, { value, at });
+    const all = [...this.#values.get(key) ?? [], { value, at, rank: LAYERS.indexOf(layer) }];
+    this.#values.set(key, all.sort((a, b) => a.rank - b.rank));
   }
 
   /** Sets fields of a YAML file. Hooks stay unrendered, since they may use what only a model has. */
-  setFields(fields: Iterable<[string, YamlNode]> | undefined, globals: Globals): void {
+  setFields(fields: Iterable<[string, YamlNode]> | undefined, globals: Globals, layer: Layer): void {
     for (const [key, entry] of fields ?? []) {
-      this.set(key, REFUSED.has(keyOf(key)) ? entry.value : entry.rendered(globals), entry.at);
+      const staysRaw = REFUSED.has(keyOf(key)) || keyOf(key).endsWith("_hook");
+      this.set(key, staysRaw ? entry.value : entry.rendered(globals), entry.at, layer);
     }
   }
 
+  /** Each item that any layer gives to a config that adds up. */
+  items(key: string): Setting[] {
+    return (this.#values.get(key) ?? []).flatMap(({ value, at }) =>
+      [value].flat().filter(truthy).map((value) => ({ value, at }))
+    );
+  }
+
   get(key: string): Value | undefined {
-    return this.#values.get(key)?.value ?? undefined;
+    if (key === "tags") return [...new Set(this.items(key).map(({ value }) => value))];
+    if (key.endsWith("_hook")) return this.items(key).map(({ value }) => value);
+    const values = (this.#values.get(key) ?? []).map(({ value }) => value);
+    return values.reduce((earlier, later) => MERGED.has(key) ? merged(key, earlier, later) : later, null) ?? undefined;
   }
 
   at(key: string): SourceLocation {
-    return this.#values.get(key)?.at ?? this.nodeLocation;
+    return this.#values.get(key)?.at(-1)?.at ?? this.nodeLocation;
   }
 
   text(key: string): string | undefined {
@@ -90,43 +104,47 @@ export class Settings {
     return (this.choice(key, ["true", "false"]) ?? String(otherwise)) === "true";
   }
 
+  /** Those that are set, with the keys that dbt stores. */
   toDict(): Dict {
-    return new Map(
-      [["tags", []], ["meta", new Map()], ...[...this.#values].map(([key, { value }]) => [key, value])] as [
-        Value,
-        Value,
-      ][],
-    );
+    return new Map(this.#values.keys().map((key) => [key.replace("_hook", "-hook"), this.get(key) ?? null]));
   }
 
-  inspect(diagnostics: Diagnostics): void {
-    for (const [stored, { value, at }] of this.#values) {
-      const [key] = stored.split(" ");
-      const isUnset = !truthy(key === "contract" && value instanceof Map ? value.get("enforced") : value);
-      if (isUnset || ACCEPTED.has(key)) continue;
-      if (REFUSED.has(key)) diagnostics.add(unsupported(`the config ${key}`, at));
-      else diagnostics.addWarning(ignored(`the config ${key}`, at));
+  /** Unknown configs have no effect in dbt either, so they are worth a warning only in the project's own files. */
+  inspect(diagnostics: Diagnostics, warns: boolean): void {
+    for (const key of this.#values.keys()) {
+      if (ACCEPTED.has(key) || !truthy(this.get(key))) continue;
+      if (REFUSED.has(key)) diagnostics.add(unsupported(`the config ${key}`, this.at(key)));
+      else if (warns) diagnostics.addWarning(ignored(`the config ${key}`, this.at(key)));
     }
   }
 }
 
-/** The configs that `dbt_project.yml` gives by folder. */
+function merged(key: string, earlier: Value, later: Value): Value {
+  if (!(later instanceof Map)) return later ?? earlier;
+  const all: Dict = new Map(earlier instanceof Map ? earlier : []);
+  for (const [name, value] of later) {
+    // A grant that starts with + adds grantees to those of the layers below.
+    const added = key === "grants" && /^\+(.*)/.exec(str(name))?.[1];
+    all.set(added || name, added ? [all.get(added) ?? [], value].flat() : value);
+  }
+  return all;
+}
+
+/** The configs that one `dbt_project.yml` gives by folder. */
 export class FolderSettings {
   readonly #reached = new Set<YamlNode>();
 
   constructor(private readonly project: YamlNode, private readonly globals: Globals) {}
 
-  /** `fqn` is the project's name, the folders, and the node's name. */
-  settingsOf(section: string, fqn: readonly string[], at: SourceLocation): Settings {
-    const settings = new Settings(at);
+  /** `fqn` is the package's name, the folders, and the node's name. */
+  apply(settings: Settings, section: string, fqn: readonly string[], layer: Layer): void {
     let level = section === "tests" ? this.project.get("data_tests", "tests") : this.project.get(section);
     for (let depth = 0; level; level = level.fields.get(fqn[depth++])) {
       this.#reached.add(level);
       const next = level.fields.get(fqn[depth]);
       const configs = [...level.fields].filter((field) => isConfig(field) && !(field[1] === next && next.fields.size));
-      settings.setFields(configs, this.globals);
+      settings.setFields(configs, this.globals, layer);
     }
-    return settings;
   }
 
   /** Warns of the folders that matched nothing, which are most often misspelt. */

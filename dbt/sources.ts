@@ -1,104 +1,199 @@
 import { UsageError } from "../engine/base/errors.ts";
 import type { AssetDraft } from "../engine/graph/asset.ts";
 import { type FreshnessPolicy, freshnessSchema } from "../engine/graph/schedule_options.ts";
+import { braceFormat, percentFormat } from "../engine/project/template/jinja2/formats.ts";
+import { type Dict, fail, own, str, type Value } from "../engine/project/template/values.ts";
+import { SqlTemplate } from "../engine/sql/template.ts";
 import type { DbtContext } from "./context.ts";
 import { newNode } from "./discover.ts";
-import { own, str, type Value } from "../engine/project/template/values.ts";
-import { assetName, describedOptions, isEphemeral, type Node } from "./node.ts";
+import { timePartitioning } from "./models/layout.ts";
+import { checksumOf } from "./models/untracked_inputs.ts";
+import { assetName, describedOptions, type Node } from "./node.ts";
 import { inspectKeys, type PropertiesItem } from "./properties.ts";
 import { Settings } from "./settings.ts";
-import type { YamlNode } from "./yaml.ts";
 import { ignored, unsupported } from "./unsupported.ts";
+import { dict } from "./values/object.ts";
+import { ALL_PARTS, withPolicy } from "./values/relation.ts";
+import { YamlNode } from "./yaml.ts";
 
 /** Configs that may also stand directly under a source or a table. */
 const BARE_CONFIGS = ["freshness", "loaded_at_field", "loaded_at_query", "tags", "meta"];
+const SOURCE_KEYS = [...BARE_CONFIGS, "tables", "database", "schema", "project", "dataset", "loader", "overrides"];
 const PERIODS: Record<string, string> = { minute: "m", hour: "h", day: "d" };
+/** Holds a view for each source that is files. */
+const FILES_SCHEMA = "_headrace_sources";
 
 /** Finds the source tables. A table that the project itself writes resolves to the asset that writes it. */
-export function discoverSources(dbt: DbtContext, items: Iterable<PropertiesItem>): Node[] {
-  const { target, diagnostics } = dbt;
-  const keyOf = ({ relation }: Node): string => target.keyOf(relation);
-  const writers = new Map([...dbt.nodes.values()].filter((node) => !isEphemeral(node)).map((n) => [keyOf(n), n.asset]));
-  const taken = new Set([...dbt.nodes.values()].map(({ asset }) => asset));
-  for (const item of items) {
-    diagnostics.attempt(item.entry.at, () => {
-      inspectKeys(dbt, item.entry, [...BARE_CONFIGS, "tables", "database", "schema", "project", "dataset", "loader"]);
+export function discoverSources(dbt: DbtContext, items: readonly PropertiesItem[]): Node[] {
+  const { nodes, diagnostics } = dbt;
+  const taken = new Set(nodes.all.map(({ asset }) => asset));
+  const sources: Node[] = [];
+  for (const declared of items.filter(({ entry }) => !entry.get("overrides"))) {
+    diagnostics.attempt(declared.entry.at, () => {
+      inspectKeys(dbt, declared, SOURCE_KEYS);
+      const item = overridden(declared, items);
       for (const table of item.entry.list("tables")) {
         const node = sourceNode(dbt, item, table);
-        const key = `${item.name}.${node.name}`;
-        if (dbt.sources.has(key)) throw new UsageError(`the source ${key} is declared twice`, { at: table.at });
         if (!node.settings.flag("enabled", true)) {
-          dbt.disabled.add(key);
+          nodes.addDisabled(node);
           continue;
         }
-        let name = assetName(key);
-        while (taken.has(name)) name = `source_${name}`;
-        taken.add(name);
-        dbt.sources.set(key, { ...node, asset: writers.get(keyOf(node)) ?? name });
+        const key = `${item.name}.${node.name}`;
+        node.asset = assetName(key);
+        while (taken.has(node.asset)) node.asset = `source_${node.asset}`;
+        taken.add(node.asset);
+        if (node.external) {
+          node.relation = { database: dbt.target.database, schema: FILES_SCHEMA, identifier: node.asset };
+        }
+        node.asset = nodes.at(node.relation)?.asset ?? node.asset;
+        if (nodes.add(node)) throw new UsageError(`the source ${key} is declared twice`, { at: table.at });
+        sources.push(node);
       }
     });
   }
-  return [...dbt.sources.values()];
+  return sources;
 }
 
-function sourceNode(dbt: DbtContext, { entry: source, name, folders }: PropertiesItem, table: YamlNode): Node {
-  const { globals } = dbt;
-  const node = newNode(dbt, "source", [...folders, name, table.requiredText("name", globals)], table.at);
+/** A package's source, with what another project says of it under `overrides`. */
+function overridden(item: PropertiesItem, items: readonly PropertiesItem[]): PropertiesItem {
+  const { entry } =
+    items.find((other) =>
+      other.name === item.name && other.entry.get("overrides")?.value === item.owner.project.name
+    ) ?? {};
+  if (!entry) return item;
+  const tables = item.entry.list("tables").map((table) =>
+    table.with(
+      entry.list("tables").find((other) => other.get("name")?.value === table.get("name")?.value)?.fields ?? [],
+    )
+  );
+  return { ...item, entry: item.entry.with([...entry.fields, ["tables", YamlNode.listing(tables, entry.at)]]) };
+}
+
+function sourceNode(dbt: DbtContext, { entry: source, name, folders, owner }: PropertiesItem, table: YamlNode): Node {
+  const { globals } = owner;
+  const node = newNode(dbt, owner, "source", [...folders, name, table.requiredText("name", globals)], table.at);
   const { settings } = node;
   for (const { fields } of [source, table]) {
     const wider = settings.get("freshness");
-    settings.setFields([...fields].filter(([key]) => BARE_CONFIGS.includes(key)), globals);
-    settings.setFields(fields.get("config")?.fields, globals);
+    settings.setFields([...fields].filter(([key]) => BARE_CONFIGS.includes(key)), globals, "properties");
+    settings.setFields(fields.get("config")?.fields, globals, "properties");
     const narrower = settings.get("freshness");
     if (wider instanceof Map && narrower instanceof Map) {
-      settings.set("freshness", new Map([...wider, ...narrower]), settings.at("freshness"));
+      settings.set("freshness", new Map([...wider, ...narrower]), settings.at("freshness"), "properties");
     }
   }
-  inspectKeys(dbt, table, [...BARE_CONFIGS, "identifier"]);
-  const relation = {
+  inspectKeys(dbt, { entry: table, owner }, [...BARE_CONFIGS, "identifier", "external"]);
+  node.id = `source.${owner.project.name}.${name}.${node.name}`;
+  node.properties = { entry: table, globals };
+  node.quoting = [source, table].reduce(
+    (policy, one) => withPolicy(policy, one.get("quoting")?.rendered(globals)),
+    ALL_PARTS,
+  );
+  node.relation = {
     database: source.text("database", globals) ?? source.text("project", globals) ?? dbt.target.database,
     schema: source.text("schema", globals) ?? source.text("dataset", globals) ?? name,
     identifier: table.text("identifier", globals) ?? node.name,
   };
-  return { ...node, properties: table, relation };
+  const limit = (key: string): Value =>
+    new Map([...dict({ count: null, period: null }), ...settings.dict("freshness").get(key) as Dict ?? []]);
+  const isOff = settings.get("freshness") === undefined && settings.toDict().has("freshness");
+  node.details = {
+    ...node.relation,
+    source_name: name,
+    source_description: source.text("description", globals) ?? "",
+    source_meta: source.get("meta")?.value ?? new Map(),
+    loader: source.text("loader", globals) ?? "",
+    loaded_at_field: settings.get("loaded_at_field") ?? null,
+    freshness: isOff ? null : dict({
+      warn_after: limit("warn_after"),
+      error_after: limit("error_after"),
+      filter: settings.dict("freshness").get("filter"),
+    }),
+    external: table.get("external")?.rendered(globals) ?? null,
+  };
+  node.external = dbt.target.adapter.readsFiles ? externalLocation(node) : undefined;
+  return node;
+}
+
+/** The SQL that reads a source's files, with the fields in its `external_location` filled in. */
+function externalLocation({ name, relation, settings }: Node): string | undefined {
+  const fields = new Map([...dict({ name, ...relation }), ...settings.dict("meta"), ...settings.toDict()]) as Map<
+    string,
+    Value
+  >;
+  if (!fields.has("external_location")) return undefined;
+  const [written, formatter] = [str(fields.get("external_location")!), fields.get("formatter") ?? "newstyle"];
+  const location = formatter === "newstyle"
+    ? braceFormat(written, [], fields)
+    : formatter === "oldstyle"
+    ? percentFormat(written, fields)
+    : written.replace(/\$(?:\$|(\w+)|\{(\w+)\})/g, (_, bare, braced) =>
+      bare ?? braced ? str(fields.get(bare ?? braced) ?? fail(`${bare ?? braced} is not set`)) : "$");
+  return location.includes("(") || location.startsWith("'") ? location : `'${location.replaceAll("'", "''")}'`;
 }
 
 /** A node for an asset of `assets/`, so that `ref()` finds it by name and `source()` by its table. */
-export function declaredNode({ target, project }: DbtContext, { options, place, producer }: AssetDraft): Node {
+export function declaredNode({ target, project, quoting }: DbtContext, { options, place, producer }: AssetDraft): Node {
   const { name } = options;
   const table = producer.kind === "source" ? producer.table : { schema: options.schema, name: options.alias ?? name };
-  const relation = target.relationOf(table);
   return {
     kind: "model",
     name,
+    id: `model.${project.name}.${name}`,
+    package: project,
     fqn: [project.name, name],
     at: place,
     settings: new Settings(place),
-    relation,
+    relation: target.relationOf(table),
+    quoting,
     asset: name,
+    references: [],
+    macros: new Set(),
   };
 }
 
-/** A source table gets an asset only if it is read, tested or has a freshness policy. Otherwise it need not exist. */
+/** How the project uses a source table: its SQL reads it, it only names it, or neither. */
+export type SourceUse = "read" | "named" | undefined;
+
+/** A source table gets an asset only if it is used or has a freshness policy. Unless it is read, it need not exist. */
 export function sourceDraft(
   dbt: DbtContext,
   node: Node,
-  isRead: boolean,
+  use: SourceUse,
   drafts: readonly AssetDraft[],
 ): AssetDraft | undefined {
   const { settings, at } = node;
   const freshness = freshnessOf(dbt, settings);
-  if (!isRead && !freshness) return undefined;
-  settings.inspect(dbt.diagnostics);
-  if (settings.get("external_location") ?? settings.dict("meta").get("external_location")) {
-    throw unsupported("external_location", at, "load the files with files() in assets/, into this source's table");
-  }
+  if (!use && !freshness) return undefined;
+  settings.inspect(dbt.diagnostics, !node.package.base && !node.external);
+  if (settings.dict("meta").has("plugin")) throw unsupported("plugins", at);
   if (node.relation.identifier.endsWith("*")) throw unsupported("wildcard tables", at, "read them through a view");
   const writer = drafts.find(({ options }) => options.name === node.asset);
-  if (writer) return void (writer.options.freshness ??= freshness);
-  const table = dbt.target.tableOf(node.relation, at);
-  const options = { ...describedOptions(node, dbt.globals), freshness };
-  return { options, place: at, producer: { kind: "source", table }, deps: [], code: table };
+  if (writer) {
+    writer.options.partitionBy ??= timePartitioning(dbt, node);
+    return void (writer.options.freshness ??= freshness);
+  }
+  const options = { ...describedOptions(node), freshness, partitionBy: timePartitioning(dbt, node) };
+  if (node.external) return filesDraft(dbt, node, options);
+  const { database, schema, identifier: name } = node.relation;
+  const table = use === "read" || dbt.target.isOwn(database)
+    ? dbt.target.tableOf(node.relation, at)
+    : { schema: `${database}.${schema}`, name };
+  return { options, place: at, producer: { kind: "source", table, optional: use !== "read" }, deps: [], code: table };
+}
+
+/** A view over the files. Their checksum is its version, so it is hashed again, and its readers built, when they change. */
+function filesDraft(dbt: DbtContext, { external, at }: Node, options: AssetDraft["options"]): AssetDraft {
+  const query = `select * from ${external}`;
+  const producer = { kind: "sql", sql: new SqlTemplate(query, [], dbt.dialect), view: true } as const;
+  return {
+    options: { ...options, schema: FILES_SCHEMA },
+    place: at,
+    producer,
+    deps: [],
+    code: query,
+    template: { render: async (warehouse) => ({ producer, code: [query, await checksumOf(dbt, warehouse, query)] }) },
+  };
 }
 
 function freshnessOf({ diagnostics }: DbtContext, settings: Settings): FreshnessPolicy | undefined {

@@ -4,7 +4,7 @@ import type { Target } from "../engine/warehouse/target.ts";
 import type { TableName } from "../engine/warehouse/warehouse.ts";
 import type { Adapter } from "./adapters/adapter.ts";
 import { adapterFor } from "./adapters/mod.ts";
-import type { Relation } from "./node.ts";
+import type { TablePath } from "./node.ts";
 import { unsupported } from "./unsupported.ts";
 
 /** The warehouse as the dbt project sees it. */
@@ -40,19 +40,25 @@ export class DbtTarget {
     };
   }
 
-  tableOf({ database, schema, identifier: name }: Relation, at: SourceLocation): TableName {
-    if (database === this.database) return { schema: schema === this.#defaultSchema ? undefined : schema, name };
+  tableOf({ database, schema, identifier: name }: TablePath, at?: SourceLocation): TableName {
+    if (this.isOwn(database)) return { schema: schema === this.#defaultSchema ? undefined : schema, name };
     if (this.adapter.crossesDatabases) return { schema: `${database}.${schema}`, name };
     throw unsupported(`a second database, "${database}"`, at, `the target's is "${this.database}"`);
   }
 
-  relationOf({ schema = this.#defaultSchema, name: identifier }: TableName): Relation {
+  isOwn(database: string): boolean {
+    return this.adapter.caseSensitiveTables
+      ? database === this.database
+      : database.toLowerCase() === this.database.toLowerCase();
+  }
+
+  relationOf({ schema = this.#defaultSchema, name: identifier }: TableName): TablePath {
     const dot = schema.lastIndexOf(".");
     return { database: dot < 0 ? this.database : schema.slice(0, dot), schema: schema.slice(dot + 1), identifier };
   }
 
   /** A key that is equal for two spellings of the same table. */
-  keyOf({ database, schema, identifier }: Relation): string {
+  keyOf({ database, schema, identifier }: TablePath): string {
     const key = `${database}.${schema}.${identifier}`;
     return this.adapter.caseSensitiveTables ? key : key.toLowerCase();
   }

@@ -2,6 +2,7 @@ import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument 
 import { type SourceLocation, UsageError } from "../engine/base/errors.ts";
 import { readSource } from "../engine/project/modules.ts";
 import type { Globals } from "../engine/project/template/scope.ts";
+import { plainScalar } from "./yaml_scalars.ts";
 import { evaluate } from "./jinja.ts";
 import { str, type Value } from "../engine/project/template/values.ts";
 
@@ -26,6 +27,16 @@ export class YamlNode {
     throw new UsageError(`"${key}" is not a list`, { at: entry.at, fix: 'start each of its items with "- "' });
   }
 
+  /** The same mapping with these fields in place of its own. */
+  with(fields: Iterable<[string, YamlNode]>): YamlNode {
+    const all = new Map([...this.fields, ...fields]);
+    return new YamlNode(new Map([...all].map(([key, { value }]) => [key, value])), this.at, all);
+  }
+
+  static listing(items: readonly YamlNode[], at: SourceLocation): YamlNode {
+    return new YamlNode(items.map(({ value }) => value), at, undefined, items);
+  }
+
   rendered(globals: Globals): Value {
     return evaluate(this.value, globals, this.at);
   }
@@ -42,14 +53,16 @@ export class YamlNode {
   }
 }
 
-// dbt reads YAML 1.1, in which these are booleans too.
-const OLD_BOOLEAN = /^(?:([Yy]es|YES|[Oo]n|ON)|[Nn]o|NO|[Oo]ff|OFF)$/;
 const MOST_ALIASES = 100_000;
 
 /** Errors quote nothing of the file, since it may hold secrets. */
 export function readYaml(folder: string, name: string, file = name): YamlNode {
+  return parseYaml(readSource(folder, name), file);
+}
+
+export function parseYaml(text: string, file: string): YamlNode {
   const lineCounter = new LineCounter();
-  const document = parseDocument(readSource(folder, name), { lineCounter, intAsBigInt: true, uniqueKeys: false });
+  const document = parseDocument(text, { lineCounter, schema: "failsafe", uniqueKeys: false });
   const locationAt = (offset = 0): SourceLocation => ({ file, line: lineCounter.linePos(offset).line || 1 });
   const invalid = (reason: string, offset?: number): UsageError =>
     new UsageError(`the YAML is not valid: ${reason}`, {
@@ -70,7 +83,7 @@ export function readYaml(folder: string, name: string, file = name): YamlNode {
       convert(child, locationAt((written as Node | null)?.range?.[0]), [...within, node]);
     if (isSeq(node)) {
       const items = node.items.map((item) => inner(item, item));
-      return new YamlNode(items.map(({ value }) => value), at, undefined, items);
+      return YamlNode.listing(items, at);
     }
     if (isMap(node)) {
       const pairs = node.items.map(({ key, value }) => [inner(key, key).value, inner(value, key)] as const);
@@ -81,8 +94,8 @@ export function readYaml(folder: string, name: string, file = name): YamlNode {
       return new YamlNode(new Map(all.map(([key, { value }]) => [key, value])), at, fields);
     }
     if (!isScalar(node)) return new YamlNode(null, at);
-    const flag = node.type === "PLAIN" && OLD_BOOLEAN.exec(String(node.value));
-    return new YamlNode(flag ? Boolean(flag[1]) : node.value as Value, at);
+    const written = String(node.value ?? "");
+    return new YamlNode(node.type === "PLAIN" && !node.tag?.endsWith(":str") ? plainScalar(written) : written, at);
   }
   return convert(document.contents, locationAt(), []);
 }

@@ -1,3 +1,4 @@
+import { isUnrendered } from "../../engine/graph/asset.ts";
 import { unprovedTexts } from "../../engine/analysis/report.ts";
 import type { Command } from "commander";
 import { describeError, ProjectError } from "../../engine/base/errors.ts";
@@ -27,6 +28,10 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
   const orphans = findOrphans(snapshot);
   const warnings = [...project.warnings, ...found.warnings].map(describeError);
   for (const warning of warnings) note(`${paint("yellow", "warning:")} ${warning}`);
+  // A model that cannot be rendered is a fault of the project too, although the others can be built.
+  if (planned.some(({ name, state }) => state === "failed" && isUnrendered(project.assets.get(name)!))) {
+    Deno.exitCode = 2;
+  }
   if (flags.json) {
     return printJson({
       assets: planned.map((one) => ({ ...one, bytes: bytes.get(one.name) ?? null })),

@@ -29,6 +29,31 @@ export interface AdapterSql {
   escapedQuote: string;
   except: string;
   intersect: string;
+  currentTimestampInUtc: string;
+  date(year: string, month: string, day: string): string;
+  /** `order` is an ORDER BY clause or empty, and `limit` a number or empty. */
+  listAgg(value: string, delimiter: string, order: string, limit: string): string;
+  arrayAppend(array: string, item: string): string;
+  /** A query for the whole numbers from 1 to `last`, as `generated_number`. */
+  series(last: string): string;
+  /** A query for the `table_name` and the `table_type` of all in a schema. The arguments are plain names. */
+  tablesIn(database: string, schema: string): string;
+  /** A query for each `schema_name` of a database. */
+  schemasIn(database: string): string;
+}
+
+/** How dbt's `Column` tells types apart. */
+export interface ColumnTypes extends Record<"string" | "integer" | "float" | "numeric", RegExp> {
+  /** What `translate_type` changes, by the type in capitals. */
+  labels: Record<string, string>;
+  sizedString(size: string): string;
+}
+
+/** The SQL for a table's grants. */
+export interface Grants {
+  /** A query for the `privilege_type` and the `grantee` of those that a table has. */
+  current(table: { database: string; schema: string; identifier: string }, location: string): string;
+  change(verb: "grant" | "revoke", privilege: string, kind: string, table: string, grantees: string[]): string;
 }
 
 /** How dbt behaves on one kind of warehouse. No field is optional, so that a new adapter has to answer each. */
@@ -46,7 +71,18 @@ export interface Adapter {
   defaultIncrementalStrategy: "merge" | "delete+insert";
   /** Seeds are parsed in local staging. These are the `column_types` that have another name there. */
   seedTypes: Record<string, string>;
-  /** Whether dbt loads the word "null" in a seed's text column as text rather than as NULL. */
-  seedsKeepNullAsText: boolean;
+  /** Whether dbt has DuckDB read a seed's file, which then guesses its quotes and its format of dates. */
+  sniffsSeeds: boolean;
+  /** Whether SQL can read files, as a source's `external_location` needs. */
+  readsFiles: boolean;
+  /** Whether a query costs money, so that none is run only to learn if a model is stale. */
+  billsQueries: boolean;
+  /** Whether a node's hooks run in one transaction. */
+  hasTransactions: boolean;
+  /** The constraints of a contract that the warehouse enforces. */
+  enforcedConstraints: readonly string[];
+  /** Undefined where the warehouse has no grants. */
+  grants: Grants | undefined;
+  columnTypes: ColumnTypes;
   sql: AdapterSql;
 }

@@ -56,7 +56,30 @@ export const bigqueryAdapter: Adapter = {
     timestamp: "timestamptz",
     bytes: "blob",
   },
-  seedsKeepNullAsText: false,
+  sniffsSeeds: false,
+  readsFiles: false,
+  billsQueries: true,
+  hasTransactions: false,
+  enforcedConstraints: ["not_null"],
+  grants: {
+    current: ({ database, schema, identifier }, location) =>
+      `select privilege_type, grantee from \`${database}\`.\`region-${location}\`.INFORMATION_SCHEMA.OBJECT_PRIVILEGES ` +
+      `where object_schema = ${JSON.stringify(schema)} and object_name = ${
+        JSON.stringify(identifier)
+      } and not ends_with(grantee, concat(':', session_user()))`,
+    change: (verb, privilege, kind, table, grantees) =>
+      `${verb} \`${privilege}\` on ${kind} ${table} ${verb === "grant" ? "to" : "from"} ${
+        grantees.map((one) => JSON.stringify(one)).join(", ")
+      }`,
+  },
+  columnTypes: {
+    string: /^string$/i,
+    integer: /^(int64|integer)$/i,
+    float: /^float(64)?$/i,
+    numeric: /^(big)?numeric$/i,
+    labels: { TEXT: "STRING", FLOAT: "FLOAT64", INTEGER: "INT64" },
+    sizedString: () => "string",
+  },
   sql: {
     types: {
       string: "string",
@@ -79,5 +102,14 @@ export const bigqueryAdapter: Adapter = {
     escapedQuote: "\\'",
     except: "except distinct",
     intersect: "intersect distinct",
+    currentTimestampInUtc: "current_timestamp()",
+    date: (year, month, day) => `date(${year}, ${month}, ${day})`,
+    listAgg: (value, delimiter, order, limit) =>
+      `string_agg(${value}, ${delimiter} ${order}${limit && ` limit ${limit}`})`,
+    arrayAppend: (array, item) => `array_concat(${array}, [${item}])`,
+    series: (last) => `select generated_number from unnest(generate_array(1, ${last})) as generated_number`,
+    tablesIn: (database, schema) =>
+      `select table_name, table_type from \`${database}\`.\`${schema}\`.INFORMATION_SCHEMA.TABLES`,
+    schemasIn: (database) => `select schema_name from \`${database}\`.INFORMATION_SCHEMA.SCHEMATA`,
   },
 };

@@ -41,6 +41,9 @@ function dateDiff(from: string, to: string, part: string): string {
     `cast(${start} > ${end} and dayofweek(${start}) = dayofweek(${end}) as integer))`;
 }
 
+const same = (column: string, name: string): string =>
+  `lower(${column}) = '${name.toLowerCase().replaceAll("'", "''")}'`;
+
 export const duckdbAdapter: Adapter = {
   connection,
   databaseAt: (location) => location === ":memory:" ? "memory" : parse(location).name,
@@ -50,28 +53,55 @@ export const duckdbAdapter: Adapter = {
   appliesTableLayout: false,
   defaultIncrementalStrategy: "delete+insert",
   seedTypes: {},
-  seedsKeepNullAsText: true,
+  sniffsSeeds: true,
+  readsFiles: true,
+  billsQueries: false,
+  hasTransactions: true,
+  enforcedConstraints: ["not_null", "unique", "primary_key", "foreign_key", "check"],
+  grants: undefined,
+  columnTypes: {
+    string: /^(text|varchar|character( varying)?)$/i,
+    integer: /^(u?(tiny|small|big)int|u?integer|hugeint|int[1248]?|short|signed|long)$/i,
+    float: /^(real|float[48]?|double)$/i,
+    numeric: /^(numeric|decimal)$/i,
+    labels: { STRING: "TEXT" },
+    sizedString: (size) => `character varying(${size})`,
+  },
   sql: {
     types: {
       string: "TEXT",
-      int: "INT",
+      int: "integer",
       bigint: "bigint",
-      float: "FLOAT",
+      float: "float",
       numeric: "numeric(28,6)",
       boolean: "boolean",
       timestamp: "timestamp",
     },
     currentTimestamp: "now()",
     snapshotTime: "cast(now() as timestamp)",
-    dateAdd: (part, count, from) => `(${from} + cast(${count} as bigint) * interval 1 ${part})`,
+    dateAdd: (part, count, from) => `(${from} + cast(${count} as bigint) * interval 1 ${part.toLowerCase()})`,
     dateDiff,
     dateTrunc: (part, date) => `date_trunc('${part}', ${date})`,
-    safeCast: (value, type) => `cast(${value} as ${type})`,
+    safeCast: (value, type) => `try_cast(${value} as ${type})`,
     md5: (text) => `md5(${text})`,
     splitPart: (text, delimiter, position) => `split(${text}, ${delimiter})[${position}]`,
     boolOr: (value) => `bool_or(${value})`,
     escapedQuote: "''",
     except: "except",
     intersect: "intersect",
+    currentTimestampInUtc: "cast(now() at time zone 'utc' as timestamp)",
+    date: (year, month, day) => `make_date(${year}, ${month}, ${day})`,
+    listAgg: (value, delimiter, order, limit) =>
+      limit
+        ? `list_aggr(array_agg(${value} ${order})[1:${limit}], 'string_agg', ${delimiter})`
+        : `string_agg(${value}, ${delimiter} ${order})`,
+    arrayAppend: (array, item) => `list_append(${array}, ${item})`,
+    series: (last) => `select generated_number from generate_series(1, ${last}) as numbers(generated_number)`,
+    tablesIn: (database, schema) =>
+      `select table_name, table_type from information_schema.tables where ${same("table_catalog", database)} and ${
+        same("table_schema", schema)
+      }`,
+    schemasIn: (database) =>
+      `select schema_name from information_schema.schemata where ${same("catalog_name", database)}`,
   },
 };

@@ -22,6 +22,11 @@ export interface SqlProducer {
   incrementalSql?: SqlTemplate;
   /** Runs just before each build, and may refuse it. What it gives takes the place of `incrementalSql`. */
   beforeBuild?(warehouse: TemplateWarehouse): Promise<SqlTemplate | undefined>;
+  /**
+   * For a model that is defined one partition at a time: its query is run for each, over only the parents' rows that
+   * this one reads. This gives the part of that query's rows that lies between two instants.
+   */
+  eachPartition?(sql: string, span: { start: number; end: number }): string;
   /** For a merging model: see `matches` of the merge `WriteMode`. */
   matches?(sameKey: string, incoming: string): string;
   /** For a merging model: several rows may share a key, and together they replace that key's published rows. */
@@ -68,6 +73,8 @@ export type Producer =
     retention?: number;
     /** A shard with this text before its date stands in for that day's shard until it arrives. */
     provisionalShards?: string;
+    /** A table that does not exist counts as one with no rows, since templates may test for it. */
+    optional?: boolean;
   };
 
 /** What rendering a model decides. */

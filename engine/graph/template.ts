@@ -17,6 +17,8 @@ export interface TemplateWarehouse {
   readonly run: { id: string; startedAt: number; fullRefresh: boolean };
   /** False in a plan, in `check` and in a shadow build. */
   readonly mayWrite: boolean;
+  /** True in a check of rows that are not published yet. */
+  readonly isChecking: boolean;
   /** Undefined while the asset has no table. */
   tableOf(asset: string): AssetTable | undefined;
   /** Undefined when there is no such table. */

@@ -17,6 +17,8 @@ export interface CompileContext {
   /** The file that exports it, which differs from `place` when a helper function makes the definition. */
   exportedBy?: string;
   vars: Readonly<Record<string, Json>>;
+  /** The vars that the configuration or the command line sets. */
+  givenVars?: readonly string[];
   environment: Environment;
   target: Target;
   /** Names a file on which the definition depends, so that a change to it reloads the project. */

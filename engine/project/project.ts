@@ -15,6 +15,7 @@ import { invert } from "../graph/traversal.ts";
 import { link } from "./link.ts";
 import { importModule, listFiles, locationInProject } from "./modules.ts";
 import { twinTargetsWarning } from "./twin_targets.ts";
+import type { MacroPackages } from "./rendering.ts";
 import { inspectGraph } from "./rules.ts";
 import { type Drafts, readSqlFiles } from "./sql_files.ts";
 
@@ -89,6 +90,8 @@ export interface LoadOptions extends ProjectOptions {
   defaultTarget: TargetDefinition;
   memoryTarget: TargetDefinition;
   findForeign?(root: string, environment: Environment): Promise<ForeignProject | undefined>;
+  /** For a project that is not another tool's, but uses its packages. */
+  findPackages?(root: string, environment: Environment): Promise<MacroPackages | undefined>;
 }
 
 /** Reads a project by convention. Throws a `ProjectError` with all of its errors. */
@@ -113,11 +116,15 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     target = options.defaultTarget.bind({ root, resolve: environment.resolve, memoryTarget: options.memoryTarget });
   }
   const watched = new Set(foreign?.folders);
-  const context = { root, vars, environment, target, watch: (file: string) => void watched.add(file) };
+  const givenVars = Object.keys({ ...config.vars, ...options.vars });
+  const context = { root, vars, givenVars, environment, target, watch: (file: string) => void watched.add(file) };
   const declared = await readDefinitions(context, options.definitions ?? [], diagnostics);
+  const packages = foreign
+    ? undefined
+    : (await options.findPackages?.(root, environment))?.(context, targetName, diagnostics);
   const { assets: drafts, checks, ...extensions } = foreign
     ? foreign.read(context, targetName, diagnostics, declared)
-    : await readSqlFiles(context, diagnostics);
+    : { ...await readSqlFiles(context, diagnostics, packages), runMacro: packages?.runMacro };
   const assets = link({ assets: [...declared, ...drafts], checks }, diagnostics);
   inspectGraph(assets, target.schema, diagnostics);
   diagnostics.throwIfAny();

@@ -2,6 +2,25 @@ import type { SourceLocation } from "../base/errors.ts";
 import { refMarker } from "../sql/markers.ts";
 import { lineAt } from "../sql/tokens.ts";
 import type { Dependency } from "../graph/asset.ts";
+import type { TemplateWarehouse } from "../graph/template.ts";
+import type { CompileContext } from "./definition.ts";
+import type { Diagnostics } from "./diagnostics.ts";
+import type { Ask } from "./template/questions.ts";
+import type { Value } from "./template/values.ts";
+
+/** Installed dbt packages, whose macros native templates call as `package.macro()`. */
+export interface Packages {
+  names: string[];
+  /** One package as one rendering sees it. Without `ask`, its macros do not ask the warehouse, and give placeholders. */
+  namespace(name: string, rendering: { ask?: Ask; assetAt(refIndex: number): string; at: SourceLocation }): Value;
+  runMacro(name: string, args: string, warehouse: TemplateWarehouse): Promise<void>;
+}
+
+export type MacroPackages = (
+  context: Omit<CompileContext, "place">,
+  targetName: string,
+  diagnostics: Diagnostics,
+) => Packages;
 
 /** A SQL file after its Jinja has been rendered. */
 export interface Rendering {

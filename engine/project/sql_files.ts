@@ -10,7 +10,10 @@ import { type CompileContext, withColumnDescriptions } from "./definition.ts";
 import type { Diagnostics } from "./diagnostics.ts";
 import { listFiles, readSource } from "./modules.ts";
 import { assetNameSchema, computedOptions } from "../graph/options.ts";
-import { type Rendering, renderPlainRefs, snakeCase } from "./rendering.ts";
+import { type Ask, renderAsking, renderOffline } from "./template/questions.ts";
+import { refMarker } from "../sql/markers.ts";
+import type { TemplateWarehouse } from "../graph/template.ts";
+import { type Packages, type Rendering, renderPlainRefs, snakeCase } from "./rendering.ts";
 import type { SqlRenderer } from "./sql_renderer.ts";
 import { parseOptions } from "../base/validate.ts";
 
@@ -37,14 +40,20 @@ interface SqlFile extends Pick<Rendering, "config" | "configAt"> {
   place: SourceLocation;
   source: string;
   sql: SqlTemplate;
+  /** For a file that calls a macro which asks the warehouse. Its `sql` is then only a placeholder. */
+  renderLate?(warehouse: TemplateWarehouse): Promise<SqlFile>;
 }
 
 /** Reads `sql/` and `checks/`, with the macros in `macros/`. The template engine loads when a file needs it. */
-export async function readSqlFiles(context: Omit<CompileContext, "place">, diagnostics: Diagnostics): Promise<Drafts> {
+export async function readSqlFiles(
+  context: Omit<CompileContext, "place">,
+  diagnostics: Diagnostics,
+  packages?: Packages,
+): Promise<Drafts> {
   const { root, target: { dialect } } = context;
   const macros = listFiles(root, "macros", ".sql");
   const newRenderer = async (): Promise<SqlRenderer> => {
-    const renderer = new (await import("./sql_renderer.ts")).SqlRenderer(context);
+    const renderer = new (await import("./sql_renderer.ts")).SqlRenderer(context, packages);
     try {
       renderer.setMacros(macros.map((file) => ({ file, text: readSource(root, file) })));
     } catch (error) {
@@ -60,10 +69,33 @@ export async function readSqlFiles(context: Omit<CompileContext, "place">, diagn
       const place = { file, line: 1 };
       try {
         const source = readSource(root, file);
-        const { text, refs, config, configAt } = renderPlainRefs(source) ??
-          (renderer ??= await newRenderer()).render(file, name, source);
-        const sql = oneStatement(new SqlTemplate(text, refs, dialect), name, file);
-        drafts.push(draft({ name, place, source, sql, config, configAt }));
+        const parse = ({ text, refs, config, configAt }: Rendering): SqlFile => {
+          return {
+            name,
+            place,
+            source,
+            sql: oneStatement(new SqlTemplate(text, refs, dialect), name, file),
+            config,
+            configAt,
+          };
+        };
+        const plain = renderPlainRefs(source);
+        const jinja = plain ? undefined : renderer ??= await newRenderer();
+        const render = (ask?: Ask): Rendering => jinja!.render(file, name, source, ask);
+        const known = plain ?? renderOffline(render);
+        if (known) drafts.push(draft(parse(known)));
+        else {
+          // The text of this first pass has only placeholders, but it tells the refs and the config.
+          const { refs, ...first } = render();
+          const placeholder = parse({
+            ...first,
+            refs,
+            text: `select 1 from ${refs.map((_, index) => refMarker(index)).join(", ") || "(select 1)"}`,
+          });
+          drafts.push(
+            draft({ ...placeholder, renderLate: async (warehouse) => parse(await renderAsking(warehouse, render)) }),
+          );
+        }
       } catch (error) {
         diagnostics.add(error, place);
         diagnostics.broken.add(name);
@@ -82,13 +114,18 @@ function oneStatement(sql: SqlTemplate, name: string, file: string): SqlTemplate
   });
 }
 
-function checkDraft({ name, place, sql, config = {}, configAt }: SqlFile): CheckDraft {
+function checkDraft({ name, place, sql, config = {}, configAt, renderLate }: SqlFile): CheckDraft {
+  if (renderLate) {
+    throw new UsageError(`the check ${name} calls a macro that asks the warehouse`, {
+      fix: "call it in a model, and check that",
+    });
+  }
   const { severity, guards } = parseOptions(checkConfig, config, name, { at: configAt, spell: snakeCase });
   const draft = sqlCheck(name, sql, severity, place);
   return { ...draft, rule: { ...draft.rule, guards } };
 }
 
-function modelDraft({ name, place, source, sql, config, configAt }: SqlFile): AssetDraft {
+function modelDraft({ name, place, source, sql, config, configAt, renderLate }: SqlFile): AssetDraft {
   const named = assetNameSchema.safeParse(name);
   if (!named.success) {
     throw new UsageError(`a model is named after its file, and ${named.error.issues[0].message}`, { at: place });
@@ -103,6 +140,16 @@ function modelDraft({ name, place, source, sql, config, configAt }: SqlFile): As
     producer: { kind: "sql", sql, view: materialized === "view", source, columns },
     deps: refsOf(sql),
     code: [sql.normalized, materialized, columns],
+    template: renderLate && {
+      async render(warehouse) {
+        const rendered = modelDraft(await renderLate(warehouse));
+        const unseen = rendered.deps.find((dep) => !refsOf(sql).some(({ asset }) => asset === dep.asset));
+        if (!unseen) return rendered;
+        throw new UsageError(`${name} refers to ${unseen.asset} only after it has asked the warehouse`, {
+          fix: `add {% set _ = ref('${unseen.asset}') %} at the top`,
+        });
+      },
+    },
   };
 }
 

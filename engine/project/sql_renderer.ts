@@ -20,7 +20,8 @@ import { type CompileContext, unknownVar } from "./definition.ts";
 import { mapLeaves } from "../base/env.ts";
 import { type MacroFile, NativeEnvironment, type TemplateFunction } from "./template/native/environment.ts";
 import { refOptions } from "../graph/options.ts";
-import type { Rendering } from "./rendering.ts";
+import type { Ask } from "./template/questions.ts";
+import type { Packages, Rendering } from "./rendering.ts";
 import { parseOptions } from "../base/validate.ts";
 
 const refSchema = z.strictObject({ asset: z.string().min(1), ...refOptions });
@@ -48,7 +49,7 @@ export class SqlRenderer {
   #config: Record<string, unknown> = {};
   #configAt?: SourceLocation;
 
-  constructor(private readonly context: Omit<CompileContext, "place">) {
+  constructor(context: Omit<CompileContext, "place">, private readonly packages?: Packages) {
     const { vars, target: { dialect } } = context;
     const jinja = this.#jinja;
     jinja.setValue("target", { type: dialect.name });
@@ -87,10 +88,13 @@ export class SqlRenderer {
     this.#jinja.setMacros(files);
   }
 
-  render(path: string, name: string, source: string): Rendering {
+  /** `ask` is for the macros of packages, which may ask the warehouse. */
+  render(path: string, name: string, source: string, ask?: Ask): Rendering {
+    const rendering = { ask, assetAt: (index: number) => refs[index].asset, at: { file: path, line: 1 } };
+    const refs: Dependency[] = this.#refs = [];
+    for (const one of this.packages?.names ?? []) this.#jinja.setObject(one, this.packages!.namespace(one, rendering));
     this.#name = name;
     this.#configAt = undefined;
-    this.#refs = [];
     this.#checks = new Map();
     this.#config = {};
     const text = this.#jinja.render(path, source);

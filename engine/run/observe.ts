@@ -22,6 +22,13 @@ const STREAMING_MS = 900_000;
 const BLIND =
   "only a billed scan can tell when it changes, so the scheduler scans it once a day; set refresh to choose";
 
+/** An optional source that does not exist. It has a column, since only an entry with one counts as readable. */
+const ABSENT = {
+  columns: [{ name: "_absent", type: "boolean" as const }],
+  checksums: new Map(),
+  expiresAt: () => undefined,
+};
+
 /** Looks at a `source()` table, partition by partition, and scans it only when that is needed and due. */
 export async function observeSource(
   catalog: Catalog,
@@ -35,6 +42,7 @@ export async function observeSource(
   const entry = catalog.ledger.get(asset.name);
   if (!request.whole && !isLookedAt(asset, entry, request)) return {};
   const metadata = await metadataOf(catalog, asset, now, call);
+  if (!metadata) return { observation: { ...ABSENT, table: asset.table }, wasObserved: true };
   const { table, columns } = metadata;
   if (partitioning) partitionColumn(columns, partitioning);
 
@@ -74,14 +82,14 @@ async function metadataOf(
   asset: Asset,
   now: number,
   call: QueryContext,
-): Promise<SourceMetadata> {
+): Promise<SourceMetadata | undefined> {
   const { table, partitioning, place } = asset;
-  const { provisionalShards } = asset.producer as SourceProducer;
+  const { provisionalShards, optional } = asset.producer as SourceProducer;
   const columns = warehouse.inspectSource ? undefined : await warehouse.columnsOf(table, call);
   const metadata = columns
     ? { table, columns, marks: () => Promise.resolve(undefined) }
     : await warehouse.inspectSource?.({ table, partitioning, provisionalShards, now }, call);
-  if (metadata) return metadata;
+  if (metadata || optional) return metadata;
   const { location } = project.target;
   throw new HeadraceError(`the source table "${tableText(table)}" does not exist`, {
     at: place,

@@ -1,5 +1,6 @@
+import { digest } from "../base/digest.ts";
 import { describeError, HeadraceError } from "../base/errors.ts";
-import type { Asset } from "../graph/asset.ts";
+import type { Asset, LateTemplate } from "../graph/asset.ts";
 import { NotKnownYet, type TemplateWarehouse } from "../graph/template.ts";
 import { prerequisitesOf } from "../graph/traversal.ts";
 import type { Foresight } from "../plan/planner.ts";
@@ -8,6 +9,9 @@ import { SCRATCH_PREFIX } from "../warehouse/warehouse.ts";
 import { templateWarehouse } from "../write/template_warehouse.ts";
 import type { Snapshot } from "./session.ts";
 import type { Step } from "./step.ts";
+
+const DAY_MS = 86_400_000;
+const renderedOn = new WeakMap<LateTemplate, string>();
 
 /** The warehouse as the templates of a step's asset see it. */
 export function warehouseOfStep(step: Step): TemplateWarehouse & Disposable {
@@ -23,10 +27,17 @@ export function warehouseOfStep(step: Step): TemplateWarehouse & Disposable {
 
 /** Gives an asset whose template asks the warehouse its SQL and its code version, now that its parents are built. */
 export async function renderForRun(step: Step): Promise<void> {
-  const { asset, project } = step;
+  const { asset, project, request } = step;
   if (!asset.template) return;
+  // Where queries are billed, the scheduler asks again only when a parent or the date has changed.
+  const basis = digest([
+    asset.deps.map((dep) => step.ledger.get(dep.asset)?.state.data),
+    Math.floor(request.now / DAY_MS),
+  ]);
+  if (request.routine && step.warehouse.estimateBytes && renderedOn.get(asset.template) === basis) return;
   using warehouse = warehouseOfStep(step);
   applyRendering(asset, await asset.template.render(warehouse), project.assets);
+  renderedOn.set(asset.template, basis);
 }
 
 /**

@@ -58,7 +58,8 @@ export class SqlTemplate {
   }
 }
 
-function useOf(next: Token | undefined): RefPart["use"] {
+/** How a table's name is used, by the token that follows it. */
+export function useOf(next: Token | undefined): RefPart["use"] {
   if (next?.text === ".") return "qualifier";
   return identifierOf(next) && !AFTER_TABLE.has(keywordOf(next)) ? "aliased" : "bare";
 }

@@ -186,6 +186,8 @@ export interface Warehouse {
   stream(sql: string, call?: QueryContext): AsyncIterable<QueryResult>;
   /** Streams a user's statement, and refuses one that could write. `names` are extra names for tables. */
   queryReadOnly(sql: string, names: ReadonlyMap<string, TableName>, call?: QueryContext): AsyncIterable<QueryResult>;
+  /** Whether the name is a view's, which holds no rows of its own. */
+  isView(table: TableName, call?: QueryContext): Promise<boolean>;
   /** For statements that a project's hooks and macros write. Where this is absent, `query` runs them. */
   openScript?(call?: QueryContext): Promise<Script>;
   stage(source: StageSource, call?: QueryContext): Promise<Staged>;

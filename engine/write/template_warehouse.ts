@@ -20,6 +20,7 @@ export function templateWarehouse(catalog: Catalog, access: TemplateAccess): Tem
   return {
     run: { id: call.run ?? "", startedAt, fullRefresh },
     mayWrite,
+    isChecking: pending !== undefined,
     log,
     tableOf(asset) {
       const { producer } = assets.get(asset) ?? {};

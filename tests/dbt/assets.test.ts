@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { columnsOf, withLineage } from "../lineage/support.ts";
-import { dbtProject, onFile, PROJECT } from "./support.ts";
+import { dbtProject, onFile, PROJECT, statuses } from "./support.ts";
 
 const SHOP = {
   "dbt_project.yml": `${PROJECT}vars: { factor: 2 }\nmodels: { +materialized: table }`,
@@ -14,8 +14,6 @@ const SHOP = {
   - name: report
     columns: [{ name: id, tests: [unique, { relationships: { to: ref('total'), field: n, where: "id > 2" } }] }]`,
 };
-
-const statuses = ({ assets }) => Object.fromEntries(assets.map(({ name, status }) => [name, status]));
 
 Deno.test("only what changed is built, and rows that fail a test are not published", async () => {
   using p = dbtProject(SHOP);
@@ -129,4 +127,68 @@ Deno.test("a warehouse's error is placed at the model's own line", async () => {
     "models/report.sql": "{{ config(\n  tags='x'\n) }}\nselect id\nfrom {{ ref('scaled') }}\nwhere nothing",
   });
   assert.match((await p.materialize()).of.report.error, /models\/report.sql:6/);
+});
+
+Deno.test("a view that dbt left gives way to an incremental model, and --full-refresh accepts new columns", async () => {
+  using p = dbtProject({
+    ".env/pyvenv.cfg": "",
+    "seeds/feed.csv": "id\n1\n",
+    "models/m.sql": `{{ config(materialized='incremental', on_schema_change='fail') }} select * from {{ ref('feed') }}
+      {% if is_incremental() %} where id > (select max(id) from {{ this }}) {% endif %}`,
+  });
+  await onFile(p, (run) => run("create view m as select 7 as id"));
+  await p.build();
+  assert.deepEqual(await p.values("select * from m"), [[1]]);
+  p.write("seeds/feed.csv", "id,extra\n1,2\n");
+  await p.build({ fullRefresh: true });
+  assert.deepEqual(await p.values("select * from m"), [[1, 2]]);
+});
+
+Deno.test("a contract refuses other columns, and its constraints hold rows back", async () => {
+  using p = dbtProject({
+    "models/known.sql": "select 1 as id",
+    "models/m.sql": "select 'a' as label, 1 as id",
+    "models/schema.yml": `models:
+  - name: m
+    config: { materialized: table, contract: { enforced: true } }
+    columns:
+      - { name: id, data_type: int, constraints: [{ type: not_null }, { type: foreign_key, to: ref('known'), to_columns: [id] }] }
+      - { name: label, data_type: text }`,
+  });
+  await p.build();
+  for (
+    const [sql, error] of [
+      [
+        "select 1.5::double as id, 1 as more",
+        /"more" is not in the contract, "id" is DOUBLE, not INTEGER, "label" is missing/,
+      ],
+      ["select null::int as id, 'b' as label", /constraint not_null\(id\) found 1 bad row/],
+      ["select 2 as id, 'b' as label", /constraint foreign_key\(id\) found 1 bad row/],
+    ]
+  ) {
+    p.write("models/m.sql", sql);
+    assert.match((await p.materialize()).of.m.error, error);
+  }
+  assert.deepEqual(await p.values("select * from m"), [[1, "a"]]);
+});
+
+Deno.test("dbt's ways of selecting and selectors.yml pick assets", async () => {
+  using p = dbtProject({
+    ...SHOP,
+    "models/marts/deep/top.sql": "{{ config(materialized='view', tags='slow') }} select * from {{ ref('total') }}",
+    "selectors.yml": `selectors:
+  - name: quick
+    definition: { union: [{ method: fqn, value: top, parents: true, parents_depth: 2 }, { tag: none_yet }, { exclude: ["tag:slow"] }] }
+  - { name: usual, default: true, definition: "resource_type:seed" }
+  - { name: changed, definition: "state:modified" }`,
+  });
+  const picked = async (...select) => Object.keys(await p.plan({ select, only: true })).sort();
+  assert.deepEqual(await picked("marts.deep"), ["top"]);
+  assert.deepEqual(await picked("config.materialized:view", "package:shop,resource_type:seed"), ["sales", "top"]);
+  assert.deepEqual(await picked(), ["sales"]);
+  assert.deepEqual(
+    (await p.cli("plan", "--selector", "quick", "--only", "--json")).json.assets.map(({ name }) => name),
+    ["ids", "total"],
+  );
+  await assert.rejects(picked("selector:changed"), /does not support selecting by state/);
 });

@@ -28,6 +28,10 @@ x | default('d'), none | default('d'), '' | d('d', true), x is defined, x is not
 'a b-c' | title, 'aB' | capitalize, ' a ' | trim, 'a\nb\n\nc' | indent(2), 'ab' | reverse, 'ab' | list, [1, 2] | last, {'b': 1, 'a': 2} | dictsort
 ({'b': [1, 2.0, none], 'a': "é'"} | tojson) ~ '', range(5, 0, -2) | list, dict(a=1, **{'b': 2}), 'a.b' | replace('.', '_')
 1 is number, 'a' is string, {} is mapping, 'a' is iterable, 1 is iterable, 6 is divisibleby 3, 1.0 is integer, true is sameas true
+[1, 2, 3] | batch(2, 0) | list, [1, 2, 3] | slice(2) | list, 'ab cd ef gh ij' | truncate(8, leeway=0), 'a b' | wordcount, 1250 | round(-2), (1, 2) == [1, 2]
+'a.b.c'.rsplit('.', 1), 'a.b'.partition('.'), 'ab'.rjust(4, '-'), 'ab'.center(5), 'abab'.rfind('a'), 'ab'.removesuffix('b'), 'A1'.isupper(), 'ab'.replace('', '-')
+'{:,.1f} {:>4} {:<3}| {:+d} {:x} {:.0%} {!r}'.format(1234.56, 'a', 1, 2, 255, 0.5, 'q'), '%-3s|%3s|%r' % ('a', 'b', 'c')
+[{'k': 'b'}, {'k': 'a'}, {'k': 'b'}] | groupby('k') | map(attribute='grouper') | list, ({'a': [1]} | tojson(indent=1)) ~ '', 1 if [] | map('int') else 0
 `.trim().split("\n").map((line) => `{{ ${line} }}`);
 
 const STATEMENTS = [

@@ -12,6 +12,8 @@ export function dbtProject(files, options = {}) {
   return new TestProject({ "dbt_project.yml": PROJECT, "profiles.yml": PROFILE, ...files }, options);
 }
 
+export const statuses = ({ assets }) => Object.fromEntries(assets.map(({ name, status }) => [name, status]));
+
 const listed = (errors) => errors.map(({ at, message }) => `${at.file}:${at.line} ${message}`).sort();
 
 export async function faultsOf(project) {
@@ -49,17 +51,13 @@ export async function dbtBuild(project) {
   );
 }
 
-/** The checks of a run in the form of `dbtBuild`. A test with two thresholds is two checks, of which the worse counts. */
+/** The checks of a run in the form of `dbtBuild`. */
 export function testResults(report) {
-  const checks = report.assets.flatMap(({ checks }) => checks);
-  const order = ["passed", "warned", "failed"];
   return Object.fromEntries(
-    checks.sort((a, b) => order.indexOf(a.status) - order.indexOf(b.status)).map((
-      { name, status, failures, error },
-    ) => [
-      name.replace(" (warn_if)", ""),
-      error ?? (status === "passed" ? status : `${status} ${failures}`),
-    ]),
+    report.assets.flatMap(({ checks }) => checks)
+      .map((
+        { name, status, failures, error },
+      ) => [name, error ?? (status === "passed" ? status : `${status} ${failures}`)]),
   );
 }
 

@@ -26,12 +26,17 @@ const MESSAGES = {
   "syntax error": /the Jinja is not valid|outside a loop/,
 };
 
+const LOOSE = /\bnope\b|~/;
+
 Deno.test("native templates render as MiniJinja did, and fail where it failed", () => {
   assert.deepEqual(Object.keys(RECORDED), Object.keys(RECORDED_GROUPS));
   for (const [group, sources] of Object.entries(RECORDED_GROUPS)) {
     assert.equal(RECORDED[group].length, sources.length, group);
     for (const [index, expected] of RECORDED[group].entries()) {
       const source = sources[index];
+      // MiniJinja let an unknown name pass in many places, and gave NULL or nothing for it.
+      const isRefused = typeof expected === "string" && LOOSE.test(source) && /is not defined/.test(errorOf(source));
+      if (isRefused) continue;
       if (typeof expected === "string") assert.equal(render(source), expected, source);
       else if (expected) {
         const error = errorOf(source);
@@ -40,6 +45,23 @@ Deno.test("native templates render as MiniJinja did, and fail where it failed", 
       }
     }
   }
+});
+
+Deno.test("an unknown name is an error as an argument, under a filter and beside ~", () => {
+  for (
+    const use of [
+      "var('n', typo)",
+      "var('x', default=[typo])",
+      "'a' ~ typo",
+      "'a' ~ target.typo",
+      "typo | upper",
+      "'a' | replace('a', typo)",
+    ]
+  ) {
+    assert.match(errorOf(`{{ ${use} }}`), /"(target\.)?typo" is not defined/, use);
+  }
+  assert.match(errorOf("{% macro m(a=1) %}{{ a }}{% endmacro %}{{ m(typo) }}"), /"typo" is not defined/);
+  assert.equal(render("{{ typo | default(1) }} {{ typo is defined }} {{ 'a' ~ ('b' if false) }}"), "1 false a");
 });
 
 // The expected text is what Jinja2 3.1 renders, with `text.split()` for the split filter.

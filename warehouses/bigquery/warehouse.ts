@@ -105,6 +105,10 @@ export class BigQueryWarehouse implements Warehouse {
     return found && (found.schema?.fields ?? []).map(columnOf);
   }
 
+  async isView(table: TableName, call?: QueryContext): Promise<boolean> {
+    return (await this.service.catalog.find(tableId(this.service.defaults, table), call?.signal))?.type === "VIEW";
+  }
+
   async query(sql: string, call?: QueryContext, how?: { small: boolean }): Promise<QueryResult> {
     if (!how?.small || !call) return await this.service.jobs.query({ sql }, call);
     return this.#staging.answerTo(sql) ?? await this.#smallQueries.query(sql, call);

@@ -13,6 +13,8 @@ export async function openWarehouse(settings: FileSettings, options: OpenOptions
   const path = absent ? ":memory:" : settings.path;
   const lock = path === ":memory:" ? undefined : await takeLock(path, options);
   let changeToken = lock && changeTokenOf(path);
+  /** A project's own statement may have removed a table, which the next session must then look for. */
+  let mayHaveDropped = false;
   let starting: Promise<Warehouse> | undefined;
   const started = (): Promise<Warehouse> =>
     starting ??= import("./warehouse.ts").then(({ startWarehouse }) => startWarehouse({ ...settings, path }, options));
@@ -23,7 +25,11 @@ export async function openWarehouse(settings: FileSettings, options: OpenOptions
     listTables: async (schemas) => await (await started()).listTables(schemas),
     columnsOf: async (table, call) => await (await started()).columnsOf(table, call),
     query: async (sql, call) => await (await started()).query(sql, call),
-    openScript: async (call) => await (await started()).openScript!(call),
+    isView: async (table, call) => await (await started()).isView(table, call),
+    async openScript(call) {
+      const script = await (await started()).openScript!(call);
+      return { ...script, run: (sql) => (mayHaveDropped ||= /\b(drop|rename)\b/i.test(sql), script.run(sql)) };
+    },
     stage: async (source, call) => await (await started()).stage(source, call),
     discard: async (staged) => await (await started()).discard(staged),
     publish: async (commit, call) => await (await started()).publish(commit, call),
@@ -41,7 +47,7 @@ export async function openWarehouse(settings: FileSettings, options: OpenOptions
       changeToken = undefined;
       const warehouse = await starting.catch(() => undefined);
       await warehouse?.close();
-      if (warehouse && lock) changeToken = changeTokenOf(path);
+      if (warehouse && lock && !mayHaveDropped) changeToken = changeTokenOf(path);
     },
   };
 }

@@ -115,6 +115,10 @@ class DuckDBWarehouse implements Warehouse {
     yield* this.stream(named.length > 0 ? `with ${named.join(", ")} select * from (${query}\n)` : query, call);
   }
 
+  isView(table: TableName): Promise<boolean> {
+    return Promise.resolve(this.catalog.kindOf(table) === "view");
+  }
+
   async openScript(call?: QueryContext): Promise<Script> {
     const connection = await this.database.lend(call?.signal, "private");
     return {

@@ -2,7 +2,20 @@ import type { SourceLocation } from "../../base/errors.ts";
 import type { Expression, Parser } from "./flavor.ts";
 import { unquote } from "./lexer.ts";
 import { located, type Scope } from "./scope.ts";
-import { defined, fail, MISSING_ELSE, own, pairsOf, repr, str, TemplateObject, Tuple, Undefined } from "./values.ts";
+import {
+  defined,
+  fail,
+  isLenient,
+  MISSING_ELSE,
+  own,
+  pairsOf,
+  repr,
+  str,
+  TemplateObject,
+  Tuple,
+  Undefined,
+  UnknownName,
+} from "./values.ts";
 import type { Value } from "./values.ts";
 
 export type Arguments = (scope: Scope) => [Value[], Map<string, Value>];
@@ -30,6 +43,7 @@ function madeOf(parts: Expression[], expression: Expression, among = LITERALS): 
 }
 
 export function call(callee: Value, args: Value[], keywords: Map<string, Value>, at: SourceLocation): Value {
+  if (callee instanceof Undefined && isLenient()) return callee;
   const run = callee instanceof TemplateObject ? callee.behaviour.call : defined(callee);
   return typeof run === "function" ? run(args, keywords, at) : fail(`${repr(callee)} cannot be called`);
 }
@@ -177,9 +191,10 @@ export function parseArguments(parser: Parser): Arguments {
   return (scope) => {
     const [args, keywords] = NO_ARGUMENTS(scope);
     for (const { named, mark, value } of written) {
-      if (named) keywords.set(named, value(scope));
-      else if (mark !== "**") args.push(...mark ? parser.flavor.items(value(scope)) : [value(scope)]);
-      else for (const [key, item] of pairsOf(value(scope)).map(parser.flavor.items)) keywords.set(str(key), item);
+      if (named) keywords.set(named, parser.flavor.argument(value(scope)));
+      else if (mark !== "**") {
+        args.push(...mark ? parser.flavor.items(value(scope)) : [parser.flavor.argument(value(scope))]);
+      } else for (const [key, item] of pairsOf(value(scope)).map(parser.flavor.items)) keywords.set(str(key), item);
     }
     return [args, keywords];
   };
@@ -193,7 +208,7 @@ function parsePrimary(parser: Parser): Expression {
     const constant = own(CONSTANTS, name);
     return constant !== undefined ? scalar(constant) : (scope) => {
       const value = scope.find(name, at);
-      return value === undefined ? new Undefined(name, scope.names) : value;
+      return value === undefined ? new UnknownName(name, scope.names) : value;
     };
   }
   if (kind === "number") {

@@ -36,6 +36,8 @@ export interface Flavor {
   literalAndGivesFalse: boolean;
   operators: Record<string, Operator>;
   negate(value: Value): Value;
+  /** What a call or a filter gets for an argument. It may refuse an undefined one. */
+  argument(value: Value): Value;
   filter(name: string): Callable;
   test(name: string): Callable;
   /** The text of `{{ value }}`. */

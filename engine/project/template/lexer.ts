@@ -36,7 +36,7 @@ export function tokenize(source: string, start: SourceLocation, literals: Litera
   let [at, line] = [0, start.line ?? 1];
   const advance = (text: string): void => {
     at += text.length;
-    line += text.split("\n").length - 1;
+    for (let index = text.indexOf("\n"); index >= 0; index = text.indexOf("\n", index + 1)) line++;
   };
   const match = (pattern: RegExp): RegExpExecArray | null => {
     pattern.lastIndex = at;

@@ -19,6 +19,8 @@ export interface MacroDefinition {
   kind: string;
   name: string;
   at: SourceLocation;
+  /** It is defined inside another. */
+  isNested: boolean;
   bind(scope: Scope): Callable;
 }
 
@@ -39,6 +41,7 @@ export class Template {
   /** Appends the template's text to `output`, and leaves what it sets and defines in `scope`. */
   readonly render: Statement;
   readonly #parser: Parser;
+  #depth = 0;
 
   constructor(
     source: string,
@@ -76,6 +79,7 @@ export class Template {
 
   /** The rest of a tag, and what follows up to `end`. */
   #block(end: string): Statement {
+    this.#parser.take(":");
     this.#parser.endTag();
     const body = this.#until(end);
     this.#parser.next();
@@ -123,6 +127,7 @@ export class Template {
   #if(): Statement {
     const parser = this.#parser;
     const condition = parseTuple(parser);
+    parser.take(":");
     parser.endTag();
     const body = this.#until("elif", "else", "endif");
     const next = parser.name();
@@ -137,6 +142,7 @@ export class Template {
     const list = parseTuple(parser, parseOr);
     const filter = parser.take("if") ? parseExpression(parser) : undefined;
     const recursive = parser.take("recursive");
+    parser.take(":");
     parser.endTag();
     const body = this.#until("else", "endfor");
     const otherwise = parser.name() === "else" ? this.#block("endfor") : undefined;
@@ -246,11 +252,13 @@ export class Template {
     const parameters = this.#parameters();
     while (kind === "materialization" && parser.peek().kind !== "end") parser.next();
     const start = parser.index;
+    const isNested = this.#depth++ > 0;
     const body = this.#block(`end${kind}`);
+    this.#depth--;
     const takesMore = parser.namedSince(start, "varargs", "kwargs");
     const signature = { name, parameters, takesMore, takesCaller: parser.namedSince(start, "caller") };
     const bind = (scope: Scope): Callable => this.#macro(signature, body, scope);
-    this.definitions.push({ kind, name, at, bind });
+    this.definitions.push({ kind, name, at, isNested, bind });
     return (scope) => {
       scope.macros.push({ name, at });
       scope.variables.set(name, bind(scope));

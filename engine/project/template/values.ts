@@ -12,6 +12,9 @@ export class Undefined {
   constructor(readonly name: string, readonly known: () => Iterable<string> = () => [], readonly fix?: string) {}
 }
 
+/** What a name that nothing has set gives. It is most often misspelt. */
+export class UnknownName extends Undefined {}
+
 /** What `a if b` gives when `b` is false. Unlike other undefined values, every flavor prints it, as nothing. */
 export const MISSING_ELSE: Undefined = new Undefined("the missing else");
 
@@ -30,11 +33,51 @@ export class Tuple extends Array<Value> {
   }
 }
 
-/** An object with attributes, which may print as text and be called. */
+/** What Jinja2's `select`, `map` and the like give. As in Python, it is true even when it has no items. */
+export class Generated extends Array<Value> {
+  static override get [Symbol.species](): ArrayConstructor {
+    return Array;
+  }
+}
+
+/** Python's `set`, with its items in the order in which they were added. */
+export class ValueSet extends Array<Value> {
+  static override get [Symbol.species](): ArrayConstructor {
+    return Array;
+  }
+
+  static having(items: readonly Value[]): ValueSet {
+    const seen: Dict = new Map();
+    for (const item of items) seen.set(keyIn(seen, item), null);
+    return ValueSet.from(seen.keys());
+  }
+}
+
+/** What an object can do besides having attributes. */
+export interface Behaviour {
+  text?(): string;
+  /** Its text inside a list, where that is another. */
+  repr?(): string;
+  format?(spec: string): string;
+  call?: Callable;
+  assign?(name: string, value: Value): void;
+  items?(): Value[];
+  item?(key: Value): Value | undefined;
+  isMapping?: boolean;
+  isTruthy?(): boolean;
+  /** The number that it stands for. */
+  number?(): bigint | number;
+  /** Objects of one kind are compared by their keys. */
+  identity?(): { kind: string; key: Value };
+  /** Arithmetic in which it is one of the operands. Undefined if there is none for these. */
+  operate?(sign: string, a: Value, b: Value): Value | undefined;
+}
+
+/** An object with attributes. */
 export class TemplateObject {
   constructor(
     readonly attribute: (name: string) => Value | undefined,
-    readonly behaviour: { text?(): string; call?: Callable; assign?(name: string, value: Value): void } = {},
+    readonly behaviour: Behaviour = {},
   ) {}
 
   static of(attributes: Record<string, Value>, behaviour?: TemplateObject["behaviour"]): TemplateObject {
@@ -49,6 +92,39 @@ export function own<T>(table: Readonly<Record<string, T>>, name: string): T | un
 
 export function fail(message: string, fix?: string): never {
   throw new UsageError(message, { fix });
+}
+
+let lenient = false;
+
+export const isLenient = (): boolean => lenient;
+
+/** While `run` runs, an undefined value can be called and indexed, as while dbt looks for a model's refs and config. */
+export function leniently<T>(run: () => T): T {
+  const before = lenient;
+  lenient = true;
+  try {
+    return run();
+  } finally {
+    lenient = before;
+  }
+}
+
+/** The number that an object stands for, or else the value itself. */
+export function plain(value: Value): Value {
+  return value instanceof TemplateObject ? value.behaviour.number?.() ?? value : value;
+}
+
+/** The dict's own key that equals `key`. A Map finds tuples and objects only by identity. */
+export function keyIn(dict: Dict, key: Value): Value {
+  if (typeof key !== "object" || key === null || dict.has(key)) return key;
+  return dict.keys().find((other) => equal(other, key)) ?? key;
+}
+
+/** The keys by which two objects of one kind are compared, or else the values themselves. */
+function comparable(a: Value, b: Value): [Value, Value] {
+  if (!(a instanceof TemplateObject || b instanceof TemplateObject)) return [a, b];
+  const [first, second] = [a, b].map((one) => one instanceof TemplateObject ? one.behaviour.identity?.() : undefined);
+  return first && first.kind === second?.kind ? [first.key, second.key] : [plain(a), plain(b)];
 }
 
 export function defined(value: Value): Value {
@@ -67,7 +143,8 @@ export function withNames(names: string, body: (...args: Value[]) => Value): Cal
 }
 
 export function truthy(value: Value | undefined): boolean {
-  if (Array.isArray(value)) return value.length > 0;
+  if (Array.isArray(value)) return value.length > 0 || value instanceof Generated;
+  if (value instanceof TemplateObject) return value.behaviour.isTruthy?.() ?? value.behaviour.items?.().length !== 0;
   return value instanceof Map ? value.size > 0 : Boolean(value) && !(value instanceof Undefined);
 }
 
@@ -79,6 +156,7 @@ export function isNumeric(value: Value): value is bigint | number | boolean {
 export function str(value: Value): string {
   if (typeof value === "string") return value;
   if (value === undefined) return fail("an argument is missing");
+  if (value instanceof TemplateObject && value.behaviour.text) return value.behaviour.text();
   return value instanceof Undefined ? "" : repr(value);
 }
 
@@ -90,17 +168,23 @@ export function repr(value: Value): string {
   if (typeof value === "number") return floatText(value);
   if (typeof value === "string") {
     const mark = value.includes("'") && !value.includes('"') ? '"' : "'";
-    const escaped = value.replaceAll("\\", "\\\\").replaceAll("\n", "\\n").replaceAll("\t", "\\t");
+    const escaped = value.replaceAll("\\", "\\\\").replaceAll("\n", "\\n").replaceAll("\t", "\\t").replaceAll(
+      "\r",
+      "\\r",
+    );
     return mark + escaped.replaceAll(mark, `\\${mark}`) + mark;
   }
   if (value instanceof Tuple) return `(${value.map(repr).join(", ")}${value.length === 1 ? "," : ""})`;
+  if (value instanceof ValueSet) return value.length > 0 ? `{${value.map(repr).join(", ")}}` : "set()";
   if (Array.isArray(value)) return `[${value.map(repr).join(", ")}]`;
   if (value instanceof Map) return `{${[...value].map(([key, item]) => `${repr(key)}: ${repr(item)}`).join(", ")}}`;
-  if (value instanceof TemplateObject && value.behaviour.text) return value.behaviour.text();
+  const text = value instanceof TemplateObject && (value.behaviour.repr ?? value.behaviour.text);
+  if (text) return text();
   return value instanceof Undefined ? "Undefined" : fail("a function or an object cannot be printed", "call it");
 }
 
 function floatText(value: number): string {
+  if (!Number.isFinite(value)) return String(value).replace("Infinity", "inf").toLowerCase();
   const size = Math.abs(value);
   if (size >= 1e16 || (size < 1e-4 && size > 0)) return value.toExponential().replace(/e([+-])(\d)$/, "e$10$2");
   return Number.isInteger(value) ? value.toFixed(1) : String(value);
@@ -109,6 +193,7 @@ function floatText(value: number): string {
 export function itemsOf(value: Value): Value[] {
   if (Array.isArray(value) || typeof value === "string") return [...value];
   if (value instanceof Map) return [...value.keys()];
+  if (value instanceof TemplateObject && value.behaviour.items) return [...value.behaviour.items()];
   return value instanceof Undefined ? [] : fail(`${repr(value)} is not a list`);
 }
 
@@ -148,7 +233,12 @@ export function pairsOf(value: Value): Value[] {
   return [...value].map((pair) => Tuple.from(pair));
 }
 
-export function equal(a: Value, b: Value): boolean {
+export function equal(first: Value, second: Value): boolean {
+  const [a, b] = comparable(first, second);
+  if (a instanceof ValueSet && b instanceof ValueSet) {
+    return a.length === b.length && a.every((item) => b.some((other) => equal(item, other)));
+  }
+  if (a instanceof Tuple !== b instanceof Tuple) return false;
   if (isNumeric(a) && isNumeric(b)) return !(a < b || a > b);
   if (Array.isArray(a) && Array.isArray(b)) return a.length === b.length && a.every((item, i) => equal(item, b[i]));
   if (a instanceof Map && b instanceof Map) {
@@ -157,7 +247,8 @@ export function equal(a: Value, b: Value): boolean {
   return a === b || (a instanceof Undefined && b instanceof Undefined);
 }
 
-export function compare(a: Value, b: Value): number {
+export function compare(first: Value, second: Value): number {
+  const [a, b] = comparable(first, second);
   if (Array.isArray(a) && Array.isArray(b)) {
     const at = a.findIndex((item, i) => i < b.length && !equal(item, b[i]));
     return at < 0 ? a.length - b.length : compare(a[at], b[at]);
@@ -185,6 +276,7 @@ export function toJson(value: Value): Json {
 
 /** Copies lists and dicts, passing everything else in them through `change`. */
 export function mapValue(value: Value, change: (leaf: Value) => Value = (leaf) => leaf): Value {
+  if (value instanceof Tuple) return Tuple.from(value, (item) => mapValue(item, change));
   if (Array.isArray(value)) return value.map((item) => mapValue(item, change));
   return value instanceof Map ? new Map([...value].map(([key, item]) => [key, mapValue(item, change)])) : change(value);
 }

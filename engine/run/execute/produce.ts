@@ -13,7 +13,7 @@ import { checksumQuery } from "../../write/checksums.ts";
 import { hashedColumns } from "../../state/entry.ts";
 import { filtered, inPartitions } from "../../sql/predicates.ts";
 import { renderSql } from "../../sql/template.ts";
-import type { PartitionKey } from "../../table/partitions.ts";
+import { isTimed, type PartitionKey, spanOf } from "../../table/partitions.ts";
 import { abortable } from "../../base/waiting.ts";
 import { StatementError } from "../../warehouse/target.ts";
 import type { Row, Staged, StageSource } from "../../warehouse/warehouse.ts";
@@ -86,11 +86,24 @@ export async function produce(step: Step, slice: Slice): Promise<Staged & AsyncD
   const large = !slice.keys && read >= LARGE_ROWS;
   using warehouse = producer.beforeBuild && warehouseOfStep(step);
   const incrementalSql = await producer.beforeBuild?.(warehouse!) ?? producer.incrementalSql;
-  return await stageModel(step, modelSql(step, asset, { ...producer, incrementalSql }, slice), {
+  return await stageModel(step, sliceSql(step, { ...producer, incrementalSql }, slice), {
     large,
     lazy: producer.view,
     nextQuery: likelyChecksumQuery(step),
   });
+}
+
+function sliceSql(step: Step, producer: SqlProducer, slice: Slice): string {
+  const { asset } = step;
+  const { eachPartition } = producer;
+  const keys = eachPartition && slice.inputs.byPartition
+    ? (slice.keys ?? slice.inputs.candidates()).filter(isTimed)
+    : [];
+  if (keys.length === 0) return modelSql(step, asset, producer, slice);
+  return keys.map((key) =>
+    eachPartition!(modelSql(step, asset, producer, { ...slice, keys: [key] }), spanOf(asset.partitioning!, key))
+  )
+    .join(" union all ");
 }
 
 /** Unchanged code most likely gives the columns that it gave before, and its rows are hashed next. */

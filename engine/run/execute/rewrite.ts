@@ -24,7 +24,7 @@ export async function migrateLayout(step: Step, record: Recorder): Promise<void>
 export async function adoptTable(step: Step, record: Recorder): Promise<void> {
   const { asset, warehouse, project, call } = step;
   const columns = await warehouse.columnsOf(asset.table, call);
-  if (!columns) return;
+  if (!columns || await warehouse.isView(asset.table, call)) return;
   const context = unchecked(step);
   const staged = { relation: project.target.relation(asset.table), columns };
   await using pending = await PendingWrite.of(context, { staged, apply: { mode: "replace" }, columns: "staged" });

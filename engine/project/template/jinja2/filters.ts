@@ -1,5 +1,8 @@
+import { Decimal } from "./decimal.ts";
 import { fixed, jsonText, percentFormat, unicodeEscape } from "./formats.ts";
-import { capitalize, member, replace, strip } from "./members.ts";
+import { member } from "./members.ts";
+import { capitalize, replace, reversed, STRING, strip } from "./strings.ts";
+import { testNamed, unary } from "./tests.ts";
 import { OPERATORS } from "./operators.ts";
 import {
   type Callable,
@@ -7,11 +10,12 @@ import {
   defined,
   equal,
   fail,
+  Generated,
   isNumeric,
   itemsOf,
   own,
   pairsOf,
-  repr,
+  plain,
   str,
   TemplateObject,
   truthy,
@@ -20,52 +24,6 @@ import {
   type Value,
   withNames,
 } from "../values.ts";
-
-const unary = (body: (value: Value) => Value): Callable => withNames("value", body);
-const binary = (operator: string): Callable => withNames("value other", OPERATORS[operator]);
-const isIterable = (value: Value): boolean => typeof value === "string" || Array.isArray(value) || value instanceof Map;
-
-const COMPARISONS = {
-  eq: "==",
-  equalto: "==",
-  ne: "!=",
-  lt: "<",
-  lessthan: "<",
-  le: "<=",
-  gt: ">",
-  ge: ">=",
-  in: "in",
-};
-
-const TESTS: Record<string, Callable> = {
-  ...Object.fromEntries(
-    Object.entries(COMPARISONS).flatMap(([name, sign]) => [[name, binary(sign)], [sign, binary(sign)]]),
-  ),
-  defined: unary((value) => !(value instanceof Undefined)),
-  undefined: unary((value) => value instanceof Undefined),
-  none: unary((value) => value === null),
-  true: unary((value) => value === true),
-  false: unary((value) => value === false),
-  boolean: unary((value) => typeof value === "boolean"),
-  string: unary((value) => typeof value === "string"),
-  integer: unary((value) => typeof value === "bigint"),
-  float: unary((value) => typeof value === "number"),
-  number: unary(isNumeric),
-  mapping: unary((value) => value instanceof Map),
-  iterable: unary((value) => isIterable(value) || value instanceof Undefined),
-  sequence: unary((value) => isIterable(value) || value instanceof Undefined),
-  callable: unary((value) =>
-    typeof value === "function" || (value instanceof TemplateObject && "call" in value.behaviour)
-  ),
-  odd: unary((value) => truthy(OPERATORS["%"](value, 2n))),
-  even: unary((value) => !truthy(OPERATORS["%"](value, 2n))),
-  divisibleby: withNames("value num", (value, divisor) => !truthy(OPERATORS["%"](value, divisor))),
-  sameas: withNames("value other", (value, other) => value === other),
-};
-
-export function testNamed(name: string): Callable {
-  return own(TESTS, name) ?? fail(`the Jinja test "${name}" is not supported`);
-}
 
 export function filterNamed(name: string): Callable {
   return own(FILTERS, name) ?? fail(`the Jinja filter "${name}" is not supported`);
@@ -78,6 +36,9 @@ function picked(item: Value, path: Value = null): Value {
 }
 
 function sortKey(item: Value, caseSensitive?: Value, attribute?: Value): Value {
+  if (typeof attribute === "string" && attribute.includes(",")) {
+    return attribute.split(",").map((one) => sortKey(item, caseSensitive, one));
+  }
   const key = picked(item, attribute);
   return typeof key === "string" && !truthy(caseSensitive) ? key.toLowerCase() : key;
 }
@@ -87,32 +48,81 @@ function sorted(items: Value, reverse?: Value, caseSensitive?: Value, attribute?
   return itemsOf(items).sort((a, b) => compare(key(a), key(b)) * (truthy(reverse) ? -1 : 1));
 }
 
+/** The filters that give generators take None for an empty list. */
+const lazyItems = (items: Value): Value[] => truthy(items) ? itemsOf(items) : [];
+
 function selecting(keep: boolean, byAttribute: boolean): Callable {
   return ([items, ...rest], keywords, at) => {
     const [path, test, ...args] = byAttribute ? rest : [null, ...rest];
     const holds = (value: Value): Value => test ? testNamed(str(test))([value, ...args], keywords, at) : value;
-    return itemsOf(items).filter((item) => truthy(holds(picked(item, path))) === keep);
+    return Generated.from(lazyItems(items).filter((item) => truthy(holds(picked(item, path))) === keep));
   };
 }
 
-function numberIn(value: Value): number | bigint | undefined {
+export function numberIn(given: Value): number | bigint | undefined {
+  const value = plain(given);
   if (isNumeric(value)) return typeof value === "boolean" ? BigInt(value) : value;
-  const text = typeof defined(value) === "string" ? str(value).trim() : "";
+  const text = typeof defined(value) === "string" ? str(value).trim().replace(/(?<=\d)_(?=\d)/g, "") : "";
   if (/^[+-]?\d+$/.test(text)) return BigInt(text);
   return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : undefined;
 }
 
-function round(value: Value, precision: Value = 0n, method: Value = "common"): Value {
+function round(given: Value, precision: Value = 0n, method: Value = "common"): Value {
+  const value = plain(given);
+  if (!isNumeric(value)) fail("round takes a number");
   const scale = 10 ** Number(precision);
   if (method !== "common") return Math[method === "ceil" ? "ceil" : "floor"](Number(value) * scale) / scale;
-  return typeof value === "bigint" && scale >= 1 ? value : Number(fixed(Number(value), Number(precision)));
+  if (typeof value === "bigint" && scale >= 1) return value;
+  if (scale >= 1) return (given instanceof Decimal ? Decimal.parse : Number)(fixed(Number(value), Number(precision)));
+  const rounded = Number(fixed(Number(value) * scale, 0)) * 10 ** -Number(precision);
+  return typeof value === "bigint" ? BigInt(rounded) : rounded;
 }
 
-function indent(value: Value, width: Value = 4n, first?: Value): string {
+function indent(value: Value, width: Value = 4n, first?: Value, blank?: Value): string {
   const margin = typeof width === "string" ? width : " ".repeat(Number(width));
-  return (truthy(first) ? margin : "") + str(value).replace(/\n(?=.)/g, `\n${margin}`);
+  return (truthy(first) ? margin : "") + str(value).replace(truthy(blank) ? /\n/g : /\n(?=.)/g, `\n${margin}`);
 }
 
+function batch(value: Value, size: Value, filler: Value = null): Value {
+  const [items, length] = [itemsOf(value), Number(size)];
+  while (filler !== null && items.length % length !== 0) items.push(filler);
+  return Generated.from(
+    { length: Math.ceil(items.length / length) },
+    (_, at) => items.slice(at * length, (at + 1) * length),
+  );
+}
+
+function slices(value: Value, count: Value, filler: Value = null): Value {
+  const [items, length] = [itemsOf(value), Number(count)];
+  const [size, longer] = [Math.floor(items.length / length), items.length % length];
+  return Generated.from({ length }, (_, at) => [
+    ...items.splice(0, size + Number(at < longer)),
+    ...filler !== null && at >= longer ? [filler] : [],
+  ]);
+}
+
+function groupBy(items: Value, path: Value, _otherwise?: Value, exact?: Value): Value {
+  const groups: [Value, Value[]][] = [];
+  for (const item of sorted(items, false, exact, path)) {
+    const last = groups.at(-1);
+    if (last && equal(sortKey(last[0], exact), sortKey(item, exact, path))) last[1].push(item);
+    else groups.push([picked(item, path), [item]]);
+  }
+  return groups.map(([grouper, list]) =>
+    TemplateObject.of({ grouper, list }, { items: () => [grouper, list], item: (at) => [grouper, list][Number(at)] })
+  );
+}
+
+function truncate(value: Value, most: Value = 255n, cutsWords?: Value, end: Value = "...", leeway: Value = 5n): string {
+  const text = str(value);
+  if (text.length <= Number(most) + Number(leeway ?? 5n)) return text;
+  const kept = text.slice(0, Number(most) - str(end).length);
+  return (truthy(cutsWords) ? kept : kept.replace(/ [^ ]*$/, "")) + str(end);
+}
+
+const HTML: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&#34;", "'": "&#39;" };
+const escape = unary((value) => str(value).replace(/[&<>"']/g, (one) => HTML[one]));
+const unchanged = unary((value) => value);
 const first = (items: Value[]): Value => items.length > 0 ? items[0] : new Undefined("an item of an empty list");
 const length = unary((value) => BigInt(itemsOf(value).length));
 const orDefault = withNames(
@@ -128,28 +138,50 @@ const FILTERS: Record<string, Callable> = {
   length,
   count: length,
   string: unary(str),
-  safe: unary((value) => value),
+  safe: unary(str),
   lower: unary((value) => str(value).toLowerCase()),
   upper: unary((value) => str(value).toUpperCase()),
   capitalize: unary((value) => capitalize(str(value))),
   title: unary((value) => str(value).replace(/[^-\s({[<]+/g, capitalize)),
   trim: withNames("value chars", (value, chars) => strip(str(value), chars, "both")),
   replace: withNames("value old new count", (value, old, by, count) => replace(str(value), old, by, count)),
-  indent: withNames("value width first", indent),
+  indent: withNames("value width first blank", indent),
   format: ([text, ...args], named) => percentFormat(str(text), named.size > 0 ? named : Tuple.from(args)),
-  tojson: unary((value) => jsonText(value, true).replace(/[<>&']/g, unicodeEscape)),
+  batch: withNames("value linecount fill_with", batch),
+  slice: withNames("value slices fill_with", slices),
+  groupby: withNames("value attribute default case_sensitive", groupBy),
+  truncate: withNames("value length killwords end leeway", truncate),
+  center: ([value, width = 80n], keywords, at) => STRING.center(str(value))([width], keywords, at),
+  wordcount: unary((value) => BigInt(str(value).match(/[\p{L}\p{N}_]+/gu)?.length ?? 0)),
+  attr: withNames("value name", (value, name) => member(value, name, ".")),
+  escape,
+  e: escape,
+  urlencode: unary((value) =>
+    encodeURIComponent(str(value)).replaceAll("%2F", "/").replace(
+      /[!'()*]/g,
+      (one) => `%${one.charCodeAt(0).toString(16).toUpperCase()}`,
+    )
+  ),
+  tojson: withNames(
+    "value indent",
+    (value, indent = null) =>
+      jsonText(value, true, indent === null ? undefined : Number(indent)).replace(/[<>&']/g, unicodeEscape),
+  ),
   int: withNames("value default", (value, otherwise = 0n) => {
     const number = numberIn(value);
     return typeof number === "number" ? BigInt(Math.trunc(number)) : number ?? otherwise;
   }),
-  float: withNames("value default", (value, other = 0) => numberIn(value) === undefined ? other : Number(value)),
+  float: withNames(
+    "value default",
+    (value, other = 0) => numberIn(value) === undefined ? other : Number(numberIn(value)),
+  ),
   abs: unary((value) => compare(value, 0n) < 0 ? OPERATORS["-"](0n, value) : value),
   round: withNames("value precision method", round),
   list: unary(itemsOf),
   items: unary(pairsOf),
   first: unary((items) => first(itemsOf(items))),
   last: unary((items) => first(itemsOf(items).slice(-1))),
-  reverse: unary((value) => typeof value === "string" ? [...value].reverse().join("") : itemsOf(value).reverse()),
+  reverse: unary((value) => typeof value === "string" ? reversed(value) : Generated.from(itemsOf(value).reverse())),
   sort: withNames("value reverse case_sensitive attribute", sorted),
   dictsort: withNames(
     "value case_sensitive by reverse",
@@ -163,14 +195,16 @@ const FILTERS: Record<string, Callable> = {
   ),
   unique: withNames("value case_sensitive attribute", (items, exact, path) => {
     const keys = itemsOf(items).map((item) => sortKey(item, exact, path));
-    return itemsOf(items).filter((_, index) => keys.findIndex((key) => equal(key, keys[index])) === index);
+    return Generated.from(
+      itemsOf(items).filter((_, index) => keys.findIndex((key) => equal(key, keys[index])) === index),
+    );
   }),
   join: withNames(
     "value d attribute",
     (items, glue = "", path) => itemsOf(items).map((item) => str(picked(item, path))).join(str(glue)),
   ),
   map: ([items, filter, ...args], keywords, at) =>
-    itemsOf(items).map((item) => {
+    Generated.from(lazyItems(items), (item) => {
       if (filter) return filterNamed(str(filter))([item, ...args], keywords, at);
       const found = picked(item, keywords.get("attribute"));
       return found instanceof Undefined ? keywords.get("default") ?? found : found;
@@ -179,9 +213,10 @@ const FILTERS: Record<string, Callable> = {
   reject: selecting(false, false),
   selectattr: selecting(true, true),
   rejectattr: selecting(false, true),
-  // dbt's own.
-  as_text: unary(str),
-  as_native: unary((value) => value),
-  as_bool: unary((value) => /^(true|false)$/i.test(str(value)) ? /^t/i.test(str(value)) : value),
-  as_number: unary((value) => numberIn(value) ?? fail(`${repr(value)} is not a number`)),
+  // dbt's own. The conversions apply only in YAML files, whose reader makes them.
+  as_text: unchanged,
+  as_native: unchanged,
+  as_bool: unchanged,
+  as_number: unchanged,
+  is_list: unary((value) => Array.isArray(value) && !(value instanceof Tuple)),
 };

@@ -1,6 +1,7 @@
 import type { Flavor } from "../flavor.ts";
 import { fail, itemsOf, str, truthy, Tuple, Undefined } from "../values.ts";
-import { filterNamed, testNamed } from "./filters.ts";
+import { filterNamed } from "./filters.ts";
+import { testNamed } from "./tests.ts";
 import { member } from "./members.ts";
 import { OPERATORS, slice } from "./operators.ts";
 
@@ -14,6 +15,7 @@ export const JINJA2: Flavor = {
   literalAndGivesFalse: false,
   operators: OPERATORS,
   negate: (value) => OPERATORS["-"](0n, value),
+  argument: (value) => value,
   filter: filterNamed,
   test: testNamed,
   print: str,

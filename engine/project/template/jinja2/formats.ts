@@ -1,4 +1,4 @@
-import { fail, repr, str, Tuple, type Value } from "../values.ts";
+import { fail, isNumeric, plain, repr, str, TemplateObject, Tuple, type Value } from "../values.ts";
 
 /** A float with so many decimals. As in Python, an exact tie goes to the even digit. */
 export function fixed(value: number, decimals: number): string {
@@ -8,16 +8,40 @@ export function fixed(value: number, decimals: number): string {
   return /^50*$/.test(exact.slice(end)) && /[02468]$/.test(cut) ? cut : value.toFixed(decimals);
 }
 
-function formatted(value: Value | undefined, spec: string): string {
-  const [, zero, width, decimals, kind] = /^(0(?=\d*[.df]|\d+$))?(\d*)(?:\.(\d+)(?=f))?([sdfr]?)$/.exec(spec) ??
-    fail(`the format "${spec}" is not supported`, "use s, d or f, with a width or a precision");
-  if (value === undefined) fail("the format has more fields than values");
-  const text = kind === "f"
-    ? fixed(Number(value), Number(decimals ?? 6))
-    : kind === "d" && typeof value !== "bigint"
-    ? String(Math.trunc(Number(value)))
-    : (kind === "r" ? repr : str)(value);
-  return zero ? zeroFilled(text, Number(width)) : text.padStart(Number(width));
+export function padded(text: string, width: number, align: string, fill = " "): string {
+  const spare = Math.max(0, width - [...text].length);
+  const left = align === "<" ? 0 : align === "^" ? spare >> 1 : spare;
+  return fill.repeat(left) + text + fill.repeat(spare - left);
+}
+
+const SPEC = /^(?:([^])?([<>^]))?([+ -])?(0)?(\d*)([,_])?(?:\.(\d+))?([sdfexXob%]?)$/u;
+const RADIX: Record<string, number> = { x: 16, X: 16, o: 8, b: 2 };
+
+/** Python's `format(value, spec)`. */
+function formatted(given: Value | undefined, spec: string): string {
+  if (given === undefined) fail("the format has more fields than values");
+  if (spec === "") return str(given);
+  if (given instanceof TemplateObject && given.behaviour.format) return given.behaviour.format(spec);
+  const [, fill, align, sign, zero, width, group, decimals, kind] = SPEC.exec(spec) ??
+    fail(`the format "${spec}" is not supported`, "use s, d, f, e, x or %, with a width or a precision");
+  const value = plain(given);
+  if (kind === "s" || (!kind && !isNumeric(value))) {
+    return padded(str(given).slice(0, decimals ? Number(decimals) : undefined), Number(width), align ?? "<", fill);
+  }
+  if (!isNumeric(value)) fail(`${repr(value)} is not a number`);
+  if (!kind && decimals) fail(`the format "${spec}" is not supported`, "end it with f");
+  let text = kind ? numberText(value, kind, Number(decimals ?? 6)) : str(given);
+  if (group) text = text.replace(/\d+/, (digits) => digits.replace(/\B(?=(\d{3})+$)/g, group));
+  if (sign && sign !== "-" && !text.startsWith("-")) text = sign + text;
+  return zero && !align ? zeroFilled(text, Number(width)) : padded(text, Number(width), align ?? ">", fill ?? zero);
+}
+
+function numberText(value: bigint | number | boolean, kind: string, decimals: number): string {
+  if (kind === "f") return fixed(Number(value), decimals);
+  if (kind === "%") return `${fixed(Number(value) * 100, decimals)}%`;
+  if (kind === "e") return Number(value).toExponential(decimals).replace(/e([+-])(\d)$/, "e$10$2");
+  const digits = BigInt(typeof value === "number" ? Math.trunc(value) : value).toString(RADIX[kind]);
+  return kind === "X" ? digits.toUpperCase() : digits;
 }
 
 export function zeroFilled(text: string, width: number): string {
@@ -30,7 +54,12 @@ export function percentFormat(text: string, values: Value): string {
   const queue = values instanceof Tuple ? [...values] : [values];
   return text.replace(/%(?:\((\w+)\))?([^a-z%]*[a-z%])/gi, (_, name: string | undefined, spec: string) => {
     if (spec === "%") return "%";
-    return formatted(name && values instanceof Map ? values.get(name) : queue.shift(), spec);
+    const value = name && values instanceof Map ? values.get(name) : queue.shift();
+    const asBraces = spec.replace(/[ir]$/, (kind) => kind === "i" ? "d" : "s").replace(/^-/, "<").replace(
+      /^(?=[1-9])/,
+      ">",
+    );
+    return formatted(spec.endsWith("r") && value !== undefined ? repr(value) : value, asBraces);
   });
 }
 
@@ -39,17 +68,23 @@ export function braceFormat(text: string, args: Value[], keywords: Map<string, V
   let next = 0;
   return text.replace(/\{\{|\}\}|\{([^{}:]*)(?::([^{}]*))?\}/g, (whole, name: string | undefined, spec = "") => {
     if (name === undefined) return whole[0];
-    const value = /^\d*$/.test(name) ? args[name ? Number(name) : next++] : keywords.get(name);
-    return typeof value === "string" && /^\d+s?$/.test(spec) ? value.padEnd(parseInt(spec)) : formatted(value, spec);
+    const [field, conversion] = name.split("!");
+    const value = /^\d*$/.test(field) ? args[field ? Number(field) : next++] : keywords.get(field);
+    return formatted(conversion && value !== undefined ? (conversion === "r" ? repr : str)(value) : value, spec);
   });
 }
 
 /** Python's `json.dumps`. */
-export function jsonText(value: Value, sortKeys: boolean): string {
-  if (Array.isArray(value)) return `[${value.map((item) => jsonText(item, sortKeys)).join(", ")}]`;
+export function jsonText(value: Value, sortKeys: boolean, indent?: number, margin = ""): string {
+  const inner = margin + " ".repeat(indent ?? 0);
+  const item = (one: Value): string => jsonText(one, sortKeys, indent, inner);
+  const joined = (items: string[]): string =>
+    indent === undefined || items.length === 0 ? items.join(", ") : `\n${inner}${items.join(`,\n${inner}`)}\n${margin}`;
+  if (Array.isArray(value)) return `[${joined(value.map(item))}]`;
   if (value instanceof Map) {
     const pairs = [...value].sort(([a], [b]) => sortKeys ? str(a) < str(b) ? -1 : 1 : 0);
-    return `{${pairs.map(([key, item]) => `${jsonText(str(key), false)}: ${jsonText(item, sortKeys)}`).join(", ")}}`;
+    const name = (key: Value): string => item(typeof key === "string" ? key : item(key));
+    return `{${joined(pairs.map(([key, one]) => `${name(key)}: ${item(one)}`))}}`;
   }
   if (typeof value === "bigint" || typeof value === "number") return repr(value);
   const text = JSON.stringify(value === null || typeof value === "boolean" ? value : str(value));

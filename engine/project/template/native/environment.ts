@@ -2,11 +2,11 @@ import { messageOf, ProjectError, type SourceLocation, UsageError } from "../../
 import { Scope } from "../scope.ts";
 import { captured, duplicateMacro, returned } from "../template.ts";
 import { call } from "../expressions.ts";
-import { fail, UndefinedError, type Value } from "../values.ts";
+import { defined, fail, UndefinedError, UnknownName, type Value } from "../values.ts";
 import { type Library, NativeFile } from "./file.ts";
 import { type Escaping, nativeFlavor } from "./flavor.ts";
 import { GLOBALS } from "./globals.ts";
-import { isAbsent, sortedDict, text, unwrapped } from "./values.ts";
+import { isAbsent, sortedDict, strict, text, unwrapped } from "./values.ts";
 
 /**
  * A function that templates can call, on JavaScript's values: `none` arrives as `undefined`, and a dict as an object.
@@ -39,10 +39,18 @@ export class NativeEnvironment {
     this.#globals.variables.set(name, fromJavaScript(value));
   }
 
+  /** For a value that is made of the templates' own values already. */
+  setObject(name: string, value: Value): void {
+    this.#globals.variables.set(name, value);
+  }
+
   /** If the function throws, rendering goes on, so that all of a file's bad calls are reported at once. */
   setFunction(name: string, run: TemplateFunction): void {
     this.#globals.variables.set(name, (args, keywords, at) => {
-      const [given, named] = [args.map(toJavaScript), toJavaScript(sortedDict(keywords)) as Record<string, unknown>];
+      const [given, named] = [
+        args.map(strict).map(toJavaScript),
+        toJavaScript(sortedDict(keywords)) as Record<string, unknown>,
+      ];
       try {
         return fromJavaScript(run(given, named, at.file === this.#callSite.file ? at : this.#callSite));
       } catch (error) {
@@ -136,6 +144,7 @@ function errorsIn(error: unknown, at: SourceLocation): UsageError[] {
 
 function toJavaScript(wrapped: Value): unknown {
   const value = unwrapped(wrapped);
+  if (value instanceof UnknownName) defined(value);
   if (isAbsent(value)) return undefined;
   if (Array.isArray(value)) return value.map(toJavaScript);
   if (value instanceof Map) return Object.fromEntries([...value].map(([key, item]) => [text(key), toJavaScript(item)]));

@@ -1,7 +1,7 @@
 import { didYouMean } from "../../../base/suggest.ts";
 import type { Flavor, MacroSignature } from "../flavor.ts";
 import { Scope } from "../scope.ts";
-import { type Callable, fail, own, Undefined, type Value, withNames } from "../values.ts";
+import { type Callable, defined, fail, own, Undefined, UnknownName, type Value, withNames } from "../values.ts";
 import { jsonText } from "./json.ts";
 import { listFilters } from "./list_filters.ts";
 import { member, method } from "./members.ts";
@@ -24,6 +24,9 @@ const TESTS: Record<string, Callable> = {
   test: withNames("value", (name) => Object.hasOwn(TESTS, string(name))),
 };
 
+/** A missing attribute or argument may be passed on, for the callee to test. An unknown name may not. */
+const spelt = (value: Value): Value => value instanceof UnknownName ? defined(value) : value;
+
 /** What `{% autoescape %}` has switched on. */
 export interface Escaping {
   format: "none" | "html" | "json";
@@ -43,7 +46,9 @@ export function nativeFlavor(escaping: Escaping): Flavor {
     literalAndGivesFalse: true,
     operators: OPERATORS,
     negate,
-    filter,
+    argument: spelt,
+    filter: (name) => (args, keywords, at) =>
+      filter(name)(name === "default" || name === "d" ? args : args.map(spelt), keywords, at),
     test,
     print(value) {
       if (strict(value) instanceof SafeText || escaping.format === "none") return text(value);

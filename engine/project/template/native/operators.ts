@@ -1,3 +1,4 @@
+import { comparisons } from "../comparisons.ts";
 import type { Operator } from "../flavor.ts";
 import { defined, fail, isNumeric, repeated, sliceOf, type Value } from "../values.ts";
 import { compare, count, equal, inspect, integer, isAbsent, itemsOf, Iterated, lookUp } from "./values.ts";
@@ -59,15 +60,8 @@ const ON_PLAIN_VALUES: Record<string, Operator> = {
   ),
   "%": arithmetic("%", remainder, (a, b) => a % b),
   "**": arithmetic("**", power, (a, b) => a === 1 ? 1 : a ** b),
-  "~": (a, b) => text(a) + text(b),
-  "==": equal,
-  "!=": (a, b) => !equal(a, b),
-  "<": (a, b) => compare(a, b) < 0,
-  "<=": (a, b) => compare(a, b) <= 0,
-  ">": (a, b) => compare(a, b) > 0,
-  ">=": (a, b) => compare(a, b) >= 0,
-  "in": contains,
-  "not in": (a, b) => !contains(a, b),
+  "~": (a, b) => text(strict(a)) + text(strict(b)),
+  ...comparisons(equal, compare, contains),
 };
 
 export const OPERATORS: Record<string, Operator> = Object.fromEntries(

@@ -1,0 +1,33 @@
+import type { Command } from "commander";
+import { installPackages } from "../../dbt/packages/install.ts";
+import { type CommonFlags, interruption, projectOptionsFrom } from "../options.ts";
+import { columnsText, count, print, printJson } from "../terminal.ts";
+
+export function define(command: Command): void {
+  command.description("Installs the dbt packages of packages.yml, at the versions of package-lock.yml.")
+    .option("--upgrade", "takes the newest versions that are allowed, and locks those")
+    .option("--project <dir>", "the project's folder (default: this one)")
+    .option("--json", "prints the result as JSON")
+    .addHelpText("after", "\nExamples:\n  headrace deps\n  headrace deps --upgrade")
+    .action(run);
+}
+
+async function run(flags: CommonFlags & { upgrade?: boolean }): Promise<void> {
+  const packages = await installPackages(
+    projectOptionsFrom(flags).root,
+    flags.upgrade ?? false,
+    interruption({ quiet: true }),
+  );
+  if (flags.json) return printJson({ packages });
+  if (packages.length === 0) {
+    return print("Nothing to install: neither packages.yml nor dependencies.yml lists a package.");
+  }
+  print(
+    columnsText(
+      packages.map((
+        { name, version, revision, local },
+      ) => [name, version ?? revision?.slice(0, 12) ?? local ?? "an archive"]),
+    ),
+  );
+  print(`Installed ${count(packages.length, "package")}.`);
+}
