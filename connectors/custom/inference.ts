@@ -15,7 +15,11 @@ export class InferredFields {
   readonly #fields: Map<string, InferredField>;
   readonly #taken: Set<string>;
 
-  constructor(saved: readonly InferredField[], private readonly nullItems: boolean) {
+  constructor(
+    saved: readonly InferredField[],
+    private readonly nullItems: boolean,
+    private readonly key: readonly string[],
+  ) {
     this.#fields = new Map(structuredClone(saved).map((field) => [field.name, field]));
     this.#taken = new Set(saved.map(({ column }) => column.toLowerCase()));
   }
@@ -35,7 +39,10 @@ export class InferredFields {
     for (const kind of kinds) if (!field.kinds.includes(kind)) field.kinds.push(kind);
   }
 
-  columnOf({ column: name, kinds }: InferredField): Column {
+  columnOf({ name: field, column: name, kinds }: InferredField): Column {
+    // APIs give one id as 1 here and as "1" there. As json, those would be two rows.
+    const isId = this.key.includes(field) && kinds.every((kind) => ["string", "int", "wide", "huge"].includes(kind));
+    if (isId && kinds.includes("string")) return { name, type: "string" };
     if (!kinds.includes("[]")) return { name, type: scalarType(kinds) };
     const items = kinds.filter((kind) => kind !== "[]" && (kind !== "null[]" || !this.nullItems));
     const item = items.every((kind) => kind.endsWith("[]"))

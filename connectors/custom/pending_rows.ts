@@ -134,7 +134,8 @@ export class PendingRows {
   }
 
   #keyText(values: Fields): string {
-    return jsonText(this.#key.map((name) => values.get(name)));
+    const ids = this.#key.map((name) => values.get(name));
+    return jsonText(ids.map((id) => typeof id === "bigint" || Number.isSafeInteger(id) ? String(id) : id));
   }
 }
 

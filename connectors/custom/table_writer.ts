@@ -27,7 +27,11 @@ export class TableWriter {
   constructor(private readonly rules: TableRules, private readonly context: LoadContext, private startsOver: boolean) {
     const saved = context.checkpoint.fields as Schema | undefined;
     this.#adopted = saved?.adopted ?? (context.countRows() > 0 && rules.options.mode !== "replace");
-    this.#fields = new InferredFields(saved?.fields ?? [], context.warehouse.capabilities.nullsInLists);
+    this.#fields = new InferredFields(
+      saved?.fields ?? [],
+      context.warehouse.capabilities.nullsInLists,
+      rules.options.key ?? [],
+    );
     this.#preparer = new RowPreparer(rules, context);
     this.#table = new PublishedRows(context, rules.options);
     this.pending = this.#newRows();

@@ -1,9 +1,10 @@
-import { type Document, MongoServerError } from "mongodb";
+import type { Document } from "mongodb";
 import { type ColumnType, decimalOf, elementOf } from "../../engine/table/columns.ts";
 import { needsEscaping } from "../../engine/warehouse/portable_hash.ts";
 import { checksumsFrom } from "../kit/sync/reconcile/checksum_sql.ts";
 import type { ChecksumRequest, KeyRanges, MatchedColumn, RangeChecksums, SourceChecksums } from "../kit/sync/source.ts";
 import type { Connection } from "./connection.ts";
+import { classifyError } from "./errors.ts";
 import type { Field, Fields } from "./fields.ts";
 
 /** Stands for a value that its column cannot hold. No table has this text, so its range differs and is read. */
@@ -28,34 +29,32 @@ export class MongoChecksums implements SourceChecksums {
     return this.documents.loaded().map(({ column, name }) => column ?? name);
   }
 
-  async obstacle(columns: MatchedColumn[]): Promise<string | undefined> {
+  obstacle(columns: MatchedColumn[]): string | undefined {
     if (this.fields.inferredSchema.extra) return "some fields are kept as json";
     for (const { field, column: { name, type } } of columns) {
       if (type.startsWith("json")) return `"${name}" is json, which MongoDB cannot hash as it is stored`;
       if (type !== this.fields.typeOf(this.#field(field))) return `"${name}" is converted to ${type} here`;
     }
-    const stages = this.documents.stages({});
-    if (!stages) return "the projection computes fields";
-    try {
-      await this.#aggregate([...stages, { $limit: 1 }, this.#group({ key: columns, values: columns, digits: 1 })]);
-    } catch (error) {
-      if (!((error as Error).cause instanceof MongoServerError)) throw error;
-      return "this server cannot compute the checksums, which need MongoDB 8.3";
-    }
+    if (!this.documents.stages({})) return "the projection computes fields";
   }
 
-  async of(request: ChecksumRequest): Promise<RangeChecksums> {
-    const groups = await this.#aggregate([...this.documents.stages(request)!, this.#group(request)]);
-    return checksumsFrom(groups.map(({ _id: prefix, n, total }) => ({ prefix, n, total })));
+  async of(request: ChecksumRequest): Promise<RangeChecksums | string> {
+    const { connection } = this;
+    const stages = [...this.documents.stages(request)!, this.#group(request)];
+    // The server's error may quote a text that is not UTF-8.
+    const cursor = connection.collection.aggregate(stages, { allowDiskUse: true, enableUtf8Validation: false });
+    try {
+      const groups = await connection.run(cursor.toArray());
+      return checksumsFrom(groups.map(({ _id: prefix, n, total }) => ({ prefix, n, total })));
+    } catch (error) {
+      if (classifyError((error as Error).cause) !== "refused") throw error;
+      return "MongoDB could not compute the checksums, which need version 8.3 and text that is UTF-8";
+    }
   }
 
   /** A filter. */
   within({ key, prefixes }: KeyRanges): Document {
     return { $expr: { $in: [digitsOf(this.#texts(key), prefixes[0].length), prefixes] } };
-  }
-
-  #aggregate(stages: Document[]): Promise<Document[]> {
-    return this.connection.run(this.connection.collection.aggregate(stages, { allowDiskUse: true }).toArray());
   }
 
   #group({ key, values, digits }: ChecksumRequest): Document {

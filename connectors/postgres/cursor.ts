@@ -25,6 +25,7 @@ export class Cursor {
   #isIsoText = false;
   /** Why the last watermark cannot be trusted, once `takeSnapshot` has found that. */
   restart?: string;
+  restartIsPrecaution = false;
   /** Why rows that commit late may be missed, and what to do, once `takeSnapshot` has found that. */
   risk?: string;
 
@@ -43,10 +44,13 @@ export class Cursor {
   /** Starts the sync's snapshot. Returns a watermark from which the next sync finds every row that this one misses. */
   async takeSnapshot(connection: Connection, signal: AbortSignal): Promise<Watermark> {
     const { relation, field: { type } } = this;
-    this.#distrust(await this.#invalidation(connection));
+    this.#distrust(await this.#retyping(connection));
     const [{ now, standby }] = await connection.query("select now(), pg_is_in_recovery() as standby");
     const at = await this.#highest(connection, now!);
     this.#distrust(await this.#fall(connection, at));
+    const replaced = this.#before?.files && replacedTable(this.#watchedTables, this.#before.files as Files);
+    if (replaced) this.#distrust(`${replaced.name} was truncated, rewritten or replaced`);
+    this.restartIsPrecaution = Boolean(replaced);
     const open = await lastingTransactions(connection, relation.oid, signal);
     await connection.renew(relation.lockable);
     const position = await this.#position(connection, at, now!, standby === "t", open);
@@ -109,15 +113,13 @@ export class Cursor {
     return bases.filter((base) => base.oid !== oid || base.copy !== "a materialized view");
   }
 
-  /** What has happened to the column or its tables that makes the last watermark meaningless. */
-  async #invalidation(connection: Connection): Promise<string | undefined> {
+  /** Says so if the last watermark is of another type than the column now is. */
+  async #retyping(connection: Connection): Promise<string | undefined> {
     const { field: { name, type }, relation } = this;
     if (!this.#before) return undefined;
-    const { at, files, type: earlierType = type } = this.#before;
-    const replaced = files && replacedTable(this.#watchedTables, files as Files);
-    if (replaced) return `${replaced.name} was truncated, rewritten or replaced`;
+    const { at, type: earlierType = type } = this.#before;
     const retyped = `the type of "${name}" changed`;
-    if (earlierType !== type) return retyped;
+    if (family(String(earlierType)) !== family(type)) return retyped;
     if (!at || this.#before.type) return undefined;
     // Watermarks of earlier releases do not say which type they have.
     try {
@@ -242,6 +244,11 @@ export class Cursor {
   #notATime(option: string): HeadraceError {
     return new HeadraceError(`${option} needs a cursor that is a date or a time, and "${this.field.name}" is not`);
   }
+}
+
+/** A watermark still holds when its column is merely widened. */
+function family(type: string): string {
+  return type.replace(/^int\d$/, "numeric").replace("varchar", "text");
 }
 
 function instant(text: string): string {

@@ -1,6 +1,8 @@
 import { type ColumnType, decimalOf, elementOf, type ScalarType } from "../../engine/table/columns.ts";
 import { delimited, withoutTrailingZeros } from "../../engine/warehouse/portable_hash.ts";
-import { printed } from "./encoding.ts";
+import type { SimpleSteps } from "../kit/sync/source.ts";
+import { literal } from "./connection.ts";
+import { type Encoding, printed } from "./encoding.ts";
 import type { Field } from "./relation.ts";
 import type { Transfer } from "./types.ts";
 
@@ -25,6 +27,26 @@ export function portableText(
     `from (select unnest(${value}) as item, generate_series(1, cardinality(${value})) as place) as items`;
   // The table keeps an array of several dimensions as json, so none may look like a list.
   return `case when array_ndims(${value}) > 1 then '?' when ${value} is not null then coalesce((${items}), '') end`;
+}
+
+/**
+ * The same for a text or an integer that is transformed. PostgreSQL may trim fewer kinds of space, or change the case of
+ * fewer letters, than the sync does. Such a row merely looks different, and is then fetched and compared.
+ */
+export function transformedText(
+  { column: { type }, value }: Transfer,
+  steps: SimpleSteps,
+  stored: ColumnType,
+  encoding: Encoding,
+): string | undefined {
+  const result = steps.trim || steps.case || steps.hash ? "string" : type;
+  if ((type !== "string" && type !== "int64") || stored !== result) return undefined;
+  let text = `(${printed(value)} collate "default")`;
+  if (steps.trim) text = String.raw`btrim(${text}, E' \t\n\r')`;
+  if (steps.case) text = `${steps.case}(${text})`;
+  if (steps.default !== undefined) text = `coalesce(${text}, ${literal(String(steps.default))})`;
+  if (steps.hash) text = `encode(sha256(convert_to(${encoding.sendable(text)}, 'UTF8')), 'hex')`;
+  return `(${text} collate "C")`;
 }
 
 function scalarText(value: string, field: Field, type: ScalarType, stored: ColumnType): string | undefined {

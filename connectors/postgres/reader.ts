@@ -1,4 +1,5 @@
 import { digest } from "../../engine/base/digest.ts";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { modeOf, noKey, repeatsKey } from "../kit/sync/options.ts";
 import { checksumsFrom, ChecksumSql } from "../kit/sync/reconcile/checksum_sql.ts";
@@ -8,7 +9,7 @@ import { copyRows } from "./copy.ts";
 import { Cursor } from "./cursor.ts";
 import { Encoding } from "./encoding.ts";
 import type { PostgresOptions } from "./options.ts";
-import { portableText } from "./portable_text.ts";
+import { portableText, transformedText } from "./portable_text.ts";
 import { describe, type Field, reference, type Relation } from "./relation.ts";
 import { type Transfer, transferOf, zoneAlias } from "./types.ts";
 
@@ -20,6 +21,7 @@ export async function openReader(
   await using cleanup = new AsyncDisposableStack();
   const connection = cleanup.use(await Connection.open(options.url, context));
   const relation = await describe(connection, options, settings);
+  requireSameRowIds(options, relation, settings);
   const encoding = await Encoding.of(connection);
   const cursor = relation.cursor && new Cursor(relation.cursor, relation, settings, options.timeZone);
   if (!cursor) await connection.renew(relation.lockable);
@@ -53,6 +55,21 @@ export async function diagnose(
     }`;
 }
 
+const FIXED_OFFSETS: Record<string, string> = { CET: "Etc/GMT-1", MET: "Etc/GMT-1", EET: "Etc/GMT-2", WET: "UTC" };
+
+/**
+ * Releases whose watermarks have no `type` read these zones as fixed offsets. A merge corrects such rows, but appended
+ * ones would be added a second time.
+ */
+function requireSameRowIds(options: PostgresOptions, { fields }: Relation, { watermark }: ReadSettings): void {
+  const offset = FIXED_OFFSETS[options.timeZone ?? ""];
+  if (!offset || modeOf(options) !== "append" || !watermark || watermark.type) return;
+  if (!fields.some(({ type }) => type === "timestamp")) return;
+  throw new HeadraceError(`an earlier release appended these rows with no summer time in ${options.timeZone}`, {
+    fix: `load them again with --full-refresh, or go on without summer time with timeZone: "${offset}"`,
+  });
+}
+
 async function repeatedKey(connection: Connection, { key, rows }: Relation): Promise<string | undefined> {
   const list = key!.map(reference).join(", ");
   const [row] = await connection.query(`select ${list} ${rows()} group by ${list} having count(*) > 1 limit 1`);
@@ -65,6 +82,7 @@ class PostgresReader implements Reader {
   readonly repeatedKey?: () => Promise<string | undefined>;
   readonly snapshot = true;
   readonly restart?: string;
+  readonly restartIsPrecaution?: boolean;
   readonly shape: string;
   readonly #fields: Field[];
   readonly #checksumSql: ChecksumSql;
@@ -84,6 +102,7 @@ class PostgresReader implements Reader {
     this.key = relation.key?.map(({ column }) => column);
     if (relation.key && relation.hasHeirs) this.repeatedKey = () => repeatedKey(connection, relation);
     this.restart = cursor?.restart;
+    this.restartIsPrecaution = cursor?.restartIsPrecaution;
     // A table that already holds money as text, with its currency sign, goes on doing so.
     this.#fields = relation.fields.map((field) => {
       const isText = settings.storedType(field.column)?.startsWith("string") || settings.asText.includes(field.column);
@@ -102,19 +121,30 @@ class PostgresReader implements Reader {
       if (field.array && settings.storedType(field.column) === "json") this.#jsonArrays.add(field);
     }
     const number = (hex: string): string => `('x' || ${hex})::bit(60)::bigint`;
-    this.#checksumSql = new ChecksumSql({ md5: (text) => encoding.md5(text), number }, ({ field: name, column }) => {
-      const field = this.#fields.find((field) => field.column === name)!;
-      return portableText(field, this.#transfer(field), column.type);
-    });
+    this.#checksumSql = new ChecksumSql(
+      { md5: (text) => encoding.md5(text), number },
+      ({ field: name, column, steps }) => {
+        const field = this.#fields.find((field) => field.column === name)!;
+        const transfer = this.#transfer(field);
+        return steps
+          ? transformedText(transfer, steps, column.type, encoding)
+          : portableText(field, transfer, column.type);
+      },
+    );
+  }
+
+  renewSnapshot(): Promise<void> {
+    return this.connection.renew(this.relation.lockable);
   }
 
   get checksums(): SourceChecksums {
     const sql = this.#checksumSql;
     return {
       columns: this.#fields.map(({ column }) => column),
+      appliesSteps: true,
       obstacle(columns) {
         const column = sql.unhashable(columns);
-        return Promise.resolve(column && `"${column.name}" is converted to ${column.type} here`);
+        return column && `"${column.name}" is converted to ${column.type} here`;
       },
       of: async (request) => checksumsFrom(await this.connection.query(sql.select(request, this.#rows(request)))),
     };

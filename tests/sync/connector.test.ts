@@ -133,6 +133,13 @@ Deno.test("the last word on a key counts, and deletes can be marked and are limi
   assert.equal((await p.checkpoint()).position, undefined);
 });
 
+Deno.test("an id is the same as a number and as a string", async () => {
+  using p = replaying({ key: "id" });
+  await p.next([1, 2, 3].map((id) => ({ id, v: "old" }))).sync();
+  await p.next([{ id: 1, v: "new" }, { id: "1", v: "newer" }], { deleted: [{ id: "2" }] }).sync();
+  assert.deepEqual(await p.values("from t order by id"), [["1", "newer"], ["3", "old"]]);
+});
+
 Deno.test("columns are learnt and widen from load to load, and no value changes", async () => {
   using p = replaying({ key: "id" });
   const when = new Date("2025-01-01T00:00:00.123Z");

@@ -134,6 +134,20 @@ postgresTest("a cursor whose type changed starts again, or names --full-refresh"
   assert.deepEqual(await p.column("id"), [1, 2, 3]);
 });
 
+postgresTest("a rewrite of the source appends no row twice, and a truncation loses none", async (db, p) => {
+  await db.sql(rows(3));
+  p.define(db.table({ cursor: "id", mode: "append" }));
+  await p.sync();
+  await db.sql("truncate t; insert into t select i, 0 from generate_series(1, 4) as i");
+  await p.sync();
+  await db.sql("vacuum full t");
+  await p.sync();
+  assert.deepEqual(await p.column("count(*)"), [7]);
+  await db.sql("alter table t alter id type bigint, add drawn float default random(); insert into t values (5)");
+  assert.match((await p.sync()).warnings[0], /t was truncated, rewritten or replaced; if it was filled anew/);
+  assert.deepEqual(await p.column("id", "where id < 4 or id = 5 order by 1"), [1, 1, 2, 2, 3, 3, 5]);
+});
+
 postgresTest("text that is no date, and NaN, do not become the checkpoint", async (db, p) => {
   await db.sql(`create table t (id int primary key, at text, n float8);
     insert into t values (1, '2025-01-02T10:00:00Z', 1), (2, 'Invalid date', 'NaN'), (3, '2999-01-01', 'Infinity')`);

@@ -106,7 +106,11 @@ postgresTest("where, transforms and rejects are respected, in the source where t
   const shared = { cursor, deletes: "remove", where: "id > 10" };
   const variants = [
     [{ transform: { id: { rename: "n" }, secret: { drop: true } }, columns: { price: "decimal(9,3)" } }, undefined],
-    [{ transform: { id: { hash: true }, v: { case: "upper" }, secret: { drop: true } } }, '"id" is transformed here'],
+    [
+      { transform: { id: { hash: true }, v: { trim: true, case: "upper", default: "-" }, secret: { drop: true } } },
+      undefined,
+    ],
+    [{ transform: { id: { hash: { salt: "pepper" } }, secret: { drop: true } } }, '"id" is transformed here'],
     [{ map: (row) => row.id === 20 ? null : { ...row, secret: null } }, "map runs here, and not in the source"],
     [{ transform: { secret: { drop: true }, at: { compute: "now()" } }, volatile: "at" }, undefined],
   ];
@@ -116,7 +120,8 @@ postgresTest("where, transforms and rejects are respected, in the source where t
     await db.sql("update t set secret = random(); update t set v = v || 'x' where id in (1, 30)");
     const found = await p.verify(repair);
     assert.deepEqual([...counts(found), found.readWhole], ["repaired", 1, 0, 0, readWhole]);
-    assert.deepEqual(counts(await p.verify()), SAME);
+    const { status, rowsRead } = await p.verify();
+    assert.deepEqual([status, rowsRead], ["same", readWhole ? 30 : 0]);
   }
   p.define(db.table({ ...shared, columns: { size: "int64" } }));
   await p.sync({ fullRefresh: true });
@@ -182,7 +187,7 @@ postgresTest("rows that change before the next sync, or during the comparison, a
   await db.sql("update t set v = 'new', ts = now() where id = 1; insert into t values (11, now())");
   meanwhile = "update t set v = 'during'; delete from t where id = 2";
   const found = await p.verify();
-  assert.deepEqual([...counts(found), found.pending, meanwhile], [...SAME, 2, undefined]);
+  assert.deepEqual([...counts(found), found.pending >= 2, meanwhile], [...SAME, true, undefined]);
   // They are inside the lookback, but their cursors did not move.
   assert.deepEqual(counts(await p.verify()), ["differs", 8, 0, 1]);
 });

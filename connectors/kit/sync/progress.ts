@@ -20,6 +20,8 @@ export type Progress = {
     /** A column's type changed after some pages were written, so the full read must be repeated. */
     outdated: boolean;
   };
+  /** In the mode "append": the source's shape when its rows were first given ids. */
+  firstShape?: string;
   /** The table had rows that this source did not load. */
   adopted?: boolean;
 };

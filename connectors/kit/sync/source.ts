@@ -62,8 +62,12 @@ export interface Reader extends AsyncDisposable {
   repeatedKey?(): Promise<string | undefined>;
   /** All reads see the source as it was at one instant. */
   readonly snapshot?: boolean;
+  /** Moves that instant to now. */
+  renewSnapshot?(): Promise<void>;
   /** Why the last sync's watermark no longer holds, if it does not. Every row is then read again. */
   readonly restart?: string;
+  /** The only sign for `restart` is one that harmless upkeep gives too, and the old watermark can still be read from. */
+  readonly restartIsPrecaution?: boolean;
   readonly checksums: SourceChecksums;
   /** Changes when rows that were loaded must be read again, as when a column is added. */
   readonly shape: string;
@@ -114,10 +118,20 @@ export interface Page {
   outdatesEarlier?: boolean;
 }
 
-/** A source column, and the table's column that holds its values unchanged. */
+/** A source column, and the table's column that holds its values, unchanged apart from `steps`. */
 export interface MatchedColumn {
   field: string;
   column: Column;
+  /** Given only to a source that `appliesSteps`. */
+  steps?: SimpleSteps;
+}
+
+/** The transform steps that a database can repeat. `hash` has no salt, since a secret must not reach its logs. */
+export interface SimpleSteps {
+  trim?: boolean;
+  case?: "lower" | "upper";
+  default?: string | number | boolean;
+  hash?: boolean;
 }
 
 /**
@@ -144,7 +158,9 @@ export type RangeChecksums = Map<string, { rows: number; sum: string }>;
 export interface SourceChecksums {
   /** The columns that a page has. */
   readonly columns: string[];
+  readonly appliesSteps?: boolean;
   /** Why the source cannot hash these columns as the table does, if it cannot. */
-  obstacle(columns: MatchedColumn[]): Promise<string | undefined>;
-  of(request: ChecksumRequest): Promise<RangeChecksums>;
+  obstacle(columns: MatchedColumn[]): Promise<string | undefined> | string | undefined;
+  /** The checksums, or an obstacle that only trying could show. */
+  of(request: ChecksumRequest): Promise<RangeChecksums | string>;
 }

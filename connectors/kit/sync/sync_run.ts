@@ -35,6 +35,7 @@ export class SyncRun {
     const floor = floorOf(before, initialDays, context.now());
     this.#progress = { ...before, floor, follows: cursorIdentity(synced), adopted: adopted || undefined };
     this.#shape = reader.shape;
+    if (writer.preparer.numbersRows && before) this.#progress.firstShape ??= reader.shape;
   }
 
   /** With `reconciles`, it then loads the rows in which the table still differs from the source. */
@@ -114,19 +115,28 @@ export class SyncRun {
 
   async #catchUp(): Promise<void> {
     const { complete, partial, mark: watermark } = this.#progress;
-    const { restart } = this.reader;
-    // Rows that another tool appended have no id, so reading them again would add them twice.
-    if (restart && this.#progress.adopted && this.writer.preparer.numbersRows) {
-      throw new HeadraceError(`every row must be read again, since ${restart}, and that would repeat adopted rows`, {
-        fix: "load the table again with --full-refresh",
-      });
-    }
+    const restart = this.#restart();
     if (restart) await this.#readAll(restart);
     else if (partial?.version === this.#version) {
       await this.#readAll("resuming", partial);
       await this.#readSince(partial.mark);
     } else if (complete === this.#version && !partial) await this.#readSince(watermark);
     else await this.#readAll(complete ? "the options or the source's columns changed" : "first load");
+  }
+
+  /** Why every row must be read again, if it must. */
+  #restart(): string | undefined {
+    const { restart, restartIsPrecaution } = this.reader;
+    const { adopted, firstShape } = this.#progress;
+    // An appended row is recognised by a hash of its values. Adopted rows have none, and other columns give another.
+    const wouldRepeat = this.writer.preparer.numbersRows && (adopted || firstShape !== this.#shape);
+    if (!restart || !wouldRepeat) return restart;
+    if (restartIsPrecaution) {
+      return void this.context.warn(`${restart}; if it was filled anew, run with --full-refresh`);
+    }
+    throw new HeadraceError(`every row must be read again, since ${restart}, and that would append old rows twice`, {
+      fix: "load the table again with --full-refresh",
+    });
   }
 
   /** All rows are read again when this changes. It is constant in append mode, where loaded rows are history. */
@@ -182,11 +192,12 @@ export class SyncRun {
         await writing;
         this.#shape = page.shape ?? this.#shape;
         outdated ||= !first && Boolean(page.outdatesEarlier);
-        const { adopted, follows } = this.#progress;
+        const { adopted, follows, firstShape } = this.#progress;
+        const appended = this.writer.preparer.numbersRows && { firstShape: firstShape ?? this.#shape };
         const reached = page.next === undefined
           ? { mark: watermark, complete: outdated ? "outdated" : this.#version }
           : { partial: { version: this.#version, after: page.next, mark: watermark, outdated } };
-        writing = this.#merge(page, { floor, adopted, follows, ...reached }, first);
+        writing = this.#merge(page, { floor, adopted, follows, ...appended, ...reached }, first);
         writing.catch(() => {});
         first = false;
       }

@@ -28,7 +28,7 @@ export async function recordReconciled({ synced, context, table }: Sides): Promi
 
 export async function compare(sides: Sides, progress: Progress): Promise<void> {
   await using reconciler = new Reconciler(sides, progress);
-  await reconciler.compare();
+  await reconciler.compare(true);
   sides.context.reportReconciliation(reconciler.found);
 }
 

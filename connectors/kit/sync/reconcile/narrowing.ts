@@ -1,7 +1,7 @@
 import type { LoadContext } from "../../../../engine/graph/connector.ts";
 import { findColumn } from "../../../../engine/table/columns.ts";
 import type { PublishedRows } from "../published_rows.ts";
-import type { KeyRanges, MatchedColumn, RangeChecksums, Reader, ReadRequest } from "../source.ts";
+import type { KeyRanges, MatchedColumn, RangeChecksums, Reader, ReadRequest, SourceChecksums } from "../source.ts";
 import type { SyncedTable } from "../synced_table.ts";
 import type { PageWriter } from "../writer.ts";
 import { checksumsFrom, ChecksumSql } from "./checksum_sql.ts";
@@ -38,7 +38,7 @@ export async function narrow(sides: Sides, key: string[] | undefined, { from }: 
   const { dialect: { portableHash, quote } } = context.published;
   const whole = (readWhole: string): Suspects => ({ condition: "true", checksumsRead: 0, readWhole });
   if (!portableHash) return whole("the warehouse computes no checksums");
-  const values = matchColumns(sides, source.columns);
+  const values = matchColumns(sides, source);
   if (typeof values === "string") return whole(values);
   const keyColumns = key?.map((name) => values.find(({ field }) => field === name)!) ?? values;
   if (keyColumns.some((matched) => !matched)) return whole("the key is not among the compared columns");
@@ -52,6 +52,7 @@ export async function narrow(sides: Sides, key: string[] | undefined, { from }: 
   for (let digits = size > 500_000 ? 3 : size > 25_000 ? 2 : 1, checksumsRead = 0;;) {
     const request = { key: keyColumns, values, digits, ranges, from };
     const theirs = await source.of(request);
+    if (typeof theirs === "string") return whole(theirs);
     const select = sql.select(request, `from ${table.relation} as t where ${sql.within(ranges)}`);
     const { prefixes, rows } = differing(checksumsFrom((await context.queryWarehouse(select)).rows), theirs);
     checksumsRead += theirs.size;
@@ -67,23 +68,29 @@ export async function narrow(sides: Sides, key: string[] | undefined, { from }: 
 }
 
 /** Pairs the source's columns with the table's, or says why the table's values are not simply the source's. */
-function matchColumns({ synced, context, writer: { preparer } }: Sides, fields: string[]): MatchedColumn[] | string {
+function matchColumns(
+  { synced, context, writer: { preparer } }: Sides,
+  source: SourceChecksums,
+): MatchedColumn[] | string {
   const { options: { transform = {}, map }, declared } = synced;
   const isVolatile = (name: string): boolean =>
     context.published.volatile.some((one) => one.toLowerCase() === name.toLowerCase());
   if (map) return "map runs here, and not in the source";
   if (preparer.numbersRows) return "appended rows have no key";
-  for (const [field, { rename = field, drop, cast: _, ...steps }] of Object.entries(transform)) {
-    if (!drop && !isVolatile(rename) && Object.keys(steps).length > 0) return `"${rename}" is transformed here`;
+  for (const [field, { rename = field, drop, compute, extract, replace, hash }] of Object.entries(transform)) {
+    const isLocal = compute || extract || replace || typeof hash === "object" || !source.columns.includes(field);
+    if (isLocal && !drop && !isVolatile(rename)) return `"${rename}" is transformed here`;
   }
   const matched: MatchedColumn[] = [];
-  for (const field of fields) {
-    const { rename = field, drop, cast } = transform[field] ?? {};
+  for (const field of source.columns) {
+    const { rename = field, drop, cast, ...rest } = transform[field] ?? {};
     if (drop || isVolatile(rename)) continue;
     const column = findColumn(context.columns!, rename);
     if (!column) return `the table has no column "${rename}"`;
-    if (cast && cast !== column.type) return `"${rename}" is transformed here`;
-    matched.push({ field, column });
+    const steps = Object.keys(rest).length > 0 ? { ...rest, hash: rest.hash === true } : undefined;
+    const isLocal = steps ? cast || !source.appliesSteps : cast && cast !== column.type;
+    if (isLocal) return `"${rename}" is transformed here`;
+    matched.push({ field, column, steps });
   }
   const compared = matched.map(({ column }) => column);
   const absent = declared.find(({ name }) => !findColumn(compared, name) && !isVolatile(name));

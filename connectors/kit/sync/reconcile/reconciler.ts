@@ -52,7 +52,8 @@ export class Reconciler implements AsyncDisposable {
     return this.#reshaped || this.#changes?.diff.fitsTable === false;
   }
 
-  async compare(): Promise<void> {
+  /** With `confirms`, rows that differ are read twice even from a snapshot, so that those still changing are left out. */
+  async compare(confirms = false): Promise<void> {
     const { context, reader, table, synced: { options } } = this.sides;
     const { ranges, condition, checksumsRead, readWhole } = await narrow(this.sides, this.#sourceKey, this.#request);
     Object.assign(this.found, { checksumsRead, readWhole });
@@ -65,7 +66,8 @@ export class Reconciler implements AsyncDisposable {
     const counted = (): string => keepsDeleted ? theirs : unionOf(ours, theirs);
     let moving = filtered(theirs, "false");
     // Without a snapshot, a row may have been read in the middle of a change, or been missed as it moved in an index.
-    if (!reader.snapshot && await countOf(context, counted()) > 0) {
+    if ((confirms || !reader.snapshot) && await countOf(context, counted()) > 0) {
+      await reader.renewSnapshot?.();
       const first = { columns: diff.columns, ours, theirs };
       ({ diff, ours, theirs } = await this.#look(stored));
       const [wasOurs, wasTheirs] = [first.ours, first.theirs].map((relation) => diff.typed({ ...first, relation }));
