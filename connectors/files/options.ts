@@ -41,7 +41,7 @@ const readingOptions = {
   dateOrder: z.enum(["dmy", "mdy", "ymd"]).optional(),
   twoDigitYearsFrom: z.int().min(1000).max(9900).optional(),
   timeZone: timeZoneSchema.optional(),
-  totalsRows: z.enum(["detect", "labelled", "keep"]).optional(),
+  totalsRows: z.enum(["detect", "reject", "keep"]).optional(),
   recordsPath: z.string().transform((path) => path.replace(/^\$(\.|$)|\[\*?\]$/g, "")).optional(),
   sheet: z.string().min(1).optional(),
   members: z.string().min(1).optional(),

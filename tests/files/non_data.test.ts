@@ -49,6 +49,11 @@ Deno.test("rows of totals are rejected in any cell, wording, language and place"
     unlabelled: [...TWO, "!,,30"],
     "unknown word": ["A,x,1207.15", "B,y,33.40", "C,z,9.99", "!Whakatōpū,z,1250.54"],
     "unknown word among dates": ["2025-01-01,x,10", "2025-01-02,y,20", "!Whakatōpū,z,30"],
+    "twice, in unknown words": ["A,x,110.50", "B,y,20.25", "C,z,7.10", "!Foo,z,137.85", "!Bar,z,137.85"],
+    "groups, in unknown words": ["A,x,110.5", "B,y,20.25", "!Foo,z,130.75", "C,x,7.12", "D,y,60.5", "!Foo,z,67.62"],
+    "nameless, with the period": ["!,2025-01-01,30.5", "A,2025-01-01,10.25", "B,2025-01-01,20.25"],
+    zeros: ["A,x,0", "B,y,7", "!Total,z,7"],
+    durations: ["A,x,1:30", "B,y,2:00", "!Total,z,3:30"],
     first: ["!Total,z,30", ...TWO],
     "first in an extra cell": ["!,,30,Grand total", ...TWO],
     short: [...TWO, "!Total,30"],
@@ -76,6 +81,8 @@ Deno.test("rows that only resemble totals or notes are data", () =>
     category: ["a,all,1", "b,web,2", "c,all,4", "d,app,1", "e,all,9"],
     "order numbers": ["#1001,x,1", "#1002,y,5", "#1003,,"],
     "no values": [...TWO, "Saint Vincent and the Grenadines,,"],
+    "free text": ["1,first,10", "2,second,20", "3,paid the total,30"],
+    remark: ["ok,x,1", "Note: call back,,", "fine,y,3"],
     film: ["Alien,x,8", "Total Recall,y,7", "The Sum of All Fears,z,6"],
   }));
 
@@ -86,6 +93,7 @@ Deno.test("notes below a table are rejected, however many there are", () =>
     apart: [...TWO, "", "!Figures are rounded,,", "!(1) Without tax,,"],
     commas: [...TWO, "!Note: sales, net, in euros"],
     sentence: [...TWO, "!Figures for the last month are provisional.,,"],
+    numbered: [...TWO, "!Footnotes:", "!1,,Data are rounded", "!2,,Without tax"],
     footer: [...TWO, "", "!Generated on,2025-03-14"],
     large: [...many, "!Source: the ledger,,"],
   }, NOTE));
@@ -93,7 +101,7 @@ Deno.test("notes below a table are rejected, however many there are", () =>
 Deno.test("a row that may be a total is loaded with a warning, and the option settles it", async () => {
   using p = new FilesProject({ "a.csv": "firm,n\nShell,10\nBP,20\nTotal,45\n" });
   assert.match((await p.run()).warnings.join(), /line 4 is loaded, though it may be a row of totals.*"totalsRows"/);
-  p.define({ totalsRows: "labelled" });
+  p.define({ totalsRows: "reject" });
   assert.match((await p.run()).warnings.join(), /rejected as not data: line 4 \(it is a row of totals\)/);
   assert.deepEqual(await p.rows(), [["Shell", 10], ["BP", 20]]);
   p.write("in/a.csv", "firm,n\nShell,10\nBP,20\nTotal,30\n");

@@ -1,5 +1,5 @@
 import { looseName } from "../names.ts";
-import { COMMENT } from "../non_data/notes.ts";
+import { COMMENT, mayBeComment } from "../non_data/notes.ts";
 import type { Options } from "../options.ts";
 import { fileError, type LocalFile, type RawRecord } from "./data_file.ts";
 import { UNDECODED_FAULT } from "./text.ts";
@@ -53,7 +53,7 @@ export function guessHeader(head: RawRecord[], skip: number, options: Options): 
 
 /** A header may start with `#` too, as `#id,name` and `# of items,name` do. */
 function leadingComments(records: RawRecord[]): RawRecord[] {
-  const end = records.findIndex((record) => !startOf(record).startsWith("#"));
+  const end = records.findIndex((record) => !mayBeComment(startOf(record)));
   const block = records.slice(0, end < 0 ? undefined : end);
   const isHeader = (record: RawRecord, index: number): boolean => {
     const next = records[index + 1];
@@ -86,7 +86,7 @@ function byShape(records: RawRecord[], candidates: RawRecord[]): { record?: RawR
   const [common = 0] = [...byWidth].sort((a, b) => weight(b) - weight(a))[0] ?? [];
   // Titles and notes can outnumber a short table's rows. A full line of names with numbers below it shows the table.
   const startsTable = (record: RawRecord, index: number): boolean =>
-    filled(record) > 1 && !hasData(record) && hasData(records[index + 1]) &&
+    filled(record) > 1 && !record.text.includes(", ") && !hasData(record) && hasData(records[index + 1]) &&
     records[index + 1].cells.length === record.cells.length;
   const starts = records.filter(startsTable);
   const width = Math.max(common, starts[0]?.cells.length ?? 0);

@@ -1,4 +1,4 @@
-import { looseName } from "../names.ts";
+import { looseName, quoted } from "../names.ts";
 import type { Options } from "../options.ts";
 import { fileError, type LocalFile, type Messages } from "./data_file.ts";
 
@@ -137,12 +137,15 @@ export function recordArrays(
   if (outline.documents > 1 || outline.isMalformed) return undefined;
   const chosen = choose(arrays, outline.keys, columns);
   if (chosen) {
-    const others = arrays.filter((array) =>
-      array !== chosen && array.first === "{" && !ENVELOPE_KEYS.test(array.path[0])
+    const isGeoJson = pathOf(chosen) === "features";
+    const others = outline.keys.filter((key) => key !== chosen.path[0] && !isGeoJson && !ENVELOPE_KEYS.test(key));
+    const siblings = arrays.filter((array) =>
+      array !== chosen && array.first === "{" && array.path[0] === chosen.path[0]
     );
+    const leftOut = quoted([...others, ...siblings.map(pathOf)]);
     const message = `${file.label}: the records are taken from "${pathOf(chosen)}"`;
-    if (others.length === 0) messages.log(message);
-    else messages.warn(`${message}, and "${pathOf(others[0])}" is left out; the option "recordsPath" settles it`);
+    if (leftOut) messages.warn(`${message}, and not from ${leftOut}; the option "recordsPath" settles it`);
+    else messages.log(message);
     return [chosen];
   }
   if (columns.length === 0 && arrays.some(({ first }) => first === "{")) {
@@ -170,5 +173,5 @@ function choose(arrays: NestedArray[], topKeys: string[], columns: readonly stri
   if (isGeoJson) return array;
   if (array.first === "{" ? shared(beside) > 0 : shared(own) > 0) return undefined;
   const hasId = own.some((key) => /^_?id$|_id$|[a-z]I[dD]$/.test(key));
-  return own.length === 0 || (usual.length > 0 && !hasId) ? array : undefined;
+  return !hasId && (array.first === "{" || own.length === 0 || usual.length > 0) ? array : undefined;
 }

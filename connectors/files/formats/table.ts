@@ -52,8 +52,8 @@ export class Table {
     const found = finder.finish();
     for (const { line, why } of found.doubts.slice(0, 1)) {
       this.messages.warn(
-        `${this.label}: line ${line} is loaded, though it may be a row of totals: ${why}; set "totalsRows" to ` +
-          (why.includes("says") ? '"labelled" if it is one, or to "keep" if not' : '"keep" if it is not'),
+        `${this.label}: line ${line} is loaded, though it may be a row of totals: ${why}; ` +
+          'set "totalsRows" to "reject" if it is one, or to "keep" if not',
       );
     }
     return found;

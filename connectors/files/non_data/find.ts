@@ -53,6 +53,7 @@ export class NonDataFinder {
     }
     if (repeatsHeader(record, this.header)) {
       [this.#gap, this.#otherTable] = [undefined, undefined];
+      this.#endNotes();
       return this.#totals.startGroup();
     }
     const row = toRow(record, () => [...this.header, ...this.#above]);
@@ -66,16 +67,27 @@ export class NonDataFinder {
   }
 
   finish(): NonData {
-    for (const { record } of this.#notes) this.#reasons.set(record.line, "it is a note below the table");
+    this.#endNotes();
     const { lines, doubts } = this.options.totalsRows === "keep" ? { lines: [], doubts: [] } : this.#totals.finish();
     for (const line of lines) this.#reasons.set(line, "it is a row of totals");
     return { reasons: this.#reasons, doubts };
   }
 
+  #endNotes(): void {
+    for (const { record } of this.#notes.splice(0)) this.#reasons.set(record.line, "it is a note below the table");
+  }
+
+  /** Whether it has text where the rows have numbers or dates. */
+  #isMisplaced({ shapes }: Row): boolean {
+    return shapes.some((_, column) => this.#totals.pattern.isMisplaced(shapes, column));
+  }
+
   #addRow(row: Row): void {
     for (const note of this.#notes.splice(0)) {
-      if (isNote(note.record, this.header.length, "anywhere")) this.#reasons.set(note.record.line, "it is a note");
-      else this.#addRow(note);
+      const standsOut = note.record.fault || this.#above.length === 0 || this.#isMisplaced(note);
+      if (standsOut && isNote(note.record, this.header.length, "anywhere")) {
+        this.#reasons.set(note.record.line, "it is a note");
+      } else this.#addRow(note);
     }
     if (this.#gap === "blank" && this.#above.length > 0) {
       this.#isSpaced ||= !row.label;
@@ -86,24 +98,31 @@ export class NonDataFinder {
     this.#above = row.record.cells;
   }
 
-  #isNote({ record, shapes, label }: Row): boolean {
+  #isNote(row: Row): boolean {
+    const { record, shapes, label } = row;
     if ((label?.kind === "sure" || label?.kind === "total") && shapes.some(isFigure)) return false;
     if (this.#above.length === 0) return isNote(record, this.header.length, "anywhere");
     const isApart = this.#notes.length > 0 || (this.#gap !== undefined && !(this.#gap === "blank" && this.#isSpaced));
-    const isMisplaced = record.cells.filter(Boolean).length === 1 &&
-      shapes.some((_, column) => this.#totals.pattern.isMisplaced(shapes, column));
+    const filled = record.cells.filter(Boolean).length;
+    // Numbered footnotes have their number in one cell and their text in the next.
+    const isProse = record.cells.some((cell, column) =>
+      this.#totals.pattern.isMisplaced(shapes, column) && /\S\s+\S/.test(cell!)
+    );
+    if (isApart && isProse && filled <= 2 && !shapes.slice(1).some(isFigure)) return true;
+    const isMisplaced = filled === 1 && this.#isMisplaced(row);
     const place = isApart || isMisplaced ? "apart" : this.#hasLoneCells ? "anywhere" : "last";
     return isNote(record, this.header.length, place);
   }
 
   /** GA4 puts several tables in one file, each under its comments. */
-  #startsTable({ record, shapes }: Row): boolean {
+  #startsTable(row: Row): boolean {
+    const { record, shapes } = row;
     if (this.#gap !== "comment" || !this.hasComments || this.#above.length === 0) return false;
     if (shapes.length < 2 || shapes[0] !== "text" || shapes.some((shape) => isFigure(shape) || shape === "date")) {
       return false;
     }
     this.#totals.settle();
-    return record.fault !== undefined || shapes.some((_, column) => this.#totals.pattern.isMisplaced(shapes, column));
+    return record.fault !== undefined || this.#isMisplaced(row);
   }
 }
 

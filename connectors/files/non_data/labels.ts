@@ -17,7 +17,7 @@ const SURE = list(`grand total, grand totals, subtotal, subtotals, sub total, su
   subtotaal, gesamtsumme, gesamtergebnis, zwischensumme, endsumme, totalsumma, delsumma, hovedtotal, suma końcowa,
   celkový součet, végösszeg, kaikki yhteensä, genel toplam, ara toplam, общий итог, загальний підсумок, γενικό σύνολο,
   รวมทั้งหมด, 総計, 総合計, 总计, 總計, 小計, 小计, 총계, 총합계, 소계`);
-const VAGUE = list(`all, sum, overall, summary, combined, everything, ttl, tot, σ, ∑, alle, alla, ergebnis, tous, tout,
+const VAGUE = list(`all, sum, overall, summary, combined, everything, ttl, tot, σ, ∑, alle, ergebnis, tous, tout,
   ensemble, somme, soma, somma, som, todos, todo, tutti, все, 全体, 全部, 전체`);
 const MEAN = list("average, avg, mean, durchschnitt, mittelwert, moyenne, promedio, média, media, gemiddelde, 平均");
 /** Words that follow "Total" in a label, and not in a name. */

@@ -1,7 +1,11 @@
 import type { RawRecord } from "../formats/data_file.ts";
 
 /** Order numbers, colours and tags start with `#` too, but have no space or rule after it. */
-export const COMMENT = /^#(\s|$|[-#=])/;
+export const COMMENT = /^((#|\/\/)(\s|$|[-#=])|(%|--)\s+\S)/;
+
+export function mayBeComment(start: string): boolean {
+  return start[0] === "#" || COMMENT.test(start);
+}
 
 const NOTE_WORDS =
   "sources?|notes?|footnotes?|remarks?|disclaimer|legend|n\\.?b\\.?|quellen?|hinweise?|anmerkung(en)?|" +
@@ -16,11 +20,11 @@ const FOOTER =
 
 export function isComment({ cells, text, fault }: RawRecord, width: number, fileHasComments: boolean): boolean {
   const first = cells[0] ?? (fault ? text : "");
-  if (first[0] !== "#") return false;
+  if (!mayBeComment(first)) return false;
   if (width === 1) return fileHasComments && COMMENT.test(first);
   if (cells.length !== width) return cells.length <= 1 || COMMENT.test(first);
   // A spreadsheet pads a comment with empty cells, and a comma in one can give it the table's width.
-  return COMMENT.test(first) && (!cells.slice(1).some(Boolean) || (fileHasComments && /^#\s+\p{L}/u.test(first)));
+  return COMMENT.test(first) && (!cells.slice(1).some(Boolean) || (fileHasComments && /^\W+\s\p{L}/u.test(first)));
 }
 
 /**
@@ -42,7 +46,8 @@ export function isNote(
     if (MARKED.test(text) && (isSentence || fault)) return true;
     const isFooter = MARKED.test(text) || FOOTER.test(text);
     if (place !== "apart") return place === "last" && fault !== undefined && isFooter;
-    return isSentence || (isFooter && filled.length === 2) || (fault !== undefined && /\p{L}\s\p{L}/u.test(text));
+    const isPair = isFooter && filled.length === 2 && (width > 2 || !/[:：]\s*\S/.test(text));
+    return isSentence || isPair || (fault !== undefined && /\p{L}\s\p{L}/u.test(text));
   }
   if (MARKED.test(text)) return true;
   if (place === "anywhere") return false;

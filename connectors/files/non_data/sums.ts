@@ -3,6 +3,7 @@ import { readAmount } from "../values/amounts.ts";
 
 const PLAIN = /^-?\d+$/;
 const DATE = /^\d{1,4}([-/.])\d\d?\1\d|^\d{4}-\d\d$|^\d\d?[ -]\p{L}{3,9}\.?[ -]\d\d|^\p{L}{3,9}\.? \d\d?, \d{4}/u;
+const DURATION = /^(\d{1,6}):([0-5]\d)(?::([0-5]\d))?$/;
 const NOTHING = /^[\s\-\u2013\u2014]*$/;
 
 /** A number under each decimal mark, the point first. It is NaN under a mark with which it is not valid. */
@@ -21,6 +22,8 @@ export function shapeOf(cell: Cell, isTyped = false): Shape {
   if (cell.length > 40 || /^[a-z_]{4}/i.test(cell)) return DATE.test(cell) ? "date" : "text";
   if (NOTHING.test(cell)) return "blank";
   if (DATE.test(cell)) return "date";
+  const [, hours, minutes, seconds = 0] = DURATION.exec(cell) ?? [];
+  if (hours) return shapeOf(String((+hours * 60 + +minutes) * 60 + +seconds));
   const { value } = isTyped && Number.isFinite(+cell) ? { value: cell } : readAmount(cell.trim());
   const [point = "NaN", comma = "NaN"] = typeof value === "object" ? Object.values(value.meanings) : [value, value];
   return point === "NaN" && comma === "NaN" ? "text" : { values: [+point, +comma], texts: [point, comma] };
@@ -85,6 +88,27 @@ export class Sums {
     return match;
   }
 
+  /** Whether some number of `row` is its column's sum exactly. It is quick enough to ask of every row. */
+  isMetBy(row: Shape[], since?: Sums): boolean {
+    for (let at = 0; at < 2 * this.width; at++) {
+      const shape = row[at >> 1];
+      if (!isFigure(shape)) continue;
+      const sum = this.#sums[at] - (since ? since.#sums[at] : 0);
+      if (sum !== 0 && Math.abs(shape.values[at & 1] - sum) < 1e-6) return true;
+    }
+    return false;
+  }
+
+  /** Whether all numbers of `row` are sums, those of nothing but zeros included, or count the rows. */
+  agreesWith(row: Shape[]): boolean {
+    const isSum = (shape: Shape, column: number): boolean =>
+      !isFigure(shape) ||
+      shape.values.some((value, mark) =>
+        Math.abs(value - this.#sums[2 * column + mark]) < 1e-6 || (this.#addends[column] === 0 && value === this.rows)
+      );
+    return row.some(isFigure) && row.every(isSum);
+  }
+
   /** Whether `row` could be the total of these rows and more: in some column it is at least their sum. */
   isWithin(row: Shape[]): boolean {
     return row.slice(0, this.width).some((shape, column) =>
@@ -105,7 +129,6 @@ export interface Match {
 interface ColumnPattern {
   filled: number;
   texts: number;
-  dates: number;
   least: [number, number];
   most: [number, number];
 }
@@ -119,7 +142,6 @@ export class RowPattern {
     this.#columns = Array.from({ length: width }, () => ({
       filled: 0,
       texts: 0,
-      dates: 0,
       least: [Infinity, Infinity],
       most: [-Infinity, -Infinity],
     }));
@@ -131,8 +153,7 @@ export class RowPattern {
       const shape = row[index] ?? "blank";
       if (shape !== "blank") column.filled++;
       if (shape === "text") column.texts++;
-      else if (shape === "date") column.dates++;
-      else if (shape !== "blank") {
+      else if (isFigure(shape)) {
         for (let mark = 0; mark < 2; mark++) {
           if (shape.values[mark] < column.least[mark]) column.least[mark] = shape.values[mark];
           if (shape.values[mark] > column.most[mark]) column.most[mark] = shape.values[mark];
@@ -156,11 +177,11 @@ export class RowPattern {
     return row[index] === "text" && column?.filled > 0 && column.texts === 0;
   }
 
-  /** Whether the row has a date or a number of its own: one that is neither a sum nor a possible average. */
+  /** Whether the row has a number of its own: one that is neither a sum nor a possible average. */
   hasOwnValue(row: Shape[], { columns }: Match): boolean {
-    return this.#columns.some(({ least, most, dates }, index) => {
+    return this.#columns.some(({ least, most }, index) => {
       const shape = row[index];
-      if (!isFigure(shape)) return shape === "date" && dates > 0;
+      if (!isFigure(shape)) return false;
       return !columns.includes(index) &&
         !shape.values.some((value, mark) => value >= least[mark] && value <= most[mark]);
     });

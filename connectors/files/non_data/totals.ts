@@ -28,6 +28,12 @@ interface Candidate {
   /** Its label stands in a column of numbers or dates. */
   isMisplaced: boolean;
   isLarge: boolean;
+  /** It has no name, and nothing but numbers. */
+  isBare: boolean;
+  /** It has the next id, or a date of its own. */
+  hasOwnKey: boolean;
+  /** All its numbers are sums of the rows above, if only of zeros. */
+  agrees: boolean;
   hasFigures: boolean;
   /** The evidence of its numbers and blanks alone. */
   weight: number;
@@ -81,9 +87,10 @@ export class TotalsFinder {
     const kind = row.label?.kind;
     const isLabelled = kind !== undefined && kind !== "name";
     const isOdd = kind === "name" || this.pattern.gapsIn(row.shapes).length > 0;
-    const candidate = isLabelled || isOdd ? this.#assess(row, this.pattern, this.#matchAbove(row)) : undefined;
+    const isSum = this.#sums.isMetBy(row.shapes) || this.#sums.isMetBy(row.shapes, this.#starts.at(-1));
+    const candidate = isLabelled || isOdd || isSum ? this.#assess(row, this.pattern, this.#matchAbove(row)) : undefined;
     const isVague = kind === "vague" || kind === "mean";
-    if (!candidate || (!isLabelled && candidate.weight === 0)) return void (this.#last = row);
+    if (!candidate || (!isLabelled && candidate.weight < (isOdd ? 1 : CERTAIN))) return void (this.#last = row);
     // A vague label that adds up to nothing is an ordinary value, unless the rows that it sums are yet to come.
     if (isVague && candidate.match.addends === 0 && !candidate.isMisplaced && this.#sums.rows > 0) {
       return void (this.#last = row);
@@ -116,14 +123,14 @@ export class TotalsFinder {
 
   finish(): Totals {
     const last = this.#last && this.#assess(this.#last, this.pattern, this.#matchAbove(this.#last));
-    if (last && last.weight >= DOUBTFUL) this.#candidates.push(last);
+    if (last && (last.weight >= DOUBTFUL || (last.isBare && last.isLarge))) this.#candidates.push(last);
     else this.settle();
     this.#closeHeading();
     if (this.#first && !this.#first.record.fault) {
       const own = new Sums(this.width);
       own.add(this.#first.shapes);
       const first = this.#assess(this.#first, this.#laterPattern, this.#sums.with(own, -1).match(this.#first.shapes));
-      if (first.weight >= DOUBTFUL) this.#candidates.unshift({ ...first, place: 0 });
+      if (first.weight >= DOUBTFUL || (first.isBare && first.isLarge)) this.#candidates.unshift({ ...first, place: 0 });
     }
     return this.#judge();
   }
@@ -161,17 +168,31 @@ export class TotalsFinder {
       hasGaps: pattern.gapsIn(shapes).length > 0,
       isMisplaced: label !== undefined && pattern.isMisplaced(shapes, label.column),
       isLarge: pattern.isExceededBy(shapes),
+      isBare: pattern.gapsIn(shapes)[0] === 0 && shapes.every((shape) => shape === "blank" || isFigure(shape)),
+      hasOwnKey: this.#hasOwnKey(row),
+      agrees: this.#sums.rows > 0 && this.#sums.agreesWith(shapes),
       hasFigures: shapes.some(isFigure),
       weight: this.#weightOf(row, pattern, match),
     };
   }
 
+  /** A report may repeat its period in every row, so a date counts only if it is not that of the row before. */
+  #hasOwnKey({ shapes, record }: Row): boolean {
+    const before = this.#previous;
+    const [id, earlier] = [shapes[0], before?.shapes[0]];
+    if (isFigure(id) && isFigure(earlier) && id.values[0] === earlier.values[0] + 1) return true;
+    return shapes.some((shape, column) =>
+      shape === "date" && (column === 0 || record.cells[column] !== before?.record.cells[column])
+    );
+  }
+
   /** Round numbers add up by chance, as 10, 20 and 30 do. Digits, rows, columns and blanks each make that less likely. */
-  #weightOf({ shapes, label }: Row, pattern: RowPattern, match: Match): number {
-    if (this.width < 2 || match.addends < 2 || pattern.hasOwnValue(shapes, match)) return 0;
-    const [id, before] = [shapes[0], this.#previous?.shapes[0]];
-    if (isFigure(id) && isFigure(before) && id.values[0] === before.values[0] + 1) return 0;
+  #weightOf(row: Row, pattern: RowPattern, match: Match): number {
+    const { shapes, label } = row;
+    if (this.width < 2 || match.addends < 2) return 0;
     const gaps = pattern.gapsIn(shapes);
+    // With no name at all, its other cells may be what does not add up, such as unique users or the report's period.
+    if (gaps[0] !== 0 && (this.#hasOwnKey(row) || pattern.hasOwnValue(shapes, match))) return 0;
     const isNameless = gaps.length > 0 && (gaps[0] === 0 || !shapes.includes("text"));
     const differs = isNameless || shapes.some((_, column) => pattern.isMisplaced(shapes, column));
     const forShape = differs ? 3 : gaps.length > 0 ? 2 : 0;
@@ -191,31 +212,42 @@ export class TotalsFinder {
       const mostAddUp = group.some(({ match }) => match.addends > 1) &&
         group.filter(({ match }) => match.addends > 0).length >= group.length * 2 / 3;
       for (const candidate of group) {
-        const { line, label, place, weight, isLarge } = candidate;
+        const { line, place } = candidate;
         const isOuter = place === 0 || place === rows;
         const isAlone = group.length === 1;
-        if (this.#isTotal(candidate, isOuter, isAlone, mostAddUp)) totals.lines.push(line);
-        else if (isOuter && weight >= DOUBTFUL) totals.doubts.push({ line, why: "it holds the sum of the other rows" });
-        else if (isOuter && isAlone && isLarge && (label?.kind === "total" || label?.kind === "phrase")) {
-          totals.doubts.push({ line, why: `it says "${label.text}", but the other rows do not add up to it` });
-        }
+        const why = isOuter ? doubtAbout(candidate, isAlone) : undefined;
+        if (this.#isTotal(candidate, isOuter, isAlone, mostAddUp) || (why && this.policy === "reject")) {
+          totals.lines.push(line);
+        } else if (why) totals.doubts.push({ line, why });
       }
     }
     return totals;
   }
 
   #isTotal(candidate: Candidate, isOuter: boolean, isAlone: boolean, mostAddUp: boolean): boolean {
-    const { label, match, weight, hasGaps, isMisplaced, isLarge, hasFigures } = candidate;
+    const { label, match, weight, hasGaps, isMisplaced, isLarge, hasFigures, hasOwnKey, agrees } = candidate;
     const { rows } = this.#sums;
     if (!label || label.kind === "name") {
       return isOuter ? weight >= CERTAIN || (!isAlone && weight >= DOUBTFUL) : !isAlone || weight >= 2 * CERTAIN;
     }
     const isVague = label.kind === "vague" || label.kind === "mean";
-    if (this.policy === "labelled" && !isVague) return true;
+    if (this.policy === "reject" && !isVague) return true;
     if (isMisplaced && (hasFigures || !isVague)) return true;
+    // Free text mentions totals too, in rows that are plainly records.
+    const mayBeProse = isVague || label.kind === "phrase" || /:\s*\d/.test(label.text);
+    if (hasOwnKey && !hasGaps && mayBeProse && match.digits < DOUBTFUL) return false;
     if (isVague) return (isOuter && match.addends > 1 && match.addends >= rows / 2) || weight >= 2 * CERTAIN;
-    if (mostAddUp || (isOuter && match.addends > 0 && (match.addends > 1 || rows === 1))) return true;
+    if (mostAddUp || (isOuter && (match.addends > 1 || agrees || (match.addends > 0 && rows === 1)))) return true;
     if (label.kind === "sure") return hasFigures && (hasGaps || isOuter || match.addends > 0);
     return isOuter && hasGaps && (label.kind === "total" ? isAlone || isLarge : isLarge);
   }
+}
+
+function doubtAbout({ label, weight, isLarge, isBare, hasOwnKey }: Candidate, isAlone: boolean): string | undefined {
+  if (weight >= DOUBTFUL) return "it holds the sum of the other rows";
+  if (isLarge && isBare) return "it has no name, and its numbers are the largest";
+  const isLabelled = label?.kind === "total" || (label?.kind === "phrase" && !hasOwnKey);
+  return isLabelled && isAlone && isLarge
+    ? `it says "${label.text}", but the other rows do not add up to it`
+    : undefined;
 }

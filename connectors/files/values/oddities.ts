@@ -5,7 +5,7 @@ const MOST_ODD_TEXTS = 3;
 const NULL_MARKER =
   /^\s*(n\.?[/ ]?a\.?|nan|none|nil|null|unknown|missing|\(not set\)|#[\w/]+[!?]?|[-\u2013\u2014.?*:x]{1,3})\s*$/i;
 // Codes and phone numbers are text on purpose, so they need no explanation.
-const CODE = /^[+0]\d[\d ]*$|^\d{16,}$/;
+const CODE = /^0\d[\d ]*$|^\+[\d ]{7,}$|^\d{16,}$/;
 
 interface Example {
   text: string;
@@ -17,7 +17,7 @@ export class Oddities {
   /** The first value of each kind that is not text. */
   readonly #typed = new Map<string, Example & { count: number }>();
   readonly #texts = new Map<string, Example & { count: number }>();
-  #amount?: Example & { scale: number };
+  #amount?: Example & { scale: number; mayBeCode: boolean };
   #isOrdinaryText = false;
 
   /** Whether the field is plainly one of text, so that further values change nothing. */
@@ -35,9 +35,11 @@ export class Oddities {
 
   addText(text: string, line?: number): void {
     const { value, unit } = readAmount(text.trim());
-    if (isValid(value) && (unit || /^\(|-$/.test(text))) {
+    const isAmount = Boolean(unit) || /^\(|-$/.test(text);
+    if (isValid(value) && (isAmount || (/^\+|\s/.test(text) && !CODE.test(text)))) {
       const scale = Math.min(...meaningsOf(value).map((number) => number.split(".")[1]?.length ?? 0));
-      this.#amount ??= { text, line, scale };
+      this.#amount ??= { text, line, scale, mayBeCode: true };
+      this.#amount.mayBeCode &&= !isAmount && scale === 0;
       this.#amount.scale = Math.max(this.#amount.scale, scale);
       return;
     }
@@ -60,8 +62,8 @@ export class Oddities {
     const total = (list: { count: number }[]): number => list.reduce((sum, { count }) => sum + count, 0);
     const [main, ...others] = typed.toSorted((a, b) => b.count - a.count);
     const words = texts.filter(({ text }) => !NULL_MARKER.test(text));
-    const isMostlyText = total(words) > total(typed) + amounts.length;
-    if (!stored && ((!main && amounts.length === 0) || isMostlyText)) return undefined;
+    const isMostlyText = (words.length > 1 ? 2 : 1) * total(words) > total(typed) + amounts.length;
+    if (!stored && ((!main && amounts.every(({ mayBeCode }) => mayBeCode)) || isMostlyText)) return undefined;
     const scale = Math.min(9, Math.max(2, ...amounts.map(({ scale }) => scale)));
     const type = amounts.length > 0
       ? `decimal(${18 + scale},${scale})`
