@@ -114,9 +114,11 @@ export class NativeReader {
     const markers = format === "json" && isJson ? [] : nullValues;
     const none = [`${text} is null`, ...markers.map((marker) => `${text} = ${this.dialect.literal(marker)}`)];
     if (column.type === "string" && !column.blank && markers.length === 0) return text;
-    const rules = column.blank
+    const rules: Rule[] = column.blank
       ? []
       : this.#rules(text, column.type, format, stored !== undefined && stored.type !== "string", source.delimiter);
+    // Last, so that it costs nothing where there are values.
+    if (format === "csv" && column.type !== "string") rules.push([`${text} = ''`, "null"]);
     return `case when ${none.join(" or ")} then null ${
       rules.map(([when, then]) => `when ${when} then ${then} `).join("")
     }else ${NONSTANDARD} end`;

@@ -171,6 +171,10 @@ export class RowPattern {
     return gaps;
   }
 
+  hasText(index: number): boolean {
+    return this.#columns[index].texts > 0;
+  }
+
   /** Whether a cell holds text where every row has a number or a date. */
   isMisplaced(row: Shape[], index: number): boolean {
     const column = this.#columns[index];

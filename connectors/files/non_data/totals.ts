@@ -39,6 +39,13 @@ interface Candidate {
   weight: number;
 }
 
+/** What the candidates with one label, or with none, show together. */
+interface Group {
+  isAlone: boolean;
+  isSeries: boolean;
+  mostAddUp: boolean;
+}
+
 export interface Totals {
   lines: number[];
   /** Rows that are loaded although they may be totals. */
@@ -195,8 +202,13 @@ export class TotalsFinder {
     if (gaps[0] !== 0 && (this.#hasOwnKey(row) || pattern.hasOwnValue(shapes, match))) return 0;
     const isNameless = gaps.length > 0 && (gaps[0] === 0 || !shapes.includes("text"));
     const differs = isNameless || shapes.some((_, column) => pattern.isMisplaced(shapes, column));
-    const forShape = differs ? 3 : gaps.length > 0 ? 2 : 0;
-    const forRows = match.addends >= 5 ? 3 : match.addends >= 3 ? 1 : 0;
+    const lacksText = gaps.some((column) => pattern.hasText(column));
+    const forShape = differs ? 3 : lacksText ? 2 : 0;
+    // Small counts add up by chance in one column of several, and however many of the rows are zero.
+    const figures = shapes.filter(isFigure);
+    if (!differs && match.digits < DOUBTFUL && match.columns.length < figures.length) return 0;
+    const isSmall = figures.every(({ texts }) => texts[0].length === 1);
+    const forRows = isSmall ? 0 : match.addends >= 5 ? 3 : match.addends >= 3 ? 1 : 0;
     return match.digits + match.columns.length - 1 + forRows + forShape + (label?.kind === "name" ? 1 : 0);
   }
 
@@ -211,12 +223,14 @@ export class TotalsFinder {
       // A label that recurs marks subtotals if most of its rows add up. Otherwise it is a value, such as a brand.
       const mostAddUp = group.some(({ match }) => match.addends > 1) &&
         group.filter(({ match }) => match.addends > 0).length >= group.length * 2 / 3;
+      // Subtotals with no label count only if the last group has one too.
+      const isSeries = group.length > 1 && group.some(({ place, weight }) => place === rows && weight >= DOUBTFUL);
       for (const candidate of group) {
         const { line, place } = candidate;
         const isOuter = place === 0 || place === rows;
         const isAlone = group.length === 1;
         const why = isOuter ? doubtAbout(candidate, isAlone) : undefined;
-        if (this.#isTotal(candidate, isOuter, isAlone, mostAddUp) || (why && this.policy === "reject")) {
+        if (this.#isTotal(candidate, isOuter, { isAlone, isSeries, mostAddUp }) || (why && this.policy === "reject")) {
           totals.lines.push(line);
         } else if (why) totals.doubts.push({ line, why });
       }
@@ -224,11 +238,11 @@ export class TotalsFinder {
     return totals;
   }
 
-  #isTotal(candidate: Candidate, isOuter: boolean, isAlone: boolean, mostAddUp: boolean): boolean {
+  #isTotal(candidate: Candidate, isOuter: boolean, { isAlone, isSeries, mostAddUp }: Group): boolean {
     const { label, match, weight, hasGaps, isMisplaced, isLarge, hasFigures, hasOwnKey, agrees } = candidate;
     const { rows } = this.#sums;
     if (!label || label.kind === "name") {
-      return isOuter ? weight >= CERTAIN || (!isAlone && weight >= DOUBTFUL) : !isAlone || weight >= 2 * CERTAIN;
+      return (isSeries && weight >= DOUBTFUL) || weight >= (isOuter ? CERTAIN : 2 * CERTAIN);
     }
     const isVague = label.kind === "vague" || label.kind === "mean";
     if (this.policy === "reject" && !isVague) return true;
