@@ -61,6 +61,7 @@ export class Conventions {
    * then by the file's other fields, then by the other files. It is empty if those disagree.
    */
   narrow(valid: string[], option: Option, inference: TypeInference, field: number, column: string): string[] {
+    if (valid.length <= 1) return valid;
     const proven = (name?: string): string[][] =>
       this.#proofs.filter((proof) => proof[0] === option && proof[2] === name).map(([, possible]) => possible);
     let left = valid;

@@ -127,10 +127,11 @@ class ColumnInference {
 
   #hints({ inference, index }: Field): NumberHints {
     const { name, table: { conventions }, options: { decimalMark } } = this;
-    const own = inference.profile(index).possible("decimalMark") ?? MARKS;
+    const profile = inference.profile(index);
+    const own = profile.possible("decimalMark") ?? ["."];
     const narrow = (valid: string[]): string[] =>
       decimalMark ? [decimalMark] : conventions.narrow(valid, "decimalMark", inference, index, name);
-    const outside = narrow(MARKS);
+    const outside = profile.mayBeLists ? narrow(MARKS) : [];
     return {
       marks: narrow(own),
       isMarkShown: outside.length === 1 && own.includes(outside[0]),

@@ -90,7 +90,7 @@ export class FileReading {
   async recall(reading: ListedFile[]): Promise<Record<string, Json>> {
     const { inventory: { files, records }, table: { headers }, options, context: { signal, root } } = this;
     const pending = new Set(reading);
-    const loaded = files.filter((file) => !pending.has(file) && records.get(file.unit));
+    const loaded = files.filter((file) => file.state !== "new" && file.state !== "changed");
     const recalled: Record<string, Json> = {};
     for (const file of new Set([...loaded.slice(0, 1), ...loaded.slice(-2)])) {
       const conventions = new Conventions([]);
@@ -109,11 +109,14 @@ export class FileReading {
             declared ? namesByField(source, declared, options) : headers.namesOf(source, true),
           );
         }
+        // A file that is about to be read again was only needed to show which header came first.
+        if (pending.has(file)) continue;
         const proofs = distinctProofs(sources.flatMap((source) => conventions.proofsOf(source)));
-        const record = records.get(file.unit) as FileRecord;
+        const record = records.get(file.movedFrom ?? file.unit) as FileRecord;
         this.#recalled.push(...proofs);
         recalled[file.unit] = recordOf(file, record[2], options, {
           ...notesOf(record),
+          formerly: file.formerly,
           proofs,
           root: rootFor(file.unit, root, options),
         });

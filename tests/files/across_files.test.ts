@@ -134,16 +134,22 @@ Deno.test("small and large floats fit after plain ones", async () => {
 });
 
 Deno.test("a checkpoint from before headers and proofs were kept learns them from the loaded files", async () => {
-  using p = new FilesProject({ "1.csv": "Off ($);Off (%);code\n1.000,5;10;x\n" });
-  await p.run();
-  p.write("in/2.csv", "Off (%);Off ($);code\n20;2.500;1\n");
-  {
-    await using session = await p.session();
-    const { connector } = session.project.assets.get("t").producer;
-    const { load } = connector;
-    connector.load = (context) =>
-      load({ ...context, checkpoint: { "in/1.csv": context.checkpoint["in/1.csv"].slice(0, 4) } });
-    assert.ok((await materialize(session, {})).ok);
+  for (const force of [false, true]) {
+    using p = new FilesProject({ "b.csv": "Off ($);Off (%);code\n1.000,5;10;x\n" });
+    await p.run();
+    p.write("in/a.csv", "Off (%);Off ($);code\n20;2.500;1\n");
+    {
+      await using session = await p.session();
+      const { connector } = session.project.assets.get("t").producer;
+      const { load } = connector;
+      connector.load = (context) =>
+        load({ ...context, checkpoint: { "in/b.csv": context.checkpoint["in/b.csv"].slice(0, 4) } });
+      assert.ok((await materialize(session, { force })).ok);
+    }
+    assert.deepEqual(await p.values("select off, off_2, code from t order by 1"), [["1000.5", 10, "x"], [
+      "2500.0",
+      20,
+      "1",
+    ]]);
   }
-  assert.deepEqual(await p.rows("1"), [["1000.5", 10, "x"], ["2500.0", 20, "1"]]);
 });

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import type { Dialect } from "../../../engine/warehouse/dialect.ts";
 import { mayHoldNonData } from "../non_data/find.ts";
 import type { Options } from "../options.ts";
@@ -50,8 +51,8 @@ export async function openCsv(
 
   async function isAllData(): Promise<boolean> {
     if (tail.length === size) {
-      const whole = await Array.fromAsync(lines(true));
-      return (await table.nonData(whole.flat())).reasons.size === 0;
+      const whole = isUtf8(tail) && new CsvSplitter(file.label, syntax).push(new TextDecoder().decode(tail), true);
+      return (await table.nonData(whole ? whole.map(checked) : undefined)).reasons.size === 0;
     }
     const text = tail.toString("utf8", tail.indexOf("\n") + 1);
     const last = new CsvSplitter(file.label, syntax).push(text, true).slice(1).slice(-EDGE_ROWS);

@@ -34,13 +34,14 @@ const KINDS = new Map<string, LabelKind>([
   ...MEAN.map((word) => [word, "mean"] as const),
 ]);
 const LONGEST_LABEL = 80;
+const IDENTIFIER = /^[a-z]*[\d_][\w-]*$/i;
 const isTotal = (word: string): boolean => KINDS.get(word) === "total" || KINDS.get(word) === "sure";
 // These scripts put no space between words.
 const JOINED = /(合計|合计|総計|总计|總計|小計|小计|汇总|集計|합계|소계)$|^รวม/;
 
 /** `neighbours` are the header's names and the row above, whose words may follow "Total" in a label. */
 export function labelOf(cell: string, neighbours: () => (string | null | undefined)[]): LabelKind | undefined {
-  if (cell.length > LONGEST_LABEL) return undefined;
+  if (cell.length > LONGEST_LABEL || IDENTIFIER.test(cell)) return undefined;
   const lower = cell.toLowerCase();
   if (/^\w+$/.test(lower)) return KINDS.get(lower);
   const text = lower.normalize("NFC").replace(/^[^\p{L}\p{N}∑]+|[^\p{L}\p{M}\p{N}∑]+$/gu, "").replace(/\s+/g, " ");

@@ -2,6 +2,7 @@ import type { Cell } from "../formats/data_file.ts";
 import { readAmount } from "../values/amounts.ts";
 
 const PLAIN = /^-?\d+$/;
+const WORD = /^[a-z_]\w*$/i;
 const DATE = /^\d{1,4}([-/.])\d\d?\1\d|^\d{4}-\d\d$|^\d\d?[ -]\p{L}{3,9}\.?[ -]\d\d|^\p{L}{3,9}\.? \d\d?, \d{4}/u;
 const DURATION = /^(\d{1,6}):([0-5]\d)(?::([0-5]\d))?$/;
 const NOTHING = /^[\s\-\u2013\u2014]*$/;
@@ -19,6 +20,7 @@ export type Shape = Figure | "blank" | "date" | "text";
 export function shapeOf(cell: Cell, isTyped = false): Shape {
   if (!cell) return "blank";
   if (PLAIN.test(cell)) return { values: [+cell, +cell], texts: [cell, cell] };
+  if (WORD.test(cell)) return "text";
   if (cell.length > 40 || /^[a-z_]{4}/i.test(cell)) return DATE.test(cell) ? "date" : "text";
   if (NOTHING.test(cell)) return "blank";
   if (DATE.test(cell)) return "date";
@@ -37,12 +39,12 @@ export function isFigure(shape: Shape | undefined): shape is Figure {
 export class Sums {
   rows = 0;
   /** Two for each column: one under each decimal mark. */
-  readonly #sums: Float64Array;
-  readonly #addends: Float64Array;
+  readonly #sums: number[];
+  readonly #addends: number[];
 
   constructor(private readonly width: number) {
-    this.#sums = new Float64Array(2 * width);
-    this.#addends = new Float64Array(width);
+    this.#sums = new Array(2 * width).fill(0);
+    this.#addends = new Array(width).fill(0);
   }
 
   add(row: Shape[]): void {

@@ -1,5 +1,5 @@
 import { readNumber } from "./numbers.ts";
-import type { Reading } from "./spelling.ts";
+import { isValid, type Reading } from "./spelling.ts";
 
 const LOCAL_SIGNS = String
   .raw`[A-Z]{0,3}\p{Sc}(?<!¢)|[Kk]r\.?|zł|Kč|Ft|lei|лв\.?|руб\.?|грн\.?|S?Fr\.?|Rs\.?|Rp|RM|TL|R|円|元|원`;
@@ -22,7 +22,7 @@ export interface Amount {
 /** Reads a number that may have a currency or a percent sign, such as `($1,234.50)`, `12,5 %` or `EUR -5`. */
 export function readAmount(text: string): Amount {
   const plain = readNumber(text);
-  if (typeof plain === "string" || text.length > 400) return { value: plain };
+  if (isValid(plain) || text.length > 400) return { value: plain };
   const [, outer, before, inner, digits, closing, after, last] = AMOUNT.exec(text) ?? [];
   const unit = before ?? after;
   if (!digits || (before && after) || (/^[A-Z]{3}$/.test(unit) && !CODES.has(unit))) return { value: plain };

@@ -1,6 +1,8 @@
 import type { Reading } from "./spelling.ts";
 
 const PLAIN = /^-?\d+$/;
+/** The usual form of a fraction. With three decimals, its point could also group thousands. */
+const POINTED = /^-?\d+\.(\d\d?|\d{4,})$/;
 const GROUPED = String.raw`[1-9]\d{0,2}(?:(?<gap>[GAP '\u2019\u00a0\u202f])\d{3}(?:\k<gap>\d{3})*)`;
 // In India the groups above the last have two digits: 12,34,567.
 const IN_LAKHS = String.raw`|[1-9]\d?(?:,\d\d)+,\d{3}`;
@@ -17,6 +19,7 @@ const BY_MARK = Object.entries({ ".": numberWith(".", ","), ",": numberWith(",",
 export function readNumber(text: string): Reading {
   if (PLAIN.test(text)) return text;
   if (text.length > 400) return undefined;
+  if (POINTED.test(text)) return { option: "decimalMark", meanings: { ".": text, ",": undefined } };
   const negative = /^(?:[-\u2212](.*)|\((.*)\)|(.*)-)$/.exec(text);
   const digits = negative ? negative[1] ?? negative[2] ?? negative[3] : text.replace(/^\+/, "");
   const meanings = Object.fromEntries(BY_MARK.map(([mark, pattern]) => {

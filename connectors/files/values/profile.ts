@@ -33,7 +33,7 @@ export type Origin = "plain" | "typed" | "string" | "label";
 export interface NumberHints {
   /** The decimal marks that may be in use. */
   marks: string[];
-  /** Whether an option, another field or another file shows the mark. */
+  /** For numbers that may be lists: whether an option, another field or another file shows the mark. */
   isMarkShown: boolean;
   /** The type of the column in which they are to be stored. */
   stored?: ColumnType;
@@ -110,11 +110,15 @@ export class Profile {
 
   /** Whether its values say nothing of how the file writes numbers and dates. */
   get isText(): boolean {
-    return this.#kinds.has("string") || (Boolean(this.#pair) && this.#possible.decimalMark?.includes(".") === false);
+    return this.#kinds.has("string") || (this.mayBeLists && this.#possible.decimalMark?.includes(".") === false);
+  }
+
+  get mayBeLists(): boolean {
+    return Boolean(this.#pair);
   }
 
   get hasUnsettledComma(): boolean {
-    return Boolean(this.#pair) && this.#kinds.size === 1 && this.#possible.decimalMark?.length === 2;
+    return this.mayBeLists && this.#kinds.size === 1 && this.#possible.decimalMark?.length === 2;
   }
 
   /** The value that keeps these numbers as text, because nothing tells what its comma means. */

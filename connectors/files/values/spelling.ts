@@ -19,7 +19,7 @@ export function meaningsOf(reading: Reading): string[] {
 }
 
 export function isValid(reading: Reading): boolean {
-  return meaningsOf(reading).length > 0;
+  return typeof reading === "object" ? Object.values(reading.meanings).some(Boolean) : reading !== undefined;
 }
 
 /** Texts that mean NULL in every column but one of text. */
