@@ -17,6 +17,9 @@ import { inspectContent } from "./content.ts";
 import { MoveFinder, relocated, rootFor } from "./identity.ts";
 import type { Options } from "./options.ts";
 
+/** Excel keeps such a file beside a workbook that is open. */
+const EXCEL_LOCK = /(^|\/)~\$[^/]*\.xls[xm]$/i;
+
 export interface ListedFile extends StoredFile {
   /** Its `_file` value. */
   unit: string;
@@ -49,6 +52,7 @@ export async function takeInventory(
   const storage = await openStorage(options.path, options, context);
   const records = fileRecords(checkpoint);
   const files = (await findFiles(storage, root, options.path))
+    .filter(({ name }) => !EXCEL_LOCK.test(name))
     .map((file): ListedFile => ({ ...file, unit: shownPath(root, file.path), state: "new", formerly: [] }));
   const missing = new Map(records);
   for (const { unit } of files) missing.delete(unit);

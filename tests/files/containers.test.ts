@@ -111,7 +111,7 @@ Deno.test("a packed file that is cut short, damaged or past the limit loads noth
 
 // The expected values are those that make_fixtures.py gave to XlsxWriter and openpyxl.
 Deno.test("a sheet is read by name, below its titles, with dates, leading zeros and stored results", async () => {
-  using p = new FilesProject({ "a.xlsx": fixture("report.xlsx") }, { sheet: "Orders" });
+  using p = new FilesProject({ "a.xlsx": fixture("report.xlsx"), "~$a.xlsx": "a lock" }, { sheet: "Orders" });
   await p.run();
   assert.deepEqual(Object.keys(await p.types()).join(), "zip,code,day,at,price,doubled,share,paid,opens,note");
   assert.deepEqual(await p.rows(), [

@@ -57,6 +57,7 @@ const ORDINARY = {
   "mixed-line-ends.csv": table().replace("\n", "\r\n").replace(/\n$/, "\r"),
   "blank-rows.csv": `${table().replace("\n008", "\n\n  \n,,,,\n008")},,,,\n\n`,
   "title.csv": `Orders for March,,,,\nExported by,Finance\n\n${table()}`,
+  "dated-title.csv": `From,2025-03-01,To,2025-03-31,\n${table()}`,
   "delimiter-hint.csv": `sep=;\n${table(undefined, ";")}`,
   "joined.csv": table([HEADER, CELLS[0], HEADER, CELLS[1]]),
   "spaces.csv": table(undefined, " , "),

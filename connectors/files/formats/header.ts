@@ -95,10 +95,10 @@ function byShape(records: RawRecord[], candidates: RawRecord[]): { record?: RawR
   const first = candidates.find((record) =>
     filled(record) >= used || (record.cells.length >= used && filled(record) > used / 2)
   );
-  // A title of several cells, padded to the table's width, is set apart from the header by a blank line.
+  // A title of several cells, padded to the table's width, holds a date or stands above a blank line.
   const fuller = first && filled(first) < used && candidates.length > 1 &&
     starts.find((record) =>
-      filled(record) >= used && record.line > records[records.indexOf(record) - 1]?.line + 1 &&
+      filled(record) >= used && (hasData(first) || record.line > records[records.indexOf(record) - 1]?.line + 1) &&
       records.slice(0, records.indexOf(record)).every((above) => filled(above) < used)
     );
   return { record: fuller || (first ?? records[0]), score: width > 1 ? usual.length : 0 };
