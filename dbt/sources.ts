@@ -167,7 +167,6 @@ export function sourceDraft(
   if (!use && !freshness) return undefined;
   settings.inspect(dbt.diagnostics, !node.package.base && !node.external);
   if (settings.dict("meta").has("plugin")) throw unsupported("plugins", at);
-  if (node.relation.identifier.endsWith("*")) throw unsupported("wildcard tables", at, "read them through a view");
   const writer = drafts.find(({ options }) => options.name === node.asset);
   if (writer) {
     writer.options.partitionBy ??= timePartitioning(dbt, node);

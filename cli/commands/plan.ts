@@ -3,10 +3,11 @@ import { unprovedTexts } from "../../engine/analysis/report.ts";
 import type { Command } from "commander";
 import { describeError, ProjectError } from "../../engine/base/errors.ts";
 import { inspectModels } from "../../engine/run/inspect_models.ts";
-import { estimateBytes } from "../../engine/run/cost.ts";
+import { estimateBytes, estimateRun } from "../../engine/run/cost.ts";
 import { plan } from "../../engine/run/preview.ts";
 import { findOrphans } from "../../engine/run/prune.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
+import { listKeys } from "../../engine/table/partitions.ts";
 import { projectFrom, type RequestFlags, requestFrom, withCommon, withRequest } from "../options.ts";
 import { partitionsText, statusText } from "../results.ts";
 import { bytesText, columnsText, count, note, paint, print, printJson } from "../terminal.ts";
@@ -25,6 +26,7 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
   const found = await inspectModels(snapshot, planned);
   if (found.faults.length > 0) throw new ProjectError(found.faults);
   const bytes = await estimateBytes(snapshot, planned);
+  const estimate = estimateRun(snapshot, planned, bytes);
   const orphans = findOrphans(snapshot);
   const warnings = [...project.warnings, ...found.warnings].map(describeError);
   for (const warning of warnings) note(`${paint("yellow", "warning:")} ${warning}`);
@@ -35,6 +37,7 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
   if (flags.json) {
     return printJson({
       assets: planned.map((one) => ({ ...one, bytes: bytes.get(one.name) ?? null })),
+      bytes: estimate?.bytes ?? null,
       orphans,
       warnings,
     });
@@ -57,10 +60,15 @@ async function run(select: string[], flags: RequestFlags): Promise<void> {
     for (const text of unprovedTexts(strategy)) print(`${paint("cyan", "note:")} ${name}: ${text}`);
   }
   const running = planned.filter(({ action }) => action !== "none").length;
-  const total = bytes.size > 0
-    ? `, and their queries would bill ${bytesText(bytes.values().reduce((a, b) => a + b))}`
-    : "";
+  const total = estimate ? `, and bill at least ${bytesText(estimate.bytes)}` : "";
   print(running === 0 ? "Nothing would run." : `${running} of ${count(planned.length, "asset")} would run${total}.`);
+  if (estimate?.unknown.length) {
+    print(`That leaves out what ${listKeys(estimate.unknown)} would read, which shows once their parents are built.`);
+  }
+  const { bytesPerRun = Infinity } = project.config.schedule.budget;
+  if (estimate && estimate.bytes > bytesPerRun) {
+    print(`The scheduler would stop at its budget of ${bytesText(bytesPerRun)} a run; materialize would not.`);
+  }
   if (orphans.length > 0) {
     print(`No longer declared, and kept until prune drops them: ${orphans.map(({ table }) => table).join(", ")}`);
   }

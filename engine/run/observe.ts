@@ -28,6 +28,8 @@ const ABSENT = {
   checksums: new Map(),
   expiresAt: () => undefined,
 };
+const EXPIRES_UNSEEN =
+  "its partitions expire, and its models follow the rows that remain; set partitionBy to keep them";
 
 /** Looks at a `source()` table, partition by partition, and scans it only when that is needed and due. */
 export async function observeSource(
@@ -50,10 +52,11 @@ export async function observeSource(
     digest([metadata.changeToken, table, columns, partitioning, volatile, retention, asset.codeVersion]);
   const isBilled = catalog.warehouse.inspectSource !== undefined;
   const isBlind = isBilled && !changeToken && !refresh;
-  const notice = isBlind ? BLIND : undefined;
+  const expiresUnseen = !partitioning && metadata.expiresAt?.(new Date(now).toISOString().slice(0, 10)) !== undefined;
+  const notice = isBlind ? BLIND : expiresUnseen ? EXPIRES_UNSEEN : undefined;
   if (!ledgerCause(asset, entry, request)) {
     const { mark, scannedAt = 0 } = entry!.detail.checkpoint;
-    if (changeToken && changeToken === mark) return { wasObserved: true };
+    if (changeToken && changeToken === mark) return { wasObserved: true, notice };
     const isTooSoon = isBlind
       ? now < Number(scannedAt) + BLIND_SCAN_MS
       : metadata.isStreaming && !refresh && now < entry!.state.changedAt + STREAMING_MS;

@@ -34,3 +34,13 @@ for (const option of ["bytesPerRun", "bytesPerDay"]) {
     assert.deepEqual(hook.bodies("/a").map(({ kind }) => kind), ["failure", "recovery"]);
   });
 }
+
+test("plan gives the least that a whole run would bill", async (dataset) => {
+  using project = dataset.project(CHAIN);
+  await project.build({ select: ["a"] });
+  const { stdout } = await project.cli("plan");
+  const planned = Number(/2 of 3 assets would run, and bill at least ([\d.]+) MB/.exec(stdout)[1]) * 1e6;
+  assert.match(stdout, /leaves out what c would read/);
+  const billed = (await project.build()).assets.reduce((sum, { bytesBilled }) => sum + bytesBilled, 0);
+  assert.ok(planned <= billed && planned >= billed * 0.8, `${planned} planned, ${billed} billed`);
+});

@@ -89,3 +89,17 @@ test("a change that cannot keep policies, tags or grants is refused", async (dat
   assert.deepEqual(await dataset.sql("select * from tagged"), [["5", "6", "7"]]);
   assert.deepEqual((await administrator(dataset, "tagged").sees())[1], ["b"]);
 });
+
+test("a view that is edited gets its grants back", async ({ open, ...dataset }) => {
+  const warehouse = await open();
+  const define = (sql) => warehouse.publish({ changes: [{ kind: "view", table: { name: "v" }, sql }], ledger: [] });
+  await define("select 1 as n");
+  const admin = administrator(dataset, "v");
+  await admin.grant();
+  const during = () =>
+    dataset.rest(`datasets/${dataset.options.dataset}/tables/v:setIamPolicy`, "POST", { policy: {} });
+  dataset.proxy.intercept = ({ sql }) => sql?.includes("or replace view") ? { during } : undefined;
+  await define("select 2 as n");
+  assert.deepEqual((await admin.sees())[2], [GRANT]);
+  await warehouse.close();
+});

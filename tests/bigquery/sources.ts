@@ -56,7 +56,7 @@ test("partitions that BigQuery expires leave their summaries", async (dataset) =
     select day, extract(day from day) as v from unnest(generate_date_array('2025-12-01', '2025-12-03')) as day`);
   await patch(dataset, "raw", { timePartitioning: { type: "DAY", field: "day", expirationMs: String(2 * DAY) } });
   using project = dataset.project({ "sql/daily.sql": daily("raw", "day") }, {
-    definitions: [partitioned("raw", "day")],
+    definitions: [partitioned("raw", "day"), source({ name: "whole", table: "raw" })],
   });
   project.now = () => Date.parse("2025-12-03T12:00Z");
   await project.build();
@@ -64,7 +64,9 @@ test("partitions that BigQuery expires leave their summaries", async (dataset) =
   await dataset.sql("delete from raw where v in (1, 3)");
   await project.build({ force: true });
   assert.deepEqual(await totals(dataset, "daily"), [1, 2], "the first day expired, and the third was deleted");
-  assert.match((await project.status()).daily.warnings[0], /keeps 2025-12-01 as built/);
+  const status = await project.status();
+  assert.match(status.daily.warnings[0], /keeps 2025-12-01 as built/);
+  assert.match(status.whole.warnings[0], /set partitionBy to keep them/);
 });
 
 test("a table that requires a partition filter is read by models, checks, query and bigqueryTable", async (dataset) => {
@@ -141,4 +143,18 @@ test("old shards are watched too, one that expires is kept, and a wildcard that 
   );
   await sql("create view log_view as select 1 as v");
   assert.match((await project.materialize()).of.logs.error, /matches log_view, and a wildcard cannot cover a view/);
+});
+
+test("a dbt source may be a wildcard, whose models filter by its suffix", async (dataset) => {
+  await dataset.create();
+  await dataset.sql("create table log_a as select 1 as v; create table log_b as select 2 as v");
+  using project = dataset.project({
+    "dbt_project.yml": "name: logs",
+    "models/sources.yml":
+      `sources: [{ name: raw, schema: ${dataset.options.dataset}, tables: [{ name: logs, identifier: "log_*" }] }]`,
+    "models/picked.sql":
+      "{{ config(materialized='table') }} select v from {{ source('raw', 'logs') }} where _TABLE_SUFFIX = 'b'",
+  });
+  await project.build();
+  assert.deepEqual(await dataset.sql("select v from picked"), [["2"]]);
 });
