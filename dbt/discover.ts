@@ -206,10 +206,12 @@ function configure(
     settings.setFields([...entry.fields].filter(([key]) => BARE_CONFIGS.includes(key)), globals, "properties");
     settings.setFields(entry.get("config")?.fields, globals, "properties");
   }
-  // A file that is disabled in YAML is not rendered, so that disabling it gets past any unsupported feature in it.
-  const mayEnable = (): boolean => /\benabled\b/.test(readSource(dbt.project.root, node.at.file));
-  if (!settings.flag("enabled", true) && (node.kind === "seed" || !mayEnable())) return "disabled";
-  prepare?.(node);
+  // A node that YAML disables is parsed too, since its own config(), or a macro's, may enable it.
+  try {
+    prepare?.(node);
+  } catch (error) {
+    if (settings.flag("enabled", true)) throw error;
+  }
   const isValid = parse(dbt, node);
   if (isValid === undefined) return "disabled";
   if (description) inspectKeys(dbt, description, READ_KEYS);

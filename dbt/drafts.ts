@@ -71,6 +71,12 @@ export function readDrafts(dbt: DbtContext, declared: AssetDraft[]): Drafts & Pr
     ...assets.flatMap(({ producer }) => producer.kind === "sql" ? refsOf(producer.sql).map(({ asset }) => asset) : []),
     ...checks.flatMap(({ rule }) => "badRows" in rule ? rule.refs : []),
   ]);
+  // What only names a source can be built although the table is missing, and what reads it then fails by itself.
+  for (const { deps, producer } of assets) {
+    const own = producer.kind === "sql" ? refsOf(producer.sql).map(({ asset }) => asset) : [];
+    for (const { asset } of deps) if (!own.includes(asset)) read.delete(asset);
+  }
+  for (const { rule } of checks) if ("evaluate" in rule) rule.refs.forEach((asset) => read.delete(asset));
   for (const node of sources) {
     add(
       node,

@@ -10,13 +10,21 @@ export function parseJinja(source: string, at: SourceLocation): Template {
   return new Template(source, at, JINJA2);
 }
 
+const snippets = new WeakMap<SourceLocation, Map<string, Template>>();
+
+/** A value in a YAML file may be rendered for thousands of nodes, so it is parsed once. */
+function parseSnippet(source: string, at: SourceLocation): Template {
+  const parsed = snippets.get(at) ?? snippets.set(at, new Map()).get(at)!;
+  return parsed.get(source) ?? parsed.set(source, parseJinja(source, at)).get(source)!;
+}
+
 const ONE_EXPRESSION = /^\{\{[-+]?((?:(?!\}\}|\{\{)[^])+?)-?\}\}$/;
 
 const CONVERSION = /\|\s*as_(text|bool|number|native)\b[\s)]*-?\}\}\s*$/;
 
 /** A string with its Jinja rendered. */
 export function renderText(source: string, globals: Globals, at: SourceLocation): string {
-  return /\{[{%#]/.test(source) ? str(parseJinja(source.replace(/\n$/, ""), at).run(globals)) : source;
+  return /\{[{%#]/.test(source) ? str(parseSnippet(source.replace(/\n$/, ""), at).run(globals)) : source;
 }
 
 /** A copy of a YAML value with its strings rendered. A string that is one `{{ }}` becomes that expression's value. */
@@ -24,7 +32,7 @@ export function evaluate(value: Value, globals: Globals, at: SourceLocation): Va
   return mapValue(value, (leaf) => {
     if (typeof leaf !== "string" || !/\{[{%#]/.test(leaf)) return leaf;
     const source = leaf.replace(/\n$/, "");
-    const result = parseJinja(source.replace(ONE_EXPRESSION, "{{ return(($1)) }}"), at).run(globals);
+    const result = parseSnippet(source.replace(ONE_EXPRESSION, "{{ return(($1)) }}"), at).run(globals);
     const conversion = ONE_EXPRESSION.test(source.trim()) && CONVERSION.exec(source)?.[1];
     return !conversion
       ? result

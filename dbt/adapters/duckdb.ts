@@ -29,7 +29,7 @@ function connection(profile: ProfileFields): Connection {
     warnings.push(new HeadraceError("the profile's database is in memory, so nothing is kept", hint));
   }
   const definition = duckdb({ path, memoryLimit, threads: threads && Number(threads) });
-  return { definition, targetFields: { path }, warnings };
+  return { definition, targetFields: { path, external_root: profile.text("external_root") ?? "." }, warnings };
 }
 
 function dateDiff(from: string, to: string, part: string): string {
@@ -79,7 +79,7 @@ export const duckdbAdapter: Adapter = {
     },
     currentTimestamp: "now()",
     snapshotTime: "cast(now() as timestamp)",
-    dateAdd: (part, count, from) => `(${from} + cast(${count} as bigint) * interval 1 ${part.toLowerCase()})`,
+    dateAdd: (part, count, from) => `(${from} + cast(${count} as bigint) * interval 1 ${part})`,
     dateDiff,
     dateTrunc: (part, date) => `date_trunc('${part}', ${date})`,
     safeCast: (value, type) => `try_cast(${value} as ${type})`,

@@ -55,6 +55,7 @@ export function withContract(dbt: DbtContext, node: Node, how: Materialization):
     });
   }
 
+  if (how.storedAs) throw unsupported("a contract on an external model", node.settings.at("contract"));
   const { whole = (sql: string): string => sql, increment, code: [repeatsKeys, ...code] = [] } = how;
   const ordered = (sql: string): string =>
     how.producer.view ? sql : `select ${cast(quote)} from (${sql}\n) as contracted`;

@@ -8,6 +8,7 @@ import { isEphemeral, type Node } from "../node.ts";
 import { unsupported } from "../unsupported.ts";
 import { Moment } from "../values/datetime.ts";
 import { withContract } from "./contracts.ts";
+import { external } from "./external.ts";
 import { incremental } from "./incremental.ts";
 import { isMicrobatch, tableOptions, timePartitioning } from "./layout.ts";
 import { snapshot } from "./snapshots.ts";
@@ -23,14 +24,18 @@ export function modelDraft(dbt: DbtContext, node: Node, parents: Parents): Asset
 
 function materializationOf(dbt: DbtContext, node: Node, parents: Parents): Materialization {
   const { settings } = node;
-  const kind = node.kind === "snapshot"
-    ? "snapshot"
-    : settings.choice("materialized", ["view", "table", "incremental"]) ?? "view";
+  const kind = node.kind === "snapshot" ? "snapshot" : settings.choice("materialized", [
+    "view",
+    "table",
+    "incremental",
+    ...dbt.target.adapter.readsFiles ? ["external"] : [],
+  ]) ?? "view";
   if (dbt.root.macros.materializations.has(kind)) {
     throw unsupported(`the project's own materialization "${kind}"`, settings.at("materialized"));
   }
   const options = tableOptions(dbt, node);
   if (kind === "snapshot") return snapshot(dbt, node, options);
+  if (kind === "external") return external(dbt, node, options);
   if (isMicrobatch(node)) return microbatch(dbt, node, options, parents);
   // dbt makes such a table anew on every run.
   if (kind === "incremental" && !settings.flag("full_refresh", false)) return incremental(dbt, node, options);

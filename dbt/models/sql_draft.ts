@@ -19,6 +19,8 @@ export interface Materialization {
   producer: Pick<SqlProducer, "view" | "repeatsKeys" | "keepsRows" | "matches" | "eachPartition">;
   /** The query for the whole table, where that is not the node's SQL itself. */
   whole?(sql: string): string;
+  /** What its view reads, if `inspect` puts the rows somewhere else. */
+  storedAs?: string;
   /** Runs before each build, and may refuse it. */
   inspect?(sql: string, warehouse: TemplateWarehouse): Promise<void>;
   /** For a table that exists: the rows to write, from what the node's SQL gives under `is_incremental()`. */
@@ -101,20 +103,34 @@ export function sqlDraft(dbt: DbtContext, node: Node, parents: Parents, how: Mat
     }
     const incrementalSql = increment && (later === undefined ? sql : link(later, true));
     return {
-      producer: { kind: "sql", source: node.source, sql, incrementalSql, beforeBuild, ...how.producer },
+      producer: {
+        kind: "sql",
+        source: node.source,
+        sql: how.storedAs ? link(how.storedAs, false) : sql,
+        incrementalSql,
+        beforeBuild,
+        ...how.producer,
+      },
       code: [version, how.producer.view, laterVersion, repeatsKeys, ...more, ...hooksVersion, ...inputs],
     };
   };
 
   const known = offline === undefined ? placeholder(dbt) : rendered(offline, offline, messages, false);
-  const { sql } = known.producer as SqlProducer;
+  const sql = how.storedAs && offline ? link(offline, false) : (known.producer as SqlProducer).sql;
   const { billsQueries } = dbt.target.adapter;
   // In dbt, partitions only decide how a table is stored, so a model reads all of its parents' rows unless it says so.
   const deps = [...parents.keys()].map((parent) => ({
     ...read(parent),
     ...!how.reading && { all: Boolean(how.options.partitionBy) },
   }));
-  const draft = { options: how.options, place: node.at, ...known, deps, hooks };
+  // Like a hook, writing a file is nothing that a shadow build may do.
+  const draft = {
+    options: how.options,
+    place: node.at,
+    ...known,
+    deps,
+    hooks: how.storedAs ? { ...hooks, changeRows: true } : hooks,
+  };
   isLoading = false;
   if (billsQueries) warnOfUntrackedInputs(dbt, draft, sql);
   if (offline !== undefined && (billsQueries || untrackedInputs(sql).length === 0)) return draft;

@@ -18,7 +18,7 @@ import { MissingNode } from "../registry.ts";
 import type { DataTest } from "./data_tests.ts";
 
 /** The asset that the tests which read no table are declared on. */
-export const LOOSE_TESTS = "dbt_tests";
+export const LOOSE_TESTS = "headrace_loose_tests";
 const SAMPLE_ROWS = 10;
 
 export function looseTestsDraft({ dialect }: DbtContext, place: CheckDraft["place"]): AssetDraft {

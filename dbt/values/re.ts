@@ -20,7 +20,7 @@ const literal = (character: string): string => `\\u{${character.codePointAt(0)!.
 
 /** A pattern of Python's `re` as JavaScript has it. */
 function translate(written: string, given: number): RegExp {
-  const [lead, inline] = /^\s*\(\?([imsuxa]+)\)/.exec(written) ?? ["", ""];
+  const [inline] = /^(?:\s*\(\?[imsuxa]+\))*/.exec(written)!;
   const has = (flag: keyof typeof FLAGS): boolean => (given & FLAGS[flag]) !== 0 || inline.includes(flag);
   const word = has("a") ? "\\w" : WORD;
   const boundary = `(?:(?<=[${word}])(?![${word}])|(?<![${word}])(?=[${word}]))`;
@@ -40,7 +40,7 @@ function translate(written: string, given: number): RegExp {
   };
   const escaped = (piece: string): string => /^\\[^a-z\d]$/i.test(piece) ? literal(piece[1]) : piece;
   let source = "";
-  for (let at = lead.length; at < written.length;) {
+  for (let at = inline.length; at < written.length;) {
     PIECE.lastIndex = at;
     let [piece] = PIECE.exec(written)!;
     if (piece[0] === "#" && !has("x")) piece = "#";

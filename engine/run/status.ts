@@ -65,7 +65,7 @@ export async function status(
       warnings: [
         ...new Set([
           ...state?.warnings ?? [],
-          one.notice,
+          asset.template ? null : one.notice,
           state?.builtWhole,
           older,
           ...one.strategy ? unprovedTexts(one.strategy) : [],

@@ -13,7 +13,7 @@ api.Relation.create(schema='a', identifier='b') ~ '', ref('doubled') ~ '', ref('
 api.Column.create('a', 'string').data_type, api.Column('a', 'numeric', none, 9, 2).data_type, api.Column.translate_type('integer')
 fromjson('{"2": 1.0, "1": [12345678901234567890]}'), tojson({'b': none, 'a': [true]}), fromyaml('a: [010, no, 1e3]'), toyaml({'a': [1, 'x']})
 set([1, 1, 2]).union([3]) | sort, (set([1, 2]) - set([1])) | list, zip([1, 2], 'ab') | list, (1, 2) + (3,), 'T' if [] | select('odd') else 'F'
-modules.re.sub('(?i)(?P<x>a)\\s+(b)', '\\2\\g<x>', 'A  b é'), modules.re.findall('(\\w)=(\\d+)?', 'é=1 b='), modules.re.split('(,)', 'a,b')
+modules.re.sub('(?i)(?s)(?P<x>a)\\s+(b)', '\\2\\g<x>', 'A  b é'), modules.re.findall('(\\w)=(\\d+)?', 'é=1 b='), modules.re.split('(,)', 'a,b')
 modules.re.match('b', 'ab'), modules.re.search('(?x) b \# (c)$', 'ab#c\n').group(1), modules.re.escape('a.b c'), modules.re.compile('a', modules.re.I).findall('aA')
 modules.datetime.date(2024, 2, 28) + modules.datetime.timedelta(days=2), (modules.datetime.date(2024, 3, 1) - modules.datetime.date(2023, 3, 1)).days
 modules.datetime.datetime.strptime('3 Feb 24 7:05PM', '%d %b %y %I:%M%p').isoformat(), modules.datetime.timedelta(hours=-1.5) ~ ''
@@ -64,6 +64,7 @@ vars:
 models:
   shop:
     +materialized: table
+    switched: { +enabled: false }
     placed: { +schema: "{{ var('area', 'misc') }}" }
   kit:
     kit_rates: { +materialized: table, +schema: kit }
@@ -98,7 +99,8 @@ models:
     "{{ config(materialized='view') }} select {{ var('rate') }} as rate, * from {{ ref('kit_units') }} where unit = '{{ var('unit') }}'",
   "dbt_packages/kit/models/schema.yml":
     "models: [{ name: kit_rates, columns: [{ name: rate, data_tests: [not_null] }] }]",
-  "macros/m.sql": "{% macro duckdb__word() %}shop{% endmacro %}",
+  "macros/m.sql":
+    "{% macro duckdb__word() %}shop{% endmacro %}{% macro switch_on() %}{{ config(enabled=true) }}{% endmacro %}",
   "data/sales.csv": "id,town,amount\n1,oslo,10\n2,rome,20\n3,oslo,5\n",
   "data/quoted.csv": "q,n\n'x',1\n'y',2\n",
   "lake/towns.csv": "town,country\noslo,no\nrome,it\n",
@@ -121,6 +123,11 @@ models:
 select town from {{ ref('sales') }} union all select null`,
   "models/after_hooks.sql": "select count(*) as n from {{ ref('hooked') }}",
   "models/checked.sql": "select town, id from {{ ref('sales') }}",
+  "models/filed.sql":
+    "{{ config(materialized='external') }} select town, sum(amount) as n from {{ ref('sales') }} group by 1",
+  "models/listed.sql":
+    "{{ config(materialized='external', location='lake/{{ this.name }}.csv') }} select * from {{ ref('filed') }}",
+  "models/switched.sql": "{{ switch_on() }} select 1 as n",
   "models/price_v1.sql": "select 1 as one",
   "models/price_v2.sql": "select 2 as two",
   "models/prices.sql": "select * from {{ ref('price') }}, {{ ref('price', v=2) }}",
