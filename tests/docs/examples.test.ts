@@ -38,14 +38,28 @@ Deno.test("every TypeScript example type-checks", async () => {
   assert.equal(code, 0, stderr);
 });
 
+/** The files of a dbt project that has this model and the sources that it reads. */
+function asDbtProject(sql) {
+  const sources = [...sql.matchAll(/source\('(\w+)', '(\w+)'\)/g)].map(([, name, table]) => ({
+    name,
+    tables: [{ name: table }],
+  }));
+  return {
+    "dbt_project.yml": "name: example",
+    "models/example.sql": sql,
+    "models/sources.yml": JSON.stringify({ sources }),
+  };
+}
+
 Deno.test("every SQL example loads, with valid options, and parses", () =>
-  checkEach(blocksIn("sql"), async ({ text, path = "sql/example.sql" }) => {
+  checkEach(blocksIn("sql"), async ({ place, text, path = "sql/example.sql" }) => {
     const parents = new Set([...text.matchAll(/ref\('(\w+)'/g)].map(([, name]) => name));
     parents.delete(/(\w+)\.sql$/.exec(path)[1]);
     const definitions = [...parents].map((name) => source({ name, table: name, partitionBy: { field: "date" } }));
     const vars = Object.fromEntries([...text.matchAll(/var\('(\w+)'\)/g)].map(([, name]) => [name, "x"]));
     // An example may be only a model's config().
-    using p = new TestProject({ [path]: /\bselect\b/i.test(text) ? text : `${text}select 1 as date` }, {
+    const sql = /\bselect\b/i.test(text) ? text : `${text}select 1 as date`;
+    using p = new TestProject(place.includes("dbt") ? asDbtProject(sql) : { [path]: sql }, {
       definitions,
       vars,
     });
