@@ -14,12 +14,16 @@ export interface PostgresUrl {
   /** In the order in which to try them. */
   servers: Server[];
   parameters: Partial<Record<keyof typeof PARAMETERS, string>>;
+  /** The parameters that are given, and have no effect. */
+  unused: string[];
 }
+
+type Values = RegExp | string[] | undefined;
 
 const [ANY, NUMBER] = [undefined, /^\d+$/];
 const TLS_VERSIONS = ["TLSv1.2", "TLSv1.3"];
 
-/** Every parameter that is honoured, with its values. Any other is refused, since it may have been a safeguard. */
+/** Every parameter that is honoured, with its values. One that is in neither list may be a safeguard, and is refused. */
 const PARAMETERS = {
   host: ANY,
   hostaddr: ANY,
@@ -48,19 +52,64 @@ const PARAMETERS = {
   ssl_min_protocol_version: TLS_VERSIONS,
   ssl_max_protocol_version: TLS_VERSIONS,
   // Those of the Node driver.
-  ssl: ["true", "false", "1", "0", "no-verify"],
+  ssl: ["true", "false", "1", "0", "no-verify", "require"],
   uselibpqcompat: ["true"],
   statement_timeout: NUMBER,
   lock_timeout: NUMBER,
-  // Hosting services add these for Prisma's pool. They ask nothing of a single connection.
+  // Hosting services add these for a client's pool. They ask nothing of a single connection.
   pgbouncer: ANY,
   connection_limit: ANY,
   pool_timeout: ANY,
   supa: ANY,
   schema: ["public"],
-} satisfies Record<string, RegExp | string[] | undefined>;
+} satisfies Record<string, Values>;
 
-const URL_PARTS = /^postgres(?:ql)?:\/\/(?:([^/?#:]*)(?::([^/?#]*))?@)?([^/?#]*)(?:\/([^?#]*))?(?:\?([^#]*))?$/s;
+/**
+ * What libpq and other clients take, and this driver cannot do. None of it guards the connection or changes what is
+ * read, so a URL that is shared with those clients works, with a warning.
+ */
+const HARMLESS: Record<string, Values> = {
+  keepalives_interval: ANY,
+  keepalives_count: ANY,
+  tcp_user_timeout: ANY,
+  client_encoding: ANY,
+  krbsrvname: ANY,
+  gsslib: ANY,
+  gssdelegation: ANY,
+  sslsni: ANY,
+  sslcompression: ANY,
+  sslcertmode: ["allow"],
+  ssl_min_protocol_version: ["TLSv1", "TLSv1.1"],
+  min_protocol_version: ["3.0"],
+  max_protocol_version: ANY,
+  replication: ["false", "off", "no", "0"],
+  // The Node driver's, Prisma's, JDBC's, Go's and hosting services'.
+  uselibpqcompat: ANY,
+  query_timeout: ANY,
+  idle_in_transaction_session_timeout: ANY,
+  schema: ANY,
+  socket_timeout: ANY,
+  statement_cache_size: ANY,
+  sslaccept: ["accept_invalid_certs"],
+  ApplicationName: ANY,
+  currentSchema: ANY,
+  connectTimeout: ANY,
+  socketTimeout: ANY,
+  tcpKeepAlive: ANY,
+  prepareThreshold: ANY,
+  binary_parameters: ANY,
+  default_query_exec_mode: ANY,
+  search_path: ANY,
+  timezone: ANY,
+  TimeZone: ANY,
+  encoding: ANY,
+  pool: ANY,
+  pool_max_conns: ANY,
+  pool_min_conns: ANY,
+  workaround: ANY,
+};
+
+const URL_PARTS = /^postgres(?:ql)?:\/\/(?:([^/?#:]*)(?::([^/?#]*))?@)?([^/?#]*)(?:\/([^?#]*))?(?:\?([^#]*))?$/is;
 const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([^:]*))(?::(\d*))?$/;
 
 export function parseUrl(text: string): PostgresUrl {
@@ -74,14 +123,23 @@ export function parseUrl(text: string): PostgresUrl {
   const host = listed.map((parts) => parts![1] ?? parts![2]).join(",");
   const port = listed.map((parts) => parts![3] ?? "").join(",");
   const given = Object.entries({ user, password, dbname, host, port }).filter(([, value]) => value);
+  const asked = [...new URLSearchParams(query)].filter(([, value]) => value);
+  const unused = asked.filter((pair) => !isIn(PARAMETERS, pair) && isIn(HARMLESS, pair));
   const parameters: PostgresUrl["parameters"] = Object.fromEntries([
     ...given.map(([name, value]) => [name, decoded(value)]),
-    ...[...new URLSearchParams(query)].filter(([, value]) => value).map(checked),
+    ...asked.filter((pair) => !unused.includes(pair)).map(checked),
   ]);
-  return { servers: serversOf(parameters), parameters };
+  return { servers: serversOf(parameters), parameters, unused: unused.map(([name]) => name) };
+}
+
+function isIn(list: Record<string, Values>, [name, value]: [string, string]): boolean {
+  if (!Object.hasOwn(list, name)) return false;
+  const allowed = list[name];
+  return !allowed || (allowed instanceof RegExp ? allowed.test(value) : allowed.includes(value));
 }
 
 function checked([name, value]: [string, string]): [string, string] {
+  if (isIn(PARAMETERS, [name, value])) return [name, value];
   if (!Object.hasOwn(PARAMETERS, name)) {
     // A name that is no word is probably the rest of a password.
     const shown = /^\w+$/.test(name) ? `the parameter "${name}"` : "a parameter";
@@ -89,8 +147,7 @@ function checked([name, value]: [string, string]): [string, string] {
       fix: didYouMean(name, Object.keys(PARAMETERS)) ?? "remove it from url",
     });
   }
-  const allowed: RegExp | string[] | undefined = PARAMETERS[name as keyof typeof PARAMETERS];
-  if (!allowed || (allowed instanceof RegExp ? allowed.test(value) : allowed.includes(value))) return [name, value];
+  const allowed: Values = PARAMETERS[name as keyof typeof PARAMETERS];
   throw new HeadraceError(`url has ${name}=${value}, which is not supported`, {
     fix: Array.isArray(allowed) ? `write ${allowed.join(" or ")}, or remove it` : "correct or remove it",
   });

@@ -21,6 +21,13 @@ postgresTest("libpq's forms of a URL work", async (db, p) => {
   }
 });
 
+postgresTest("harmless parameters that are meant for other clients are named, and stop nothing", async (db, p) => {
+  const url = `${db.url}?keepalives_interval=10&schema=shop&pgbouncer=true&connect_timeout=9`;
+  p.define(db.table({ url, table: undefined, query: "select 1 as n" }));
+  assert.deepEqual((await p.sync()).warnings, ["in url, keepalives_interval, schema have no effect"]);
+  assert.deepEqual(await p.column("n"), [1]);
+});
+
 postgresTest("what a URL asks for and cannot have is refused", async (db, p) => {
   const cases = {
     "sslmod=require": /the parameter "sslmod", which is not supported.*did you mean "sslmode"/s,
