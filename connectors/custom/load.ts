@@ -36,6 +36,7 @@ export async function load(
   let [reached, committedAt, read] = [resumes ? saved : null, performance.now(), 0];
   /** Rows that are appended can only be committed up to a checkpoint, or they would be read and added again. */
   let canCommit = false;
+  let rowsPastCheckpoint = 0;
   const commit = async (): Promise<void> => {
     canCommit = false;
     await writer.commit({ position: reached }, { position: saved });
@@ -49,6 +50,7 @@ export async function load(
       for (const row of rows) writer.pending.add(row);
       for (const row of deleted) writer.pending.delete(row);
       if (checkpoint !== undefined) reached = { version, at: codec.stored(checkpoint) };
+      rowsPastCheckpoint = checkpoint === undefined ? rowsPastCheckpoint + rows.length : 0;
       canCommit = mode === "merge" || checkpoint !== undefined;
       context.progress(read += rows.length, undefined, "rows");
       const isDue = writer.pending.size >= commitEvery || performance.now() - committedAt >= COMMIT_AFTER_MS;
@@ -58,6 +60,14 @@ export async function load(
     // Keep the whole pages that came before the failure, so that the retry goes on from them.
     if (canCommit && !signal.aborted) await commit();
     throw error;
+  }
+  if (mode === "append" && reached && rowsPastCheckpoint > 0) {
+    throw new HeadraceError(
+      "read ended with rows after its last checkpoint, so the next load would append them again",
+      {
+        fix: "yield a checkpoint with the last page too, or name a key and merge the rows",
+      },
+    );
   }
   await commit();
 }

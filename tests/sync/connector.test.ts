@@ -215,6 +215,7 @@ Deno.test("a mistake in read is named, and is not retried", async () => {
     [{}, [{ rows: undefined }], /rows that are undefined/],
     [{}, [{ rows: [], checkpoint: 1 }], /each load replaces the whole table.*name a key/s],
     [{ mode: "append" }, [{ deleted: [{ id: 1 }] }], /deleted rows, but the mode is "append"/],
+    [{ mode: "append" }, [{ rows: [{ id: 1 }], checkpoint: 2 }, [{ id: 2 }]], /rows after its last checkpoint/],
     [{ key: "id" }, [{ checkpoint: { since: new Date() } }], /a checkpoint that is not JSON/],
     [{ key: "ide" }, [[{ id: 1 }]], /key names "ide".*did you mean "id"/s],
     [{ read: () => Promise.resolve([]) }, [], /read is not a generator/],
