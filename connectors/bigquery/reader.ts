@@ -40,10 +40,12 @@ export async function openReader(
     const where = request.ranges ? `(${condition}) and ${hashing.within(request.ranges)}` : condition;
     return `from ${relation.rows} as t where ${where}`;
   };
+  const merged = settings.key ?? key;
   return {
     key,
     // BigQuery does not enforce a primary key.
-    repeatedKey: key && (() => repeatedKey(access, relation, key)),
+    repeatedKey: merged && (() => repeatedKey(access, relation, merged)),
+    isDerived: async () => Boolean(relation.table && await tableFacts(access, relation.table, "type", VIEW)),
     shape: digest(columns),
     watermark,
     restart: cursor?.restart,
@@ -72,14 +74,18 @@ export async function changeTokenOf(options: BigQuerySourceOptions, context: Loa
   return await tableFacts(await accessFor(options, relation, context), table, "last_modified_time, row_count");
 }
 
-/** Some of a table's free metadata, as one text. Undefined for a view. */
+/** Values of `type` in `__TABLES__`. */
+const [TABLE, VIEW] = [1, 2];
+
+/** Some of a table's free metadata, as one text. Undefined if it is of another `type`. */
 async function tableFacts(
   access: Access,
   table: NonNullable<Relation["table"]>,
   columns: string,
+  type = TABLE,
 ): Promise<string | undefined> {
   const sql = `select ${columns} from ${metadataView(table, "__TABLES__")} as t ` +
-    `where table_id = ${stringLiteral(table.name)} and type = 1`;
+    `where table_id = ${stringLiteral(table.name)} and type = ${type}`;
   const [found] = await metadata(access, sql);
   return found && found.join(":");
 }

@@ -20,6 +20,8 @@ export class Connection implements AsyncDisposable {
   openedAt = 0;
   /** Views, time series and sharded clusters do not keep `_id` unique. */
   enforcesId = true;
+  /** It is a view or a time series. */
+  isDerived = false;
 
   private constructor(
     private readonly client: MongoClient,
@@ -101,8 +103,8 @@ export class Connection implements AsyncDisposable {
     // These two options let a user list the collections that it may read, with no other privilege.
     const listed = await database.listCollections({}, { nameOnly: true, authorizedCollections: true }).toArray();
     const names = listed.map(({ name }) => name);
-    this.enforcesId = msg !== "isdbgrid" &&
-      (listed.find((one) => one.name === name)?.type ?? "collection") === "collection";
+    this.isDerived = (listed.find((one) => one.name === name)?.type ?? "collection") !== "collection";
+    this.enforcesId = msg !== "isdbgrid" && !this.isDerived;
     if (names.includes(name)) return;
     throw new HeadraceError(`MongoDB has no collection "${name}" in the database "${dbName}"`, {
       fix: didYouMean(name, names) ?? "correct collection or database, or let this user read it",

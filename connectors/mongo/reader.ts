@@ -1,14 +1,16 @@
 import type { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers/promises";
-import { BSON, type Document } from "mongodb";
+import type { Document } from "mongodb";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
-import { modeOf, repeatsKey } from "../kit/sync/options.ts";
+import { scanKey } from "../kit/sync/key_check.ts";
+import { modeOf } from "../kit/sync/options.ts";
 import type { Page, Reader, ReadRequest, ReadSettings, Watermark } from "../kit/sync/source.ts";
 import { MongoChecksums } from "./checksums.ts";
 import { Connection, parseDocument } from "./connection.ts";
 import { Cursor, fromText, toText } from "./cursor.ts";
 import { EXTRA_COLUMN, type Field, Fields, type InferredSchema } from "./fields.ts";
+import { keyScan } from "./key_scan.ts";
 import { idOf, LineWriter } from "./lines.ts";
 import type { MongoOptions } from "./options.ts";
 import { PageBuilder } from "./page.ts";
@@ -43,9 +45,9 @@ export async function diagnose(
   await using connection = await Connection.open(options, context);
   const { collection } = connection;
   await connection.run(collection.findOne(filter, { projection }));
-  const repeated = !connection.enforcesId && !key && modeOf(options) === "merge" &&
-    await repeatedId(connection, filter);
-  if (repeated) throw repeatsKey(options.collection, repeated);
+  if (modeOf(options) === "merge") {
+    await scanKey(options.collection, options, keyScan(connection, { filter, projection }, key));
+  }
   const count = await connection.run(collection.estimatedDocumentCount());
   const indexes = cursor ? await connection.run(collection.indexes()).catch(() => undefined) : undefined;
   // A sync also reads the documents that lack the cursor, which a sparse or partial index cannot find.
@@ -58,17 +60,10 @@ export async function diagnose(
       : "");
 }
 
-async function repeatedId(connection: Connection, filter: Document): Promise<string | undefined> {
-  const stages = [{ $match: filter }, { $group: { _id: "$_id", n: { $sum: 1 } } }, { $match: { n: { $gt: 1 } } }, {
-    $limit: 1,
-  }];
-  const found = await connection.run(connection.collection.aggregate(stages, { allowDiskUse: true }).next());
-  return found ? found._id === null ? "no _id" : `_id = ${BSON.EJSON.stringify(found._id)}` : undefined;
-}
-
 class MongoReader implements Reader {
   readonly key?: string[];
-  readonly repeatedKey?: () => Promise<string | undefined>;
+  readonly repeatedKey: Reader["repeatedKey"];
+  readonly isDerived: Reader["isDerived"];
   readonly restart?: string;
   readonly checksums: MongoChecksums;
 
@@ -84,7 +79,8 @@ class MongoReader implements Reader {
     const { _id: projected = true } = query.projection;
     this.key = projected === true || Number(projected) === 1 ? ["_id"] : undefined;
     if (this.key) fields.require("_id");
-    if (this.key && !connection.enforcesId) this.repeatedKey = () => repeatedId(connection, query.filter);
+    const named = settings.key?.map((column) => this.#fieldName(column));
+    ({ repeatedKey: this.repeatedKey, isDerived: this.isDerived } = keyScan(connection, query, named));
     this.restart = cursor?.restart;
     const projects = Object.keys(query.projection).length > 0 ? [{ $project: query.projection }] : [];
     this.checksums = new MongoChecksums(connection, fields, {
@@ -100,6 +96,10 @@ class MongoReader implements Reader {
   /** Whether the projection does more than choose fields. */
   get #computes(): boolean {
     return Object.values(this.query.projection).some((value) => !["number", "boolean"].includes(typeof value));
+  }
+
+  #fieldName(column: string): string {
+    return this.fields.inferredSchema.fields.find((field) => field.column === column)?.name ?? column;
   }
 
   #filter(request: ReadRequest): Document {
@@ -172,11 +172,9 @@ class MongoReader implements Reader {
 
   /** Raw documents, a server's batch at a time. The server prepares each while the one before is being worked on. */
   async *#batches(request: ReadRequest): AsyncIterable<Buffer[]> {
-    const { connection, query, fields } = this;
+    const { connection, query } = this;
     const { only, pages } = request;
-    const names = only?.map((column) =>
-      fields.inferredSchema.fields.find((field) => field.column === column)?.name ?? column
-    );
+    const names = only?.map((column) => this.#fieldName(column));
     const cursor = connection.collection.find(this.#filter(request), {
       raw: true,
       projection: names && !this.#computes ? Object.fromEntries(names.map((name) => [name, 1])) : query.projection,

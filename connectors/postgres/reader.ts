@@ -1,7 +1,8 @@
 import { digest } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { LoadContext, SourceContext } from "../../engine/graph/connector.ts";
-import { modeOf, noKey, repeatsKey } from "../kit/sync/options.ts";
+import { scanKey } from "../kit/sync/key_check.ts";
+import { modeOf, noKey } from "../kit/sync/options.ts";
 import { checksumsFrom, ChecksumSql } from "../kit/sync/reconcile/checksum_sql.ts";
 import type { Page, Reader, ReadRequest, ReadSettings, SourceChecksums, Watermark } from "../kit/sync/source.ts";
 import { Connection, literal } from "./connection.ts";
@@ -12,6 +13,7 @@ import type { PostgresOptions } from "./options.ts";
 import { portableText, transformedText } from "./portable_text.ts";
 import { describe, type Field, reference, type Relation } from "./relation.ts";
 import { type Transfer, transferOf, zoneAlias } from "./types.ts";
+import { parseUrl } from "./url.ts";
 
 export async function openReader(
   options: PostgresOptions,
@@ -20,6 +22,8 @@ export async function openReader(
 ): Promise<Reader> {
   await using cleanup = new AsyncDisposableStack();
   const connection = cleanup.use(await Connection.open(options.url, context));
+  const { unused } = parseUrl(context.resolve(options.url));
+  if (unused.length > 0) context.warn(`in url, ${unused.join(", ")} ${unused.length === 1 ? "has" : "have"} no effect`);
   const relation = await describe(connection, options, settings);
   requireSameRowIds(options, relation, settings);
   const encoding = await Encoding.of(connection);
@@ -44,9 +48,7 @@ export async function diagnose(
   );
   const names = settings.key ?? key?.map(({ name }) => name);
   if (!names && modeOf(options) === "merge") throw noKey(options.table ?? "the query");
-  const repeated = modeOf(options) === "merge" && !settings.key && relation.hasHeirs &&
-    await repeatedKey(connection, relation);
-  if (repeated) throw repeatsKey(relation.label, repeated);
+  if (modeOf(options) === "merge") await scanKey(relation.label, options, keyScan(connection, relation));
   return `PostgreSQL ${version}, ${connection.encrypted ? "over" : "without"} TLS; ${
     options.table ?? "the query"
   } has ` +
@@ -70,16 +72,24 @@ function requireSameRowIds(options: PostgresOptions, { fields }: Relation, { wat
   });
 }
 
-async function repeatedKey(connection: Connection, { key, rows }: Relation): Promise<string | undefined> {
-  const list = key!.map(reference).join(", ");
-  const [row] = await connection.query(`select ${list} ${rows()} group by ${list} having count(*) > 1 limit 1`);
-  return row && Object.entries(row).map(([name, value]) => `${name} = ${value}`).join(", ") +
-      " in the tables that inherit from it";
+function keyScan(connection: Connection, relation: Relation): Pick<Reader, "repeatedKey" | "isDerived"> {
+  const { key: own, namedKey: key = own, hasHeirs, isView, rows } = relation;
+  const isDerived = (): boolean => hasHeirs || isView;
+  if (!key || (!hasHeirs && own?.every((field) => key.includes(field)))) return { isDerived };
+  // By their texts, since some types that can be loaded, such as json, cannot be grouped.
+  const groups = key.map((field) => /^(int\d|uuid)$/.test(field.type) ? reference(field) : `${reference(field)}::text`);
+  const repeatedKey = async (): Promise<string | undefined> => {
+    const [row] = await connection.query(`select ${groups} ${rows()} group by ${groups} having count(*) > 1 limit 1`);
+    return row && Object.entries(row).map(([name, value]) => `${name} = ${value}`).join(", ") +
+        (hasHeirs ? " in the tables that inherit from it" : "");
+  };
+  return { isDerived, repeatedKey };
 }
 
 class PostgresReader implements Reader {
   readonly key?: string[];
-  readonly repeatedKey?: () => Promise<string | undefined>;
+  readonly repeatedKey: Reader["repeatedKey"];
+  readonly isDerived: Reader["isDerived"];
   readonly snapshot = true;
   readonly restart?: string;
   readonly restartIsPrecaution?: boolean;
@@ -100,7 +110,7 @@ class PostgresReader implements Reader {
     private readonly settings: ReadSettings,
   ) {
     this.key = relation.key?.map(({ column }) => column);
-    if (relation.key && relation.hasHeirs) this.repeatedKey = () => repeatedKey(connection, relation);
+    ({ repeatedKey: this.repeatedKey, isDerived: this.isDerived } = keyScan(connection, relation));
     this.restart = cursor?.restart;
     this.restartIsPrecaution = cursor?.restartIsPrecaution;
     // A table that already holds money as text, with its currency sign, goes on doing so.

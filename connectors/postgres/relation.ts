@@ -37,8 +37,11 @@ export interface Relation {
   cursor?: Field;
   /** A unique key that has an index, so that a range of it is cheap to read. */
   key?: Field[];
+  /** The key that the user named. */
+  namedKey?: Field[];
   /** Other tables inherit from this one. Its key does not cover their rows. */
   hasHeirs: boolean;
+  isView: boolean;
   /** The tables that its rows come from. */
   bases: BaseTable[];
   /** Its name, or "the query". */
@@ -78,7 +81,7 @@ export async function describe(
   };
   const fields = select ? [...new Set(select.map((name) => named(name, "select")))] : all;
   if (fields.length === 0) throw new HeadraceError(`${table ?? "the query"} has no columns`);
-  for (const name of key ?? []) named(name, "key");
+  const namedKey = key?.map((name) => named(name, "key"));
   const cursorField = cursor ? named(cursor, "cursor") : undefined;
   if (found?.readable === "f") await requireGrants(connection, found, [...fields, ...cursorField ? [cursorField] : []]);
   const bases = await baseTables(connection, `select ${fields.map(reference).join(", ")} ${rows()}`);
@@ -88,7 +91,9 @@ export async function describe(
   return {
     fields,
     cursor: cursorField,
+    namedKey,
     hasHeirs: found?.hasHeirs === "t",
+    isView: found?.kind === "v" || found?.kind === "m",
     bases,
     label: table ?? "the query",
     key: found && (await uniqueKey(connection, found.oid))?.map((name) => named(name, "the key")),

@@ -69,6 +69,14 @@ test("BigQuery's primary key is checked, and a cursor's bad text and reset are s
   assert.match(await p.failure(), /several rows with id = 5/);
 });
 
+test("a named key is checked where the rows never leave BigQuery", async (dataset) => {
+  await dataset.create();
+  await dataset.sql("create table live as select 1 as id, 1 as n, 'a' as v union all select 1, 1, 'b'");
+  const definitions = [bigqueryTable({ name: "t", table: reaching(dataset, "live").table, key: "id", cursor: "n" })];
+  using p = dataset.project({}, { definitions });
+  assert.match((await p.materialize()).of.t.error, /several rows with id = 1 and the same n/);
+});
+
 test("sources merge into BigQuery, with marks, rejects and arrays that hold NULL", async (dataset) => {
   await using db = await postgresDatabase();
   await using mongo = await mongoDatabase();

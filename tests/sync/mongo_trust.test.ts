@@ -24,6 +24,8 @@ mongoTest(
     await p.sync();
     await series.insertOne({ _id: "a", ts: day(3) });
     assert.match(await p.failure(), /several rows with _id = "a"/);
+    p.define(mongo.table({ collection: "series", cursor: "ts", key: "_id" }));
+    assert.match(await p.failure(), /several rows with _id = "a"/);
     p.define(mongo.table({ collection: "series", cursor: "ts", key: ["_id", "ts"] }));
     await p.sync();
     assert.deepEqual(await p.column("_id"), ["a", "a", "b"]);

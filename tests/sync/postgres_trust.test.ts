@@ -27,7 +27,7 @@ postgresTest("a key that inheriting tables repeat is refused, in a later sync to
 
 postgresTest("rows that share a named key and a cursor are refused", async (db, p) => {
   await db.sql(`${rows(2)}; create view v as select t.*, item from t, unnest(array['a', 'b']) as item`);
-  p.define(db.table({ table: "v", key: "id", cursor: "n" }));
+  p.define(db.table({ table: "v", key: "id", cursor: "n", versions: true }));
   assert.match(await p.failure(), /several rows with id = 1 and the same n, and a merge would keep only one/);
 });
 
@@ -119,19 +119,46 @@ for (const [how, [reset, count, reason, options]] of Object.entries(RESETS)) {
   });
 }
 
-postgresTest("a cursor whose type changed starts again, or names --full-refresh", async (db, p) => {
-  await db.sql(rows(2));
+postgresTest("a cursor whose type changed is read again, unless loaded rows would be lost", async (db, p) => {
+  await db.sql(rows(3));
+  const options = { cursor: "n", commitEvery: 2 };
   p.define(
-    db.table({ cursor: "n", select: ["id"] }),
-    db.table({ name: "follows", cursor: "n", onSchemaChange: "follow" }),
+    db.table({ ...options, deletes: "remove" }),
+    db.table({ name: "keeps", ...options, where: "id > 1", onSchemaChange: "follow" }),
+    db.table({ name: "has_more", ...options, onSchemaChange: "follow" }),
   );
   await p.build();
-  await db.sql("alter table t alter n type timestamptz using to_timestamp(n); insert into t values (3, 'epoch')");
-  assert.match(
-    (await p.materialize()).of.follows.error,
-    /"n" is stored as int64 and now arrives as timestamp.*--full-refresh/s,
-  );
-  assert.deepEqual(await p.column("id"), [1, 2, 3]);
+  await db.sql(`delete from t where id = 1; alter table t alter n type timestamptz using to_timestamp(n);
+    insert into t values (4, 'epoch')`);
+  const { of } = await p.materialize();
+  assert.deepEqual([of.t.error, of.keeps.error].filter(Boolean), []);
+  assert.match(of.has_more.error, /"n" is stored as int64 and now arrives as timestamp.*--full-refresh/s);
+  assert.deepEqual(await p.values("select n from has_more order by 1"), [[1], [2], [3]]);
+  for (const name of ["t", "keeps"]) {
+    const loaded = await p.values(`select id::text, n::text from ${name} order by 1`);
+    assert.deepEqual(loaded, await db.sql("select id, n from t order by 1"));
+  }
+});
+
+postgresTest("a named key that a view repeats is refused, unless its rows are declared versions", async (db, p) => {
+  await db.sql(`create table t (id int, n int); insert into t values (1, 1), (2, 2); create view v as table t`);
+  const options = { key: "id", cursor: "n" };
+  p.define(db.table({ ...options, table: "v" }), db.table({ ...options, name: "plain" }));
+  await p.build();
+  // The earlier row with this key is not read again. Rows that are alike are one version.
+  await db.sql("insert into t values (1, 3), (1, 3)");
+  const { of } = await p.materialize();
+  assert.match(of.t.error, /several rows with id = 1.*versions: true/s);
+  assert.deepEqual(await p.column("n"), [1, 2]);
+  assert.match(of.plain.warnings[0], /the key \(id\), as with id = 1/);
+  await db.sql("insert into t values (5, 5)");
+  p.define(db.table({ ...options, table: "v", versions: true }), db.table({ ...options, name: "plain" }));
+  await p.build();
+  const later = (await p.build()).of;
+  assert.deepEqual([await p.column("n"), later.t.warnings], [[2, 3, 5], []]);
+  assert.match(later.plain.warnings[0], /some rows repeat the key \(id\)/);
+  await db.sql("alter table t add note text; insert into t values (5, 5, 'other')");
+  assert.match((await p.materialize()).of.plain.error, /several rows with id = 5 and the same n/);
 });
 
 postgresTest("a rewrite of the source appends no row twice, and a truncation loses none", async (db, p) => {

@@ -32,6 +32,7 @@ export type RowMap = (row: Row) => object | null | Promise<object | null>;
 export const syncOptions = {
   cursor: z.string().min(1).optional(),
   key: namesSchema.refine((names) => names.length > 0, "name at least one column").optional(),
+  versions: z.boolean().optional(),
   mode: z.enum(["merge", "replace", "append", "if-empty"]).optional(),
   deletes: z.enum(["keep", "remove", "mark"]).optional(),
   maxDeletes: z.number().min(0).max(1, "expected a share of the table, from 0 to 1").optional(),
@@ -63,6 +64,7 @@ export function contradictionIn(options: SyncOptions): string | undefined {
   if (cursor && mode !== "merge" && mode !== "append") return `the mode "${mode}" reads every row, and takes no cursor`;
   if (!cursor && initialDays) return "initialDays needs a cursor";
   if (!cursor && lookback) return "lookback needs a cursor";
+  if (options.versions && !(cursor && mode === "merge")) return 'versions needs a cursor and the mode "merge"';
   if (options.reconcile && incomparable(options)) return `reconcile cannot work, since ${incomparable(options)}`;
   const implied = mode === "replace" ? "remove" : "keep";
   if (deletes && deletes !== implied && mode !== "merge") return `deletes: "${deletes}" needs the mode "merge"`;
@@ -73,12 +75,6 @@ export function incomparable(options: SyncOptions): string | undefined {
   const mode = modeOf(options);
   if (mode === "if-empty") return 'the mode "if-empty" loads only once';
   if (mode === "append" && !options.cursor) return 'the mode "append" with no cursor adds every row in each sync';
-}
-
-export function repeatsKey(origin: string, example: string): HeadraceError {
-  return new HeadraceError(`${origin} has several rows with ${example}, and a merge would keep only one`, {
-    fix: 'name the columns that identify a row in key, or keep every row with mode: "replace" or "append"',
-  });
 }
 
 export function noKey(origin: string): HeadraceError {

@@ -45,6 +45,11 @@ export class PublishedRows {
     return countOf(this.context, filtered(this.#typed(key, keys), absent));
   }
 
+  /** How many of the table's rows, marked ones too, have none of these keys. */
+  countOthers(key: string[], keys: Staged): Promise<number> {
+    return countOf(this.context, filtered(this.context.published.relation(), `not ${this.#among(key, keys)}`));
+  }
+
   /** Removes or marks the rows whose keys are not among `keys`. `rows` is how many there were before this load. */
   keepOnly(key: string[], keys: Staged, rows: number): Promise<void> {
     return this.#delete(key, `not ${this.#among(key, keys)}`, rows, {});

@@ -57,9 +57,12 @@ export interface Reader extends AsyncDisposable {
   /** The source's own unique key, if it has one. */
   readonly key?: string[];
   /**
-   * Set when the database does not enforce `key`. Looks for a value of it that several rows have, and describes it.
+   * Set unless the database enforces the key that the user named, or else `key`. Looks for a value of it that several
+   * rows have, and describes it.
    */
   repeatedKey?(): Promise<string | undefined>;
+  /** The source is no plain table, but a view, a time series or a table with its heirs. */
+  isDerived?(): boolean | Promise<boolean>;
   /** All reads see the source as it was at one instant. */
   readonly snapshot?: boolean;
   /** Moves that instant to now. */

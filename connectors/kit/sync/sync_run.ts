@@ -188,7 +188,7 @@ export class SyncRun {
     let [first, outdated] = [!resumed, resumed?.outdated ?? false];
     let writing = Promise.resolve();
     try {
-      for await (const page of reader.read({ from: floor, pages })) {
+      for await (const page of this.#pages({ from: floor, pages }, first)) {
         await writing;
         this.#shape = page.shape ?? this.#shape;
         outdated ||= !first && Boolean(page.outdatesEarlier);
@@ -205,6 +205,18 @@ export class SyncRun {
       await writing;
     }
     this.#hasReadAll ||= !resumed;
+  }
+
+  /** A cursor of a new type may need the table to be replaced, which takes every row in one page. */
+  async *#pages(request: ReadRequest, isFromStart: boolean): AsyncIterable<Page> {
+    let needsOnePage = false;
+    for await (const page of this.reader.read(request)) {
+      needsOnePage = isFromStart && page.next !== undefined && this.writer.outgrowsCursor(page);
+      if (needsOnePage) break;
+      isFromStart = false;
+      yield page;
+    }
+    if (needsOnePage) yield* this.reader.read({ ...request, pages: undefined });
   }
 
   async #merge(page: Page, progress: Progress, startsOver = false): Promise<void> {

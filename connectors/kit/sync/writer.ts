@@ -5,11 +5,12 @@ import { didYouMean } from "../../../engine/base/suggest.ts";
 import { widest } from "../../../engine/plan/evolve.ts";
 import { StatementError } from "../../../engine/warehouse/target.ts";
 import type { StageSource } from "../../../engine/warehouse/warehouse.ts";
-import { findColumn } from "../../../engine/table/columns.ts";
+import { type Column, findColumn } from "../../../engine/table/columns.ts";
 import type { LocalTable } from "../../../engine/warehouse/local_staging.ts";
 import type { SyncedTable } from "./synced_table.ts";
 import { ROW_ID_COLUMN } from "../column_names.ts";
-import { noKey, repeatsKey } from "./options.ts";
+import { KeyCheck } from "./key_check.ts";
+import { noKey } from "./options.ts";
 import type { Prepared, RowPreparer } from "./prepare.ts";
 import { checkpointKeys, type Progress } from "./progress.ts";
 import type { PublishedRows } from "./published_rows.ts";
@@ -22,6 +23,7 @@ type Merge = Extract<WriteMode, { mode: "merge" }>;
 export class PageWriter {
   /** How many rows have been rejected. */
   rejected = 0;
+  readonly #keyCheck: KeyCheck;
 
   constructor(
     private readonly synced: SyncedTable,
@@ -30,7 +32,9 @@ export class PageWriter {
     private readonly reader: Reader,
     private readonly table: PublishedRows,
     private readonly adopted: boolean,
-  ) {}
+  ) {
+    this.#keyCheck = new KeyCheck(synced.origin, synced.options, reader, context);
+  }
 
   get sourceKey(): string[] {
     const key = this.synced.options.key ?? this.reader.key;
@@ -52,14 +56,8 @@ export class PageWriter {
         this.sourceKey.every((name) => preparer.untouchedName(name)));
   }
 
-  /**
-   * Checks a key that the user did not name and the source does not enforce. Looking at the rows of one read is not
-   * enough, since a later row would pass for an update of an earlier one.
-   */
   async requireUniqueKey(): Promise<void> {
-    if (this.synced.options.key || this.preparer.numbersRows) return;
-    const repeated = await this.reader.repeatedKey?.();
-    if (repeated) throw repeatsKey(this.synced.origin, repeated);
+    if (!this.preparer.numbersRows) await this.#keyCheck.scan();
   }
 
   replace(): WriteMode {
@@ -92,18 +90,34 @@ export class PageWriter {
   async prepare(page: Page, merge: Merge | undefined): Promise<Prepared> {
     const key = merge?.key.filter((name) => name !== this.table.scope?.column) ?? [];
     const { data, rejects } = await this.preparer.rows(page, key);
-    if (merge && data.kind === "local") await this.#checkKey(merge, data);
+    if (merge) await this.#checkKey(merge, data);
     if (rejects) this.rejected += await warnOfRejects(this.context, rejects);
     return { data, rejects };
+  }
+
+  /** Whether the cursor now has a type that its column in the table cannot be widened to. */
+  outgrowsCursor(page: Page): boolean {
+    const { data } = page;
+    const { synced: { options: { cursor }, declared }, preparer } = this;
+    const name = cursor && preparer.untouchedName(cursor);
+    if (!name || data.kind !== "local" || this.table.scope || preparer.numbersRows) return false;
+    if (findColumn(declared, name) || this.#retyped(page).includes(name)) return false;
+    const [stored, arriving] = [findColumn(this.context.columns ?? [], name), findColumn(data.columns, cursor)];
+    return stored !== undefined && arriving !== undefined && !widest(stored, arriving);
   }
 
   /** With `startsOver`, the source's earlier rejected rows are replaced. */
   async write(page: Page, apply: WriteMode, progress: Progress, startsOver: boolean): Promise<void> {
     const { context, table } = this;
     const retype = this.#retyped(page);
+    const mayReplace = startsOver && page.next === undefined && this.outgrowsCursor(page);
     const { data, rejects } = await this.prepare(page, apply.mode === "merge" ? apply : undefined);
     if (apply.mode === "merge" && data.kind === "local") {
       apply = { ...apply, orderBy: apply.orderBy?.filter((name) => findColumn(data.columns, name)) };
+    }
+    if (mayReplace && apply.mode === "merge" && await this.#supersedesTable(apply, data, progress)) {
+      context.log("the cursor has a new type, so the table is replaced");
+      apply = this.replace();
     }
     if (apply.mode === "replace" || apply.mode === "units") await table.requireFewDeletesBy(data);
     await this.saveSchema(page.inferredSchema);
@@ -120,6 +134,28 @@ export class PageWriter {
   writeRepair(rows: string, apply: WriteMode, rejects?: LocalTable): Promise<void> {
     const data = { kind: "sql", sql: `select * from ${rows} as t` } as const;
     return this.context.write({ data, apply, recount: true, rejects: rejects && listRejects(rejects) });
+  }
+
+  /**
+   * Whether merging these rows would leave nothing of the table as it is, so that they can replace it. No stored value
+   * then needs a cast.
+   */
+  async #supersedesTable({ key }: Merge, data: StageSource, { floor }: Progress): Promise<boolean> {
+    const { context, table, synced: { options: { deletes } } } = this;
+    if (data.kind !== "local" || this.#keyCheck.expectsRepeats) return false;
+    const keeps = ({ name, type }: Column): boolean => {
+      const arriving = findColumn(data.columns, name);
+      return arriving !== undefined && (arriving.type === type || !key.includes(name));
+    };
+    if (!context.columns!.every(keeps)) return false;
+    // Staging uses a local table up, so the keys are copied.
+    const { localStaging } = context;
+    const keys = await localStaging.stage(`select ${key.map(localStaging.dialect.quote)} from ${data.relation}`);
+    await using staged = await context.published.stage(keys);
+    const others = await table.countOthers(key, staged);
+    if (deletes !== "remove" || floor || this.rejected + this.preparer.skipped > 0) return others === 0;
+    table.requireFewDeletes(others, await table.count());
+    return true;
   }
 
   /** `onSchemaChange: "follow"` casts the stored rows, and not every type can be cast to every other. */
@@ -153,36 +189,23 @@ export class PageWriter {
       .filter((name) => !findColumn(this.synced.declared, name));
   }
 
-  /**
-   * Checks that the key exists and is unique. Rows may share a key that the user named, as versions of one row, if their
-   * cursors tell which is the latest.
-   */
-  async #checkKey(merge: Merge, { columns, relation }: LocalTable): Promise<void> {
-    const { localStaging } = this.context;
-    const { quote } = localStaging.dialect;
+  async #checkKey(merge: Merge, data: StageSource): Promise<void> {
+    const { localStaging, published, queryWarehouse } = this.context;
+    const key = merge.key.filter((name) => name !== this.table.scope?.column);
+    if (data.kind !== "local") {
+      if (!this.#keyCheck.expectsRepeats) return;
+      await using staged = await published.stage(data);
+      const warehouse = { dialect: published.dialect, query: queryWarehouse };
+      return await this.#keyCheck.check(warehouse, staged, key, merge.orderBy?.[0]);
+    }
+    const { columns } = data;
     const absent = merge.key.find((name) => !findColumn(columns, name));
     if (absent) {
       throw new HeadraceError(`the key column "${absent}" is not among the columns that are read`, {
         fix: didYouMean(absent, columns.map(({ name }) => name)) ?? "read it too, or name another key",
       });
     }
-    if (this.hasUniqueKey) return;
-    const key = merge.key.map(quote).join(", ");
-    const cursor = this.synced.options.key && merge.orderBy?.find((name) => findColumn(columns, name));
-    const { rows: [{ lost }] } = await localStaging.query(
-      `select count(*) - count(distinct row(${key})) as lost from ${relation}`,
-    );
-    if (!lost) return;
-    const latest = cursor ? `qualify rank() over (partition by ${key} order by ${quote(cursor)} desc) = 1` : "";
-    const { rows: [tie] } = await localStaging.query(
-      `select ${key} from (select * from ${relation} ${latest}) group by all having count(*) > 1 order by all limit 1`,
-    );
-    if (tie) {
-      const values = Object.entries(tie).filter(([name]) => name !== this.table.scope?.column)
-        .map(([name, value]) => `${name} = ${JSON.stringify(value)}`).join(", ");
-      throw repeatsKey(this.synced.origin, cursor ? `${values} and the same ${cursor}` : values);
-    }
-    const repeats = `${lost} ${lost === 1 ? "row repeats" : "rows repeat"} the key (${merge.key.join(", ")})`;
-    this.context.warn(`${repeats}; of each key, only the row with the highest ${cursor} is kept`);
+    const local = { dialect: localStaging.dialect, query: (sql: string) => localStaging.query(sql) };
+    if (!this.hasUniqueKey) await this.#keyCheck.check(local, data, key, merge.orderBy?.[0]);
   }
 }
