@@ -50,7 +50,9 @@ export class Cursor {
     this.#distrust(await this.#fall(connection, at));
     const replaced = this.#before?.files && replacedTable(this.#watchedTables, this.#before.files as Files);
     if (replaced) this.#distrust(`${replaced.name} was truncated, rewritten or replaced`);
-    this.restartIsPrecaution = Boolean(replaced);
+    const attached = await this.#attachedPartition(connection);
+    this.#distrust(attached);
+    this.restartIsPrecaution = Boolean(replaced || attached);
     const open = await lastingTransactions(connection, relation.oid, signal);
     await connection.renew(relation.lockable);
     const position = await this.#position(connection, at, now!, standby === "t", open);
@@ -111,6 +113,21 @@ export class Cursor {
   get #watchedTables(): Relation["bases"] {
     const { bases, oid } = this.relation;
     return bases.filter((base) => base.oid !== oid || base.copy !== "a materialized view");
+  }
+
+  /** A partition that is new since the last sync may have been attached with rows that lie below the watermark. */
+  async #attachedPartition(connection: Connection): Promise<string | undefined> {
+    const { relation } = this;
+    const { at, files }: Partial<Watermark> = this.#before ?? {};
+    // Only a table has `tableoid`, and only a user who may read all of it can ask for that.
+    if (!at || !files || !relation.oid || !relation.lockable) return undefined;
+    const added = relation.bases.filter(({ oid }) => !(oid in (files as Files))).map(({ oid }) => oid);
+    if (added.length === 0) return undefined;
+    const [found] = await connection.query(
+      `select t.tableoid::regclass as name ${relation.rows()} and t.tableoid in (${added}) ` +
+        `and ${this.#value} < ${this.#typed(at)} limit 1`,
+    );
+    return found && `the new partition ${found.name} has rows from before the checkpoint`;
   }
 
   /** Says so if the last watermark is of another type than the column now is. */

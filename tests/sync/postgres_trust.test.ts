@@ -161,6 +161,20 @@ postgresTest("a named key that a view repeats is refused, unless its rows are de
   assert.match((await p.materialize()).of.plain.error, /several rows with id = 5 and the same n/);
 });
 
+postgresTest("a new partition brings a full read only if it has rows from before the checkpoint", async (db, p) => {
+  await db.sql(`create table t (id int primary key, n int) partition by list (id);
+    create table one partition of t for values in (1); insert into t values (1, 5)`);
+  p.define(db.table({ cursor: "n" }));
+  await p.sync();
+  await db.sql("create table two partition of t for values in (2); insert into t values (2, 6)");
+  await p.sync();
+  assert.doesNotMatch(p.log, /new partition/);
+  await db.sql(`create table old (like t); insert into old values (3, 1);
+    alter table t attach partition old for values in (3)`);
+  await p.sync();
+  assert.deepEqual(await p.column("id"), [1, 2, 3]);
+});
+
 postgresTest("a rewrite of the source appends no row twice, and a truncation loses none", async (db, p) => {
   await db.sql(rows(3));
   p.define(db.table({ cursor: "id", mode: "append" }));
