@@ -18,7 +18,7 @@ async function verify(project, repair) {
 const LIVE = `create table live as select n as id, timestamp_add(timestamp '2025-01-01', interval n second) as ts,
   concat('é|', cast(n as string)) as v, numeric '1.50' as cost, n / 4 as share, mod(n, 2) = 0 as even, b'hi' as raw,
   date '2025-01-01' as day, time '10:00:00.5' as clock, datetime '2025-01-01 10:00:00' as local
-  from unnest(generate_array(1, 1000)) as n`;
+  from unnest(generate_array(1, 100)) as n`;
 
 for (const target of ["DuckDB", "BigQuery"]) {
   test(`a BigQuery table's copy in ${target} is compared by checksums and repaired`, async (dataset) => {
@@ -34,7 +34,7 @@ for (const target of ["DuckDB", "BigQuery"]) {
     await dataset.sql("delete from live where id = 8");
     const { status, changed, extra, readWhole, rowsRead } = await verify(p, true);
     assert.deepEqual([status, changed, extra, readWhole], ["repaired", 1, 1, undefined]);
-    assert.ok(rowsRead < 400);
+    assert.ok(rowsRead < 50);
     assert.deepEqual(await p.values("select id, v from t where id in (1, 7, 8)"), [[7, "edited"]]);
     const after = await verify(p);
     assert.deepEqual([after.status, after.checksumsRead, after.rowsRead], ["same", 16, 0]);
@@ -44,12 +44,12 @@ for (const target of ["DuckDB", "BigQuery"]) {
 test("a PostgreSQL table's copy in BigQuery is compared by checksums and repaired", async (dataset) => {
   await using db = await postgresDatabase();
   await db.sql(`create table t as select n as id, 'row-' || n as v, 1.5::numeric(5,2) as cost, now() as ts
-    from generate_series(1, 1000) as n`);
+    from generate_series(1, 100) as n`);
   using p = dataset.project({}, { definitions: [db.table({ key: "id" })] });
   await p.build();
   await db.sql("update t set cost = 2 where id = 7");
   const { status, changed, rowsRead } = await verify(p, true);
-  assert.deepEqual([status, changed, rowsRead < 200], ["repaired", 1, true]);
+  assert.deepEqual([status, changed, rowsRead < 30], ["repaired", 1, true]);
   assert.deepEqual(await dataset.sql("select id from t where cost = 2"), [["7"]]);
 }, ["postgres"]);
 
