@@ -11,14 +11,15 @@
   partition_by={'field': 'date'},
   cluster_by=['event_name']
 ) }}
-{# The export has no other engine than BigQuery, so this is GoogleSQL. #}
+{# The export is only on BigQuery. DuckDB's spellings are for unit tests. #}
+{% set on_bigquery = target.type == 'bigquery' %}
 {% macro event_param(key, value) -%}
-(select max({{ value }}) from unnest(e.event_params) as p where p.key = '{{ key }}')
+(select max({{ value }}) from unnest(e.event_params) as {{ 'p' if on_bigquery else 'params(p)' }} where p.key = '{{ key }}')
 {%- endmacro %}
 {% set last_click = 'e.session_traffic_source_last_click.cross_channel_campaign' %}
 select
   e.shard_date as date,
-  timestamp_micros(e.event_timestamp) as event_ts,
+  {{ 'timestamp_micros' if on_bigquery else 'make_timestamptz' }}(e.event_timestamp) as event_ts,
   e.event_name,
   e.user_pseudo_id,
   e.user_id,
@@ -36,5 +37,5 @@ select
   e.geo.country,
   e.ecommerce.transaction_id,
   -- Sums of floats depend on the order of the rows, so a rebuild could differ in the last digit. Decimals do not.
-  safe_cast(e.ecommerce.purchase_revenue as {{ type('decimal(38,9)') }}) as revenue
+  {{ 'safe_cast' if on_bigquery else 'try_cast' }}(e.ecommerce.purchase_revenue as {{ type('decimal(38,9)') }}) as revenue
 from {{ ref('ga4_export') }} as e
