@@ -1,3 +1,4 @@
+import { inEnvironment } from "./engine/project/overlay.ts";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Environment } from "./engine/base/env.ts";
@@ -6,15 +7,16 @@ import type { MacroPackages } from "./engine/project/rendering.ts";
 import { duckdb } from "./warehouses/duckdb/mod.ts";
 
 /** Loads a project with the parts that the engine may not know itself: its default warehouses, and dbt's layout. */
-export function openProject(options: ProjectOptions): Promise<Project> {
+export async function openProject(options: ProjectOptions): Promise<Project> {
   let foreign: Promise<ForeignProject | undefined> | undefined;
-  return loadProject({
+  const project = await loadProject({
     ...options,
     defaultTarget: duckdb(),
     memoryTarget: duckdb({ path: ":memory:" }),
     findPackages,
     findForeign: (root, environment) => foreign ??= findDbtProject(root, environment),
   });
+  return options.environment === undefined ? project : inEnvironment(project, options.environment);
 }
 
 async function findDbtProject(root: string, environment: Environment): Promise<ForeignProject | undefined> {

@@ -12,6 +12,7 @@ import { note } from "./terminal.ts";
 export interface CommonFlags {
   project?: string;
   target?: string;
+  env?: string;
   var?: Record<string, string>;
   json?: boolean;
 }
@@ -27,6 +28,7 @@ export function withCommon(command: Command, examples: string[]): Command {
   return command
     .option("--project <dir>", "the project's folder (default: this one)")
     .option("--target <name>", "a target of headrace.config.ts (default: its first)")
+    .option("--env <name>", "works in this environment, beside the target, and never writes to the target")
     .option("--var <name=value>", "sets a var; may be repeated", addVar)
     .option("--json", "prints the result as JSON")
     .addHelpText(
@@ -60,9 +62,9 @@ export function withAllowDeletes(command: Command): Command {
 }
 
 export function requestFrom(given: string[], flags: RequestFlags): Request {
-  const { selector, exclude, only, force, fullRefresh, from, to, allowDeletes } = flags;
+  const { selector, exclude, only, force, fullRefresh, from, to, allowDeletes, promote } = flags;
   const select = selector ? [...given, `selector:${selector}`] : given;
-  return { select, exclude, only, force, fullRefresh, from, to, allowDeletes };
+  return { select, exclude, only, force, fullRefresh, from, to, allowDeletes, promote };
 }
 
 export function positiveInteger(text: string): number {
@@ -88,7 +90,12 @@ export function userPath(path: string): string {
 }
 
 export function projectOptionsFrom(flags: CommonFlags): ProjectOptions {
-  return { root: flags.project ? userPath(flags.project) : Deno.cwd(), target: flags.target, vars: flags.var };
+  return {
+    root: flags.project ? userPath(flags.project) : Deno.cwd(),
+    target: flags.target,
+    vars: flags.var,
+    environment: flags.env,
+  };
 }
 
 export function projectFrom(flags: CommonFlags): Promise<Project> {
@@ -97,11 +104,11 @@ export function projectFrom(flags: CommonFlags): Promise<Project> {
 
 /** Opens the warehouse, and says so if it has to wait for it. */
 export function sessionFor(project: Project, mode: "read" | "write", signal?: AbortSignal): Promise<Session> {
-  return openSession(project, {
-    mode,
-    signal,
-    onWait: (holder) => note(`${WAITING_FOR_WAREHOUSE}, which is held by ${holder}`),
-  });
+  return openSession(project, { mode, signal, onWait: noteWaiting });
+}
+
+export function noteWaiting(holder: string): void {
+  note(`${WAITING_FOR_WAREHOUSE}, which is held by ${holder}`);
 }
 
 const GRACE_MS = 5000;

@@ -75,6 +75,15 @@ export function columnsText(rows: readonly string[][], right: readonly boolean[]
   ).join("\n");
 }
 
+/** Cuts each line to the terminal's width, or to 120 columns where there is no terminal. */
+export function fitted(text: string): string {
+  const width = Deno.stdout.isTerminal() ? Deno.consoleSize().columns : Number(Deno.env.get("COLUMNS")) || 120;
+  return text.split("\n").map((line) => {
+    const plain = [...line.replace(PAINTED, "")];
+    return plain.length > width ? `${plain.slice(0, width - 1).join("")}…` : line;
+  }).join("\n");
+}
+
 export function cellText(value: Json | undefined): string {
   return typeof value === "string" ? value : JSON.stringify(value) ?? "";
 }

@@ -16,7 +16,13 @@ export async function launch(
   { command, project, reader }: { command: string[]; project: ProjectOptions; reader: Reader },
 ): Promise<string | null> {
   const select = request.select.split(/\s+/).filter(Boolean);
-  const values = { project: project.root, target: project.target, from: request.from, to: request.to };
+  const values = {
+    project: project.root,
+    target: project.target,
+    env: project.environment,
+    from: request.from,
+    to: request.to,
+  };
   const flags = [
     ...Object.entries(values).flatMap(([name, value]) => value ? `--${name}=${value}` : []),
     ...Object.entries(project.vars ?? {}).map(([name, value]) => `--var=${name}=${value}`),

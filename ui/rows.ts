@@ -50,13 +50,13 @@ export async function series(project: Project, asset: string, request: SeriesReq
   );
 }
 
-/** Opens the warehouse for one query. Fails at once if a run holds it. */
+/** Opens the warehouse for one query. A run that holds it answers instead. */
 async function ask(
   project: Project,
   asset: string,
   sql: (table: string, state: AssetState, rowsByPartition: Map<string, number>) => string,
 ): Promise<QueryResult> {
-  await using session = await openSession(project, { mode: "read", wait: false }).catch((error) => {
+  await using session = await openSession(project, { mode: "read", wait: false, queriesOnly: true }).catch((error) => {
     if (!(error instanceof WarehouseBusy)) throw error;
     throw new HeadraceError(error.message, { fix: error.fix ?? "the rows appear when its run ends" });
   });

@@ -1,19 +1,56 @@
-import type { Command } from "commander";
-import { diff } from "../../engine/verify/shadow_build.ts";
-import { compareFromFlags, comparisonsText } from "../comparisons.ts";
-import { type SelectionFlags, withCommon, withSelection } from "../options.ts";
+import { type Command, Option } from "commander";
+import { selectAssets } from "../../engine/plan/select.ts";
+import { listEnvironments } from "../../engine/run/environment/lifetime.ts";
+import { diff, temporaryEnvironmentName } from "../../engine/verify/diff.ts";
+import { interruption, noteWaiting, projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
+import { Progress } from "../progress.ts";
+import { reviewMarkdown, reviewText } from "../review.ts";
 import { print, printJson } from "../terminal.ts";
 
-export function define(command: Command): void {
-  withSelection(command).description("Builds edited models aside, and shows what would change in each affected table.");
-  withCommon(command, ["", "tile_daily_summary --var active_tiles_only=true"]).action(run);
+interface Flags extends SelectionFlags {
+  format: "text" | "markdown";
+  exitCode?: boolean;
+  from?: string;
+  to?: string;
 }
 
-async function run(select: string[], flags: SelectionFlags): Promise<void> {
-  const assets = await compareFromFlags(diff, select, flags);
+export function define(command: Command): void {
+  withSelection(command).description("Builds edited models aside, and shows what would change in each affected table.")
+    .addOption(
+      new Option("--format <name>", "markdown suits a pull request").choices(["text", "markdown"]).default("text")
+        .conflicts("json"),
+    )
+    .option("--exit-code", "exits 1 if any table would change")
+    .option("--from <date>", "the first day to build and compare, as YYYY-MM-DD")
+    .option("--to <date>", "the last such day");
+  withCommon(command, ["", "tile_daily_summary --var active_tiles_only=true", "--env review --format markdown"]).action(
+    run,
+  );
+}
+
+async function run(select: string[], flags: Flags): Promise<void> {
+  const { exclude, from, to, env } = flags;
+  const project = await projectFrom({ ...flags, env: env ?? temporaryEnvironmentName() });
+  selectAssets(project, select, exclude);
+  const signal = interruption();
+  const assets = await Promise.try(async () => {
+    using progress = new Progress({ quiet: true });
+    return await diff(project, {
+      select,
+      exclude,
+      from,
+      to,
+      signal,
+      listen: progress.listen,
+      onWait: noteWaiting,
+      isTemporary: !env,
+    });
+  });
+  await listEnvironments(project);
   const ok = assets.every(({ status }) => status !== "failed");
-  Deno.exitCode = ok ? 0 : 1;
+  Deno.exitCode = ok && !(flags.exitCode && assets.some(({ status }) => status !== "same")) ? 0 : 1;
   if (flags.json) return printJson({ ok, assets });
+  if (flags.format === "markdown") return print(reviewMarkdown(assets));
   if (assets.length === 0) return print("No code of the selection has changed since it was published.");
-  print(`${comparisonsText(assets, ["would go", "would come"])}\n\nNothing was published.`);
+  print(`${reviewText(assets)}\n\nNothing was published.`);
 }

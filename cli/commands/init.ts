@@ -7,10 +7,12 @@ import { type Template, templateFiles, TEMPLATES } from "../init/templates.ts";
 import { toolingFiles } from "../init/tooling.ts";
 import { userPath } from "../options.ts";
 import { IN_NODE_MODULES } from "../self.ts";
+import { REVIEW_WORKFLOW } from "../init/workflow.ts";
 import { count, note, print, printJson } from "../terminal.ts";
 
 interface Flags {
   template?: Template;
+  github?: boolean;
   json?: boolean;
 }
 
@@ -23,14 +25,18 @@ export function define(command: Command): void {
     .addOption(
       new Option("--template <name>", "starts from this part of the bundled project").choices(Object.keys(TEMPLATES)),
     )
+    .option("--github", "also writes a workflow that comments on pull requests with their diff")
     .option("--json", "prints the result as JSON")
     .addHelpText("after", "\nExamples:\n  headrace init shop\n  headrace init home-page --template tiles")
     .action(run);
 }
 
-async function run(dir: string, { template, json }: Flags): Promise<void> {
+async function run(dir: string, { template, github, json }: Flags): Promise<void> {
   const folder = realFolder(userPath(dir));
-  const files = new Map([...await templateFiles(folder, template), ...toolingFiles(folder)]);
+  // A project that exists already gets only the workflow.
+  const isNew = !github || !["headrace.config.ts", "dbt_project.yml"].some((file) => isTaken(folder, file));
+  const files = new Map(isNew ? [...await templateFiles(folder, template), ...toolingFiles(folder)] : []);
+  if (github) files.set(".github/workflows/review.yml", REVIEW_WORKFLOW);
   for (const file of OPTIONAL) if (isTaken(folder, file)) files.delete(file);
   const taken = [...files.keys()].filter((file) => isTaken(folder, file));
   if (taken.length > 0) {
@@ -42,7 +48,7 @@ async function run(dir: string, { template, json }: Flags): Promise<void> {
     mkdirSync(dirname(join(folder, file)), { recursive: true });
     writeFileSync(join(folder, file), content, { flag: "wx" });
   }
-  if (!files.has(".gitignore")) note("kept your .gitignore; add .headrace/ and .env to it");
+  if (isNew && !files.has(".gitignore")) note("kept your .gitignore; add .headrace/ and .env to it");
   if (json) return printJson({ path: folder, files: [...files.keys()].sort() });
   const next = [
     folder !== resolve(userPath(".")) && `cd ${/^[\w./-]+$/.test(dir) ? dir : JSON.stringify(dir)}`,

@@ -1,3 +1,4 @@
+import { openSession } from "../../engine/run/session.ts";
 import { type Command, Option } from "commander";
 import type { Json } from "../../engine/base/digest.ts";
 import { UsageError } from "../../engine/base/errors.ts";
@@ -5,7 +6,7 @@ import { queryReadOnly } from "../../engine/run/query_read_only.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import { StatementError } from "../../engine/warehouse/target.ts";
 import type { QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
-import { type CommonFlags, interruption, projectFrom, sessionFor, withCommon } from "../options.ts";
+import { type CommonFlags, interruption, noteWaiting, projectFrom, withCommon } from "../options.ts";
 import { cellText, count, note, print, rowsText, writeRaw } from "../terminal.ts";
 
 const MOST_TABLE_ROWS = 1000;
@@ -21,7 +22,7 @@ export function define(command: Command): void {
 async function run(sql: string, flags: CommonFlags & { csv?: boolean }): Promise<void> {
   const project = await projectFrom(flags);
   const signal = interruption();
-  await using session = await sessionFor(project, "read", signal);
+  await using session = await openSession(project, { mode: "read", queriesOnly: true, signal, onWait: noteWaiting });
   try {
     await (flags.json ? printAsJson : flags.csv ? printAsCsv : printAsTable)(queryReadOnly(session, sql, signal));
   } catch (error) {

@@ -1,10 +1,11 @@
+import { listKeys } from "../../engine/table/partitions.ts";
 import type { Command } from "commander";
 import { UsageError } from "../../engine/base/errors.ts";
 import { Journal, type RunRecord } from "../../engine/state/journal.ts";
 import { durationText } from "../../engine/base/duration.ts";
 import { type CommonFlags, positiveInteger, projectFrom, withCommon } from "../options.ts";
 import { countsText, problemsText, statusText, workText } from "../results.ts";
-import { bytesText, columnsText, paint, print, printJson } from "../terminal.ts";
+import { bytesText, columnsText, indent, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description("Lists past runs, or shows one with its steps, checks and log.")
@@ -19,7 +20,12 @@ async function run(id: string | undefined, flags: CommonFlags & { limit: number 
   if (id === undefined) {
     const runs = journal.runs(flags.limit);
     if (flags.json) return printJson({ runs });
-    return print(runs.length > 0 ? columnsText(runs.map(runCells)) : "No runs yet.");
+    const loaded = ({ id }: RunRecord): string[] =>
+      journal.stepsOfRun(id).flatMap(({ result }) => result?.loaded ?? []);
+    const rows = runs.map((
+      one,
+    ) => [...runCells(one), ...[loaded(one)].map((units) => units.length > 0 ? `loaded ${listKeys(units, 2)}` : "")]);
+    return print(runs.length > 0 ? columnsText(rows) : "No runs yet.");
   }
   const found = journal.run(id);
   if (!found) throw new UsageError(`there is no run "${id}"`, { fix: "runs, with no id, lists them" });
@@ -34,6 +40,9 @@ async function run(id: string | undefined, flags: CommonFlags & { limit: number 
   if (cells.length > 0) print(`\n${columnsText(cells)}`);
   for (const problems of steps.map(({ result }) => result && problemsText(result, []))) {
     if (problems) print(`\n${problems}`);
+  }
+  for (const { asset, result } of steps) {
+    if (result?.loaded) print(`\n${asset} loaded:\n${indent(result.loaded.join("\n"))}`);
   }
   const lines = logs.map(({ at, asset, level, message }) =>
     `${paint("dim", new Date(at).toISOString())} ${level} ${asset ? `${asset}: ` : ""}${message}`

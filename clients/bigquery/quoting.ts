@@ -6,6 +6,8 @@ export interface DefaultDataset {
   dataset: string;
   /** For scratch tables, if they have a dataset of their own. */
   stagingDataset?: string;
+  /** For an environment: production's dataset, in whose location it has to be. */
+  beside?: string;
 }
 
 export interface TableId {

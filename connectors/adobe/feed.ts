@@ -42,13 +42,17 @@ export class Feed {
   }
 
   /** `reading` is a digest of the options that affect the rows. When it changes, every delivery is loaded again. */
-  async status(checkpoint: Checkpoint, reading = ""): Promise<FeedStatus> {
+  async status(checkpoint: Checkpoint, reading = "", unloaded: Checkpoint = {}): Promise<FeedStatus> {
     const selected = this.deliveries.filter(({ day }) => isSelected(day, this.options));
     const waits = await Promise.all(selected.map((delivery) => this.#awaited(delivery)));
-    const complete = selected.filter((_, index) => !waits[index]);
+    const arrived = selected.filter((_, index) => !waits[index]);
     const versions = Object.fromEntries(
-      await Promise.all(complete.map(async (one) => [one.name, await this.#version(one, checkpoint, reading)])),
+      await Promise.all(arrived.map(async (one) => [one.name, await this.#version(one, checkpoint, reading)])),
     );
+    for (const [name, content] of Object.entries(unloaded)) {
+      if (contentIn(versions[name]) === content) delete versions[name];
+    }
+    const complete = arrived.filter(({ name }) => name in versions);
     const substance = (version: unknown): string => String(version).replace(/^\w+:/, "");
     const differs = ({ name }: Delivery): boolean => substance(versions[name]) !== substance(checkpoint[name]);
     const pending = complete.filter(differs);
@@ -116,6 +120,11 @@ export class Feed {
     const read = (): Promise<string> => text(this.storage.read(file, LONGEST_MANIFEST + 1));
     return this.#texts.getOrInsertComputed(delivery, () => this.#slots.run(read));
   }
+}
+
+/** The part of a delivery's version that tells its content. */
+export function contentIn(version: unknown): string {
+  return String(version).split(":")[1];
 }
 
 /** Whether an error must stop the whole load, rather than reject only the current delivery. */

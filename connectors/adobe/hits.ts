@@ -1,9 +1,10 @@
+import { findUnit } from "../kit/units.ts";
 import { digest } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { LoadContext, Probe, ProbeContext } from "../../engine/graph/connector.ts";
 import { columnsAskedFor, DELIVERY_COLUMN, type Field } from "./columns.ts";
 import { type Delivery, missingDays, noDeliveries, periodOf } from "./deliveries.ts";
-import { endsLoad, type Feed, type FeedStatus } from "./feed.ts";
+import { contentIn, endsLoad, type Feed, type FeedStatus } from "./feed.ts";
 import { HitBatch } from "./hit_batch.ts";
 import type { FeedReader } from "./feed_reader.ts";
 import { originOf } from "./options.ts";
@@ -71,14 +72,32 @@ export async function loadHits(feedReader: FeedReader, context: LoadContext): Pr
   }
 }
 
-async function hitsStatus(feedReader: FeedReader, { checkpoint }: ProbeContext): Promise<FeedStatus> {
+/** Removes a delivery's hits. Its key stays in the checkpoint, so that its day does not count as missing. */
+export async function unloadHits(given: string, feedReader: FeedReader, context: LoadContext): Promise<void> {
+  const { checkpoint, columns, localStaging } = context;
+  const { versions } = await feedReader.feed.status(checkpoint);
+  const loaded = Object.keys(checkpoint).filter((name) => periodOf(name, feedReader.feed.options.feedName));
+  const names = [...new Set([...loaded, ...Object.keys(versions)])];
+  const unit = findUnit(
+    names.find((name) => given === `${name}.txt` || name.endsWith(`_${given}`)) ?? given,
+    names,
+    "delivery",
+  );
+  await context.write({
+    data: await localStaging.stageRows(columns ?? [{ name: DELIVERY_COLUMN, type: "string" }], []),
+    apply: { mode: "units", column: DELIVERY_COLUMN, units: [unit] },
+    unloaded: { [unit]: contentIn(checkpoint[unit] || versions[unit]) },
+  });
+}
+
+async function hitsStatus(feedReader: FeedReader, { checkpoint, unloaded }: ProbeContext): Promise<FeedStatus> {
   const { feed } = feedReader;
   const { options } = feed;
   if (feed.deliveries.length === 0 && loadedDays(feed, checkpoint).length === 0) {
     throw noDeliveries(originOf(options), options.feedName, feed.files);
   }
   feedReader.hitsCheckpoint = checkpoint;
-  return await feed.status(checkpoint, digest([options.columns, options.ensureColumns, options.types]));
+  return await feed.status(checkpoint, digest([options.columns, options.ensureColumns, options.types]), unloaded);
 }
 
 function loadedDays({ options }: Feed, checkpoint: ProbeContext["checkpoint"]): string[] {
@@ -138,6 +157,7 @@ async function publish(
   await context.write({
     data: await batch.finish(),
     apply: { mode: "units", column: DELIVERY_COLUMN, units },
+    loaded: units,
     checkpoint: { ...Object.fromEntries(units.map((name) => [name, versions[name]])), ...headers && { headers } },
   });
 }

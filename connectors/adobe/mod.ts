@@ -64,6 +64,8 @@ function hitsConnector(options: FeedOptions, withFeedReader: WithFeedReader): Co
       withFeedReader(context, async (feedReader) => (await import("./hits.ts")).probeHits(feedReader, context)),
     load: (context) =>
       withFeedReader(context, async (feedReader) => (await import("./hits.ts")).loadHits(feedReader, context)),
+    unload: (unit, context) =>
+      withFeedReader(context, async (feedReader) => (await import("./hits.ts")).unloadHits(unit, feedReader, context)),
     diagnose: async (context) => (await import("./hits.ts")).describeFeed((await openIntake(options, context)).feed),
   };
 }

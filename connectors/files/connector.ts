@@ -30,6 +30,11 @@ export function filesConnector(options: Options): Connector {
       await loadFiles(options, context);
     },
 
+    async unload(unit, context) {
+      const { unloadFile } = await import("./unload.ts");
+      await unloadFile(unit, options, context);
+    },
+
     async diagnose(context) {
       const { counted, takeInventory } = await import("./inventory.ts");
       const { files } = await takeInventory(options, { ...context, checkpoint: {} });

@@ -1,6 +1,6 @@
 import { digest, type Json } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import type { Checkpoint, Probe, SourceContext } from "../../engine/graph/connector.ts";
+import type { Probe, ProbeContext, SourceContext } from "../../engine/graph/connector.ts";
 import {
   findFiles,
   isRemote,
@@ -46,31 +46,29 @@ export interface Inventory {
 
 export async function takeInventory(
   options: Options,
-  context: SourceContext & { checkpoint: Checkpoint },
+  context: SourceContext & Pick<ProbeContext, "checkpoint" | "unloaded">,
 ): Promise<Inventory> {
   const { root, checkpoint, signal } = context;
   const storage = await openStorage(options.path, options, context);
   const records = fileRecords(checkpoint);
-  const files = (await findFiles(storage, root, options.path))
+  const found = (await findFiles(storage, root, options.path))
     .filter(({ name }) => !EXCEL_LOCK.test(name))
     .map((file): ListedFile => ({ ...file, unit: shownPath(root, file.path), state: "new", formerly: [] }));
+  const files: ListedFile[] = [];
+  for (const file of found) if (!await isUnloaded(file, context)) files.push(file);
   const missing = new Map(records);
   for (const { unit } of files) missing.delete(unit);
   const moves = missing.size > 0 && !isWeb(options.path) && new MoveFinder(missing, storage, root, options);
   const touched: Record<string, Json> = {};
   for (const file of files) {
-    // A file that cannot be inspected counts as changed, and the load says what is wrong with it.
-    const contentOf = async (): Promise<string | undefined> =>
-      isRemote(file.path)
-        ? file.checksum
-        : await inspectContent(file.path, signal).then(({ digest }) => digest, () => undefined);
+    const ownContent = (): Promise<string | undefined> => contentOf(file, signal);
     const own = records.get(file.unit);
-    if (!own && moves) file.movedFrom = await moves.origin(file, own === false, contentOf);
+    if (!own && moves) file.movedFrom = await moves.origin(file, own === false, ownContent);
     const record = records.get(file.movedFrom ?? file.unit);
     if (record === undefined) continue;
     const notes = notesOf(record);
     file.formerly = [...notes.formerly ?? [], ...file.movedFrom === undefined ? [] : [file.movedFrom]];
-    file.state = await stateOf(file, record, options, contentOf);
+    file.state = await stateOf(file, record, options, ownContent);
     // A merge is not loaded again under its new name, since its rows would undo those of later files.
     if (file.movedFrom && file.state !== "changed") file.state = options.write?.mode === "merge" ? "touched" : "moved";
     const now = { ...notes, formerly: file.formerly, root: rootFor(file.unit, root, options) };
@@ -83,7 +81,7 @@ export async function takeInventory(
     !matches(unit) && !matches(relocated(unit, record, root, options))
   )
     .map(([unit]) => unit);
-  if (files.length === 0 && unmatched.length === missing.size) {
+  if (found.length === 0 && !context.unloaded && unmatched.length === missing.size) {
     throw new HeadraceError(`no file matches ${locate(root, options.path)}`, {
       fix: 'check the option "path": it names a file, or files by a pattern such as "landing/*.csv"',
     });
@@ -93,6 +91,21 @@ export async function takeInventory(
   const removed = removes ? [...missing.keys()] : [];
   reconsiderTwins(files, records, removed, options);
   return { storage, files, records, touched, removed, unmatched: removes ? [] : unmatched };
+}
+
+/** Undefined for a file that cannot be inspected. It then counts as changed, and the load says what is wrong with it. */
+export async function contentOf(file: StoredFile, signal: AbortSignal): Promise<string | undefined> {
+  if (isRemote(file.path)) return file.checksum;
+  return await inspectContent(file.path, signal).then(({ digest }) => digest, () => undefined);
+}
+
+async function isUnloaded(
+  file: ListedFile,
+  { unloaded = {}, signal }: Pick<ProbeContext, "unloaded" | "signal">,
+): Promise<boolean> {
+  if (!Object.hasOwn(unloaded, file.unit)) return false;
+  const [version, size, content] = unloaded[file.unit] as FileRecord;
+  return size === file.size && (version === file.version || content === await contentOf(file, signal));
 }
 
 async function stateOf(

@@ -1,6 +1,6 @@
 import type { Json } from "../../engine/base/digest.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
-import { type LoadContext, REJECT_COLUMNS, type WriteMode } from "../../engine/graph/connector.ts";
+import { type Batch, type LoadContext, REJECT_COLUMNS, type WriteMode } from "../../engine/graph/connector.ts";
 import { findColumn } from "../../engine/table/columns.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
 import { isRemote } from "../../clients/storage/mod.ts";
@@ -33,23 +33,29 @@ export async function loadFiles(options: Options, context: LoadContext): Promise
 }
 
 async function removeRows({ removed, records }: Inventory, context: LoadContext): Promise<void> {
-  const { localStaging, columns } = context;
+  const { columns } = context;
   const checkpoint = Object.fromEntries(removed.map((unit) => [unit, null]));
   if (!columns) return await context.saveCheckpoint(checkpoint);
   // Another file may have taken a moved file's old name.
   const former = removed.flatMap((unit) => notesOf(records.get(unit)).formerly ?? []).filter((unit) =>
     !records.has(unit)
   );
-  const units = [...removed, ...former];
-  await context.write({
+  await context.write({ ...await emptyUnits([...removed, ...former], context), checkpoint });
+}
+
+/** A batch that removes these files' rows and rejects. */
+export async function emptyUnits(
+  units: string[],
+  { localStaging, columns = [{ name: FILE_COLUMN, type: "string" }] }: LoadContext,
+): Promise<Batch> {
+  return {
     data: await localStaging.stageRows(columns, []),
     apply: { mode: "units", column: FILE_COLUMN, units },
     rejects: {
       data: await localStaging.stageRows(REJECT_COLUMNS, []),
       apply: { mode: "units", column: "file", units },
     },
-    checkpoint,
-  });
+  };
 }
 
 class FileLoad {
@@ -83,6 +89,7 @@ class FileLoad {
         data,
         apply: this.#apply(Object.keys(direct)),
         checkpoint: { ...others, ...direct },
+        loaded: Object.keys(direct),
         last,
       });
     }
@@ -110,6 +117,7 @@ class FileLoad {
         apply: options.write?.mode === "replace" ? { mode: "replace" } : { mode: "units", column: "file", units },
       },
       checkpoint,
+      loaded: units,
       last,
     });
   }

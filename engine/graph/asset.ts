@@ -105,6 +105,7 @@ export interface AssetDraft extends Extensions {
   code: unknown;
   /** The unset variables that leave it unconfigured. */
   missingEnv?: string[];
+  unsetVariables?: string[];
 }
 
 /** A check from a file of its own. If it reads several assets, it runs before the most downstream one is published. */
@@ -145,6 +146,11 @@ export interface Asset extends Extensions {
   /** Assets that must be built first because a check reads them. */
   checkInputs: string[];
   missingEnv: string[];
+  /** In an environment: the table that it has in production, and the variables that it lacks if it has to run. */
+  declaredTable?: TableName;
+  unsetVariables?: string[];
+  /** In a shadow build: the published entry's `unloaded`. */
+  unloaded?: Record<string, Json>;
 }
 
 /** Whether its rows are history, which no rebuild could bring back. */

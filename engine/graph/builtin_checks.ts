@@ -81,6 +81,7 @@ export function unique(...args: ColumnsAndOptions): CheckDefinition {
   return defineCheck("unique", columnsAndOptions, withColumns(args), ({ columns, where }) => ({
     name: `unique(${columns.join(", ")})`,
     columns,
+    uniqueKey: where ? undefined : columns,
     incremental: true,
     duplicatePrecheck: (context) =>
       context.dialect.duplicatePrecheck(columns.map(context.column), rivalRows(context, columns, where)),

@@ -39,6 +39,8 @@ interface RuleBase {
   refs: string[];
   /** `all`: the tables that it compares are published together, or held back together. */
   guards?: "last" | "all";
+  /** Columns in which it lets no two rows agree. */
+  uniqueKey?: string[];
   /** The checked asset's columns that it names. */
   columns: string[];
 }

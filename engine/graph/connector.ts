@@ -95,6 +95,10 @@ export interface Batch {
    * unit follows that unit alone, and reads `false` while the unit is only partly published.
    */
   checkpoint?: Record<string, Json>;
+  /** The files or deliveries that it loads, for the history of runs. */
+  loaded?: string[];
+  /** The units that it unloads, each with the version that must stay out. See `ProbeContext.unloaded`. */
+  unloaded?: Record<string, Json>;
   /** Rows that could not be loaded, with `REJECT_COLUMNS`. They commit with the batch, to `<name>_rejects`. */
   rejects?: { data: LocalTable; apply: WriteMode };
   /** The load has nothing more to write. Its end is then recorded with this batch, which saves a commit. */
@@ -117,6 +121,8 @@ export interface ProbeContext extends SourceContext {
   checkpoint: Checkpoint;
   /** The connector's `identity` differs from that of the last complete load. */
   codeChanged: boolean;
+  /** By unit, the version that `unload` removed. It outlasts a full refresh. */
+  unloaded?: Readonly<Record<string, Json>>;
   /** One object for all assets of a run, on which to key a WeakMap of what they share: a listing, a rate limiter. */
   shared: object;
 }
@@ -210,6 +216,8 @@ export interface Connector {
   load(context: LoadContext): Promise<void>;
   /** For `verify`: compares the table with the source, reports what it found, and writes nothing. */
   compare?(context: LoadContext): Promise<void>;
+  /** Writes a batch that removes the rows of the file or delivery that the user names. */
+  unload?(unit: string, context: LoadContext): Promise<void>;
   /** For `doctor`: reaches the source and says what it found, or throws an error that says what to fix. */
   diagnose?(context: SourceContext): Promise<string>;
 }

@@ -21,7 +21,10 @@ export type Task =
   | { kind: "migrate layout"; cause: Cause }
   /** Takes over the rows of a table that has the asset's name but no ledger entry, if there is such a table. */
   | { kind: "adopt table"; cause: Cause }
+  | Borrow
+  | Fork
   | Observe
+  | { kind: "unload"; cause: Cause; unit: string }
   | Load
   /** Learns the columns of a model that reads itself, which it needs before its first partition can be computed. */
   | { kind: "describe"; cause: Cause }
@@ -39,6 +42,19 @@ export interface ShadowBuild {
   signature: string;
   /** It starts from a copy of the published table and its entry, rather than from nothing. */
   resumes?: boolean;
+}
+
+/** In an environment: drops the asset's own table, since production's can stand for it again. */
+export interface Borrow {
+  kind: "borrow";
+}
+
+/** In an environment: stops borrowing production's table, before the first write. */
+export interface Fork {
+  kind: "fork";
+  cause?: Cause;
+  /** Its own table starts as a copy of production's, rather than from nothing. */
+  copies: boolean;
 }
 
 export type RunHook = { kind: "pre-hook" } | { kind: "post-hook"; cause: Cause };

@@ -25,6 +25,8 @@ export interface BuildRequest {
   refusal?: HeadraceError;
   /** A sibling has new rows, with which the rows that were held back may pass. */
   retriesHeld?: boolean;
+  /** The file or delivery to remove, instead of loading. */
+  unload?: string;
   /** A plan that cannot open the warehouse has none, and does not need them. */
   capabilities?: Capabilities;
 }

@@ -1,3 +1,4 @@
+import { decideInEnvironment } from "./decide_environment.ts";
 import { type Asset, isComputed } from "../graph/asset.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { Action, Task } from "./action.ts";
@@ -28,11 +29,13 @@ export function decide(
   const situation = { asset, entry: ledger.get(asset.name), ledger, probe, inputs, request, facts };
   situation.request = withUnfinishedHooks(situation);
   if (request.refusal) return { kind: "refuse", error: request.refusal, asset, now: request.now };
-  const task = isComputed(asset)
-    ? refuseBuild(situation) ?? decideStrategy(situation) ?? decideLayout(situation) ?? decideBuild(situation)
-    : asset.producer.kind === "connector"
-    ? decideLayout(situation) ?? decideLoad(situation)
-    : decideObservation(situation);
+  const decideAlone = (): Task | undefined =>
+    isComputed(asset)
+      ? refuseBuild(situation) ?? decideStrategy(situation) ?? decideLayout(situation) ?? decideBuild(situation)
+      : asset.producer.kind === "connector"
+      ? decideLayout(situation) ?? decideLoad(situation)
+      : decideObservation(situation);
+  const task = ledger.production ? decideInEnvironment(situation, decideAlone) : decideAlone();
   return {
     ...withHooks(expiryRefusal(task, situation) ?? withDroppedTable(task, situation), situation) ??
       decideChecks(situation) ?? { kind: "none" },
@@ -51,7 +54,11 @@ function decideChecks({ asset, entry, ledger, facts }: Situation): Task | undefi
   if (!entry?.readable || facts.done.has("check")) return undefined;
   const { state } = entry;
   const checks = outdatedChecks(asset, ledger);
-  const comments = state.stored === "none" ? undefined : commentsVersion(asset, state.columns);
+  const comments = state.borrowed
+    ? state.comments
+    : state.stored === "none"
+    ? undefined
+    : commentsVersion(asset, state.columns);
   const someRemoved = Object.keys(state.checks).some((name) => !asset.checks.some(({ rule }) => rule.name === name));
   return checks.length > 0 || someRemoved || comments !== state.comments
     ? { kind: "check", checks, comments }

@@ -3,7 +3,13 @@ import type { Task } from "./action.ts";
 import type { BuildRequest } from "./build_request.ts";
 import type { Situation } from "./situation.ts";
 
-export const WRITES: ReadonlySet<Task["kind"]> = new Set(["load", "build whole", "build partitions", "shadow build"]);
+export const WRITES: ReadonlySet<Task["kind"]> = new Set([
+  "load",
+  "unload",
+  "build whole",
+  "build partitions",
+  "shadow build",
+]);
 
 /**
  * An earlier run published the asset, but did not see its post-hooks through. They may have run in part, so the table

@@ -13,12 +13,18 @@ import { isDue, ledgerCause } from "./staleness.ts";
 
 /** Whether a loaded asset's source, or a source table, is looked at in this run. */
 export function isLookedAt(asset: Asset, entry: Entry | undefined, request: BuildRequest): boolean {
+  if (request.unload !== undefined) return false;
   return ledgerCause(asset, entry, request) !== undefined || !asset.options.refresh || request.named ||
     request.range !== undefined || isDue(asset, entry, request.now);
 }
 
 export function decideLoad(situation: Situation): Task | undefined {
   const { asset, entry, ledger, probe: { source }, request, facts: { done } } = situation;
+  if (request.unload !== undefined) {
+    return done.has("unload")
+      ? undefined
+      : { kind: "unload", cause: { kind: "forced", detail: "unload" }, unit: request.unload };
+  }
   if (situation.facts.needsLaterBatches) {
     const cause: Cause = { kind: "source changed" };
     return { kind: "shadow build", cause, signature: entry!.state.hold!.signature, resumes: true };

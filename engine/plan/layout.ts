@@ -9,7 +9,7 @@ import type { TableComments } from "../warehouse/warehouse.ts";
 export const LAYOUT_CHANGED: Cause = { kind: "code changed", detail: "the table's name or layout" };
 
 function isMoving(asset: Asset, { state }: Entry): boolean {
-  return tableKey(state.table) !== tableKey(asset.table);
+  return !state.borrowed && tableKey(state.table) !== tableKey(asset.table);
 }
 
 function isRepartitioned({ partitioning, options }: Asset, { state }: Entry): boolean {

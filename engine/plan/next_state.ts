@@ -56,6 +56,16 @@ export function atTable(entry: Entry, table: TableName, wasCopied: boolean): Ent
   return entry.with({ table, ...wasCopied && { comments: undefined } });
 }
 
+/** Production's entry as an environment sees it. */
+export function borrowed(entry: Entry, table: TableName): Entry {
+  return entry.with({ table, borrowed: true, hooksDue: undefined });
+}
+
+/** The entry of an environment's own copy of a borrowed table. */
+export function forked(entry: Entry, table: TableName): Entry {
+  return entry.with({ table, borrowed: undefined, hold: undefined, comments: undefined });
+}
+
 /** An entry for a scratch copy of its table, on which a second try starts. */
 export function forSecondTry(entry: Entry, table: TableName): Entry {
   return entry.with({ table, hold: undefined });
@@ -169,6 +179,9 @@ function afterWrite(entry: Entry, action: Action, result: WriteResult): Entry {
   if (action.kind === "build whole") recordWholeBuild(next, action, result);
   else if (action.kind === "build partitions") recordBatch(next, action, result);
   else if (action.kind === "shadow build") recordShadowBuild(next, result);
+  if (published && result.unloaded && result.held.length === 0) {
+    next.state.unloaded = { ...entry.state.unloaded, ...result.unloaded };
+  }
   if (published) recordRewrites(next, entry, action, published);
 
   const summed = Entry.summing(next.state, next.detail);

@@ -14,7 +14,7 @@ import { WRITES } from "./decide_hooks.ts";
 import { expiryNotice } from "./expiry.ts";
 import { type Facts, NO_FACTS, withLearnt } from "./facts.ts";
 import type { Inputs } from "./inputs.ts";
-import { nextState } from "./next_state.ts";
+import { forked, nextState } from "./next_state.ts";
 import type { AssetProbe } from "./probe.ts";
 import { unconfiguredText } from "./request.ts";
 import { NO_CHANGE } from "./result.ts";
@@ -151,6 +151,10 @@ export class Planner {
       const entry = this.ledger.get(asset.name);
       const isRecorded = action.kind === "observe" ? action.observation : entry && SUPPOSED.has(action.kind);
       if (isRecorded) this.ledger.suppose(asset.name, nextState(entry, action, NO_CHANGE));
+      if (action.kind === "borrow") this.ledger.suppose(asset.name, this.ledger.production!.get(asset.name));
+      if (action.kind === "fork") {
+        this.ledger.suppose(asset.name, action.copies ? forked(entry!, asset.table) : undefined);
+      }
       facts = withLearnt(facts, action);
     }
   }
@@ -170,7 +174,12 @@ const SUPPOSED = new Set<Action["kind"]>(["adopt strategy", "mark up to date"]);
 
 /** The one of an asset's actions that matters most to a reader. */
 function summary(actions: Action[]): Work {
-  const all = actions.flatMap((action) => workOf(action) ?? []);
+  // After a fork, an asset looks as if it was never built.
+  const forkCause = actions.find((action) => action.kind === "fork")?.cause;
+  const all = actions.flatMap((action) => workOf(action) ?? []).map((work) => ({
+    ...work,
+    cause: forkCause ?? work.cause,
+  }));
   if (actions.at(-1)?.kind === "refuse") return IDLE;
   return all.findLast(({ action }) => ["build", "load", "observe"].includes(action)) ?? all[0] ?? IDLE;
 }

@@ -31,6 +31,8 @@ export function doubtError({ name }: Project, what: string): HeadraceError {
 /** Plans the moves of these assets, and of those whose tables are in their way. It is pure. */
 export function planRelocation(project: Project, ledger: Ledger, names: Iterable<string>): Relocation {
   const relocation: Relocation = { moves: new Map(), evicted: new Set(), refusals: new Map() };
+  // An environment's tables are named after their assets, so they never move.
+  if (project.overlay) return relocation;
   const keyOf = (table: TableName): string => tableKey(table, project.target.schema);
   const holders = new Map<string, string>();
   for (const name of ledger.names()) {

@@ -21,6 +21,10 @@ export interface Request {
   to?: string;
   /** False: an asset that is selected by its name still keeps to its `refresh`. */
   byName?: boolean;
+  /** Removes the rows of this file or delivery from the asset, which then loads nothing. */
+  unload?: { asset: string; unit: string };
+  /** The environment whose rows are taken, where it built them from the same code and inputs. */
+  promote?: string;
   /** For `verify`: builds each asset in one statement over its whole parents, even those that fail their checks. */
   whole?: boolean;
   /** For `verify --repair`: a synced asset loads the rows in which it differs from its source. */
@@ -64,6 +68,7 @@ export function resolveRequest(project: Project, request: Request, now: number):
       routine: request.byName === false && !request.whole,
       range,
       whole: request.whole,
+      unload: request.unload?.asset === name ? request.unload.unit : undefined,
       repair: chosen && request.repair,
       allowDeletes: chosen && request.allowDeletes,
       now,

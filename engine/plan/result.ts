@@ -47,6 +47,8 @@ export interface WriteResult {
   /** Keys to set, or with `null` to delete. */
   checkpoint?: Record<string, Json>;
   hasRejects?: boolean;
+  /** See `Batch.unloaded`. */
+  unloaded?: Record<string, Json>;
   /** Set when it is a load's last batch, to that load's warnings. */
   endsLoad?: { warnings: string[] };
   /** For a shadow build: the entry of the scratch table that is published. */

@@ -21,6 +21,8 @@ const configSchema = z.strictObject({
   name: z.string().max(100).regex(/^[\p{L}\p{N}_][\p{L}\p{N}_. -]*$/u, "use letters, digits, _ and -").optional(),
   /** How long a table is kept after something that would have dropped rows which cannot be rebuilt. */
   keepDropped: durationSchema.prefault("7d"),
+  /** How long an environment lasts after its last write. */
+  keepEnvironments: durationSchema.prefault("14d"),
   targets: z.record(z.string(), targetSchema).default({}),
   vars: z.record(z.string(), z.json() as z.ZodType<Json, Json>).default({}),
   openLineage: openLineageSchema.optional(),

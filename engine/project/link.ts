@@ -89,7 +89,9 @@ function codeVersionOf({ code, producer, options }: Pick<AssetDraft, "code" | "p
 function countViewTables(asset: Asset, assets: ReadonlyMap<string, Asset>): void {
   if (asset.producer.kind !== "sql" || !asset.producer.view) return;
   asset.queryVersion = asset.codeVersion;
-  const tables = [asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].map(({ table }) => table);
+  const tables = [asset, ...asset.deps.map((dep) => assets.get(dep.asset)!)].map((one) =>
+    one.declaredTable ?? one.table
+  );
   asset.codeVersion = viewVersion(asset, tables);
 }
 
@@ -120,6 +122,7 @@ function toAsset(draft: AssetDraft): Asset {
     table: producer.kind === "source" ? producer.table : { schema: options.schema, name: options.alias ?? name },
     partitioning: partitionBy,
     codeVersion: codeVersionOf(draft),
+    unsetVariables: draft.unsetVariables,
     template,
     hooks,
     labels,

@@ -41,6 +41,8 @@ export interface Project extends ProjectExtensions {
   name?: string;
   /** See `ForeignProject.homeSchema`. */
   homeSchema?: string;
+  /** Set when `target` is an environment. `production` is the project as it is without one. */
+  overlay?: { name: string; production: Project };
   targetName: string;
   target: Target;
   vars: Readonly<Record<string, Json>>;
@@ -66,6 +68,8 @@ export interface ProjectOptions {
   env?: Record<string, string>;
   /** Assets besides those in the folder. */
   definitions?: AssetDefinition[];
+  /** The environment to work in, beside the target. */
+  environment?: string;
 }
 
 /** Another tool's project in the same folder. Its files take the place of `sql/`, `checks/` and `macros/`. */
@@ -125,7 +129,11 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   const { assets: drafts, checks, ...extensions } = foreign
     ? foreign.read(context, targetName, diagnostics, declared)
     : { ...await readSqlFiles(context, diagnostics, packages), runMacro: packages?.runMacro };
-  const assets = link({ assets: [...declared, ...drafts], checks }, diagnostics);
+  // In an environment, only production's ledger can tell which assets have to run, and so need their variables.
+  const all = [...declared, ...drafts].map((draft) =>
+    options.environment === undefined ? draft : { ...draft, missingEnv: [], unsetVariables: draft.missingEnv }
+  );
+  const assets = link({ assets: all, checks }, diagnostics);
   inspectGraph(assets, target.schema, diagnostics);
   diagnostics.throwIfAny();
   const homeSchema = foreign?.homeSchema(targetName);

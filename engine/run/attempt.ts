@@ -52,6 +52,8 @@ async function perform(session: Session, step: Step, probe: AssetProbe, known: F
     const learnt = await execute(action, step, {
       inputs,
       record: (result) => record(session, { step, action, result }, seat),
+      switchTable: async (task) =>
+        await (await import("./environment/switch_table.ts")).switchTable(session, task, step.call),
       buildInScratch: (resumes) => buildInScratch(session, step, resumes),
     });
     facts = withLearnt(facts, action, learnt);

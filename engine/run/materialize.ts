@@ -55,6 +55,9 @@ export async function materialize(
       shared ??= warehouse.openLocalStaging().then((staging) => cleanup.adopt(staging, () => staging.close()).folder()),
     id: newRunId(session.now()),
     beforeCommit: options.beforeCommit,
+    promotion: asked.promote === undefined
+      ? undefined
+      : cleanup.use(await (await import("./environment/promote.ts")).openPromotion(session, asked.promote, signal)),
     async beforeWrite() {
       if (runHooks !== "never" && !await hooks.start()) throw new HeadraceError(START_FAILED);
     },
@@ -104,6 +107,14 @@ export async function materialize(
   }
   const assets = (await Promise.all(done.values())).filter((result) => result !== undefined);
   await hooks.end(assets);
+  const errors = [...hooks.errors];
+  if (project.target.readerCopy && !asked.whole && !signal.aborted) {
+    const { updateReaderCopy } = await import("./reader_copy.ts");
+    const problem = await updateReaderCopy(session, { run: run.id, signal }).catch((error) =>
+      void errors.push(describeError(error))
+    );
+    if (problem) warn(problem);
+  }
   for (const { name } of assets) {
     const { strategy } = session.ledger.get(name)?.state ?? {};
     for (const warning of unstableWarnings(project.assets.get(name)!, strategy)) warn(describeError(warning));
@@ -112,8 +123,8 @@ export async function materialize(
   const durationMs = Math.round(performance.now() - started);
   const report = {
     run: run.id,
-    ok: walk.ok && !signal.aborted && hooks.errors.length === 0,
-    ...hooks.errors.length > 0 && { errors: hooks.errors },
+    ok: walk.ok && !signal.aborted && errors.length === 0,
+    ...errors.length > 0 && { errors },
     assets,
     warnings,
     cancelled: signal.aborted,

@@ -1,3 +1,4 @@
+import { equalsProduction } from "../plan/decide_environment.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { ProbeContext, SourceContext } from "../graph/connector.ts";
 import type { BuildRequest } from "../plan/build_request.ts";
@@ -29,6 +30,7 @@ export async function probeAsset(around: Surroundings, asset: Asset, options: Pr
   const { warehouse } = around;
   const { producer } = asset;
   const { asksSource, request, shared, call } = options;
+  if (equalsProduction(asset, around.ledger, request)) return {};
   if (producer.kind === "source") {
     return warehouse ? await observeSource({ ...around, warehouse }, asset, request, call) : {};
   }
@@ -53,6 +55,7 @@ export function probeContext(around: Surroundings, asset: Asset, shared: object,
     ...sourceContext(around, asset, signal),
     checkpoint: entry?.detail.checkpoint ?? {},
     codeChanged: Boolean(entry?.state.code) && entry!.state.code !== asset.codeVersion,
+    unloaded: asset.unloaded ?? entry?.state.unloaded,
     shared,
   };
 }

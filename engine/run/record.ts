@@ -33,8 +33,13 @@ export async function commitResults(
     .map((one) => ({ ...one, before: one.step.entry, after: entryAfter(one) }));
 
   const transaction = new Transaction(session, recordings[0].step.call);
-  for (const { step, result, before, after } of writes) {
+  for (const { step, action, result, before, after } of writes) {
     const { name } = step.asset;
+    if (before?.state.borrowed) {
+      // What a check finds on production's rows holds for this run only.
+      ledger.suppose(name, after);
+      continue;
+    }
     const changes = "changes" in result ? [...result.changes] : [];
     if (before?.state.hold && !after.state.hold) {
       changes.push({ kind: "drop", table: rejectedTable(before.state.table) });
@@ -43,6 +48,7 @@ export async function commitResults(
     step.call.signal.throwIfAborted();
     step.run.beforeCommit?.(name, after.state.data !== before?.state.data);
     if (before && discardsHistory(step, result, before, after)) transaction.keep(name, before, "full refresh");
+    if (action.kind === "unload" && before!.state.data !== after.state.data) transaction.keep(name, before!, "unload");
     await transaction.change(name, changes, tablesOf(before?.state));
     transaction.update({ name, entry: after });
   }

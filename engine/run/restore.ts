@@ -30,7 +30,11 @@ export async function restore(session: Session, wanted: string): Promise<Restore
   const keyOf = (table: TableName): string => tableKey(table, project.target.schema);
   const [entry, current] = [keptEntry(ledger, kept), ledger.get(name)];
   const asset = project.assets.get(name);
-  const home = asset?.producer.kind === "source" ? undefined : current?.state.table ?? asset?.table;
+  const home = asset?.producer.kind === "source"
+    ? undefined
+    : current && !current.state.borrowed
+    ? current.state.table
+    : asset?.table;
   const table = (entry && home) ?? kept.original;
   const isHeldBy = (other: string): boolean => tablesOf(ledger.get(other)?.state).map(keyOf).includes(keyOf(table));
 

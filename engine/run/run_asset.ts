@@ -119,6 +119,7 @@ function resultOf(
     cause: stats.cause ? causeText(stats.cause) : null,
     held: ordered([...state?.hold?.partitions ?? [], ...block?.partitions ?? []]),
     rejected: stats.rejected,
+    ...stats.loaded.size > 0 && { loaded: [...stats.loaded] },
     warnings: [...stats.warnings],
     ...stats.reconciliations.size > 0 && { reconciliations: [...stats.reconciliations.values()] },
     bytesBilled: stats.bytesBilled,

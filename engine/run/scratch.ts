@@ -16,6 +16,7 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
     for (const { table } of changes) made.set(tableKey(table), table);
     if (changes.length > 0) await warehouse.publish({ changes, ledger: [] }, call);
   });
+  ledger.production = undefined;
   const assets = new Map(project.assets);
   const prefix = `${SCRATCH_PREFIX}${crypto.randomUUID().slice(0, 8)}_`;
   for (const name of names) {
@@ -27,6 +28,7 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
       table: { name: prefix + name },
       checks: [],
       checkInputs: [],
+      unloaded: ledger.get(name)?.state.unloaded,
       siblings: undefined,
       hooks: undefined,
     };

@@ -1,3 +1,4 @@
+import { borrowFrom } from "../plan/borrowing.ts";
 import { hostname } from "node:os";
 import { Journal } from "../state/journal.ts";
 import { chooseNamespace, type Namespace } from "../state/namespace.ts";
@@ -28,11 +29,26 @@ export interface SessionOptions extends Partial<OpenOptions> {
 
 /** Opens the warehouse, by default for writing and waiting for its turn. Dispose of it to free the warehouse. */
 export async function openSession(project: Project, options: SessionOptions = {}): Promise<Session> {
-  const { mode = "write", wait = true, now = Date.now, onWait, signal, meter } = options;
+  if (!project.overlay) return await openOwnSession(project, options);
+  await using cleanup = new AsyncDisposableStack();
+  // Production stays open for reading, so that its tables keep the rows that its ledger describes.
+  const production = cleanup.use(
+    await openOwnSession(project.overlay.production, { ...options, mode: "read", queriesOnly: false }),
+  );
+  const session = cleanup.use(await openOwnSession(project, { ...options, queriesOnly: false }));
+  await session.warehouse.attach?.(production.project.target);
+  borrowFrom(production.ledger, project, session.ledger);
+  const held = cleanup.move();
+  return { ...session, [Symbol.asyncDispose]: () => held.disposeAsync() };
+}
+
+/** Opens a project's own warehouse, and for an environment not production too. */
+export async function openOwnSession(project: Project, options: SessionOptions): Promise<Session> {
+  const { mode = "write", wait = true, now = Date.now, onWait, signal, meter, queriesOnly } = options;
   await using cleanup = new AsyncDisposableStack();
   const journal = cleanup.use(Journal.open(project.root, project.target.location, mode));
   const afterClosing = cleanup.use(new DisposableStack());
-  const warehouse = await project.target.open({ mode, wait, onWait, signal, meter });
+  const warehouse = await project.target.open({ mode, wait, onWait, signal, meter, queriesOnly });
   cleanup.defer(() => warehouse.close());
   const changeToken = warehouse.changeToken?.();
   const untouched = changeToken !== undefined && changeToken === journal.changeToken();
@@ -81,6 +97,11 @@ export function journalSnapshot(project: Project, now: () => number = Date.now):
     namespaceOf(project, rows, journal),
     () => Promise.reject(new Error("a snapshot cannot be written")),
   );
+  if (project.overlay) {
+    const production = journalSnapshot(project.overlay.production, now);
+    borrowFrom(production.ledger, project, ledger);
+    production.journal[Symbol.dispose]();
+  }
   return { project, ledger, journal, now, [Symbol.asyncDispose]: () => Promise.resolve(journal[Symbol.dispose]()) };
 }
 

@@ -1,3 +1,5 @@
+import type { BuildPartitions, BuildWhole } from "../plan/action.ts";
+import type { PartitionKey } from "../table/partitions.ts";
 import { redact } from "../base/errors.ts";
 import type { Asset } from "../graph/asset.ts";
 import type { BuildRequest } from "../plan/build_request.ts";
@@ -7,7 +9,7 @@ import type { Project } from "../project/project.ts";
 import type { Entry } from "../state/entry.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { LogLevel, RunEvent, RunListener } from "../state/run_report.ts";
-import type { QueryContext, Warehouse } from "../warehouse/warehouse.ts";
+import type { QueryContext, Staged, Warehouse } from "../warehouse/warehouse.ts";
 import type { Catalog, JointAudit, WriteContext } from "../write/context.ts";
 import type { StepStats } from "./step_stats.ts";
 
@@ -16,10 +18,21 @@ export interface RunInfo {
   id: string;
   emit: RunListener;
   sharedFolder(): Promise<string>;
+  promotion?: Promotion;
   /** Called just before an asset's result is committed, and may refuse it by throwing. */
   beforeCommit?(asset: string, changesRows: boolean): void;
   /** Runs the hooks for the start of the run, unless that has been done. */
   beforeWrite?(): Promise<void>;
+}
+
+/** An environment whose rows a run takes instead of computing them. */
+export interface Promotion {
+  /** Undefined when it has none of the action's rows. `compute` gives the partitions that it lacks. */
+  rowsFor(
+    step: Step,
+    action: BuildWhole | BuildPartitions,
+    compute: (keys: PartitionKey[]) => Promise<Staged & AsyncDisposable>,
+  ): Promise<(Staged & AsyncDisposable) | undefined>;
 }
 
 /** Hands a result to the runner, which commits it. Staged rows must stay until the promise settles. */

@@ -13,6 +13,7 @@ export class StepStats {
   /** The partitions that were computed or loaded, and those whose rows changed. */
   readonly partitions = new Set<PartitionKey>();
   readonly changed = new Set<PartitionKey>();
+  readonly loaded = new Set<string>();
   rows = 0;
   rejected = 0;
   bytesBilled = 0;

@@ -43,6 +43,11 @@ export class Transaction {
     const isOwned = new Set(owned.map((table) => this.#keyOf(table)));
     for (const change of changes) {
       const { table } = change;
+      if (this.session.project.overlay && table.schema !== undefined) {
+        throw new HeadraceError(`an environment does not change production's table ${tableText(table)}`, {
+          fix: "leave out --env",
+        });
+      }
       if (!table.name.startsWith(SCRATCH_PREFIX) && !isOwned.has(this.#keyOf(table))) {
         const owner = ledger.foreignOwnerOf(table);
         if (owner) {

@@ -39,6 +39,10 @@ export interface AssetState {
   table: TableName;
   /** `none` while no table has been published, and for a source. */
   stored: "table" | "view" | "none";
+  /** In an environment: it is production's entry, and names production's table. Such an entry is never stored. */
+  borrowed?: boolean;
+  /** See `ProbeContext.unloaded`. */
+  unloaded?: Record<string, Json>;
   /** Its rows are history, which no rebuild could bring back. */
   accumulated: boolean;
   columns: Column[];

@@ -11,7 +11,7 @@ export interface KeptTable {
   original: TableName;
   /** Where its `<name>_rejects` is kept. */
   rejects?: TableName;
-  reason: "prune" | "full refresh" | "takeover" | "restore";
+  reason: "prune" | "full refresh" | "takeover" | "unload" | "restore";
   /** Epoch milliseconds. */
   keptAt: number;
   expiresAt: number;

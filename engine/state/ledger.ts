@@ -21,6 +21,8 @@ export interface LedgerView {
   get(asset: string): Entry | undefined;
   /** Assets whose recorded table is no longer in the warehouse. */
   readonly dropped?: ReadonlySet<string>;
+  /** In an environment: production's entries, as it borrows them. */
+  readonly production?: ReadonlyMap<string, Entry>;
 }
 
 /** A new value for an asset's entry or for a note. With neither, the row is removed. */
@@ -63,6 +65,7 @@ export class Ledger implements LedgerView {
   readonly #rows = new Map<string, LedgerRow>();
   readonly #entries = new Map<string, Entry | undefined>();
   readonly dropped = new Set<string>();
+  production?: ReadonlyMap<string, Entry>;
   #claim?: ProjectRecord;
   #foreignOwners?: Map<string, ForeignOwner>;
 
@@ -187,6 +190,7 @@ export class Ledger implements LedgerView {
   fork(publish: Publish): Ledger {
     const fork = new Ledger([...this.#rows.values()], this.namespace, publish);
     for (const [asset, entry] of this.#entries) fork.suppose(asset, entry);
+    fork.production = this.production;
     return fork;
   }
 

@@ -24,6 +24,8 @@ export interface AssetResult {
   held: PartitionKey[];
   /** The rows that went to `<name>_rejects`. */
   rejected: number;
+  /** The files or deliveries that it loaded, if any. */
+  loaded?: string[];
   warnings: string[];
   /** Set when the step compared a synced table with its sources. */
   reconciliations?: Reconciliation[];

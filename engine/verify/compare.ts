@@ -1,3 +1,4 @@
+import { changesByKey, type Impact, keyOf, type Side, totalsOf } from "./impact.ts";
 import { sameChecksum } from "../state/asset_state.ts";
 import { type Entry, hashedColumns } from "../state/entry.ts";
 import type { Asset } from "../graph/asset.ts";
@@ -22,6 +23,8 @@ export interface Difference {
   /** Rows that only the published table has, and that only the build has, by the columns that both have. */
   removed: RowDifference;
   added: RowDifference;
+  /** Only from `diff`. */
+  impact?: Impact;
 }
 
 const SAMPLE_ROWS = 10;
@@ -36,7 +39,7 @@ export async function compareTables(
   published: Entry | undefined,
   built: Entry,
   call: QueryContext,
-  passedOver: readonly PartitionKey[] = [],
+  { passedOver = [], impact }: { passedOver?: readonly PartitionKey[]; impact?: boolean } = {},
 ): Promise<Difference | undefined> {
   const { warehouse, project: { target } } = session;
   const { dialect } = warehouse;
@@ -75,7 +78,24 @@ export async function compareTables(
     rows = await differingPartitions(session, side(1), side(-1), shape, call);
   }
   if (rows.keys.length === 0 && Object.values(columns).every((list) => list.length === 0)) return undefined;
+  const keyNames = keyOf(asset);
+  const whole = (entry: Entry, all: Column[]): Side => {
+    const hasField = partitioning && findColumn(all, partitioning.field);
+    return { relation: filtered(target.relation(entry.state.table), hasField ? counted : "true"), columns: all };
+  };
+  const ignored = [...keyNames ?? [], ...asset.options.volatile ?? []];
   return {
+    ...impact && {
+      impact: {
+        ...await totalsOf(
+          warehouse,
+          [before.length > 0 ? whole(published!, before) : undefined, whole(built, after)],
+          ignored,
+          call,
+        ),
+        byKey: await changesByKey(warehouse, [rows.old, rows.fresh], compared, keyNames, call),
+      },
+    },
     columns,
     partitions: rows.keys.filter((key) => key !== WHOLE),
     removed: await surplus(session, rows.old, rows.fresh, compared, call),

@@ -9,7 +9,6 @@ import type { PartitionKey } from "../table/partitions.ts";
 import { selectAssets } from "../plan/select.ts";
 import { materialize } from "../run/materialize.ts";
 import type { RunListener } from "../state/run_report.ts";
-import { renderPublished } from "../run/render.ts";
 import { scratchSession } from "../run/scratch.ts";
 import type { Session } from "../run/session.ts";
 import { compareTables, type Difference } from "./compare.ts";
@@ -55,37 +54,6 @@ export async function verify(session: Session, options: CompareOptions = {}): Pr
     const reason = missingEnv.length > 0 ? unconfiguredText(missingEnv) : "it has never been built";
     return compared.get(name) ?? { name, status: "skipped", reason, difference: null };
   });
-}
-
-/**
- * Builds the edited assets of the selection, and all that they affect, in scratch tables, and compares. It publishes
- * nothing.
- */
-export async function diff(session: Session, options: CompareOptions = {}): Promise<Comparison[]> {
-  const { project, ledger } = session;
-  const { assets, children } = project;
-  await renderPublished(session);
-  const isEdited = (name: string): boolean => ledger.get(name)?.state.code !== assets.get(name)!.codeVersion;
-  const runs = (name: string): boolean => assets.get(name)!.missingEnv.length === 0;
-  const wanted = reachable(
-    selectAssets(project, options.select ?? [], options.exclude),
-    (name) => parentsOf(assets.get(name)!),
-  );
-  const edited = [...wanted].filter((name) =>
-    runs(name) && isEdited(name) && assets.get(name)!.producer.kind !== "source"
-  );
-  const excluded = new Set(options.exclude?.length ? selectAssets(project, options.exclude) : []);
-  const affected = reachable(edited, (name) => children.get(name)!);
-  const names = [...assets.keys()].filter((name) => affected.has(name) && runs(name) && !excluded.has(name));
-  const compared = await compareShadowBuild(
-    session,
-    names.filter((name) => isRebuildable(assets.get(name)!)),
-    (name) => affected.has(name),
-    options,
-  );
-  const byName = new Map(compared.map((one) => [one.name, one]));
-  const reason = "its rows are loaded, accumulated or changed by hooks, so they cannot be built in a scratch table";
-  return names.map((name) => byName.get(name) ?? { name, status: "skipped", reason, difference: null });
 }
 
 /** The partitions that are not built, and so are not compared, because rows that they read have expired. */
@@ -150,7 +118,7 @@ async function compareShadowBuild(
     const difference = await compareTables(session, assets.get(name)!, ledger.get(name), scratch.ledger.get(name)!, {
       asset: name,
       signal,
-    }, frozenPartitions(session, name));
+    }, { passedOver: frozenPartitions(session, name) });
     const { onOlderCode, strategy } = ledger.get(name)?.state ?? {};
     const older = onOlderCode
       ? 'onCodeChange is "forward"'

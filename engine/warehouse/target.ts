@@ -22,6 +22,8 @@ export interface OpenOptions {
   onWait?(holder: string): void;
   signal?: AbortSignal;
   meter?: BillingMeter;
+  /** For a reader that only runs queries: a run that holds the warehouse may answer them. */
+  queriesOnly?: boolean;
 }
 
 /** Keeps a warehouse that bills by the byte within a budget. */
@@ -53,6 +55,21 @@ export interface Target {
   /** The quoted, qualified name of a table, or the subquery that reads a source with a `read`. */
   relation(table: TableName, use?: TableUse): string;
   open(options: OpenOptions): Promise<Warehouse>;
+  /** Undefined for a warehouse that keeps nothing. */
+  readonly environments?: Environments;
+  /** A file in which these assets are kept for other programs to read. Its warehouse has `writeCopy`. */
+  readonly readerCopy?: { path: string; select: string[] };
+}
+
+/** The warehouses that lie beside a target, each with a ledger of its own, and that can read the target's tables. */
+export interface Environments {
+  /** Creates nothing until it is opened for writing. */
+  target(name: string): Target;
+  /** `writtenAt` is in epoch milliseconds. */
+  list(): Promise<{ name: string; writtenAt: number }[]>;
+  drop(name: string): Promise<void>;
+  /** The name by which another warehouse reads one of this target's tables, after `Warehouse.attach`. */
+  qualified(table: TableName): TableName;
 }
 
 /** What `duckdb()` and `bigquery()` return. Options are validated by `bind`, so that faults are reported together. */

@@ -211,5 +211,14 @@ export interface Warehouse {
   changeToken?(): string | undefined;
   /** For `doctor`: tries all that a commit does, on a scratch table, and throws an error that says what is missing. */
   tryWrite?(call?: QueryContext): Promise<void>;
+  /** Makes the tables of the target at this location readable, where they are not anyway. It never writes them. */
+  attach?(other: { location: string }): Promise<void>;
+  /** Replaces a file with a copy of these tables, all of one moment, unless `isCurrent` says by then that it is too late. */
+  writeCopy?(
+    path: string,
+    tables: { from: TableName; table: TableName }[],
+    isCurrent: () => boolean,
+    call?: QueryContext,
+  ): Promise<boolean>;
   close(): Promise<void>;
 }

@@ -10,7 +10,7 @@ import type { QueryContext, Staged, StageSource, Warehouse } from "../warehouse/
 /** What it takes to query the published tables. The ledger can only be read through it. */
 export interface Catalog {
   readonly warehouse: Warehouse;
-  readonly project: Pick<Project, "assets" | "target">;
+  readonly project: Pick<Project, "assets" | "target" | "overlay">;
   readonly ledger: LedgerView;
   /** Epoch milliseconds. */
   now(): number;

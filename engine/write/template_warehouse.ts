@@ -1,3 +1,4 @@
+import { withEnvironmentNames } from "./environment_names.ts";
 import { type AssetTable, NotKnownYet, type TemplateWarehouse } from "../graph/template.ts";
 import { onlyReads } from "../sql/read_only.ts";
 import { type QueryContext, SCRATCH_PREFIX, type Script } from "../warehouse/warehouse.ts";
@@ -14,7 +15,7 @@ export interface TemplateAccess extends Pick<TemplateWarehouse, "mayWrite"> {
 
 /** The warehouse as one template sees it. Its statements share a connection until it is disposed of. */
 export function templateWarehouse(catalog: Catalog, access: TemplateAccess): TemplateWarehouse & Disposable {
-  const { warehouse, ledger, project: { assets, target } } = catalog;
+  const { warehouse, ledger, project: { assets, target, overlay } } = catalog;
   const { call, mayWrite, pending, startedAt = catalog.now(), fullRefresh = false, log = () => {} } = access;
   let script: Script | undefined;
   return {
@@ -33,8 +34,14 @@ export function templateWarehouse(catalog: Catalog, access: TemplateAccess): Tem
       const isPublished = !table.name.startsWith(SCRATCH_PREFIX);
       return { relation: target.relation(table), columns, kind: stored === "view" ? "view" : "table", isPublished };
     },
-    columnsOf: (table) => warehouse.columnsOf(table, call),
-    async execute(sql) {
+    columnsOf: (table) => warehouse.columnsOf(overlay?.production.target.environments?.qualified(table) ?? table, call),
+    async execute(given) {
+      if (overlay && !onlyReads(given, target.dialect)) {
+        throw new NotKnownYet(
+          "it runs a statement that writes, which could reach production's tables from an environment",
+        );
+      }
+      const sql = withEnvironmentNames(catalog, given);
       if (!mayWrite && !onlyReads(sql, target.dialect)) {
         throw new NotKnownYet("it runs a statement that writes, which only materialize may do");
       }

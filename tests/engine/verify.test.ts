@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
-import { diff, verify } from "../../engine/verify/shadow_build.ts";
+import { diff } from "../../engine/verify/diff.ts";
+import { openProject } from "../../open.ts";
+import { verify } from "../../engine/verify/shadow_build.ts";
 import { addEvents, dailySql, day, daysOfEvents, eventsProject, work } from "../support/events.ts";
 
 async function compared(p, compare, options) {
@@ -48,9 +50,13 @@ Deno.test("diff shows what an edit would change in each affected table, and publ
     "sql/apart.sql": "select 1 as n",
   }, daysOfEvents(3));
   await p.build();
-  assert.deepEqual(await compared(p, diff), {});
+  const diffed = async (options) => {
+    const project = await openProject({ root: p.root, environment: "review" });
+    return Object.fromEntries((await diff(project, { ...options, isTemporary: true })).map((one) => [one.name, one]));
+  };
+  assert.deepEqual(await diffed(), {});
   p.write("sql/daily.sql", dailySql("", "sum(least(v, 2))").replace(" from", ", 'x' as label from"));
-  const found = await compared(p, diff, { select: ["daily"] });
+  const found = await diffed({ select: ["daily"] });
   assert.deepEqual(Object.values(found).map(({ name, status }) => `${name} ${status}`), [
     "daily differs",
     "days same",

@@ -45,8 +45,12 @@ Deno.test("a second run waits, names the holder and finds the work done; status 
   assert.deepEqual(reports.map(work), [{ first: "built", gated: "built" }, {}]);
 });
 
-Deno.test("another program that holds the file is named", async () => {
-  using p = new TestProject({ "sql/a.sql": "select 1 as n" });
+Deno.test("another program that holds the file is waited for, named, and pointed to the copy", async () => {
+  using p = new TestProject({
+    "headrace.config.ts": `import { duckdb } from "headrace";
+      export default { targets: { local: duckdb({ waitForOthers: "1s", publish: { path: "bi.duckdb" } }) } };`,
+    "sql/a.sql": "select 1 as n",
+  });
   await p.build();
   const script = `import { DuckDBInstance } from "@duckdb/node-api";
     globalThis.held = await DuckDBInstance.create(Deno.args[0]); console.log("held"); setInterval(() => {}, 1000);`;
@@ -56,6 +60,7 @@ Deno.test("another program that holds the file is named", async () => {
   const { code, stderr } = await p.cli("materialize");
   assert.equal(code, 1);
   assert.match(stderr, new RegExp(`is held by .*deno.* \\(PID ${holder.pid}\\)`));
+  assert.match(stderr, /waiting for the warehouse.*for up to 1\.0s.*let it read .*bi\.duckdb/s);
   assert.equal((await p.status()).a.state, "fresh");
   holder.kill();
   await rest;

@@ -64,7 +64,7 @@ Deno.test("it holds no warehouse while idle, and answers while a run does", asyn
   await using _writer = await openSession(await p.load(), { wait: false });
   assert.equal((await api(server, "catalog")).assets.find(({ name }) => name === "daily").rows, 2);
   assert.equal((await api(server, "assets/daily/lineage")).columns[1].inputs[0].column, "amount");
-  assert.match((await api(server, "assets/daily/preview")).errors[0], /is held by/);
+  assert.equal((await api(server, "assets/daily/preview")).rows.length, 2);
 });
 
 Deno.test("edits to SQL and to TypeScript are seen without a restart", async () => {

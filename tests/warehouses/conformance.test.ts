@@ -5,3 +5,4 @@ import "./float_noise.ts";
 import "./repeats.ts";
 import "./ownership.ts";
 import "./consistency.ts";
+import "./team_day.ts";

@@ -19,7 +19,10 @@ export async function openWarehouse(
 ): Promise<Warehouse> {
   const api = await Api.connect(defaults.project, options, context);
   const dataset = await findDataset(api, datasetIdOf(defaults), how.signal);
-  const location = context.resolve(options.location) ?? dataset?.location ?? "US";
+  const beside = !dataset && defaults.beside
+    ? await findDataset(api, { projectId: defaults.project, datasetId: defaults.beside }, how.signal)
+    : undefined;
+  const location = context.resolve(options.location) ?? (dataset ?? beside)?.location ?? "US";
   // In another location the ledger would not be found, and everything would look unbuilt.
   if (dataset) requireLocation(datasetIdOf(defaults), dataset, location);
   const jobs = new Jobs(api, {

@@ -1,6 +1,6 @@
 import { tableKey } from "../../engine/warehouse/table_name.ts";
 import { SCRATCH_PREFIX, type TableName } from "../../engine/warehouse/warehouse.ts";
-import type { Database } from "./database.ts";
+import { type Database, STAGING } from "./database.ts";
 import { DEFAULT_SCHEMA, relation } from "./quoting.ts";
 
 interface Entry {
@@ -17,12 +17,13 @@ export class Catalog {
   private constructor(private readonly databaseName: string) {}
 
   static async read(database: Database): Promise<Catalog> {
+    const schema = "if(database_name = current_database(), '', database_name || '.') || schema_name";
+    const listed = `where database_name not in ('system', 'temp', '${STAGING}')`;
     const { rows } = await database.use(undefined, (connection) =>
       connection.query(
-        "select schema_name as schema, table_name as name, 'table' as kind from duckdb_tables() " +
-          "where database_name = current_database() union all " +
-          "select schema_name, view_name, 'view' from duckdb_views() " +
-          "where database_name = current_database() and not internal union all select '', current_database(), ''",
+        `select ${schema} as schema, table_name as name, 'table' as kind from duckdb_tables() ${listed} union all ` +
+          `select ${schema}, view_name, 'view' from duckdb_views() ${listed} and not internal ` +
+          "union all select '', current_database(), ''",
       ));
     const catalog = new Catalog(String(rows.find((row) => row.kind === "")!.name));
     for (const entry of rows as unknown as Entry[]) if (entry.kind) catalog.record(entry, entry.kind);

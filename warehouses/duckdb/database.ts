@@ -19,7 +19,11 @@ export interface DatabaseSettings {
   threads?: number;
 }
 
-export type FileSettings = Omit<DatabaseSettings, "readOnly" | "spillFolder">;
+export interface FileSettings extends Omit<DatabaseSettings, "readOnly" | "spillFolder"> {
+  waitForOthers: number;
+  /** The copy that other programs should read instead. */
+  copyPath?: string;
+}
 
 // With less memory than this, a thread runs out before it can spill to disk.
 const BYTES_PER_THREAD = 250e6;

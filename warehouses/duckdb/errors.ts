@@ -38,14 +38,19 @@ function missingColumn(message: string): MissingColumn | undefined {
 }
 
 /** Explains why a database file could not be opened. It is a `WarehouseBusy` if another program has it open. */
-export function openFailure(path: string, cause: unknown): HeadraceError {
+export function openFailure(path: string, cause: unknown, copyPath?: string): HeadraceError {
   const message = messageOf(cause);
   if (NO_SPACE.test(message)) return new DiskFull(message, { cause });
   if (!/Could not set lock|being used by another process/.test(message)) {
     return new HeadraceError(`the warehouse ${path} could not be opened: ${message}`, { cause });
   }
-  const holder = /(?:held|open) in\s+(.+?\(PID \d+\))/s.exec(message)?.[1] ?? "another program";
-  return new WarehouseBusy(`the warehouse ${path} is held by ${holder}`, {
-    fix: "close that program, or let it read an export instead",
+  const copy = copyPath ?? 'a copy, which duckdb({ publish: { path: "readers.duckdb" } }) keeps up to date';
+  return new WarehouseBusy(`the warehouse ${path} is held by ${holderIn(cause)}`, {
+    fix: `close that program, and let it read ${copy}`,
   });
+}
+
+/** The program that DuckDB names as holding a file. */
+export function holderIn(cause: unknown): string {
+  return /(?:held|open) in\s+(.+?\(PID \d+\))/s.exec(messageOf(cause))?.[1] ?? "another program";
 }

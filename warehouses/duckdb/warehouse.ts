@@ -1,5 +1,8 @@
+import { durationText } from "../../engine/base/duration.ts";
+import { catalogName } from "./environments.ts";
+import { writeCopy } from "./reader_copy.ts";
 import { tableKey } from "../../engine/warehouse/table_name.ts";
-import { rmSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { HeadraceError } from "../../engine/base/errors.ts";
@@ -24,9 +27,9 @@ import { refuseNanosecondView } from "./compatibility.ts";
 import { Catalog } from "./catalog.ts";
 import { Database, type DatabaseSettings, type FileSettings } from "./database.ts";
 import { duckdbDialect } from "./dialect.ts";
-import { openFailure } from "./errors.ts";
+import { holderIn, openFailure } from "./errors.ts";
 import { Publisher } from "./publisher.ts";
-import { DEFAULT_SCHEMA, quote, relation } from "./quoting.ts";
+import { DEFAULT_SCHEMA, quote, relation, stringLiteral } from "./quoting.ts";
 import { Staging } from "./staging.ts";
 import { DuckDBLocalStaging } from "./local_staging.ts";
 
@@ -47,19 +50,21 @@ export async function startWarehouse(settings: FileSettings, options: OpenOption
   return new DuckDBWarehouse(database, catalog, cleanup.move());
 }
 
-// Long enough for a dashboard's query to release the file. An open DuckDB shell never will.
-const OTHER_PROGRAM_WAIT_MS = 2000;
-
-async function startDatabase(settings: DatabaseSettings, { wait, signal }: OpenOptions): Promise<Database> {
-  for (const start = performance.now();; await sleep(100, signal)) {
+async function startDatabase(
+  settings: DatabaseSettings & FileSettings,
+  { wait, signal, onWait }: OpenOptions,
+): Promise<Database> {
+  const { path, waitForOthers, copyPath } = settings;
+  const start = performance.now();
+  for (let announced = false;; announced = true) {
     try {
       return await Database.start(settings);
     } catch (error) {
-      const failure = openFailure(settings.path, error);
-      if (!(failure instanceof WarehouseBusy) || !wait || performance.now() - start >= OTHER_PROGRAM_WAIT_MS) {
-        throw failure;
-      }
+      const failure = openFailure(path, error, copyPath);
+      if (!(failure instanceof WarehouseBusy) || !wait || performance.now() - start >= waitForOthers) throw failure;
+      if (!announced) onWait?.(`${holderIn(error)}, for up to ${durationText(waitForOthers)}`);
     }
+    await sleep(100, signal);
   }
 }
 
@@ -158,6 +163,22 @@ class DuckDBWarehouse implements Warehouse {
     return Promise.resolve(
       new DuckDBLocalStaging(database, this.#staging, database.settings.spillFolder, call?.signal),
     );
+  }
+
+  async attach({ location }: { location: string }): Promise<void> {
+    if (!existsSync(location)) return;
+    const sql = `attach ${stringLiteral(location)} as ${quote(catalogName(location))} (read_only)`;
+    await this.database.use(undefined, (connection) => connection.run(sql)).catch((error) => {
+      throw openFailure(location, error);
+    });
+    await this.catalog.refresh(this.database);
+  }
+
+  async writeCopy(
+    ...[path, tables, isCurrent, call]: Parameters<NonNullable<Warehouse["writeCopy"]>>
+  ): Promise<boolean> {
+    using connection = await this.database.lend(call?.signal, "private");
+    return await writeCopy(connection, path, tables, isCurrent);
   }
 
   async close(): Promise<void> {

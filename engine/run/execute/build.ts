@@ -1,3 +1,4 @@
+import type { PartitionKey } from "../../table/partitions.ts";
 import type { WriteMode } from "../../graph/connector.ts";
 import type { BuildPartitions, BuildWhole } from "../../plan/action.ts";
 import { allowsColumns } from "../../plan/decide_batch.ts";
@@ -13,7 +14,9 @@ export async function buildWhole(action: BuildWhole, step: Step, inputs: Inputs,
   const { asset, project, stats } = step;
   const { producer, options: { write } } = asset;
   if (action.fallback?.isNew) step.warn(action.fallback.reason);
-  await using staged = await produce(step, { inputs, self: project.target.relation(asset.table) });
+  const compute = (): ReturnType<typeof produce> =>
+    produce(step, { inputs, self: project.target.relation(asset.table) });
+  await using staged = await step.run.promotion?.rowsFor(step, action, compute) ?? await compute();
   const { repeatsKeys: repeats, matches } = producer.kind === "sql" ? producer : {};
   const apply: WriteMode = write?.mode === "merge" ? { ...write, repeats, matches } : write ?? { mode: "replace" };
   await using pending = await PendingWrite.of(step, {
@@ -41,9 +44,10 @@ export async function buildPartitions(
   const { asset, entry, stats } = step;
   const { replacesAll, reached, progress } = action;
   const keys = [...action.batch.keys()];
-  await using staged = asset.selfDependency
-    ? await produceInTurn(action, step, inputs)
-    : await produce(step, { inputs, keys: replacesAll ? undefined : keys });
+  const compute = (some?: PartitionKey[]): ReturnType<typeof produce> =>
+    asset.selfDependency ? produceInTurn(action, step, inputs) : produce(step, { inputs, keys: some });
+  await using staged = await step.run.promotion?.rowsFor(step, action, compute) ??
+    await compute(replacesAll ? undefined : keys);
   if (entry?.readable && !allowsColumns(action.columnChanges, entry.state.columns, staged.columns)) {
     return { columns: staged.columns };
   }

@@ -1,4 +1,4 @@
-import type { Action } from "../../plan/action.ts";
+import type { Action, Borrow, Fork } from "../../plan/action.ts";
 import type { Learnt } from "../../plan/facts.ts";
 import type { Inputs } from "../../plan/inputs.ts";
 import { NO_CHANGE } from "../../plan/result.ts";
@@ -7,7 +7,7 @@ import type { Recorder, Step } from "../step.ts";
 import { buildPartitions, buildWhole } from "./build.ts";
 import { runChecks } from "./checks.ts";
 import { runHook } from "./hooks.ts";
-import { load } from "./load.ts";
+import { load, unload } from "./load.ts";
 import { adoptTable, migrateLayout, publishShadow } from "./rewrite.ts";
 import { describeSelfReference } from "./self_reference.ts";
 
@@ -15,6 +15,7 @@ import { describeSelfReference } from "./self_reference.ts";
 export interface Runner {
   inputs: Inputs;
   record: Recorder;
+  switchTable(action: Action<Borrow | Fork>): Promise<void>;
   buildInScratch(resumes: boolean): Promise<{ built: Entry } & AsyncDisposable>;
 }
 
@@ -35,6 +36,11 @@ export async function execute(action: Action, step: Step, runner: Runner): Promi
       return;
     case "mark up to date":
       return void await record(NO_CHANGE);
+    case "borrow":
+    case "fork":
+      return void await runner.switchTable(action);
+    case "unload":
+      return void await unload(action.unit, step, record);
     case "observe":
       for (const key of action.changed) {
         step.stats.partitions.add(key);

@@ -1,3 +1,4 @@
+import { HeadraceError } from "../../base/errors.ts";
 import type { Learnt } from "../../plan/facts.ts";
 import type { Connector, LoadContext } from "../../graph/connector.ts";
 import type { Load } from "../../plan/action.ts";
@@ -21,6 +22,21 @@ export async function load({ signature }: Load, step: Step, record: Recorder): P
   }
   await record({ kind: "load ended", published: stats.published, holds: batches.holds, warnings: [...stats.warnings] });
   return { needsLaterBatches: batches.needsLaterBatches };
+}
+
+export async function unload(unit: string, step: Step, record: Recorder): Promise<void> {
+  const { asset, warehouse, call, entry } = step;
+  const { connector } = asset.producer as { connector: Connector };
+  if (!entry) throw new HeadraceError(`${asset.name} has loaded nothing yet`);
+  const localStaging = await warehouse.openLocalStaging(call);
+  // With no signature, the next load tries again whatever this holds back.
+  const batches = new BatchWriter(step, record, localStaging, "");
+  try {
+    await connector.unload!(unit, loadContext(step, localStaging, batches));
+  } finally {
+    await batches.idle();
+    await localStaging.close();
+  }
 }
 
 export function loadContext(step: Step, localStaging: LocalStaging, batches: BatchWriter): LoadContext {

@@ -67,7 +67,15 @@ export class BatchWriter {
       for (const key of pending.covered) step.stats.partitions.add(key);
       const hasRejects = rejected.length > 0 || undefined;
       const endsLoad = batch.last ? { warnings: [...step.stats.warnings] } : undefined;
-      await this.record({ ...result, checkpoint, hasRejects, endsLoad, changes: [...result.changes, ...rejected] });
+      await this.record({
+        ...result,
+        checkpoint,
+        hasRejects,
+        endsLoad,
+        unloaded: batch.unloaded,
+        changes: [...result.changes, ...rejected],
+      });
+      if (result.published) { for (const unit of batch.loaded ?? []) step.stats.loaded.add(unit); }
       this.needsLaterBatches ||= apply.mode !== "append" && step.entry!.readable && this.#failedAcrossRows();
       this.#quarantine = result.quarantine;
     });

@@ -102,6 +102,40 @@ export const modelsUnchanged: Workload = {
   },
 };
 
+/** The floor here is Headrace's own build from nothing, which is what a developer would otherwise wait for. */
+export const modelsEnvironment: Workload = {
+  ...thousandModels,
+  fixture: "models-environment",
+  name: "models-environment",
+  title: "Small models, an environment for one edit",
+  goals: [{ against: "floor", faster: 4 }],
+  prepare({ size }) {
+    const layered = layeredModels(size);
+    const edited = { ...layered, m_7_0: layered.m_7_0.replace("* 3", "* 5") };
+    const write = (folder: string, models: Models): void => writeFiles(folder, modelFiles("sql", models));
+    const trial = (folder: string, args: string[], leftovers: string): Trial => ({
+      reset: () => remove(folder, leftovers),
+      command: headraceCommand(folder, ["materialize", ...args]),
+      async fingerprint() {
+        const query = headraceCommand(folder, ["query", "select sum(amount) from m_9_0", "--csv", ...args]);
+        return (await measure(query)).stdout;
+      },
+    });
+    return {
+      async headrace(folder) {
+        write(folder, layered);
+        await measure(headraceCommand(folder, ["materialize"]));
+        write(folder, edited);
+        return trial(folder, ["--env", "dev"], ".headrace/warehouse.duckdb.environments");
+      },
+      floor(folder) {
+        write(folder, edited);
+        return trial(folder, [], ".headrace");
+      },
+    };
+  },
+};
+
 /** A command whose result is the set of models that it prints. */
 function listsModels(command: Command): Trial {
   return {

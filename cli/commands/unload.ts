@@ -1,0 +1,27 @@
+import type { Command } from "commander";
+import { unloadRequest } from "../../engine/plan/unload.ts";
+import { accumulates } from "../../engine/graph/asset.ts";
+import { listKeys } from "../../engine/table/partitions.ts";
+import { type CommonFlags, projectFrom, withCommon } from "../options.ts";
+import { runAndReport } from "../run_report.ts";
+import { note } from "../terminal.ts";
+
+export function define(command: Command): void {
+  command.description(
+    "Removes the rows of one file or delivery, keeps that version of it out, and updates what is downstream.",
+  )
+    .argument("<asset>", "a files() or adobeFeed() asset")
+    .argument("<file>", "the file or delivery, as runs shows it");
+  withCommon(command, ["orders landing/orders/2025-12-03.csv"]).action(run);
+}
+
+async function run(asset: string, file: string, flags: CommonFlags): Promise<void> {
+  const project = await projectFrom(flags);
+  const report = await runAndReport(project, unloadRequest(project, asset, file), `unload ${asset} ${file}`, flags);
+  const keeping = report.assets.filter(({ name, cause }) =>
+    name !== asset && cause && accumulates(project.assets.get(name)!)
+  );
+  if (keeping.length > 0) {
+    note(`what ${listKeys(keeping.map(({ name }) => name))} accumulated from those rows stays, until a --full-refresh`);
+  }
+}

@@ -1,0 +1,63 @@
+import { durationText } from "../engine/base/duration.ts";
+import { type Request, requireConfigured, resolveRequest } from "../engine/plan/request.ts";
+import type { Project } from "../engine/project/project.ts";
+import { materialize } from "../engine/run/materialize.ts";
+import type { Session } from "../engine/run/session.ts";
+import type { RunReport } from "../engine/state/run_report.ts";
+import { listKeys } from "../engine/table/partitions.ts";
+import { type CommonFlags, INTERRUPTED, interruption, sessionFor } from "./options.ts";
+import { Progress } from "./progress.ts";
+import { countBy, countsText, problemsText, readersText } from "./results.ts";
+import { note, paint, print, printJson } from "./terminal.ts";
+
+/** Runs a request, shows its progress and its outcome, and sets the exit code. */
+export async function runAndReport(
+  project: Project,
+  request: Request,
+  command: string,
+  flags: CommonFlags & { concurrency?: number },
+): Promise<RunReport> {
+  // Validate the request before creating the warehouse or waiting for its lock.
+  requireConfigured(project, resolveRequest(project, request, Date.now()));
+  const signal = interruption();
+  await using session = await sessionFor(project, "write", signal);
+  let report: RunReport;
+  {
+    using progress = new Progress();
+    report = await materialize(session, request, {
+      concurrency: flags.concurrency,
+      signal,
+      command,
+      listen: progress.listen,
+    });
+  }
+  explain(session, report);
+  if (flags.json) printJson(report);
+  else print(summary(report));
+  Deno.exitCode = report.cancelled ? INTERRUPTED : report.ok ? 0 : 1;
+  return report;
+}
+
+function explain({ ledger }: Session, { assets, cancelled, errors = [] }: RunReport): void {
+  for (const error of errors) note(`\n${paint("red", "error:")} ${error}`);
+  for (const result of cancelled ? [] : assets) {
+    const problems = problemsText(
+      result,
+      readersText(result, ledger.get(result.name)?.state),
+    );
+    if (problems) note(`\n${problems}`);
+  }
+  const unconfigured = Map.groupBy(assets.filter(({ status }) => status === "unconfigured"), ({ error }) => error);
+  for (const [reason, results] of unconfigured) {
+    note(`passed over ${listKeys(results.map(({ name }) => name))} as unconfigured: ${reason}`);
+  }
+}
+
+function summary({ assets, run, durationMs, cancelled, errors }: RunReport): string {
+  if (errors && assets.length === 0) return `Nothing ran, since a hook failed (run ${run})`;
+  const idle = assets.every(({ status }) => status === "fresh" || status === "unconfigured");
+  const counts = countsText(countBy(assets.map(({ status }) => status)));
+  return `${cancelled ? "Cancelled: " : idle ? "Nothing was stale: " : ""}${counts} in ${
+    durationText(durationMs)
+  } (run ${run})`;
+}

@@ -1,0 +1,65 @@
+import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
+import { files, rowsSatisfy } from "headrace";
+import { unloadRequest } from "../../engine/plan/unload.ts";
+import { bundledProject, TestProject } from "../support/project.ts";
+
+const unload = async (p, asset, unit) => await p.materialize(unloadRequest(await p.load(), asset, unit));
+
+Deno.test("an unloaded file stays out through a touch and a full refresh, until it is corrected", async () => {
+  using p = new TestProject({
+    "assets/a.ts": `import { files } from "headrace"; export default files({ name: "orders", path: "in/*.csv" });`,
+    "sql/total.sql": "select sum(n)::bigint as n from {{ ref('orders') }}",
+    "in/good.csv": "n\n1\n",
+    "in/bad.csv": "n\n500\n",
+  });
+  await p.cli("materialize");
+  assert.match((await p.cli("runs")).stdout, /loaded in\/bad\.csv, in\/good\.csv/);
+  assert.match(
+    (await unload(p, "orders", "in/bat.csv")).of.orders.error,
+    /no file "in\/bat\.csv" is loaded.*in\/bad\.csv/s,
+  );
+  assert.equal((await p.cli("unload", "orders", "in/bad.csv")).code, 0);
+  const total = async () => (await p.values("from total"))[0][0];
+  assert.equal(await total(), 1);
+  Deno.utimeSync(p.path("in/bad.csv"), 1e9, 1e9);
+  for (const request of [{}, { force: true }, { fullRefresh: true }, { fullRefresh: true }]) {
+    await p.build(request);
+    assert.equal(await total(), 1);
+  }
+  p.write("in/bad.csv", "n\n5\n");
+  await p.build();
+  assert.equal(await total(), 6);
+});
+
+Deno.test("a file that is gone, or that a check holds back, can be unloaded, and one of a merge cannot", async () => {
+  const from = (name, more) => files({ name, path: "*.csv", columns: { n: "int64" }, ...more });
+  using p = new TestProject({ "1.csv": "n\n1\n", "2.csv": "n\n2\n" }, {
+    definitions: [
+      from("t", { checks: [rowsSatisfy("n > 0")] }),
+      from("merged", { write: { mode: "merge", key: "n" } }),
+    ],
+  });
+  await p.build();
+  p.remove("2.csv");
+  await unload(p, "t", "2.csv");
+  p.write("3.csv", "n\n-3\n");
+  p.write("4.csv", "n\n4\n");
+  assert.equal((await p.materialize()).ok, false);
+  await unload(p, "t", "3.csv");
+  await p.build();
+  assert.deepEqual(await p.values("select n from t order by n"), [[1], [4]]);
+  assert.match((await unload(p, "merged", "1.csv")).of.merged.error, /a merge has overwritten/);
+});
+
+Deno.test("an Adobe delivery is unloaded, and --force does not bring it back", async () => {
+  using p = bundledProject();
+  const request = { select: ["adobe_hits"] };
+  await p.build(request);
+  const names = readdirSync(p.path("samples/data/adobe")).filter((name) => name.endsWith(".txt")).map((name) =>
+    name.slice(0, -4)
+  ).sort();
+  await p.build({ ...unloadRequest(await p.load(), "adobe_hits", names[0]), ...request });
+  await p.build({ ...request, force: true });
+  assert.deepEqual((await p.values("select distinct _delivery from adobe_hits order by 1")).flat(), names.slice(1));
+});
