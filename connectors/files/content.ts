@@ -1,7 +1,6 @@
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { open } from "node:fs/promises";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 
@@ -28,14 +27,13 @@ export interface Content {
   longestLine: number;
 }
 
-async function isGzipped(path: string): Promise<boolean> {
-  const file = await open(path);
-  try {
-    const { buffer } = await file.read(Buffer.alloc(2), 0, 2, 0);
-    return buffer[0] === 0x1f && buffer[1] === 0x8b;
-  } finally {
-    await file.close();
-  }
+/** A file's first bytes. It blocks, since handing so short a read to another thread costs more than the read. */
+function readStart(path: string): { bytes: Buffer; isWhole: boolean } {
+  using file = Deno.openSync(path);
+  const buffer = Buffer.allocUnsafe(TAIL + 1);
+  let size = 0;
+  for (let count; size < buffer.length && (count = file.readSync(buffer.subarray(size)));) size += count;
+  return { bytes: buffer.subarray(0, size), isWhole: size <= TAIL };
 }
 
 /** The buffer is reused for the next chunk, unless the file is gzipped. */
@@ -53,7 +51,8 @@ export async function inspectContent(
   signal: AbortSignal,
   budget?: { spend(bytes: number): void },
 ): Promise<Content> {
-  const gzipped = await isGzipped(path);
+  const { bytes, isWhole } = readStart(path);
+  const gzipped = bytes[0] === 0x1f && bytes[1] === 0x8b;
   const hash = createHash("sha256");
   const content = {
     size: 0,
@@ -66,7 +65,7 @@ export async function inspectContent(
     longestLine: 0,
   };
   let [isJson, unbroken] = [false, 0];
-  for await (const chunk of readBytes(path, gzipped)) {
+  for await (const chunk of isWhole && !gzipped ? [bytes] : readBytes(path, gzipped)) {
     signal.throwIfAborted();
     if (gzipped) budget?.spend(chunk.length);
     hash.update(chunk);

@@ -28,7 +28,8 @@ export async function* readText(
   messages: Pick<Messages, "warn">,
   sampleOnly = false,
 ): AsyncIterable<string> {
-  const bytes = readBytes(file.path, file.content.gzipped, sampleOnly ? GLANCE : undefined);
+  const { tail, size, gzipped } = file.content;
+  const bytes = tail.length === size ? [tail] : readBytes(file.path, gzipped, sampleOnly ? GLANCE : undefined);
   const encoding = statedEncoding(file, options);
   if (encoding && encoding !== "utf-8") {
     const decoder = new TextDecoder(encoding);
