@@ -134,7 +134,9 @@ export class FileReading {
     const path = await storage.localCopy(file, () => localStaging.folder());
     const columnNames = options.columns ? Object.keys(options.columns) : table.expected.map(({ name }) => name);
     const { log, warn, signal } = messages;
-    return await new FileOpener(unit, options, { log, warn, signal, localStaging, columnNames })
+    // The size of a file on the web is known only once it is downloaded.
+    const size = file.size || (await Deno.stat(path)).size;
+    return await new FileOpener(unit, size, options, { log, warn, signal, localStaging, columnNames })
       .open({ unit, label: unit, name, path });
   }
 

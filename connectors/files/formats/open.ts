@@ -8,7 +8,7 @@ import { listKeys } from "../../../engine/table/partitions.ts";
 import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
 import { inspectContent } from "../content.ts";
 import type { Options } from "../options.ts";
-import { UnpackBudget } from "../unpack/budget.ts";
+import { defaultUnpackLimit, UnpackBudget } from "../unpack/budget.ts";
 import { bunzip, isBzip2 } from "../unpack/bzip2.ts";
 import { isZip, Zip } from "../unpack/zip.ts";
 import { isZstd, unzstd } from "../unpack/zstd.ts";
@@ -43,8 +43,8 @@ type Place = Omit<LocalFile, "content" | "folders">;
 export class FileOpener {
   readonly #budget: UnpackBudget;
 
-  constructor(unit: string, private readonly options: Options, private readonly context: OpenContext) {
-    this.#budget = new UnpackBudget(unit, context.signal, options.maxUnpackedBytes);
+  constructor(unit: string, size: number, private readonly options: Options, private readonly context: OpenContext) {
+    this.#budget = new UnpackBudget(unit, context.signal, options.maxUnpackedBytes ?? defaultUnpackLimit(size));
   }
 
   async open(place: Place, layer = 0): Promise<OpenedFile> {

@@ -1,12 +1,18 @@
 import { fileError } from "../formats/data_file.ts";
 
-const DEFAULT_LIMIT = 16 * 2 ** 30;
+const [LEAST_DEFAULT, MOST_DEFAULT] = [2 ** 28, 2 ** 34];
+/** Tables seldom pack to under a hundredth. A few kilobytes of zeros would take minutes to reach a fixed limit. */
+const MOST_GROWTH = 1000;
+
+export function defaultUnpackLimit(packedBytes: number): number {
+  return Math.min(Math.max(MOST_GROWTH * packedBytes, LEAST_DEFAULT), MOST_DEFAULT);
+}
 
 /** How much one file may unpack to, over all its members and layers. */
 export class UnpackBudget {
   #used = 0;
 
-  constructor(private readonly label: string, private readonly signal: AbortSignal, readonly limit = DEFAULT_LIMIT) {}
+  constructor(private readonly label: string, private readonly signal: AbortSignal, readonly limit: number) {}
 
   /** Throws if this many more bytes would pass the limit. */
   require(bytes: number): void {
