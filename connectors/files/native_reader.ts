@@ -15,7 +15,7 @@ const DAY = String.raw`[1-9]\d{3}-\d\d-\d\d`;
 const CLOCK = String.raw`([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,6})?`;
 
 /** Totals are looked for at a file's ends. These labels send a file to `RowReader` wherever they stand. */
-const TOTALS = ["Total", "TOTAL", "Totals", "Grand Total"];
+const TOTALS = ["Total", "TOTAL", "Totals", "Grand Total", "Subtotal"];
 
 /** One WHEN and THEN of the CASE that converts a text. */
 type Rule = [when: string, then: string];
@@ -87,6 +87,7 @@ export class NativeReader {
     if (format === "csv") {
       const texts = read.filter(({ column }) => column.type === "string").map(({ field }) => cell(field));
       doubts.push(`${cell(0)} in (${[fields[0], `\ufeff${fields[0]}`, ...TOTALS].map(literal).join(", ")})`);
+      doubts.push(`prefix(${cell(0)}, 'Total:')`);
       doubts.push(`(prefix(${cell(0)}, '#') and regexp_matches(${cell(0)}, ${literal(COMMENT.source)}))`);
       if (source.quotesAllText) doubts.push(read.map(({ field }) => `coalesce(${cell(field)}, '') = ''`).join(" and "));
       if (options.trim !== false) doubts.push(...texts.map((text) => `prefix(${text}, ' ') or suffix(${text}, ' ')`));

@@ -109,6 +109,19 @@ Deno.test("a packed file that is cut short, damaged or past the limit loads noth
   }
 });
 
+Deno.test("by default a small file may not unpack to gigabytes", async () => {
+  const frame = zstdCompressSync(Buffer.alloc(1 << 24, "0"));
+  using p = new FilesProject({ "a.csv.zst": Buffer.concat(Array(100).fill(frame)) });
+  assert.match(await p.failure(), /unpacks to more than the limit of 268,435,456 bytes/);
+});
+
+Deno.test("a row whose formula sums its own column is a total, and a running total is not", async () => {
+  using p = new FilesProject({ "a.xlsx": fixture("sums.xlsx") });
+  await p.run();
+  assert.deepEqual(await p.rows(), [["a", 1, 1], ["b", 2, 3]]);
+  assert.deepEqual((await p.rejects()).map((reject) => reject.slice(1, 3)), [[4, "it is a row of totals"]]);
+});
+
 // The expected values are those that make_fixtures.py gave to XlsxWriter and openpyxl.
 Deno.test("a sheet is read by name, below its titles, with dates, leading zeros and stored results", async () => {
   using p = new FilesProject({ "a.xlsx": fixture("report.xlsx"), "~$a.xlsx": "a lock" }, { sheet: "Orders" });

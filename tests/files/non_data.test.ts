@@ -52,6 +52,10 @@ Deno.test("rows of totals are rejected in any cell, wording, language and place"
     "twice, in unknown words": ["A,x,110.50", "B,y,20.25", "C,z,7.10", "!Foo,z,137.85", "!Bar,z,137.85"],
     "groups, in unknown words": ["A,x,110.5", "B,y,20.25", "!Foo,z,130.75", "C,x,7.12", "D,y,60.5", "!Foo,z,67.62"],
     "nameless, with the period": ["!,2025-01-01,30.5", "A,2025-01-01,10.25", "B,2025-01-01,20.25"],
+    "nameless, after the period": ["!2025-01-01,,30.5", "2025-01-01,A,10.25", "2025-01-01,B,20.25"],
+    "nameless, of one row": ["!,7,30.5", "A,7,30.5"],
+    "of more than the top rows": [...TWO, "!Gesamt,z,45"],
+    "of one group among empty ones": [...TWO, "!Total for Amy,,30", "Bob,,", "Cid,x,4", "Total gym,y,1"],
     zeros: ["A,x,0", "B,y,7", "!Total,z,7"],
     durations: ["A,x,1:30", "B,y,2:00", "!Total,z,3:30"],
     first: ["!Total,z,30", ...TWO],
@@ -65,6 +69,7 @@ Deno.test("rows of totals are rejected in any cell, wording, language and place"
     "after a blank line": [...TWO, "", "!Summe,z,30"],
     large: [...many, `!Итого,z,${SUM_OF_MANY}`],
     "large, with no label": [...many, `!Whakatōpū,z,${SUM_OF_MANY}`],
+    "large, and inside": [...many.slice(0, 70), "!x,Subtotal,210", ...many],
     "large, and first": [`!Whakatōpū,z,${SUM_OF_MANY}`, ...many],
   }, TOTAL));
 
@@ -76,6 +81,9 @@ Deno.test("rows that only resemble totals or notes are data", () =>
     "bare firm": ["Shell,x,10", "BP,y,20", "Total,z,15"],
     brand: ["Shell,x,10", "Total,x,10", "BP,y,20", "Total,y,7", "Esso,y,3", "Total,z,9"],
     chance: [...TWO, "East,z,30"],
+    ranking: ["a,12,12", "b,5,5", "c,3,3", "d,2,2", "e,1,1", "f,1,1"],
+    "small counts": ["a,x,3", "b,x,4", "c,x,5", "d,x,1", "e,x,2", "f,x,15"],
+    "payment with no text": ["2025-01-01,x,120.50", "2025-01-02,y,79.25", "2025-01-03,,199.75"],
     ids: ["1,x,10", "2,y,20", "3,,30"],
     payment: ["2025-01-01,x,120.50", "2025-01-02,y,79.25", "2025-01-03,z,199.75"],
     category: ["a,all,1", "b,web,2", "c,all,4", "d,app,1", "e,all,9"],
@@ -95,6 +103,7 @@ Deno.test("notes below a table are rejected, however many there are", () =>
     sentence: [...TWO, "!Figures for the last month are provisional.,,"],
     numbered: [...TWO, "!Footnotes:", "!1,,Data are rounded", "!2,,Without tax"],
     footer: [...TWO, "", "!Generated on,2025-03-14"],
+    "single words": [...TWO, "", "!Pipeline", "!Copyright 2025 Acme", "!Acme"],
     large: [...many, "!Source: the ledger,,"],
   }, NOTE));
 
@@ -127,6 +136,16 @@ Deno.test("comments may outnumber the rows, and a header may start with #", asyn
     ["it is a comment", 94],
     [NOTE, 9],
   ]);
+});
+
+Deno.test("a statement's table is found below its summary, and a second table is set aside", async () => {
+  using p = new FilesProject({
+    "bank.csv": "Account;DE02\nFrom;01.03.2025\nTo;31.03.2025\nBalance;12,50\n\nDay;Text;N\n14.03.2025;Shop;5\n",
+    "report.csv": "# Pages\nDay,Text,N\n2025-03-15,a,11\n2025-03-16,b,20\n,,31\n\nIndex,N\n1,31\n",
+  });
+  await p.run();
+  assert.deepEqual(await p.rows("n"), [["2025-03-14", "Shop", 5], ["2025-03-15", "a", 11], ["2025-03-16", "b", 20]]);
+  assert.match((await p.rejects()).join("|"), /row of totals,,,31\|.*another table/);
 });
 
 Deno.test("a web page, or a file that shares no column with the table, is refused", async () => {

@@ -1,6 +1,5 @@
-import { isUtf8 } from "node:buffer";
 import type { Dialect } from "../../../engine/warehouse/dialect.ts";
-import { mayHoldNonData } from "../non_data/find.ts";
+import { hasTotalsLabel, mayHoldNonData } from "../non_data/find.ts";
 import type { Options } from "../options.ts";
 import { type CsvLayout, findLayout } from "./csv_layout.ts";
 import { type CsvRecord, CsvSplitter } from "./csv_splitter.ts";
@@ -11,6 +10,7 @@ import {
   LONGEST_NATIVE_LINE,
   type Messages,
   type NativeScan,
+  type RawRecord,
 } from "./data_file.ts";
 import { Table } from "./table.ts";
 import { mayBeUtf8, readHead, readText, UNDECODED_FAULT } from "./text.ts";
@@ -46,22 +46,21 @@ export async function openCsv(
     yield splitter.push("", true).map(checked);
   }
   const table = new Table(file.label, header, lines, options, messages);
-  const sample = table.body(found.records).slice(0, EDGE_ROWS);
+  const head = table.body(found.records);
+  const sample = head.slice(0, EDGE_ROWS);
   const { longestLine, hasSpacedQuotes, tail, size } = file.content;
 
-  async function isAllData(): Promise<boolean> {
-    if (tail.length === size) {
-      const whole = isUtf8(tail) && new CsvSplitter(file.label, syntax).push(new TextDecoder().decode(tail), true);
-      return (await table.nonData(whole ? whole.map(checked) : undefined)).reasons.size === 0;
-    }
+  async function isAllData(head: RawRecord[]): Promise<boolean> {
+    if (tail.length === size) return (await table.nonData()).reasons.size === 0;
     const text = tail.toString("utf8", tail.indexOf("\n") + 1);
-    const last = new CsvSplitter(file.label, syntax).push(text, true).slice(1).slice(-EDGE_ROWS);
-    const isSuspect = last.length === 0 || mayHoldNonData(header.fields, sample, table.body(last));
+    const last = new CsvSplitter(file.label, syntax).push(text, true).slice(1);
+    const isSuspect = last.length === 0 || hasTotalsLabel([...head, ...last]) ||
+      mayHoldNonData(header.fields, sample, table.body(last.slice(-EDGE_ROWS)));
     return !isSuspect || (await table.nonData()).reasons.size === 0;
   }
 
   const suitsDuckDB = header.line <= 1 && !options.skipRows && !options.escape && !hasSpacedQuotes &&
-    longestLine < LONGEST_NATIVE_LINE && mayBeUtf8(file, options) && await isAllData();
+    longestLine < LONGEST_NATIVE_LINE && mayBeUtf8(file, options) && await isAllData(head);
   return {
     ...file,
     format: "csv",

@@ -35,6 +35,8 @@ export interface RawRecord {
   isNotData?: boolean;
   /** The cells that a sheet or a Parquet file stores as numbers or dates. They are in standard form. */
   typed?: boolean[];
+  /** In a sheet: the first column whose formula sums other rows of that same column. */
+  sumsUp?: number;
 }
 
 /** How DuckDB's native reader reads a file. Files with identical scans are read together. */

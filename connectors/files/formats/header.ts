@@ -28,6 +28,7 @@ export interface HeaderGuess {
   certain?: boolean;
 }
 
+const MOST_SUMMARY_LINES = 15;
 // A year can name a column; other numbers and dates are data.
 const DATA = /^(?!(19|20)\d\d$)-?\d[\d.,:/ T-]*Z?$/;
 
@@ -89,7 +90,10 @@ function byShape(records: RawRecord[], candidates: RawRecord[]): { record?: RawR
     filled(record) > 1 && !record.text.includes(", ") && !hasData(record) && hasData(records[index + 1]) &&
     records[index + 1].cells.length === record.cells.length;
   const starts = records.filter(startsTable);
-  const width = Math.max(common, starts[0]?.cells.length ?? 0);
+  // A bank's statement opens with a few lines on the account, and then a blank line.
+  const isBelowGap = (record: RawRecord): boolean => record.line > records[records.indexOf(record) - 1]?.line + 1;
+  const belowSummary = starts.filter((record) => records.indexOf(record) <= MOST_SUMMARY_LINES && isBelowGap(record));
+  const width = Math.max(common, ...[...starts.slice(0, 1), ...belowSummary].map(({ cells }) => cells.length));
   const usual = byWidth.get(width) ?? [];
   const used = Math.max(0, ...usual.map(filled));
   const first = candidates.find((record) =>
@@ -98,7 +102,7 @@ function byShape(records: RawRecord[], candidates: RawRecord[]): { record?: RawR
   // A title of several cells, padded to the table's width, holds a date or stands above a blank line.
   const fuller = first && filled(first) < used && candidates.length > 1 &&
     starts.find((record) =>
-      filled(record) >= used && (hasData(first) || record.line > records[records.indexOf(record) - 1]?.line + 1) &&
+      filled(record) >= used && (hasData(first) || isBelowGap(record)) &&
       records.slice(0, records.indexOf(record)).every((above) => filled(above) < used)
     );
   return { record: fuller || (first ?? records[0]), score: width > 1 ? usual.length : 0 };

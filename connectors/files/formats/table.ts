@@ -38,14 +38,14 @@ export class Table {
     return body;
   }
 
-  /** Reads the whole file once, unless `whole` has its records. */
-  nonData(whole?: RawRecord[]): Promise<NonData> {
-    return this.#nonData ??= this.#search(whole ? [whole] : this.lines());
+  /** Reads the whole file once. */
+  nonData(): Promise<NonData> {
+    return this.#nonData ??= this.#search();
   }
 
-  async #search(batches: Iterable<RawRecord[]> | AsyncIterable<RawRecord[]>): Promise<NonData> {
+  async #search(): Promise<NonData> {
     const finder = new NonDataFinder(this.header.fields, this.header.comments.length > 0, this.options);
-    for await (const records of batches) {
+    for await (const records of this.lines()) {
       this.messages.signal.throwIfAborted();
       for (const record of this.body(records)) finder.add(record);
     }

@@ -1,5 +1,6 @@
 import type { Cell, RawRecord } from "../formats/data_file.ts";
 import type { Options } from "../options.ts";
+import { isPlainLabel } from "./labels.ts";
 import { isComment, isNote } from "./notes.ts";
 import { isFigure, RowPattern, Sums } from "./sums.ts";
 import { type Row, toRow, type Totals, TotalsFinder } from "./totals.ts";
@@ -100,7 +101,7 @@ export class NonDataFinder {
 
   #isNote(row: Row): boolean {
     const { record, shapes, label } = row;
-    if ((label?.kind === "sure" || label?.kind === "total") && shapes.some(isFigure)) return false;
+    if (["sure", "total", "formula"].includes(label?.kind ?? "") && shapes.some(isFigure)) return false;
     if (this.#above.length === 0) return isNote(record, this.header.length, "anywhere");
     const isApart = this.#notes.length > 0 || (this.#gap !== undefined && !(this.#gap === "blank" && this.#isSpaced));
     const filled = record.cells.filter(Boolean).length;
@@ -114,16 +115,23 @@ export class NonDataFinder {
     return isNote(record, this.header.length, place);
   }
 
-  /** GA4 puts several tables in one file, each under its comments. */
+  /** Google Analytics puts several tables in one file, each under its comments or a blank line. */
   #startsTable(row: Row): boolean {
     const { record, shapes } = row;
-    if (this.#gap !== "comment" || !this.hasComments || this.#above.length === 0) return false;
+    const isApart = this.#gap === "comment" || (this.#gap === "blank" && record.fault !== undefined);
+    if (!isApart || !this.hasComments || this.#above.length === 0) return false;
     if (shapes.length < 2 || shapes[0] !== "text" || shapes.some((shape) => isFigure(shape) || shape === "date")) {
       return false;
     }
-    this.#totals.settle();
+    // Otherwise the row above is left to be judged as the table's last.
+    if (!this.#totals.hasPattern) this.#totals.settle();
     return record.fault !== undefined || this.#isMisplaced(row);
   }
+}
+
+/** Whether any of these rows is plainly labelled as a total. */
+export function hasTotalsLabel(records: RawRecord[]): boolean {
+  return records.some(({ cells }) => cells.some(isPlainLabel));
 }
 
 /**

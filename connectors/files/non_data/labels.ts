@@ -1,9 +1,9 @@
 /**
  * How surely a cell names a row of totals. `sure` can mean nothing else. `total` is the bare word, which may be a name.
  * `phrase` has it among other words. `vague`, such as "All", and `mean` are often ordinary values. `name` starts with
- * the word and goes on as a firm's name does.
+ * the word and goes on as a firm's name does. `formula` is a sheet's sum of the cells above or below.
  */
-export type LabelKind = "sure" | "total" | "phrase" | "vague" | "mean" | "name";
+export type LabelKind = "sure" | "total" | "phrase" | "vague" | "mean" | "name" | "formula";
 
 const list = (words: string): string[] => words.trim().split(/\s*,\s*/);
 
@@ -33,17 +33,27 @@ const KINDS = new Map<string, LabelKind>([
   ...VAGUE.map((word) => [word, "vague"] as const),
   ...MEAN.map((word) => [word, "mean"] as const),
 ]);
+const WORDS = new Set([...KINDS.keys()].flatMap((label) => label.split(" ")));
 const LONGEST_LABEL = 80;
 const IDENTIFIER = /^[a-z]*[\d_][\w-]*$/i;
 const isTotal = (word: string): boolean => KINDS.get(word) === "total" || KINDS.get(word) === "sure";
 // These scripts put no space between words.
 const JOINED = /(合計|合计|総計|总计|總計|小計|小计|汇总|集計|합계|소계)$|^รวม/;
 
+/** Whether a cell is a label and no more, as `Subtotal` and `Total: Account` are. It is quick enough for any cell. */
+export function isPlainLabel(cell: string | null | undefined): boolean {
+  if (!cell || cell < "A" || cell.length > LONGEST_LABEL) return false;
+  const colon = cell.indexOf(":");
+  return isTotal((colon < 0 ? cell : cell.slice(0, colon).trimEnd()).toLowerCase());
+}
+
 /** `neighbours` are the header's names and the row above, whose words may follow "Total" in a label. */
 export function labelOf(cell: string, neighbours: () => (string | null | undefined)[]): LabelKind | undefined {
   if (cell.length > LONGEST_LABEL || IDENTIFIER.test(cell)) return undefined;
   const lower = cell.toLowerCase();
   if (/^\w+$/.test(lower)) return KINDS.get(lower);
+  // Most text is plain words, of which none is in a label.
+  if (/^[a-z\d ]{4,}$/.test(lower) && !lower.split(" ").some((word) => WORDS.has(word))) return undefined;
   const text = lower.normalize("NFC").replace(/^[^\p{L}\p{N}∑]+|[^\p{L}\p{M}\p{N}∑]+$/gu, "").replace(/\s+/g, " ");
   const whole = KINDS.get(text) ?? (text.length === 3 ? KINDS.get(text.replace(" ", "")) : undefined);
   if (whole) return whole === "total" && /[:：]\s*$/.test(cell) ? "sure" : whole;

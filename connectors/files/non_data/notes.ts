@@ -53,6 +53,8 @@ export function isNote(
   if (place === "anywhere") return false;
   const words = text.split(/\s+/).length;
   if (FOOTER.test(text) || text[0] === "*") return true;
+  // A single word could be a row with no values, unless it lacks a row's delimiters too.
+  if (place === "apart" && fault) return /\p{L}/u.test(text);
   if (place === "apart" || fault) return /\p{L}/u.test(text) && (words > 1 || text.includes("。"));
   return words >= 7 || (words >= 4 && /\p{Ll}{4}[.!]$|\d\.$/u.test(text)) || text.endsWith("。");
 }

@@ -1,5 +1,6 @@
 import type { Cell } from "../formats/data_file.ts";
 import { readAmount } from "../values/amounts.ts";
+import { POINTED } from "../values/numbers.ts";
 
 const PLAIN = /^-?\d+$/;
 const WORD = /^[a-z_]\w*$/i;
@@ -21,6 +22,7 @@ export function shapeOf(cell: Cell, isTyped = false): Shape {
   if (!cell) return "blank";
   if (PLAIN.test(cell)) return { values: [+cell, +cell], texts: [cell, cell] };
   if (WORD.test(cell)) return "text";
+  if (POINTED.test(cell)) return { values: [+cell, NaN], texts: [cell, "NaN"] };
   if (cell.length > 40 || /^[a-z_]{4}/i.test(cell)) return DATE.test(cell) ? "date" : "text";
   if (NOTHING.test(cell)) return "blank";
   if (DATE.test(cell)) return "date";
@@ -71,7 +73,8 @@ export class Sums {
 
   /** The columns in which `row` holds these rows' sum, or with `asMean` their mean. */
   match(row: Shape[], asMean = false): Match {
-    const match: Match = { columns: [], addends: 0, digits: 0 };
+    const match: Match = { columns: [], addends: 0, digits: 0, sums: 0 };
+    const seen = new Set<string>();
     for (let column = 0; column < this.width; column++) {
       const [shape, addends] = [row[column], this.#addends[column]];
       if (!isFigure(shape) || addends === 0) continue;
@@ -85,6 +88,9 @@ export class Sums {
       if (!text) continue;
       match.columns.push(column);
       match.addends = Math.max(match.addends, addends);
+      // Columns such as users and new users are often equal, and then add up by one chance.
+      if (seen.has(text)) continue;
+      match.sums = seen.add(text).size;
       if (addends > 1) match.digits += text.replace(/\D/g, "").replace(/^0+|0+$/g, "").length;
     }
     return match;
@@ -122,6 +128,8 @@ export class Sums {
 
 export interface Match {
   columns: number[];
+  /** How many different numbers they hold. */
+  sums: number;
   /** The most values other than zero that one of the sums is made of. */
   addends: number;
   /** The significant digits that agree. The more there are, the less likely it is chance. */
@@ -173,6 +181,12 @@ export class RowPattern {
     return gaps;
   }
 
+  /** Whether the row leaves blank the column that names all others: the first, or else the first with text. */
+  isNameless(row: Shape[]): boolean {
+    const gaps = this.gapsIn(row);
+    return gaps[0] === 0 || gaps.includes(this.#columns.findIndex(({ texts }) => texts > 0));
+  }
+
   hasText(index: number): boolean {
     return this.#columns[index].texts > 0;
   }
@@ -193,11 +207,12 @@ export class RowPattern {
     });
   }
 
-  /** Whether one of the row's numbers is greater than all in its column. */
-  isExceededBy(row: Shape[]): boolean {
+  /** Whether one of the row's numbers is greater than `times` the greatest in its column. */
+  isExceededBy(row: Shape[], times = 1): boolean {
     return this.#columns.some(({ most }, index) => {
       const shape = row[index];
-      return isFigure(shape) && shape.values.some((value, mark) => value > most[mark] && most[mark] > -Infinity);
+      return isFigure(shape) &&
+        shape.values.some((value, mark) => value > times * most[mark] && most[mark] > -Infinity);
     });
   }
 }

@@ -9,6 +9,8 @@ const MOST_STARTS = 100;
 const MOST_CANDIDATES = 200_000;
 /** The evidence, as `weightOf` counts it, that makes a row a total without a label, and that is worth a warning. */
 const [CERTAIN, DOUBTFUL] = [4, 3];
+/** A row this many times the size of the largest other one is seldom one of them. */
+const TOWERING = 3;
 
 export interface Row {
   record: RawRecord;
@@ -28,6 +30,8 @@ interface Candidate {
   /** Its label stands in a column of numbers or dates. */
   isMisplaced: boolean;
   isLarge: boolean;
+  /** One of its numbers is at least the sum of the rows, as in a report that lists only its top rows. */
+  covers: boolean;
   /** It has no name, and nothing but numbers. */
   isBare: boolean;
   /** It has the next id, or a date of its own. */
@@ -35,6 +39,10 @@ interface Candidate {
   /** All its numbers are sums of the rows above, if only of zeros. */
   agrees: boolean;
   hasFigures: boolean;
+  /** It has text besides its label. */
+  hasOtherText: boolean;
+  /** All its numbers are sums of several rows, and it leaves blank what the row above fills. */
+  closesGroup: boolean;
   /** The evidence of its numbers and blanks alone. */
   weight: number;
 }
@@ -52,7 +60,7 @@ export interface Totals {
   doubts: { line: number; why: string }[];
 }
 
-const NO_MATCH: Match = { columns: [], addends: 0, digits: 0 };
+const NO_MATCH: Match = { columns: [], sums: 0, addends: 0, digits: 0 };
 const RANKS: LabelKind[] = ["sure", "total", "phrase", "mean", "vague", "name"];
 
 export function toRow(record: RawRecord, neighbours: () => RawRecord["cells"]): Row {
@@ -63,6 +71,7 @@ export function toRow(record: RawRecord, neighbours: () => RawRecord["cells"]): 
       row.label = { kind, column, text: text! };
     }
   });
+  if (record.sumsUp !== undefined) row.label = { kind: "formula", column: record.sumsUp, text: "SUM" };
   return row;
 }
 
@@ -78,6 +87,7 @@ export class TotalsFinder {
   readonly #laterPattern: RowPattern;
   readonly pattern: RowPattern;
   #first?: Row;
+  #second?: Row;
   /** The newest ordinary row. It joins the sums once another follows, since the last may be a total with no label. */
   #last?: Row;
   #previous?: Row;
@@ -117,6 +127,10 @@ export class TotalsFinder {
     if (this.#starts.push(this.#sums.with()) > MOST_STARTS) this.#starts.shift();
   }
 
+  get hasPattern(): boolean {
+    return this.#sums.rows > 0;
+  }
+
   /** Counts the newest row as an ordinary one. */
   settle(): void {
     const row = this.#last;
@@ -124,6 +138,7 @@ export class TotalsFinder {
     this.#sums.add(row.shapes);
     if (!row.record.fault) this.pattern.add(row.shapes);
     if (this.#first && !row.record.fault) this.#laterPattern.add(row.shapes);
+    if (this.#first) this.#second ??= row;
     this.#first ??= row;
     [this.#previous, this.#last] = [row, undefined];
   }
@@ -175,41 +190,60 @@ export class TotalsFinder {
       hasGaps: pattern.gapsIn(shapes).length > 0,
       isMisplaced: label !== undefined && pattern.isMisplaced(shapes, label.column),
       isLarge: pattern.isExceededBy(shapes),
+      covers: this.#sums.isWithin(shapes),
       isBare: pattern.gapsIn(shapes)[0] === 0 && shapes.every((shape) => shape === "blank" || isFigure(shape)),
-      hasOwnKey: this.#hasOwnKey(row),
+      hasOwnKey: this.#hasOwnKey(row, pattern),
       agrees: this.#sums.rows > 0 && this.#sums.agreesWith(shapes),
       hasFigures: shapes.some(isFigure),
+      hasOtherText: shapes.filter((shape) => shape === "text").length > 1,
+      closesGroup: match.addends > 1 && match.columns.length === shapes.filter(isFigure).length &&
+        shapes.some((shape, column) => shape === "blank" && (this.#previous?.shapes[column] ?? "blank") !== "blank"),
       weight: this.#weightOf(row, pattern, match),
     };
   }
 
-  /** A report may repeat its period in every row, so a date counts only if it is not that of the row before. */
-  #hasOwnKey({ shapes, record }: Row): boolean {
-    const before = this.#previous;
-    const [id, earlier] = [shapes[0], before?.shapes[0]];
-    if (isFigure(id) && isFigure(earlier) && id.values[0] === earlier.values[0] + 1) return true;
-    return shapes.some((shape, column) =>
-      shape === "date" && (column === 0 || record.cells[column] !== before?.record.cells[column])
-    );
+  /** A report may repeat its period in every row, so a date counts only if it is not that of the row beside it. */
+  #hasOwnKey(row: Row, pattern: RowPattern): boolean {
+    const { shapes, record } = row;
+    const [beside, step] = row === this.#first ? [this.#second, -1] : [this.#previous, 1];
+    const [id, other] = [shapes[0], beside?.shapes[0]];
+    if (isFigure(id) && isFigure(other) && id.values[0] === other.values[0] + step) return true;
+    // Records that start with their date may well share it.
+    if (id === "date" && !pattern.isNameless(shapes)) return true;
+    return shapes.some((shape, column) => shape === "date" && record.cells[column] !== beside?.record.cells[column]);
   }
 
   /** Round numbers add up by chance, as 10, 20 and 30 do. Digits, rows, columns and blanks each make that less likely. */
   #weightOf(row: Row, pattern: RowPattern, match: Match): number {
     const { shapes, label } = row;
-    if (this.width < 2 || match.addends < 2) return 0;
+    if (this.width < 2 || match.addends === 0) return 0;
     const gaps = pattern.gapsIn(shapes);
-    // With no name at all, its other cells may be what does not add up, such as unique users or the report's period.
-    if (gaps[0] !== 0 && (this.#hasOwnKey(row) || pattern.hasOwnValue(shapes, match))) return 0;
-    const isNameless = gaps.length > 0 && (gaps[0] === 0 || !shapes.includes("text"));
+    const figures = shapes.filter(isFigure);
+    const hasOwnKey = this.#hasOwnKey(row, pattern);
+    const lacksName = pattern.isNameless(shapes);
+    // The total of a report in which only one row has figures repeats them.
+    if (match.addends === 1) {
+      const isRepeat = match.sums > 1 && match.columns.length >= figures.filter(({ values }) => values[0] !== 0).length;
+      return isRepeat && lacksName && !hasOwnKey ? CERTAIN : 0;
+    }
+    // With no name, its other cells may be what does not add up, such as unique users or the report's period.
+    const hasOwnCells = lacksName
+      ? gaps[0] !== 0 && hasOwnKey && (match.sums < 2 || match.digits < CERTAIN)
+      : hasOwnKey || pattern.hasOwnValue(shapes, match);
+    if (hasOwnCells) return 0;
+    const isNameless = gaps[0] === 0 || (gaps.length > 0 && !shapes.includes("text"));
     const differs = isNameless || shapes.some((_, column) => pattern.isMisplaced(shapes, column));
     const lacksText = gaps.some((column) => pattern.hasText(column));
     const forShape = differs ? 3 : lacksText ? 2 : 0;
     // Small counts add up by chance in one column of several, and however many of the rows are zero.
-    const figures = shapes.filter(isFigure);
     if (!differs && match.digits < DOUBTFUL && match.columns.length < figures.length) return 0;
     const isSmall = figures.every(({ texts }) => texts[0].length === 1);
     const forRows = isSmall ? 0 : match.addends >= 5 ? 3 : match.addends >= 3 ? 1 : 0;
-    return match.digits + match.columns.length - 1 + forRows + forShape + (label?.kind === "name" ? 1 : 0);
+    const weight = match.digits + match.sums - 1 + forShape + (label?.kind === "name" ? 1 : 0);
+    if (forShape > 0 || label) return weight + forRows;
+    // It looks like any other row. In a ranking the top row often equals the rest, as in 12, 5, 3, 2, 1, 1.
+    const standsOut = row !== this.#first && (match.digits >= DOUBTFUL || pattern.isExceededBy(shapes, TOWERING));
+    return standsOut ? weight + forRows : Math.max(weight, Math.min(weight + forRows, DOUBTFUL));
   }
 
   #judge(): Totals {
@@ -239,8 +273,9 @@ export class TotalsFinder {
   }
 
   #isTotal(candidate: Candidate, isOuter: boolean, { isAlone, isSeries, mostAddUp }: Group): boolean {
-    const { label, match, weight, hasGaps, isMisplaced, isLarge, hasFigures, hasOwnKey, agrees } = candidate;
+    const { label, match, weight, hasGaps, isMisplaced, isLarge, hasFigures, hasOwnKey, agrees, covers } = candidate;
     const { rows } = this.#sums;
+    if (label?.kind === "formula") return true;
     if (!label || label.kind === "name") {
       return (isSeries && weight >= DOUBTFUL) || weight >= (isOuter ? CERTAIN : 2 * CERTAIN);
     }
@@ -251,8 +286,12 @@ export class TotalsFinder {
     const mayBeProse = isVague || label.kind === "phrase" || /:\s*\d/.test(label.text);
     if (hasOwnKey && !hasGaps && mayBeProse && match.digits < DOUBTFUL) return false;
     if (isVague) return (isOuter && match.addends > 1 && match.addends >= rows / 2) || weight >= 2 * CERTAIN;
+    if (candidate.closesGroup && !hasOwnKey) return true;
     if (mostAddUp || (isOuter && (match.addends > 1 || agrees || (match.addends > 0 && rows === 1)))) return true;
     if (label.kind === "sure") return hasFigures && (hasGaps || isOuter || match.addends > 0);
+    // One firm may outweigh a few others, but hardly many, and only one is called "Total".
+    const mayBeFirm = /^total$/i.test(label.text) && (rows < 5 || candidate.hasOtherText);
+    if (label.kind === "total" && isOuter && isAlone && covers && !hasOwnKey && !mayBeFirm) return true;
     return isOuter && hasGaps && (label.kind === "total" ? isAlone || isLarge : isLarge);
   }
 }

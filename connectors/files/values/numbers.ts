@@ -2,7 +2,7 @@ import type { Reading } from "./spelling.ts";
 
 const PLAIN = /^-?\d+$/;
 /** The usual form of a fraction. With three decimals, its point could also group thousands. */
-const POINTED = /^-?\d+\.(\d\d?|\d{4,})$/;
+export const POINTED = /^-?\d+\.(\d\d?|\d{4,})$/;
 const GROUPED = String.raw`[1-9]\d{0,2}(?:(?<gap>[GAP '\u2019\u00a0\u202f])\d{3}(?:\k<gap>\d{3})*)`;
 // In India the groups above the last have two digits: 12,34,567.
 const IN_LAKHS = String.raw`|[1-9]\d?(?:,\d\d)+,\d{3}`;

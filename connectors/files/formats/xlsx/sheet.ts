@@ -4,6 +4,7 @@ import { TextCollector, type Workbook } from "./workbook.ts";
 import { parseXml } from "./xml.ts";
 
 const MOST_COLUMNS = 16_384;
+const COLUMN_SUM = /^(?:SUM\(|SUBTOTAL\((?:10)?9,\s?)([A-Z]+)(\d+):\1(\d+)\)$/;
 
 /** A row that holds something. Its `line` is the number that the spreadsheet shows. */
 export type SheetRow = Omit<RawRecord, "text"> & { typed: boolean[] };
@@ -18,6 +19,7 @@ export async function readSheet(
   const content = new TextCollector();
   let row: SheetRow = { line: 0, cells: [], typed: [] };
   let [column, cell, hasFormula] = [-1, {} as Record<string, string>, false];
+  let formula: string | undefined;
 
   function endCell(): void {
     const stored = content.take();
@@ -46,19 +48,28 @@ export async function readSheet(
     open(name, attributes) {
       content.open(name);
       if (name === "row") [row, column] = [{ line: Number(attributes.r ?? row.line + 1), cells: [], typed: [] }, -1];
-      else if (name === "f") hasFormula = true;
+      else if (name === "f") [hasFormula, formula] = [true, ""];
       else if (name === "c") {
         [cell, hasFormula, column] = [attributes, false, attributes.r ? columnOf(attributes.r) : column + 1];
         if (!(column >= 0 && column < MOST_COLUMNS)) throw new Error(`row ${row.line} has a cell outside the sheet`);
       }
     },
-    text: (piece) => content.add(piece),
+    text: (piece) => formula === undefined ? content.add(piece) : void (formula += piece),
     close(name) {
       content.close(name);
-      if (name === "c") endCell();
+      if (name === "f") {
+        if (sumsColumn(formula!, column)) row.sumsUp ??= column;
+        formula = undefined;
+      } else if (name === "c") endCell();
       else if (name === "row" && (row.cells.length > 0 || row.fault)) rows.push(row);
     },
   }, () => take(rows.splice(0)));
+}
+
+/** A running total sums another column, so it does not count. */
+function sumsColumn(formula: string, column: number): boolean {
+  const [, letters, from, to] = COLUMN_SUM.exec(formula.replaceAll("$", "")) ?? [];
+  return from !== to && columnOf(letters) === column;
 }
 
 function columnOf(reference: string): number {
