@@ -29,6 +29,8 @@ export interface TableRecord {
   headers: HeaderRecord[];
   /** The inferred columns that may never have had a value. */
   blank: string[];
+  /** The columns that stay text although each load replaces the table. */
+  text?: string[];
 }
 
 /** No file has this path. */

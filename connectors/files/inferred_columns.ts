@@ -13,6 +13,8 @@ import { isNumeric, type NumberHints, Profile } from "./values/profile.ts";
 export interface TableKnowledge {
   /** Inferred types are no narrower than these. */
   stored: readonly Column[];
+  /** Columns that are not among `stored`, and yet stay text. */
+  keptText: readonly Column[];
   /** The names of the stored columns that may never have had a value. */
   mayBeBlank: ReadonlySet<string>;
   isBlank(column: Column): Promise<boolean>;
@@ -78,7 +80,7 @@ class ColumnInference {
     private readonly table: TableKnowledge,
     private readonly options: Options,
   ) {
-    this.#stored = findColumn(table.stored, name);
+    this.#stored = findColumn(table.stored, name) ?? findColumn(table.keptText, name);
   }
 
   async infer(): Promise<InferredColumn> {

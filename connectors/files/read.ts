@@ -58,9 +58,9 @@ export class FileReading {
     const sources = files.flatMap((file) => skips && twins.has(file) ? [] : opened.get(file)!.sources);
     const staying = this.#staying(files).flatMap(([, record]) => notesOf(record).proofs ?? []);
     const conventions = new Conventions(distinctProofs([...staying, ...this.#recalled]));
-    const { stored, mayBeBlank, headers } = table;
+    const { stored, keptText, mayBeBlank, headers } = table;
     const staged = await new FileStager(sources, options, context, {
-      ...{ stored, mayBeBlank, headers, conventions },
+      ...{ stored, keptText, mayBeBlank, headers, conventions },
       isBlank: (column) => table.isBlank(column),
       onFieldsKnown: () => requireSharedColumns(sources, table.expected, headers, options),
     }).stage();

@@ -17,6 +17,8 @@ export class StoredTable {
   readonly isReplaced: boolean;
   /** The columns that inferred types must hold. */
   readonly stored: Column[];
+  /** Text columns of a replaced table that was inferred by older rules, under which `1,234,567` was no number. */
+  readonly keptText: Column[];
   /** The columns of which a file must have at least one. */
   readonly expected: Column[];
   readonly mayBeBlank: Set<string>;
@@ -40,10 +42,14 @@ export class StoredTable {
     const replaces = options.write?.mode === "replace";
     this.isReplaced = replaces || isEmpty || unsettled.length > 0;
     this.stored = replaces || isEmpty ? [] : columns.filter(({ name }) => !unsettled.includes(name));
+    const record = tableRecord(checkpoint);
+    this.keptText = replaces && !isEmpty && !options.columns && records.size > 0
+      ? columns.filter(({ name, type }) => type === "string" && (!record || record.text?.includes(name)))
+      : [];
     // Other options, such as another sheet, may rightly give other columns.
     const startsOver = isEmpty || (codeChanged && (readsAll || replaces));
     this.expected = startsOver ? [] : columns;
-    const known = isEmpty || (options.columns && (readsAll || codeChanged)) ? undefined : tableRecord(checkpoint);
+    const known = isEmpty || (options.columns && (readsAll || codeChanged)) ? undefined : record;
     this.headers = new Headers(known?.headers ?? [], isEmpty ? [] : columns, options);
     this.mayBeBlank = new Set(known?.blank ?? columns.map(({ name }) => name));
   }
@@ -91,6 +97,11 @@ export class StoredTable {
       if (hasValues) blank.delete(name);
       else if (!findColumn(this.stored, name)) blank.add(name);
     }
-    return { headers: this.headers.toJSON(), blank: this.options.columns ? [] : [...blank] };
+    const text = this.keptText.map(({ name }) => name).filter((name) => findColumn(columns, name)?.type === "string");
+    return {
+      headers: this.headers.toJSON(),
+      blank: this.options.columns ? [] : [...blank],
+      ...text.length > 0 && { text },
+    };
   }
 }

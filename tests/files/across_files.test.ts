@@ -153,3 +153,22 @@ Deno.test("a checkpoint from before headers and proofs were kept learns them fro
     ]]);
   }
 });
+
+Deno.test("a replaced table from before grouped thousands were numbers keeps its text columns", async () => {
+  using p = new FilesProject({ "a.csv": "id,n\n1,x\n" }, { write: { mode: "replace" } });
+  await p.run();
+  p.write("in/a.csv", 'id,n\n1,"1,234,567"\n');
+  {
+    await using session = await p.session();
+    const { connector } = session.project.assets.get("t").producer;
+    const { load } = connector;
+    connector.load = (context) => load({ ...context, checkpoint: { "in/a.csv": context.checkpoint["in/a.csv"] } });
+    assert.ok((await materialize(session, {})).ok);
+    connector.load = load;
+  }
+  p.write("in/a.csv", 'id,n\n1,"2,345,678"\n');
+  await p.run();
+  assert.deepEqual(await p.rows(), [[1, "2,345,678"]]);
+  await p.run({ fullRefresh: true });
+  assert.deepEqual(await p.rows(), [[1, 2345678]]);
+});
