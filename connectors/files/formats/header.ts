@@ -29,6 +29,7 @@ export interface HeaderGuess {
 }
 
 const MOST_SUMMARY_LINES = 15;
+const DAY = /^\d{1,4}([-/.])\d\d?\1\d/;
 // A year can name a column; other numbers and dates are data.
 const DATA = /^(?!(19|20)\d\d$)-?\d[\d.,:/ T-]*Z?$/;
 
@@ -92,7 +93,12 @@ function byShape(records: RawRecord[], candidates: RawRecord[]): { record?: RawR
   const starts = records.filter(startsTable);
   // A bank's statement opens with a few lines on the account, and then a blank line.
   const isBelowGap = (record: RawRecord): boolean => record.line > records[records.indexOf(record) - 1]?.line + 1;
-  const belowSummary = starts.filter((record) => records.indexOf(record) <= MOST_SUMMARY_LINES && isBelowGap(record));
+  const belowSummary = starts.filter((record) => {
+    const index = records.indexOf(record);
+    return index <= MOST_SUMMARY_LINES && isBelowGap(record) &&
+      !records.slice(0, index).some((above) => DATA.test(startOf(above))) &&
+      records[index + 1].cells.some((cell) => DAY.test(cell ?? ""));
+  });
   const width = Math.max(common, ...[...starts.slice(0, 1), ...belowSummary].map(({ cells }) => cells.length));
   const usual = byWidth.get(width) ?? [];
   const used = Math.max(0, ...usual.map(filled));

@@ -34,6 +34,8 @@ export class NonDataFinder {
   /** Blank lines stand between ordinary rows, so they set nothing apart. */
   #isSpaced = false;
   #hasLoneCells = false;
+  /** The row above has a number after its first cell. */
+  #hadFigures = false;
   /** The line at which another table's header stands, while its rows are read. */
   #otherTable?: number;
 
@@ -97,6 +99,7 @@ export class NonDataFinder {
     this.#hasLoneCells ||= !row.record.fault && row.record.cells.filter(Boolean).length === 1;
     this.#totals.add(row);
     this.#above = row.record.cells;
+    this.#hadFigures = row.shapes.findLastIndex(isFigure) > 0;
   }
 
   #isNote(row: Row): boolean {
@@ -105,6 +108,10 @@ export class NonDataFinder {
     if (this.#above.length === 0) return isNote(record, this.header.length, "anywhere");
     const isApart = this.#notes.length > 0 || (this.#gap !== undefined && !(this.#gap === "blank" && this.#isSpaced));
     const filled = record.cells.filter(Boolean).length;
+    // One line that reads like nothing known, such as a link or `p,provisional`, must not make rows of all the notes.
+    const isBare = shapes.every((shape) => shape === "text" || shape === "blank") &&
+      (filled === 1 ? this.header.length > 1 : filled === 2 && this.#hadFigures);
+    if (this.#notes.length > 0 && isBare && !this.#hasLoneCells) return true;
     // Numbered footnotes have their number in one cell and their text in the next.
     const isProse = record.cells.some((cell, column) =>
       this.#totals.pattern.isMisplaced(shapes, column) && /\S\s+\S/.test(cell!)

@@ -58,7 +58,8 @@ export function labelOf(cell: string, neighbours: () => (string | null | undefin
   const whole = KINDS.get(text) ?? (text.length === 3 ? KINDS.get(text.replace(" ", "")) : undefined);
   if (whole) return whole === "total" && /[:：]\s*$/.test(cell) ? "sure" : whole;
   if (JOINED.test(text)) return "phrase";
-  if (/[:：]/.test(text) && isTotal(text.split(/\s?[:：]/)[0])) return "sure";
+  const [heading, detail] = text.split(/\s?[:：]/);
+  if (detail && KINDS.has(heading) && KINDS.get(heading) !== "mean") return isTotal(heading) ? "sure" : "phrase";
   const words = text.split(/[ ,:()/]+/);
   const lead = isTotal(`${words[0]} ${words[1]}`) ? 2 : isTotal(words[0]) ? 1 : 0;
   if (lead === 0) return words.some(isTotal) ? "phrase" : KINDS.get(words[0]) === "vague" ? "vague" : undefined;

@@ -219,25 +219,25 @@ export class TotalsFinder {
     if (this.width < 2 || match.addends === 0) return 0;
     const gaps = pattern.gapsIn(shapes);
     const figures = shapes.filter(isFigure);
+    const isSmall = figures.every(({ texts }) => texts[0].length === 1);
     const hasOwnKey = this.#hasOwnKey(row, pattern);
     const lacksName = pattern.isNameless(shapes);
     // The total of a report in which only one row has figures repeats them.
     if (match.addends === 1) {
       const isRepeat = match.sums > 1 && match.columns.length >= figures.filter(({ values }) => values[0] !== 0).length;
-      return isRepeat && lacksName && !hasOwnKey ? CERTAIN : 0;
+      return isRepeat && lacksName && !hasOwnKey && !isSmall ? CERTAIN : 0;
     }
     // With no name, its other cells may be what does not add up, such as unique users or the report's period.
     const hasOwnCells = lacksName
       ? gaps[0] !== 0 && hasOwnKey && (match.sums < 2 || match.digits < CERTAIN)
       : hasOwnKey || pattern.hasOwnValue(shapes, match);
     if (hasOwnCells) return 0;
-    const isNameless = gaps[0] === 0 || (gaps.length > 0 && !shapes.includes("text"));
+    const isNameless = gaps[0] === 0 || (gaps.length > 0 && !shapes.includes("text") && !isSmall);
     const differs = isNameless || shapes.some((_, column) => pattern.isMisplaced(shapes, column));
     const lacksText = gaps.some((column) => pattern.hasText(column));
     const forShape = differs ? 3 : lacksText ? 2 : 0;
     // Small counts add up by chance in one column of several, and however many of the rows are zero.
     if (!differs && match.digits < DOUBTFUL && match.columns.length < figures.length) return 0;
-    const isSmall = figures.every(({ texts }) => texts[0].length === 1);
     const forRows = isSmall ? 0 : match.addends >= 5 ? 3 : match.addends >= 3 ? 1 : 0;
     const weight = match.digits + match.sums - 1 + forShape + (label?.kind === "name" ? 1 : 0);
     if (forShape > 0 || label) return weight + forRows;
@@ -269,7 +269,14 @@ export class TotalsFinder {
         } else if (why) totals.doubts.push({ line, why });
       }
     }
-    return totals;
+    // Below the table's total, a labelled row is another total, even if it holds only zeros.
+    const lines = new Set(totals.lines);
+    const closing = this.#candidates.filter(({ place }) => place === rows);
+    const start = closing.findIndex(({ line }) => lines.has(line));
+    for (const { line, label } of start < 0 || rows === 0 ? [] : closing.slice(start)) {
+      if (label?.kind === "phrase" || label?.kind === "total") lines.add(line);
+    }
+    return { lines: [...lines], doubts: totals.doubts.filter(({ line }) => !lines.has(line)) };
   }
 
   #isTotal(candidate: Candidate, isOuter: boolean, { isAlone, isSeries, mostAddUp }: Group): boolean {
@@ -282,6 +289,8 @@ export class TotalsFinder {
     const isVague = label.kind === "vague" || label.kind === "mean";
     if (this.policy === "reject" && !isVague) return true;
     if (isMisplaced && (hasFigures || !isVague)) return true;
+    // The ids 1, 2 and 3 add up too.
+    if (hasOwnKey && !hasGaps && match.columns.join() === "0") return false;
     // Free text mentions totals too, in rows that are plainly records.
     const mayBeProse = isVague || label.kind === "phrase" || /:\s*\d/.test(label.text);
     if (hasOwnKey && !hasGaps && mayBeProse && match.digits < DOUBTFUL) return false;
