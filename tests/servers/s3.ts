@@ -44,6 +44,8 @@ export async function startS3(): Promise<S3Server> {
         ...[...ports, "s3.port.grpc"].map((name) => `${name}=${freePort()}`),
         ...["filer.localSocket=filer.sock", "s3.localSocket=s3.sock", `dir=${folder}`, "s3", "s3.config=s3.json"],
         ...["volume.max=200", "master.volumeSizeLimitMB=64", "volume.minFreeSpace=0"],
+        // Otherwise it waits for an election among masters.
+        "master.peers=none",
       ];
       return { command: [weed, "server", ...flags.map((flag) => `-${flag}`)] };
     },
