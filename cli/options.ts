@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type Command, InvalidArgumentError } from "commander";
 import { Cancelled } from "../engine/base/errors.ts";
+import { faultsOf } from "../engine/graph/asset.ts";
 import type { Request } from "../engine/plan/request.ts";
 import type { Project, ProjectOptions } from "../engine/project/project.ts";
 import { openSession, type Session } from "../engine/run/session.ts";
@@ -129,3 +130,8 @@ export function interruption({ graceMs = GRACE_MS, quiet = false } = {}): AbortS
 }
 
 export const INTERRUPTED = 130;
+
+/** Whether one of these assets, or of their checks, has a mistake for which a command ends with exit code 2. */
+export function hasFaults({ assets }: Project, selected: readonly { name: string }[]): boolean {
+  return selected.some(({ name }) => assets.has(name) && faultsOf(assets.get(name)!).length > 0);
+}

@@ -5,7 +5,7 @@ import { materialize } from "../engine/run/materialize.ts";
 import type { Session } from "../engine/run/session.ts";
 import type { RunReport } from "../engine/state/run_report.ts";
 import { listKeys } from "../engine/table/partitions.ts";
-import { type CommonFlags, INTERRUPTED, interruption, sessionFor } from "./options.ts";
+import { type CommonFlags, hasFaults, INTERRUPTED, interruption, sessionFor } from "./options.ts";
 import { Progress } from "./progress.ts";
 import { countBy, countsText, problemsText, readersText } from "./results.ts";
 import { note, paint, print, printJson } from "./terminal.ts";
@@ -34,7 +34,7 @@ export async function runAndReport(
   explain(session, report);
   if (flags.json) printJson(report);
   else print(summary(report));
-  Deno.exitCode = report.cancelled ? INTERRUPTED : report.ok ? 0 : 1;
+  Deno.exitCode = report.cancelled ? INTERRUPTED : hasFaults(project, report.assets) ? 2 : report.ok ? 0 : 1;
   return report;
 }
 

@@ -57,7 +57,11 @@ export function readDrafts(dbt: DbtContext, declared: AssetDraft[]): Drafts & Pr
     });
   }
   for (const { test, parents } of tests) {
-    diagnostics.attempt(test.node.at, () => checks.push(checkDraft(dbt, test, parents)));
+    diagnostics.attempt(test.node.at, () => {
+      const draft = checkDraft(dbt, test, parents);
+      // When one of a test's models fails, dbt skips the test and builds the others.
+      checks.push({ ...draft, rule: { ...draft.rule, skipsMissing: true } });
+    });
   }
   for (const item of properties.unit_tests) {
     diagnostics.attempt(item.entry.at, () => checks.push(...unitTestChecks(dbt, item)));

@@ -9,7 +9,7 @@ const words = (text: string): Set<string> => new Set(text.split(" "));
 
 /** Configs that Headrace lacks and that could change a table's rows or a test's result. Each is an error. */
 const REFUSED = words(
-  "sql_header merge_clauses merge_condition partitions kms_key_name partition_expiration_days hours_to_expiration " +
+  "sql_header merge_condition partitions kms_key_name partition_expiration_days hours_to_expiration " +
     "grant_access_to plugin glue_register",
 );
 /** Configs that Headrace applies, or that have no effect worth a warning. */
@@ -21,11 +21,13 @@ const ACCEPTED = words(
     "loaded_at_field external_location formatter pre_hook post_hook grants contract store_failures store_failures_as " +
     "incremental_predicates predicates merge_update_columns merge_exclude_columns merge_on_using_columns " +
     "merge_update_condition merge_insert_condition merge_update_set_expressions merge_returning_columns " +
-    "dbt_valid_to_current begin batch_size lookback concurrent_batches static_analysis " +
+    "merge_clauses dbt_valid_to_current begin batch_size lookback concurrent_batches static_analysis " +
     "location format options csv_read_options json_read_options parquet_read_options",
 );
 const MERGED = words("meta column_types docs persist_docs quoting contract grants labels snapshot_meta_column_names");
-const DICT_VALUED = MERGED.union(words("partition_by freshness pre_hook post_hook"));
+const DICT_VALUED = MERGED.union(
+  words("partition_by freshness merge_clauses merge_update_set_expressions pre_hook post_hook"),
+);
 
 const keyOf = (written: string): string => written.replace(/^\+\s*/, "").replace(/-hook$/, "_hook");
 

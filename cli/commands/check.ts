@@ -1,10 +1,12 @@
 import type { Command } from "commander";
+import { describeError } from "../../engine/base/errors.ts";
+import { faultsOf } from "../../engine/graph/asset.ts";
 import { checkPublished } from "../../engine/run/check_published.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
 import { interruption, projectFrom, type SelectionFlags, sessionFor, withCommon, withSelection } from "../options.ts";
 import { checkText, countBy, countsText, statusText } from "../results.ts";
-import { columnsText, print, printJson } from "../terminal.ts";
+import { columnsText, note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   withSelection(command).description("Runs the checks on the published data. It builds nothing.");
@@ -19,7 +21,9 @@ async function run(select: string[], flags: SelectionFlags): Promise<void> {
   const assets = await checkPublished(session, names, signal);
   const results = assets.flatMap(({ name, checks }) => checks.map((check) => ({ asset: name, check })));
   const ok = results.every(({ check }) => check.status !== "failed");
-  Deno.exitCode = ok ? 0 : 1;
+  const faults = names.flatMap((name) => faultsOf(project.assets.get(name)!));
+  for (const fault of faults) note(`${paint("red", "error:")} ${describeError(fault)}`);
+  Deno.exitCode = faults.length > 0 ? 2 : ok ? 0 : 1;
   if (flags.json) return printJson({ ok, assets });
 
   if (results.length > 0) {

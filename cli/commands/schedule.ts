@@ -16,6 +16,7 @@ import { type PassReport, Scheduler } from "../../engine/schedule/scheduler.ts";
 import { Supervisor } from "../../engine/schedule/supervisor.ts";
 import { work } from "../../engine/schedule/worker.ts";
 import {
+  hasFaults,
   INTERRUPTED,
   interruption,
   portNumber,
@@ -67,7 +68,7 @@ async function once(select: string[], flags: Flags): Promise<void> {
   await Promise.all([...extra, alerted]);
   if (flags.json) printJson(report);
   else print(signal.aborted ? "Cancelled; what is published stays whole" : summary(report));
-  Deno.exitCode = signal.aborted ? INTERRUPTED : report.ok ? 0 : 1;
+  Deno.exitCode = signal.aborted ? INTERRUPTED : hasFaults(project, report.assets) ? 2 : report.ok ? 0 : 1;
 }
 
 function summary({ assets, health, error, stopped, undelivered, run, durationMs }: PassReport): string {

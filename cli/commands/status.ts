@@ -5,7 +5,7 @@ import { describeError } from "../../engine/base/errors.ts";
 import { TwinTargets } from "../../engine/project/twin_targets.ts";
 import { openSnapshot } from "../../engine/run/session.ts";
 import { LEVEL_WORDS } from "../../engine/run/freshness.ts";
-import { projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
+import { hasFaults, projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
 import { countBy, countsText, partitionsText, statusText } from "../results.ts";
 import { columnsText, grouped, note, paint, print, printJson } from "../terminal.ts";
 
@@ -30,6 +30,7 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
   const assets = await status(snapshot, select, flags.exclude);
   const needsHelp = assets.some((one) => one.freshness?.level === "error" || one.lostConfiguration || one.stuck);
   if (flags.check && needsHelp) Deno.exitCode = 1;
+  if (hasFaults(snapshot.project, assets)) Deno.exitCode = 2;
   for (const warning of snapshot.project.warnings.filter((one) => one instanceof TwinTargets)) {
     note(`${paint("yellow", "warning:")} ${describeError(warning)}`);
   }

@@ -69,6 +69,8 @@ export interface Adapter {
   /** Whether dbt applies `partition_by` and `cluster_by`. */
   appliesTableLayout: boolean;
   defaultIncrementalStrategy: "merge" | "delete+insert";
+  /** Whether dbt applies `merge_clauses`. */
+  hasMergeClauses: boolean;
   /** Seeds are parsed in local staging. These are the `column_types` that have another name there. */
   seedTypes: Record<string, string>;
   /** Whether dbt has DuckDB read a seed's file, which then guesses its quotes and its format of dates. */

@@ -46,6 +46,7 @@ export const bigqueryAdapter: Adapter = {
   caseSensitiveTables: true,
   appliesTableLayout: true,
   defaultIncrementalStrategy: "merge",
+  hasMergeClauses: false,
   seedTypes: {
     int: "bigint",
     integer: "bigint",

@@ -52,6 +52,7 @@ export const duckdbAdapter: Adapter = {
   caseSensitiveTables: false,
   appliesTableLayout: false,
   defaultIncrementalStrategy: "delete+insert",
+  hasMergeClauses: true,
   seedTypes: {},
   sniffsSeeds: true,
   readsFiles: true,

@@ -226,7 +226,12 @@ export class NodeRenderer {
         });
       }
       case "builtins":
-        return new TemplateObject((key) => this.#context(key, at));
+        return new TemplateObject((key) => {
+          const value = this.#context(key, at);
+          return key === "ref"
+            ? partialObject("builtins.ref", { config: runtimeConfig(dbt) }, { call: value as Callable })
+            : value;
+        });
       case "context": {
         const get = withNames("key default", (key, otherwise = null) => this.globals(str(key), at) ?? otherwise);
         return new TemplateObject((key) => key === "get" ? get : this.globals(key, at), { isMapping: true });
@@ -279,6 +284,17 @@ export class NodeRenderer {
       persist_column_docs: persists("columns"),
     }, { call: set });
   }
+}
+
+/** dbt's own config object, which packages reach through `builtins.ref` to learn their version. */
+function runtimeConfig({ project, packages }: DbtContext): TemplateObject {
+  const dependencies = new Map<Value, Value>(
+    packages.entries().map(([name, { project: { entry, globals } }]) => [
+      name,
+      partialObject(`the package ${name}`, { project_name: name, version: entry.text("version", globals) ?? null }),
+    ]),
+  );
+  return partialObject("builtins.ref.config", { project_name: project.name, dependencies });
 }
 
 const CUSTOM_ENV = "DBT_ENV_CUSTOM_ENV_";

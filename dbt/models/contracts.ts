@@ -12,7 +12,7 @@ import { renderText } from "../jinja.ts";
 import { columnsOf, type Node } from "../node.ts";
 import { unsupported } from "../unsupported.ts";
 import type { YamlNode } from "../yaml.ts";
-import { describe } from "./incremental.ts";
+import { describe } from "./batch.ts";
 import type { Materialization } from "./sql_draft.ts";
 
 const isEnforced = ({ kind, settings }: Node): boolean =>

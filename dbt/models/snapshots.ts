@@ -6,7 +6,7 @@ import { type Column, findColumn } from "../../engine/table/columns.ts";
 import type { DbtContext } from "../context.ts";
 import { relationOf } from "../context/graph.ts";
 import type { Node } from "../node.ts";
-import { describe, selectList, valueIn } from "./incremental.ts";
+import { anyNull, describe, selectList, valueIn } from "./batch.ts";
 import { columnNames } from "./layout.ts";
 import type { Materialization } from "./sql_draft.ts";
 
@@ -95,6 +95,7 @@ export function snapshot(dbt: DbtContext, node: Node, options: AssetOptions): Ma
       view: false,
       keepsRows: true,
       repeatsKeys: true,
+      onlyAdds: anyNull(key),
       // A closed version may share its id with one that opens again, and so may an open one whose key is NULL.
       matches: (_, incoming) =>
         `(${isOpen("t")} and t.${id} in (select closed.${id} from ${incoming} as closed where not ${

@@ -16,7 +16,10 @@ import { untrackedInputs, untrackedVersion, warnOfUntrackedInputs } from "./untr
 /** How one kind of node is built from its SQL. Each SQL here has its tables under their real names. */
 export interface Materialization {
   options: AssetOptions;
-  producer: Pick<SqlProducer, "view" | "repeatsKeys" | "keepsRows" | "matches" | "eachPartition">;
+  producer: Pick<
+    SqlProducer,
+    "view" | "repeatsKeys" | "keepsRows" | "matches" | "givesAllRows" | "onlyAdds" | "eachPartition"
+  >;
   /** The query for the whole table, where that is not the node's SQL itself. */
   whole?(sql: string): string;
   /** What its view reads, if `inspect` puts the rows somewhere else. */
@@ -156,12 +159,17 @@ function placeholder({ dialect }: DbtContext): Rendered {
 export function refusedDraft(dbt: DbtContext, node: Node, error: unknown): AssetDraft {
   if (!(error instanceof HeadraceError)) throw error;
   error.at ??= node.at;
+  // Nothing is wrong with a project for having a model that only dbt can build.
+  const isForeign = node.at.file.endsWith(".py") ||
+    dbt.packages.values().some(({ macros }) =>
+      macros.materializations.has(node.settings.text("materialized") ?? "view")
+    );
   const table = dbt.target.isOwn(node.relation.database) ? dbt.target.tableOf(node.relation) : undefined;
   return {
     options: { ...describedOptions(node), schema: table?.schema, alias: table?.name },
     place: node.at,
     ...placeholder(dbt),
     deps: [...parentsOf(dbt, node)].map(([parent, line]) => dependency(parent.asset, line)),
-    template: { render: () => Promise.reject(error) },
+    template: { render: () => Promise.reject(error), fault: isForeign ? undefined : error },
   };
 }

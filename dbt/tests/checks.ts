@@ -49,7 +49,7 @@ export function scriptCheck(
   node: Node,
   subject: Node | undefined,
   parents: Parents,
-  rule: Pick<ScriptRule, "severity" | "identity" | "evaluate">,
+  rule: Pick<ScriptRule, "severity" | "identity" | "evaluate" | "fault">,
 ): CheckDraft {
   const refs = [...new Set(parents.keys().map(({ asset }) => asset))];
   const evaluate: ScriptRule["evaluate"] = (warehouse) =>
@@ -71,6 +71,7 @@ export function checkDraft(dbt: DbtContext, { node, subject }: DataTest, parents
     return limit ? `select * from (${sql}\n) as bad_rows limit ${limit}` : sql;
   };
   let known: string | undefined;
+  let fault: HeadraceError | undefined;
   try {
     known = renderOffline((ask) =>
       render({ ask, onRef: (parent) => isEphemeral(parent) || parents.set(parent, parents.get(parent)) })
@@ -78,6 +79,8 @@ export function checkDraft(dbt: DbtContext, { node, subject }: DataTest, parents
   } catch (error) {
     // As in dbt, only this test fails, when it runs.
     if (!(error instanceof HeadraceError)) throw error;
+    error.at ??= at;
+    fault = error;
   }
   const sql = known === undefined
     ? undefined
@@ -130,7 +133,7 @@ export function checkDraft(dbt: DbtContext, { node, subject }: DataTest, parents
     stores && node.relation,
     readsOutside && crypto.randomUUID(),
   ];
-  return scriptCheck(node, subject, parents, { severity, identity, evaluate });
+  return scriptCheck(node, subject, parents, { severity, identity, evaluate, fault });
 }
 
 /** The text of a node, and of the ephemeral models that it reads. */

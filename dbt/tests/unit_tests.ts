@@ -15,7 +15,7 @@ import { runStatements } from "../context/statements.ts";
 import { csvRows } from "../csv.ts";
 import { newNode } from "../discover.ts";
 import { renderText } from "../jinja.ts";
-import { describe } from "../models/incremental.ts";
+import { describe } from "../models/batch.ts";
 import { isEphemeral, type Node } from "../node.ts";
 import type { PropertiesItem } from "../properties.ts";
 import { Moment } from "../values/datetime.ts";

@@ -1,6 +1,6 @@
 import type { CheckRule } from "./check.ts";
 import { digest, type Json } from "../base/digest.ts";
-import type { SourceLocation } from "../base/errors.ts";
+import type { HeadraceError, SourceLocation } from "../base/errors.ts";
 import type { Connector } from "./connector.ts";
 import type { Dependency } from "../sql/dependency.ts";
 import type { SqlTemplate } from "../sql/template.ts";
@@ -31,6 +31,10 @@ export interface SqlProducer {
   matches?(sameKey: string, incoming: string): string;
   /** For a merging model: several rows may share a key, and together they replace that key's published rows. */
   repeatsKeys?: boolean;
+  /** For a merging model: its query gives every row that the table is to have. */
+  givesAllRows?: boolean;
+  /** For an appending or merging model: a condition on the rows `t` of its query that replace no stored row. */
+  onlyAdds?: string;
   /** `--full-refresh` acts as `--force`, so the accumulated rows are never discarded. */
   keepsRows?: boolean;
   /** Declared columns, which type a model that reads its own earlier partitions. */
@@ -85,6 +89,8 @@ export interface LateTemplate {
   render(warehouse: TemplateWarehouse): Promise<Rendered>;
   /** Until it is, the asset's SQL and code version are only placeholders. */
   isRendered?: boolean;
+  /** The mistake for which it can never be rendered. The rest of the project can still be built. */
+  fault?: HeadraceError;
 }
 
 /** What only the assets of another tool's project have, or those that call its macros. */
@@ -189,6 +195,11 @@ export function isJoint({ name, siblings = [] }: Asset, { rule, subject }: Check
 
 export function isUnrendered({ template }: Asset): boolean {
   return template !== undefined && !template.isRendered;
+}
+
+/** The mistakes in an asset and in its checks that did not keep the project from loading. */
+export function faultsOf({ template, checks }: Asset): HeadraceError[] {
+  return [template?.fault, ...checks.map(({ rule }) => rule.fault)].filter((fault) => fault !== undefined);
 }
 
 export function isComputed({ producer }: Asset): boolean {

@@ -1,3 +1,4 @@
+import type { HeadraceError } from "../base/errors.ts";
 import type { Column } from "../table/columns.ts";
 import type { Partitioning, PartitionKey } from "../table/partitions.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
@@ -41,6 +42,10 @@ interface RuleBase {
   guards?: "last" | "all";
   /** Columns in which it lets no two rows agree. */
   uniqueKey?: string[];
+  /** While another table that it reads does not exist, it is left out. Otherwise the guarded asset waits. */
+  skipsMissing?: boolean;
+  /** The mistake for which it can never run. The rest of the project can still be built. */
+  fault?: HeadraceError;
   /** The checked asset's columns that it names. */
   columns: string[];
 }

@@ -111,6 +111,8 @@ export interface BuildWhole extends Build {
   kind: "build whole";
   /** Why it is built whole although it has windows, and whether that is news. */
   fallback?: { reason: string; isNew: boolean };
+  /** Rows that the table already has are not added again. */
+  skipsStoredRows?: boolean;
   /** For an unanchored model, which is built by partition after this. */
   anchor?: { baseline: string; reached: ReadonlySet<PartitionKey>; versionsOf(key: PartitionKey): Versions };
 }

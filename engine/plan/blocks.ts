@@ -2,8 +2,8 @@ import { upstreamGroups, withGroups } from "./rewrite_groups.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { AssetState, CheckResult, Quarantine } from "../state/asset_state.ts";
 import type { Asset } from "../graph/asset.ts";
-import { prerequisitesOf } from "../graph/traversal.ts";
 import { listKeys, type PartitionKey } from "../table/partitions.ts";
+import { requiredByChecks } from "./check_versions.ts";
 import type { Inputs } from "./inputs.ts";
 
 /** Partitions that must stay as they are, because of something that happened to them or upstream. */
@@ -70,7 +70,7 @@ export function withLater(keys: ReadonlySet<PartitionKey>, inputs: Inputs): Set<
 }
 
 /**
- * Blocks all of an asset while a parent, or an asset that its checks read, has no table and is not about to get one.
+ * Blocks all of an asset while a parent, or an asset that its checks need, has no table and is not about to get one.
  */
 export function withMissingTables(
   inherited: Block | undefined,
@@ -80,7 +80,8 @@ export function withMissingTables(
   isComing: (name: string) => boolean = () => false,
 ): Block | undefined {
   if (inherited && !inherited.partitions) return inherited;
-  const missing = prerequisitesOf(asset).find((name) => !ledger.get(name)?.readable && !isComing(name));
+  const needed = [...asset.deps.map((dep) => dep.asset), ...requiredByChecks(asset)];
+  const missing = needed.find((name) => !ledger.get(name)?.readable && !isComing(name));
   if (!missing) return inherited;
   const upstream = blocks.get(missing);
   if (upstream) return { ...upstream, partitions: undefined };

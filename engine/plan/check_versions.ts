@@ -19,12 +19,26 @@ export function checksVersion(asset: Asset, ledger: LedgerView): string {
   return asset.checks.map((check) => checkVersion(checkBasis(check, asset, ledger), "")).join();
 }
 
+/** An asset's checks, apart from those that are left out while a table that they read does not exist. */
+export function checksToRun({ name, checks }: Asset, ledger: LedgerView): Check[] {
+  const exists = (other: string): boolean => other === name || Boolean(ledger.get(other)?.readable);
+  return checks.filter(({ rule, subject }) => !rule.skipsMissing || [subject, ...rule.refs].every(exists));
+}
+
+/** The assets, beside its parents, without whose tables its checks do not let an asset be built. */
+export function requiredByChecks({ checks, checkInputs }: Asset): string[] {
+  return checkInputs.filter((name) => {
+    const readers = checks.filter(({ rule, subject }) => subject === name || rule.refs.includes(name));
+    return readers.length === 0 || readers.some(({ rule }) => !rule.skipsMissing);
+  });
+}
+
 /** The checks whose recorded outcome is not about today's check and today's rows. */
 export function outdatedChecks(asset: Asset, ledger: LedgerView): Check[] {
   const entry = ledger.get(asset.name);
   if (!entry?.readable) return [];
   const { checks, data } = entry.state;
-  return asset.checks.filter((check) =>
+  return checksToRun(asset, ledger).filter((check) =>
     checks[check.rule.name]?.version !== checkVersion(checkBasis(check, asset, ledger), data)
   );
 }

@@ -13,6 +13,7 @@ import { quarantineStands } from "./quarantine.ts";
 import { reconcile } from "./reconcile.ts";
 import type { Situation } from "./situation.ts";
 import { computedStaleness, deferredUntil, isDue, type Staleness } from "./staleness.ts";
+import { mayRepeatRows } from "./upgrade.ts";
 
 /** The actions after which a computed asset's staleness is not worked out again. */
 const ENDINGS = ["build whole", "build partitions", "shadow build", "mark up to date", "wait"] as const;
@@ -128,6 +129,7 @@ function decideWhole(situation: Situation, cause: Cause, strayed?: BuildWhole["f
     overall: inputs.overall(),
     followed: rewriteCounts(inputs),
     fallback: strayed ?? (earlier ? { reason: earlier, isNew: false } : undefined),
+    skipsStoredRows: entry && !request.force && mayRepeatRows(entry, inputs),
     anchor: baseline ? { baseline, reached: inputs.reach(), versionsOf: (key) => inputs.of(key) } : undefined,
   };
 }

@@ -224,6 +224,7 @@ function recordWholeBuild({ state, detail }: NewEntry, action: Action<BuildWhole
     code,
     settled,
     builtWhole: fallback?.reason,
+    renderedBefore: undefined,
     baseline: settled && anchor?.baseline,
     suspect: settled ? undefined : state.suspect,
     onOlderCode: undefined,
@@ -275,6 +276,7 @@ function recordShadowBuild({ state, detail }: NewEntry, { published, quarantine,
     hasRejects,
     onOlderCode: undefined,
     suspect: undefined,
+    renderedBefore: undefined,
   });
   Object.assign(detail, shadow!.detail);
 }

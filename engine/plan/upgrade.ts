@@ -1,6 +1,6 @@
 import { PartitionMapping } from "../analysis/partition_mapping.ts";
 import type { AnalysisContext } from "../analysis/strategy.ts";
-import { type Asset, type Dependency, windowedDeps } from "../graph/asset.ts";
+import { accumulates, type Asset, type Dependency, windowedDeps } from "../graph/asset.ts";
 import { refsOf } from "../sql/template.ts";
 import { NO_ROWS, type PartitionState } from "../state/asset_state.ts";
 import type { Entry } from "../state/entry.ts";
@@ -27,7 +27,9 @@ export function upgrade(asset: Asset, entry: Entry, inputs: Inputs): Revision {
 function upgradeRows(asset: Asset, entry: Entry, inputs: Inputs, declared: DeclaredWindows): Revision {
   const { state, detail } = entry;
   const wasNarrowed = Object.values(detail.partitions).some((partition) => partition.inputs);
-  if (state.code !== asset.codeVersion) return { state: wasNarrowed ? { settled: undefined } : {} };
+  if (state.code !== asset.codeVersion) {
+    return { state: { ...wasNarrowed && { settled: undefined }, ...accumulates(asset) && { renderedBefore: true } } };
+  }
   // A view's hash speaks for its parents only while it is up to date with them.
   const { ledger } = inputs.context;
   const viewsAreSettled = inputs.views.every((view) => isSettled(ledger.get(view), ledger));
@@ -60,6 +62,16 @@ function upgradeWhole(asset: Asset, { state, detail }: Entry, inputs: Inputs, vi
     return [key, { rows, hash, code: asset.codeVersion, inputs: inputs.of(key) }];
   });
   return { state: { settled: overall, baseline: inputs.baseline() }, partitions: Object.fromEntries(stamped) };
+}
+
+/**
+ * Whether a model that adds rows may be stale only because this release renders it to other SQL. The ledger has just a
+ * digest of the old SQL, so that cannot be told from an edit, and the model has to run. It may add no row twice.
+ */
+export function mayRepeatRows({ state }: Entry, inputs: Inputs): boolean {
+  if (!state.renderedBefore || !state.settled) return false;
+  const now = inputs.overall();
+  return Object.entries(state.settled).every(([name, data]) => (now[name] ?? data) === data);
 }
 
 function isSettled(entry: Entry | undefined, ledger: AnalysisContext["ledger"]): boolean {

@@ -68,6 +68,8 @@ export interface AssetState {
   baseline?: string;
   /** Some rows were built from too little of a parent, under ledger format 1, and have not been built again yet. */
   suspect?: boolean;
+  /** It was last built under ledger format 1, whose release may have rendered the same template to other SQL. */
+  renderedBefore?: boolean;
   /** Set when it put rows outside the partitions that its windows allow, and is therefore built whole. */
   builtWhole?: string;
   /** How many partitions `onCodeChange: "forward"` has left on older code. */

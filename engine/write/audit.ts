@@ -1,6 +1,7 @@
 import { evaluateCheck, POSTPONED, publishedCandidate } from "./evaluate_check.ts";
 import type { CheckResult, Quarantine } from "../state/asset_state.ts";
 import { type Check, isJoint } from "../graph/asset.ts";
+import { checksToRun } from "../plan/check_versions.ts";
 import { type Groups, within } from "../plan/rewrite_groups.ts";
 import { MovedRows } from "./moved_rows.ts";
 import type { Candidate, JointVerdict, WriteContext } from "./context.ts";
@@ -63,7 +64,7 @@ async function evaluateAll(context: WriteContext, candidate: Candidate): Promise
   const { asset, siblings, call } = context;
   // Checks are about the rows that post-hooks leave.
   if (asset.hooks?.after && asset.hooks.changeRows) return new Map();
-  const checks = asset.checks.filter((check) => !siblings || !isJoint(asset, check));
+  const checks = checksToRun(asset, context.ledger).filter((check) => !siblings || !isJoint(asset, check));
   const outcomes = await allEnded(checks.map((check) => evaluateCheck(context, asset, check, candidate, call)));
   return new Map(checks.flatMap((check, index) => outcomes[index] === POSTPONED ? [] : [[check, outcomes[index]]]));
 }

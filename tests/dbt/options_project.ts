@@ -2,6 +2,7 @@ const incremental = (config, columns = "*") =>
   `{{ config(materialized='incremental', ${config}) }} select ${columns} from {{ source('app', 'feed') }}`;
 const merge = (config, columns = "id, v, note") =>
   incremental(`incremental_strategy='merge', unique_key='id', ${config}`, columns);
+const clauses = (text, columns?) => merge(`merge_clauses={${text}}`, columns);
 const snapshot = (name, config) =>
   `{% snapshot ${name} %}{{ config(${config}) }} select * from {{ source('app', 'feed') }} where id is not null {% endsnapshot %}`;
 
@@ -20,6 +21,26 @@ export const OPTIONS = {
     "on_schema_change='append_new_columns'",
     "{{ '* exclude (note)' if is_incremental() else '*' }}",
   ),
+  "models/merge_by_expression.sql": incremental("incremental_strategy='merge', unique_key='id * 2'", "id, v"),
+  "models/mirrored.sql": clauses(`'when_not_matched': [{'action': 'insert', 'mode': 'by_name'},
+    {'by': 'source', 'condition': 'DBT_INTERNAL_DEST.v < 20', 'action': 'delete'},
+    {'by': 'source', 'action': 'update', 'set_expressions': {'note': "'gone'"}}]`),
+  "models/in_order.sql": clauses(`'when_matched': [
+    {'condition': ['DBT_INTERNAL_SOURCE.v < DBT_INTERNAL_DEST.v', 'DBT_INTERNAL_DEST.id = 2'], 'action': 'delete'},
+    {'condition': 'DBT_INTERNAL_DEST.id = 3', 'action': 'do_nothing'},
+    {'condition': 'DBT_INTERNAL_DEST.id = 99', 'action': 'error', 'error_message': 'never'},
+    {'action': 'update', 'mode': 'explicit',
+      'update': {'exclude': ['note'], 'set_expressions': {'v': 'DBT_INTERNAL_DEST.v + 100'}}}],
+    'when_not_matched': [{'condition': 'DBT_INTERNAL_SOURCE.id is null', 'action': 'do_nothing'},
+    {'action': 'insert', 'mode': 'explicit',
+      'insert': {'columns': ['id', 'note'], 'values': ['DBT_INTERNAL_SOURCE.id', "'new'"]}}]`),
+  ...Object.fromEntries(["by_name", "by_position", "star"].map((mode) => [
+    `models/copied_${mode}.sql`,
+    clauses(
+      `'when_matched': [{'action': 'update', 'mode': '${mode}'}], 'when_not_matched': [{'action': 'insert', 'mode': '${mode}'}]`,
+      "id, {{ '-id as w, v' if is_incremental() else 'v, -id as w' }}",
+    ),
+  ])),
   "models/delete_near.sql": incremental("unique_key=['id'], incremental_predicates=['v > 10']"),
   "models/by_expression.sql": incremental("unique_key='id % 2'", "id, v"),
   "models/ignoring.sql": incremental("unique_key='id'"),

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
-import { dbtProject, failureText, faultsOf, PROJECT, warningsOf } from "./support.ts";
+import { dbtProject, failureText, faultsOf, PROJECT, statuses, testResults, warningsOf } from "./support.ts";
 
 const refused = (place, what) => `${place} Headrace does not support ${what}`;
 const ignored = (place, what) => `${place} Headrace ignores ${what}`;
@@ -13,14 +13,12 @@ Deno.test("what is not understood and could change rows is listed by file and li
     "functions/twice.sql": "n * 2",
     "models/fine.sql": "select 1 as id",
     "models/headed.sql": "\n{{ config(sql_header='set x = 1;') }} select 1",
-    "models/clauses.sql": "{{ config(materialized='incremental', merge_clauses={'when_matched': []}) }} select 1",
     "models/schema.yml": "models:\n  - name: fine\n    tests:\n      - dbt_utils.recency: { field: id }",
   });
   assert.deepEqual(await faultsOf(p), [
     refused("dbt_project.yml:3", "the flag warn_error, which makes tests fail that would warn"),
     refused("functions/twice.sql:1", "user-defined functions"),
     refused("macros/own.sql:2", "replacing dbt's own macro duckdb__create_view_as"),
-    refused("models/clauses.sql:1", "the config merge_clauses"),
     refused("models/headed.sql:2", "the config sql_header"),
     'models/schema.yml:4 there is no generic test "dbt_utils.recency"',
   ]);
@@ -42,6 +40,8 @@ Deno.test("a model that cannot be built fails by itself, and blocks only its des
     "models/raises.sql": "select {{ cents(1) }}",
     "models/unknown.sql": "select {{ adapter.get_partitions_metadata(this) }}",
     "models/itself.sql": "select * from {{ this }}",
+    "models/clauses.sql":
+      "{{ config(materialized='incremental', incremental_strategy='merge', merge_clauses={'when_matched': []}) }} select 1",
     "models/two.sql": "select 1; select 2",
     "snapshots/s.sql":
       "\n{% snapshot s %}{{ config(strategy='timestamp', unique_key='id') }} select 1 {% endsnapshot %}",
@@ -51,6 +51,7 @@ Deno.test("a model that cannot be built fails by itself, and blocks only its des
   assert.deepEqual([fine.status, child.status], ["built", "blocked"]);
   assert.deepEqual(Object.values(others).map(({ error }) => error.replace(/(.*)\n +at (\S+)[^]*/, "$2 $1")).sort(), [
     "macros/m.sql:2 bad 1",
+    "models/clauses.sql:1 the config merge_clauses is not valid: when_matched is not a list of one or more dicts",
     refused("models/custom.sql:2", 'materialized "odd"'),
     refused("models/elsewhere.sql:1", 'a second database, "other"'),
     "models/itself.sql:1 itself reads its own table, which may not exist yet",
@@ -62,6 +63,36 @@ Deno.test("a model that cannot be built fails by itself, and blocks only its des
     "snapshots/s.sql:2 the snapshot s lacks the config updated_at",
   ]);
   assert.match(others.typo.error, /did you mean "cents"/);
+  const exits = async (...args) => (await p.cli(...args)).code;
+  assert.equal(await exits("materialize", "fine", "child", "custom"), 1);
+  for (const command of [["materialize"], ["check"], ["status"], ["schedule", "--once"]]) {
+    assert.equal(await exits(...command, "fine", "typo"), 2, command[0]);
+  }
+});
+
+Deno.test("a test of two models is left out while one has no table, and runs once it has", async () => {
+  using p = dbtProject({
+    "models/customers.sql": "{{ config(materialized='table') }} select error('down') as id",
+    "models/orders.sql": "{{ config(materialized='table') }} select 7 as customer",
+    "models/report.sql": "select * from {{ ref('orders') }}",
+    "models/schema.yml": `models: [{ name: orders, columns: [{ name: customer, tests: [not_null,
+      { relationships: { to: "ref('customers')", field: id } }] }] }]`,
+  });
+  const first = await p.materialize();
+  assert.deepEqual(statuses(first), { customers: "failed", orders: "built", report: "built" });
+  assert.deepEqual(testResults(first), { not_null_orders_customer: "passed" });
+  p.write("models/customers.sql", "{{ config(materialized='table') }} select 1 as id");
+  assert.equal(testResults(await p.materialize()).relationships_orders_customer__id__ref_customers_, "failed 1");
+});
+
+Deno.test("a package can read its version from dbt's config, and nothing that Headrace lacks", async () => {
+  using p = dbtProject({
+    "dbt_project.yml": `${PROJECT}version: 1.2.3`,
+    "models/own.sql": "select '{{ builtins.ref.config.dependencies['shop'].version }}' as version",
+    "models/other.sql": "select '{{ builtins.ref.config.credentials }}' from {{ builtins.ref('own') }}",
+  });
+  assert.match((await p.materialize()).of.other.error, /does not support builtins.ref.config.credentials/);
+  assert.deepEqual(await p.values("select version from own"), [["1.2.3"]]);
 });
 
 Deno.test("what leaves the rows as they are is a warning, which a run shows", async () => {

@@ -9,16 +9,22 @@ import { prepareCommit } from "../../write/write.ts";
 import type { Recorder, Step } from "../step.ts";
 import { modelSql, produce } from "./produce.ts";
 import { produceInTurn } from "./self_reference.ts";
+import { withoutStoredRows } from "./stored_rows.ts";
 
 export async function buildWhole(action: BuildWhole, step: Step, inputs: Inputs, record: Recorder): Promise<void> {
   const { asset, project, stats } = step;
   const { producer, options: { write } } = asset;
   if (action.fallback?.isNew) step.warn(action.fallback.reason);
+  const { repeatsKeys: repeats, matches, givesAllRows, onlyAdds } = producer.kind === "sql" ? producer : {};
+  const run = (): ReturnType<typeof produce> => produce(step, { inputs, self: project.target.relation(asset.table) });
   const compute = (): ReturnType<typeof produce> =>
-    produce(step, { inputs, self: project.target.relation(asset.table) });
+    action.skipsStoredRows && onlyAdds ? withoutStoredRows(step, onlyAdds, run) : run();
   await using staged = await step.run.promotion?.rowsFor(step, action, compute) ?? await compute();
-  const { repeatsKeys: repeats, matches } = producer.kind === "sql" ? producer : {};
-  const apply: WriteMode = write?.mode === "merge" ? { ...write, repeats, matches } : write ?? { mode: "replace" };
+  const apply: WriteMode = !write || givesAllRows
+    ? { mode: "replace" }
+    : write.mode === "merge"
+    ? { ...write, repeats, matches }
+    : write;
   await using pending = await PendingWrite.of(step, {
     staged,
     apply,
