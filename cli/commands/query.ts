@@ -23,6 +23,12 @@ async function run(sql: string, flags: CommonFlags & { csv?: boolean }): Promise
   const project = await projectFrom(flags);
   const signal = interruption();
   await using session = await openSession(project, { mode: "read", queriesOnly: true, signal, onWait: noteWaiting });
+  if (
+    flags.env &&
+    project.assets.keys().map((name) => session.ledger.get(name)).every((one) => !one || one.state.borrowed)
+  ) {
+    note(`the environment ${flags.env} has no table of its own, so these are production's rows`);
+  }
   try {
     await (flags.json ? printAsJson : flags.csv ? printAsCsv : printAsTable)(queryReadOnly(session, sql, signal));
   } catch (error) {

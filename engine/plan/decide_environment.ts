@@ -40,6 +40,10 @@ export function decideInEnvironment(situation: Situation, decideAlone: () => Tas
   }
   const task = decideAlone();
   const needsTable = task && (WRITES.has(task.kind) || task.kind === "migrate layout" || task.kind === "observe");
+  // After the merge, production runs the new code once on its own rows. What earlier edits added here is no part of that.
+  const startsAgain = task?.kind === "build whole" && accumulates(asset) && !request.fullRefresh &&
+    !facts.done.has("fork") && ledger.production!.get(asset.name)?.state.stored === "table";
+  if (startsAgain && entry && !entry.state.borrowed) return { kind: "borrow" };
   if (!entry?.state.borrowed || !needsTable) return task;
   const keepsPartitions = inputs.byPartition &&
     (entry.state.code === asset.codeVersion || asset.options.onCodeChange === "forward");

@@ -3,10 +3,13 @@ import { tableKey } from "../warehouse/table_name.ts";
 import type { Catalog } from "./context.ts";
 
 /**
- * A template's own SQL names production's tables, so that it renders the same in an environment. This points each such
- * name at the table that stands for the asset there.
+ * A template names production's tables, so that it renders the same in an environment, and so may a user's query. This
+ * points each such name at the table that stands for the asset there.
  */
-export function withEnvironmentNames({ project: { assets, target, overlay }, ledger }: Catalog, sql: string): string {
+export function withEnvironmentNames(
+  { project: { assets, target, overlay }, ledger }: Pick<Catalog, "project" | "ledger">,
+  sql: string,
+): string {
   if (!overlay) return sql;
   const { schema: ownSchema } = overlay.production.target;
   const relations = new Map([...assets.values()].map(({ name, table, declaredTable = table }) => {

@@ -2,7 +2,7 @@ import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { DUCKDB_1_SQL, STORAGE_VERSION } from "./compatibility.ts";
 import { Connection } from "./connection.ts";
-import { stringLiteral } from "./quoting.ts";
+import { DEFAULT_SCHEMA, quote, stringLiteral } from "./quoting.ts";
 
 /** An attached in-memory database: staging there needs no sync to disk, and leaves nothing behind after a crash. */
 export const STAGING = "_headrace_staging";
@@ -23,6 +23,8 @@ export interface FileSettings extends Omit<DatabaseSettings, "readOnly" | "spill
   waitForOthers: number;
   /** The copy that other programs should read instead. */
   copyPath?: string;
+  /** For an environment: the warehouse that it lies beside. */
+  production?: string;
 }
 
 // With less memory than this, a thread runs out before it can spill to disk.
@@ -38,6 +40,7 @@ function threadsWithin(memoryLimit: string): number {
 export class Database {
   readonly #idle: DuckDBConnection[] = [];
   readonly #open = new Set<DuckDBConnection>();
+  #searchPath?: string;
 
   private constructor(
     private readonly instance: DuckDBInstance,
@@ -71,14 +74,35 @@ export class Database {
 
   /** Lends a connection. One that is `private` is closed afterwards, with whatever temporary state it has. */
   async lend(signal: AbortSignal | undefined, kind: "shared" | "private"): Promise<Connection & Disposable> {
-    const native = (kind === "shared" && this.#idle.pop()) || await this.instance.connect();
-    this.#open.add(native);
+    const native = (kind === "shared" && this.#idle.pop()) || await this.#connect();
     return Object.assign(new Connection(native, signal), {
       [Symbol.dispose]: (): void => {
         if (kind === "shared") this.#idle.push(native);
         else if (this.#open.delete(native)) native.closeSync();
       },
     });
+  }
+
+  async #connect(): Promise<DuckDBConnection> {
+    const native = await this.instance.connect();
+    this.#open.add(native);
+    if (this.#searchPath) await native.run(this.#searchPath);
+    return native;
+  }
+
+  /** Makes SQL find a table, macro or type in an attached database when this one has none of that name. */
+  async fallBackTo(catalog: string): Promise<void> {
+    const { rows } = await this.use(undefined, (connection) =>
+      connection.query(
+        "select database_name, schema_name from duckdb_schemas() " +
+          `where database_name = current_database() and schema_name = '${DEFAULT_SCHEMA}' ` +
+          `or database_name = ${stringLiteral(catalog)} and schema_name <> '_headrace' ` +
+          `order by database_name <> current_database(), schema_name <> '${DEFAULT_SCHEMA}'`,
+      ));
+    const schemas = rows.map((row) => `${quote(String(row.database_name))}.${quote(String(row.schema_name))}`);
+    // DuckDB has no global form of this setting.
+    this.#searchPath = `set search_path = ${stringLiteral(schemas.join(","))}`;
+    for (const native of this.#open) await native.run(this.#searchPath);
   }
 
   async use<T>(signal: AbortSignal | undefined, work: (connection: Connection) => Promise<T>): Promise<T> {

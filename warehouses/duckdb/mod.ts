@@ -47,7 +47,14 @@ export function duckdb(input: DuckDBOptions = {}): TargetDefinition {
         lineageNamespace: `duckdb://${pathToFileURL(file).pathname}`,
         schema: DEFAULT_SCHEMA,
         relation,
-        open: (how) => openWarehouse({ ...options, path: file, root, copyPath: copy?.path }, how),
+        open: (how) =>
+          openWarehouse({
+            ...options,
+            path: file,
+            root,
+            copyPath: copy?.path,
+            production: file === path ? undefined : path,
+          }, how),
         environments: file === ":memory:"
           ? undefined
           : fileEnvironments(file, root, environments && resolve(root, environments), at),

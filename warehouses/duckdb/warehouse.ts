@@ -47,7 +47,7 @@ export async function startWarehouse(settings: FileSettings, options: OpenOption
   cleanup.defer(() => database.close());
   const catalog = await Catalog.read(database);
   if (!readOnly) await catalog.clearScratch(database);
-  return new DuckDBWarehouse(database, catalog, cleanup.move());
+  return new DuckDBWarehouse(database, catalog, cleanup.move(), settings.production);
 }
 
 async function startDatabase(
@@ -78,6 +78,7 @@ class DuckDBWarehouse implements Warehouse {
     private readonly database: Database,
     private readonly catalog: Catalog,
     private readonly held: Disposable,
+    private readonly production?: string,
   ) {
     this.#staging = new Staging(database);
     this.#publisher = new Publisher(database, this.#staging, catalog);
@@ -171,6 +172,7 @@ class DuckDBWarehouse implements Warehouse {
     await this.database.use(undefined, (connection) => connection.run(sql)).catch((error) => {
       throw openFailure(location, error);
     });
+    if (location === this.production) await this.database.fallBackTo(catalogName(location));
     await this.catalog.refresh(this.database);
   }
 

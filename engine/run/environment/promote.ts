@@ -84,6 +84,10 @@ async function promoted(
   const rest = batch?.map(([key]) => key).filter((key) => !keys.includes(key)) ?? [];
   await using computed = rest.length > 0 ? await compute(rest) : undefined;
   const others = computed ? ` union all select * from ${filtered(computed.relation, within(rest))} as t` : "";
-  step.log(`takes ${computed ? listKeys(keys) : "its rows"} from the environment ${name}`);
+  step.log(
+    `takes ${
+      computed || (taken && keys.length < Object.keys(detail.partitions).length) ? listKeys(keys) : "its rows"
+    } from the environment ${name}`,
+  );
   return await stage(step, { kind: "sql", sql: `select * from ${rows} as t${others}`, large: !batch });
 }
