@@ -19,10 +19,12 @@ export function observedPartitions(
   for (const key of new Set([...observation.checksums.keys(), ...Object.keys(known)])) {
     const [old, found] = [known[key] as PartitionState | undefined, observation.checksums.get(key)];
     const expiresAt = isTimed(key) ? observation.expiresAt(key) : undefined;
+    // The time that was noted earlier counts too, since a shard that has gone no longer tells when it was due to.
+    const isDue = Math.min(expiresAt ?? Infinity, old?.expiresAt ?? Infinity) <= now;
     if (found) {
-      const expired = old && (sameChecksum(old, found) ? old.expired : (expiresAt ?? Infinity) <= now);
+      const expired = old && (sameChecksum(old, found) ? old.expired : isDue);
       partitions[key] = { ...found, expiresAt, expired: expired || undefined };
-    } else if (old!.expired || Math.min(expiresAt ?? Infinity, old!.expiresAt ?? Infinity) <= now) {
+    } else if (old!.expired || isDue) {
       partitions[key] = { ...NO_ROWS, expired: true };
     }
   }

@@ -145,6 +145,36 @@ test("old shards are watched too, one that expires is kept, and a wildcard that 
   assert.match((await project.materialize()).of.logs.error, /matches log_view, and a wildcard cannot cover a view/);
 });
 
+test("a shard that expires is kept in a month, behind a view, and under a column of its own", async (dataset) => {
+  const { sql, relation } = dataset;
+  await dataset.create();
+  for (const day of [1, 5]) {
+    await sql(`create table log_2025010${day} as select date '2025-01-0${day}' as day, ${day} as v`);
+    await patch(dataset, `log_2025010${day}`, { expirationTime: String(Date.now() + day * DAY) });
+  }
+  const createView = () => sql(`create or replace view seen as select * from ${relation("log_*")}`);
+  await createView();
+  using project = dataset.project({
+    "sql/monthly.sql": daily("months", "date_trunc(shard_date, month)").replace("'}", "', 'granularity': 'month'}"),
+    "sql/over_view.sql": daily("seen", "day"),
+    "sql/over_own.sql": daily("own", "day"),
+  }, {
+    definitions: [
+      source({ name: "months", table: "log_*", partitionBy: { field: "_TABLE_SUFFIX", granularity: "month" } }),
+      source({ name: "own", table: "log_*", partitionBy: { field: "day" } }),
+      partitioned("seen", "day"),
+    ],
+  });
+  await project.build();
+  project.now = () => Date.now() + 2 * DAY;
+  // The emulator drops the view with the shard.
+  await sql("drop table log_20250101");
+  await createView();
+  await project.build();
+  const found = await Promise.all(["monthly", "over_view", "over_own"].map((name) => totals(dataset, name)));
+  assert.deepEqual(found, [[6], [1, 5], [1, 5]]);
+});
+
 test("a dbt source may be a wildcard, whose models filter by its suffix", async (dataset) => {
   await dataset.create();
   await dataset.sql("create table log_a as select 1 as v; create table log_b as select 2 as v");

@@ -50,6 +50,7 @@ export async function inspectShards(
       changeToken,
       isStreaming,
       marks: () => Promise.resolve(partitioning ? undefined : wholeMark(rows, changeToken)),
+      expiresAt: expiriesByName(shards),
     };
   }
 
@@ -87,13 +88,34 @@ export async function inspectShards(
   };
 }
 
+/**
+ * For rows that are partitioned by a column of their own, which is taken to be about the date in their shard's name.
+ * A shard counts for the next day too, since its date may be that of another time zone.
+ */
+function expiriesByName(shards: readonly Table[]): (key: PartitionKey) => number | undefined {
+  const expiries = new Map<string, number>();
+  for (const shard of shards) {
+    const date = nameOf(shard).slice(-8);
+    if (!shard.expirationTime || !isDate(date)) continue;
+    const { start, end } = spanOfId(date);
+    const days = [start, end].map((instant) => new Date(instant).toISOString().slice(0, 10));
+    for (const period of days.flatMap((day) => [day, day.slice(0, 7)])) {
+      expiries.set(period, Math.min(expiries.get(period) ?? Infinity, withMargin(Number(shard.expirationTime))));
+    }
+  }
+  return (key) => expiries.get(key.slice(0, 10));
+}
+
+function isDate(suffix: string): boolean {
+  const iso = suffix.replace(/^(\d{4})(\d\d)(\d\d)$/, "$1-$2-$3");
+  return iso !== suffix && Boolean(new Date(`${iso}T00:00Z`).toJSON()?.startsWith(iso));
+}
+
 /** The tables whose names are `start` and then a date, by that date. */
 function byDate(shards: readonly Table[], start: string): Map<string, Table> {
   return new Map(shards.flatMap((shard): [string, Table][] => {
     const date = nameOf(shard).slice(start.length);
-    const iso = date.replace(/^(\d{4})(\d\d)(\d\d)$/, "$1-$2-$3");
-    const isDate = iso !== date && new Date(`${iso}T00:00Z`).toJSON()?.startsWith(iso);
-    return isDate && nameOf(shard).startsWith(start) ? [[date, shard]] : [];
+    return isDate(date) && nameOf(shard).startsWith(start) ? [[date, shard]] : [];
   }));
 }
 
