@@ -64,7 +64,7 @@ async function perform(
     if (origin !== name) told.push(`${name} continues ${origin}, and keeps its rows`);
     if (keyOf(from) === keyOf(to)) continue;
     told.push(`moved ${tableText(from)} to ${tableText(to)}`);
-    const changes: TableChange[] = tablesOf(entry.state).map((table) => ({ kind: "drop", table }));
+    const changes = tablesOf(entry.state).map(leave);
     if (entry.state.stored === "table") changes.push({ kind: "copy", from, table: to });
     // The view is created below, once its parents are in place. Until then nothing else may have its name.
     if (entry.state.stored === "view") changes.push({ kind: "drop", table: to });
@@ -79,6 +79,10 @@ async function perform(
   for (const message of told) tell(message, "info");
   for (const kept of transaction.kept) tell(keptText(kept), "warn");
   for (const view of views) await recreateView(session, view, call);
+}
+
+function leave(table: TableName): TableChange {
+  return { kind: "drop", table, moves: true };
 }
 
 /**
@@ -99,7 +103,7 @@ async function dropViewsOver(
     if (state?.stored !== "view") continue;
     const parents = [...asset.deps.map((dep) => dep.asset), ...Object.keys(state.settled ?? {})];
     if (!moved.has(name) && !parents.some((parent) => involved.has(parent))) continue;
-    if (!moved.has(name)) await transaction.change(name, [{ kind: "drop", table: state.table }], [state.table]);
+    if (!moved.has(name)) await transaction.change(name, [leave(state.table)], [state.table]);
     if (state.code === versionAt(asset, state.table, ledger)) unchanged.push(asset);
     else {
       const tables = tablesOf((moved.get(name) ?? ledger.get(name))!.state);

@@ -134,8 +134,8 @@ export type TableChange =
    * commit's copies come before its other changes and happen all at once, so tables can trade names.
    */
   | { kind: "copy"; table: TableName; from: TableName }
-  /** Drops the table or view, if it exists. */
-  | { kind: "drop"; table: TableName };
+  /** Drops the table or view, if it exists. With `moves` it is to be made again, and must not lose its access policies. */
+  | { kind: "drop"; table: TableName; moves?: boolean };
 
 /** Applied wholly or not at all. It fails if an entry's stored revision is not the one before the row's. */
 export interface Commit {
@@ -188,6 +188,8 @@ export interface Warehouse {
   queryReadOnly(sql: string, names: ReadonlyMap<string, TableName>, call?: QueryContext): AsyncIterable<QueryResult>;
   /** Whether the name is a view's, which holds no rows of its own. */
   isView(table: TableName, call?: QueryContext): Promise<boolean>;
+  /** Whether access policies hide some of a table from those who may read its schema. */
+  isRestricted?(table: TableName, call: QueryContext): Promise<boolean>;
   /** For statements that a project's hooks and macros write. Where this is absent, `query` runs them. */
   openScript?(call?: QueryContext): Promise<Script>;
   stage(source: StageSource, call?: QueryContext): Promise<Staged>;

@@ -9,6 +9,7 @@ import { findColumn } from "../table/columns.ts";
 import { isTimed, NULL_PARTITION, type PartitionKey, sortKeys } from "../table/partitions.ts";
 import type { QueryContext, QueryResult, Row } from "../warehouse/warehouse.ts";
 import type { CheckContext } from "../graph/check.ts";
+import { anyRestricted } from "./restricted_rows.ts";
 import { templateWarehouse } from "./template_warehouse.ts";
 
 const SAMPLE_ROWS = 10;
@@ -33,8 +34,24 @@ export function publishedCandidate({ project, ledger }: Catalog, name: string): 
   return { table, touched: table, changed: table, columns: state.columns, counts, changedKeys, isPublished: true };
 }
 
-/** A check that cannot run counts as failed, since it cannot vouch for the rows. */
+/** Runs a check. The result has no sample if the check reads a table that has access policies. */
 export async function evaluateCheck(
+  catalog: Catalog,
+  guarded: Asset,
+  check: Check,
+  candidate: Candidate,
+  call: QueryContext,
+  siblings?: ReadonlyMap<string, Candidate>,
+): Promise<CheckResult> {
+  const result = await resultOf(catalog, guarded, check, candidate, call, siblings);
+  if (result.sample.length === 0) return result;
+  const read = [...new Set([guarded.name, check.subject, ...check.rule.refs])];
+  const tables = read.flatMap((name) => catalog.ledger.get(name)?.state.table ?? []);
+  return await anyRestricted(catalog.warehouse, tables, call) ? { ...result, sample: [] } : result;
+}
+
+/** A check that cannot run counts as failed, since it cannot vouch for the rows. */
+async function resultOf(
   catalog: Catalog,
   guarded: Asset,
   check: Check,

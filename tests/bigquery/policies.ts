@@ -64,6 +64,7 @@ test("a new column keeps a table's policies, even when its commit is cut short, 
   project.write("3.csv", "id,day,email,coupon\n,2025-12-03,secret,\n");
   assert.match((await project.materialize()).of.orders.error, /not_null/);
   assert.deepEqual(await sql("select * from orders__rejected"), []);
+  assert.deepEqual(await sql("select name from _headrace_ledger where state like '%secret%'"), []);
 });
 
 test("a change that cannot keep policies, tags or grants is refused", async (dataset) => {
@@ -88,6 +89,40 @@ test("a change that cannot keep policies, tags or grants is refused", async (dat
   await project.build({ select: ["tagged"] });
   assert.deepEqual(await dataset.sql("select * from tagged"), [["5", "6", "7"]]);
   assert.deepEqual((await administrator(dataset, "tagged").sees())[1], ["b"]);
+});
+
+test("rejected lines do not escape a table's policies", async (dataset) => {
+  const definitions = [files({ name: "orders", path: "*.csv" })];
+  using project = dataset.project({ "1.csv": "id,email\n1,a\n" }, { definitions });
+  await project.build();
+  await administrator(dataset, "orders").tag("email");
+  project.write("2.csv", "id,email\n2,b\n3,secret,x,y\n4,c\n");
+  const rejects = () => dataset.sql("select line, text, reason like 'withheld%' from orders_rejects");
+  for (const fullRefresh of [false, true]) {
+    await project.build({ fullRefresh });
+    assert.deepEqual(await rejects(), [["3", null, "true"]]);
+  }
+  await administrator(dataset, "orders_rejects").tag("text");
+  await project.build({ fullRefresh: true });
+  assert.deepEqual(await rejects(), [["3", "3,secret,x,y", "false"]]);
+  assert.deepEqual((await administrator(dataset, "orders_rejects").sees())[1], ["text"]);
+});
+
+test("a move is refused while the table, or a view over it, has grants", async (dataset) => {
+  const view = (more = "") => `{{ config(materialized='view'${more}) }} select * from {{ ref('base') }}`;
+  using project = dataset.project({ "sql/base.sql": "select 1 as a", "sql/shown.sql": view() });
+  await project.build();
+  const admin = administrator(dataset, "shown");
+  await admin.grant();
+  const outcome = () => project.materialize().then((report) => JSON.stringify(report), (error) => error.message);
+  project.write("sql/shown.sql", view(", alias='other'"));
+  assert.match(await outcome(), /shown has grants of its own, which would be lost/);
+  project.write("sql/shown.sql", view());
+  project.write("sql/base.sql", "{{ config(alias='moved') }} select 1 as a");
+  assert.match(await outcome(), /shown has grants of its own, which would be lost/);
+  await administrator(dataset, "base").grant();
+  assert.match(await outcome(), /base has grants of its own, which would be lost/);
+  assert.deepEqual((await admin.sees())[2], [GRANT]);
 });
 
 test("a view that is edited gets its grants back", async ({ open, ...dataset }) => {

@@ -2,16 +2,12 @@ import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
 import { allOf, filtered, inPartitions, not, projected } from "../../engine/sql/predicates.ts";
 import { findColumn } from "../../engine/table/columns.ts";
 import type { PartitionKey } from "../../engine/table/partitions.ts";
-import { tableKey } from "../../engine/warehouse/table_name.ts";
 import {
   type Insertion,
-  KEPT_PREFIX,
   type QueryContext,
-  SCRATCH_PREFIX,
   type TableChange,
   type TableComments,
   type TableLayout,
-  type TableName,
 } from "../../engine/warehouse/warehouse.ts";
 import type { DatasetId } from "../../clients/bigquery/datasets.ts";
 import { serviceError } from "../../clients/bigquery/errors.ts";
@@ -51,14 +47,6 @@ export class CommitScript implements AsyncDisposable {
   ) {}
 
   async addAll(changes: readonly TableChange[]): Promise<void> {
-    // A table moves by being copied to its new name and dropped under the old.
-    const isVisible = ({ name }: TableName): boolean =>
-      !name.startsWith(KEPT_PREFIX) && !name.startsWith(SCRATCH_PREFIX);
-    const moved = new Set(
-      changes.flatMap((change) =>
-        change.kind === "copy" && isVisible(change.from) && isVisible(change.table) ? tableKey(change.from) : []
-      ),
-    );
     for (const change of changes) {
       const table = tableId(this.service.defaults, change.table);
       if (change.kind === "comment") {
@@ -66,7 +54,7 @@ export class CommitScript implements AsyncDisposable {
         continue;
       }
       const present = await this.service.catalog.find(table, this.call.signal);
-      if (change.kind === "drop") await this.#drop(table, present, moved.has(tableKey(change.table)));
+      if (change.kind === "drop") await this.#drop(table, present, change.moves);
       else if (change.kind === "copy") await this.#copy(change, table, present);
       else if (change.kind === "view") await this.#view(change, table, present);
       else if (change.kind === "replace") await this.#replace(change, table, present);
@@ -108,10 +96,11 @@ export class CommitScript implements AsyncDisposable {
     this.afterCommit.push(...statementsOf(ddl, present));
   }
 
-  async #drop(table: TableId, present: Table | undefined, moves: boolean): Promise<void> {
+  async #drop(table: TableId, present: Table | undefined, moves = false): Promise<void> {
     if (present && moves) {
       const policies = await policiesOf(this.service, present, this.call);
-      refuseLosing(present, policies, "it is to move", "keep its alias and schema");
+      const what = present.type === "VIEW" ? "it or a table that it reads" : "it";
+      refuseLosing(present, policies, `${what} is to move`, "undo the change of name, alias or schema");
     }
     this.#addDdl({ kind: "drop", table }, present);
   }
@@ -123,12 +112,8 @@ export class CommitScript implements AsyncDisposable {
     const source = await service.catalog.find(from, call.signal);
     if (!source) return;
     if (present) {
-      refuseLosing(
-        present,
-        await policiesOf(service, present, call),
-        "another table is to take its name",
-        "keep its name",
-      );
+      const policies = await policiesOf(service, present, call);
+      refuseLosing(present, policies, "another table is to take its name", "leave it in place");
     }
     await service.catalog.prepareDataset(table);
     if (source.view) return this.#addDdl({ kind: "view", table, definition: ` as ${source.view.query}\n` }, present);

@@ -15,6 +15,7 @@ import type {
   Warehouse,
 } from "../../engine/warehouse/warehouse.ts";
 import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
+import { restrictionsOf } from "./access_policies.ts";
 import { readOnlyStatement } from "./query_read_only.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import type { Statement } from "../../clients/bigquery/jobs.ts";
@@ -107,6 +108,13 @@ export class BigQueryWarehouse implements Warehouse {
 
   async isView(table: TableName, call?: QueryContext): Promise<boolean> {
     return (await this.service.catalog.find(tableId(this.service.defaults, table), call?.signal))?.type === "VIEW";
+  }
+
+  async isRestricted(table: TableName, call: QueryContext): Promise<boolean> {
+    // BigQuery reads no wildcard over tables with row access policies, and there is no one table to ask about.
+    if (table.name.endsWith("*")) return false;
+    const found = await this.service.catalog.find(tableId(this.service.defaults, table), call.signal);
+    return found !== undefined && (await restrictionsOf(this.service, found, call)).length > 0;
   }
 
   async query(sql: string, call?: QueryContext, how?: { small: boolean }): Promise<QueryResult> {

@@ -13,6 +13,7 @@ import type { LocalStaging } from "../../warehouse/local_staging.ts";
 import { editFor, inScope } from "../../write/write_modes.ts";
 import { stage } from "../../write/context.ts";
 import { PendingWrite } from "../../write/pending_write.ts";
+import { readableRejects } from "../../write/restricted_rows.ts";
 import { prepareCommit } from "../../write/write.ts";
 import { type Batch, REJECT_COLUMNS, type RowScope, type WriteMode } from "../../graph/connector.ts";
 
@@ -157,7 +158,8 @@ export class BatchWriter {
     const staged: Staged = cleanup.use(await stage(step, data));
     const columns = [...REJECT_COLUMNS];
     const keep = async (sql: string): Promise<string> => cleanup.use(await stage(step, { kind: "sql", sql })).relation;
-    const incoming = projected(warehouse.dialect, staged.relation, staged.columns, columns);
+    const lines = projected(warehouse.dialect, staged.relation, staged.columns, columns);
+    const incoming = count > 0 ? await readableRejects(step, lines) : lines;
     const edit = await editFor(apply, incoming, {
       write: step,
       base: exists ? target.relation(table) : undefined,

@@ -1,10 +1,12 @@
 import { rejectsTable } from "../../graph/asset.ts";
+import { REJECT_COLUMNS } from "../../graph/connector.ts";
 import type { ShadowBuild } from "../../plan/action.ts";
 import { filtered } from "../../sql/predicates.ts";
 import type { Entry } from "../../state/entry.ts";
-import type { TableChange } from "../../warehouse/warehouse.ts";
+import type { TableChange, TableName } from "../../warehouse/warehouse.ts";
 import type { WriteContext } from "../../write/context.ts";
 import { PendingWrite } from "../../write/pending_write.ts";
+import { readableRejects } from "../../write/restricted_rows.ts";
 import { prepareCommit } from "../../write/write.ts";
 import type { Recorder, Step } from "../step.ts";
 
@@ -54,11 +56,19 @@ export async function publishShadow(
   if (resumes && !result.published && asset.producer.kind === "connector") return;
   if (resumes && result.published) step.stats.checks.clear();
   const rejects: TableChange[] = hasRejects
-    ? [{ kind: "copy", from: rejectsTable(table), table: rejectsTable(asset.table) }]
+    ? [await rejectsFrom(step, table)]
     : entry?.state.hasRejects
     ? [{ kind: "drop", table: rejectsTable(asset.table) }]
     : [];
   await record({ ...result, shadow, changes: [...result.changes, ...result.published ? rejects : []] });
+}
+
+/** A copy would replace the table, and so lose any access policies that it has. */
+async function rejectsFrom(step: Step, shadow: TableName): Promise<TableChange> {
+  const columns = [...REJECT_COLUMNS];
+  const relation = await readableRejects(step, step.project.target.relation(rejectsTable(shadow)));
+  const table = rejectsTable(step.asset.table);
+  return { kind: "replace", table, layout: { columns }, insert: { from: { relation, columns } } };
 }
 
 /** For rows that readers already see, which no check could hold back. */
