@@ -16,7 +16,9 @@ export function checkVersion(basis: CheckBasis, data: string): string {
 }
 
 export function checksVersion(asset: Asset, ledger: LedgerView): string {
-  return asset.checks.map((check) => checkVersion(checkBasis(check, asset, ledger), "")).join();
+  // Siblings' rows change in the very commit that records a quarantine, and a sibling that writes asks for a retry anyway.
+  const others: LedgerView = { get: (name) => asset.siblings?.includes(name) ? undefined : ledger.get(name) };
+  return asset.checks.map((check) => checkVersion(checkBasis(check, asset, others), "")).join();
 }
 
 /** An asset's checks, apart from those that are left out while a table that they read does not exist. */

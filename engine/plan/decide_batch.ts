@@ -1,5 +1,6 @@
 import type { Asset } from "../graph/asset.ts";
 import {
+  followSeveralParents,
   type Groups,
   mergeGroups,
   predatesSharedInput,
@@ -8,6 +9,7 @@ import {
   windowGroups,
   withGroups,
   within,
+  withRows,
 } from "./rewrite_groups.ts";
 import { HeadraceError } from "../base/errors.ts";
 import type { Quarantine } from "../state/asset_state.ts";
@@ -114,8 +116,10 @@ function nextKeys(situation: Situation, { queue, together }: BuildProgress): Par
   if (together || asset.siblings) return queue.slice(0, most);
   const front = queue.slice(0, batchLength(situation, queue));
   if (front.length === queue.length) return front;
-  // A change to an input that all partitions read is split only where no check could hold back one part of it.
-  const shared = hasBlockingCheck(asset) ? [queue.filter((key) => predatesSharedInput(entry, key, inputs))] : [];
+  // A change to several parents, or to one that all partitions read, is split only where no check could hold back a part.
+  const shared = !hasBlockingCheck(asset) ? [] : withRows([
+    followSeveralParents(entry, queue, inputs) ? queue : queue.filter((key) => predatesSharedInput(entry, key, inputs)),
+  ], entry);
   const groups = mergeGroups(within([...upstreamGroups(entry, inputs), ...shared], new Set(queue)));
   const keys = withGroups(new Set(front), groups);
   return queue.filter((key) => keys.has(key)).slice(0, most);
@@ -134,7 +138,9 @@ function groupsOf({ asset, entry, inputs }: Situation, keys: PartitionKey[]): Gr
     (entry.detail.partitions[key]?.code ?? asset.codeVersion) !== asset.codeVersion ||
     predatesSharedInput(entry, key, inputs)
   );
-  return isReshuffled ? [keys] : [...upstreamGroups(entry, inputs), ...windowGroups(keys, inputs)];
+  return isReshuffled || followSeveralParents(entry, keys, inputs)
+    ? [keys]
+    : [...upstreamGroups(entry, inputs), ...windowGroups(keys, inputs)];
 }
 
 /** Why old rows and new ones cannot share the table, so that all of it must be replaced in one commit. */

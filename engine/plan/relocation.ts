@@ -1,3 +1,6 @@
+import { bookkeepingColumns } from "../graph/connector.ts";
+import type { Entry } from "../state/entry.ts";
+import { findColumn } from "../table/columns.ts";
 // Tables that change their names are planned together, since one may take the name that another leaves.
 import { HeadraceError } from "../base/errors.ts";
 import { accumulates, type Asset, rejectedTable, rejectsTable } from "../graph/asset.ts";
@@ -22,9 +25,9 @@ export const SET_NAME = 'set `name` in headrace.config.ts, such as name: "market
 export function doubtError({ name }: Project, what: string): HeadraceError {
   return new HeadraceError(`${what}, since the warehouse's ledger may be another project's`, {
     fix: name
-      ? "if it is this project's, run once with its `name` set from the folder that built the tables, " +
-        "or prune the deleted assets by name"
-      : SET_NAME,
+      ? "if it is another's, give this project another `name`; if it is this one's, run it once from the folder that " +
+        "built the tables, or prune the deleted assets by name"
+      : `${SET_NAME}; if the tables are this project's, run it once with that name before you change them`,
   });
 }
 
@@ -91,7 +94,9 @@ function foreignTableError(
   const table = tables.find((one) => ledger.foreignOwnerOf(one));
   if (!table) return undefined;
   const { project, asset } = ledger.foreignOwnerOf(table)!;
-  const ifSame = project?.name
+  const ifSame = project?.name && project.name === own.name
+    ? "two targets cannot share a table, so let its schema depend on the target"
+    : project?.name
     ? `if this is that project, set name: "${project.name}" in headrace.config.ts`
     : "if this is that project, set `name` and run it once as it was before this change";
   return new HeadraceError(
@@ -114,7 +119,7 @@ function heirsOfEntries(
   const heirs = new Map(writers.filter(({ name }) => ledger.get(name)).map(({ name }) => [name, name]));
   const edited = writers.filter(({ name, codeVersion }) => ledger.get(name)?.state.code !== codeVersion);
 
-  // History follows its code when a name passes to another asset.
+  // History follows its code when a name passes to another asset, unless that would displace other history.
   const renamed = new Map<string, string>();
   for (const { name } of edited) {
     const state = ledger.get(name)?.state;
@@ -123,23 +128,31 @@ function heirsOfEntries(
   }
   for (let size = -1; size !== renamed.size;) {
     size = renamed.size;
-    const continued = new Set(renamed.values());
-    for (const [from, to] of renamed) {
-      const isCopied = accumulates(assets.get(from)!) && !continued.has(from) && ledger.get(to) === undefined &&
-        keyOf(assets.get(to)!.table) !== keyOf(ledger.get(from)!.state.table);
-      if (isCopied || (ledger.get(to)?.state.accumulated && !renamed.has(to))) renamed.delete(from);
-    }
+    for (const [from, to] of renamed) if (ledger.get(to)?.state.accumulated && !renamed.has(to)) renamed.delete(from);
   }
   for (const to of renamed.values()) heirs.delete(to);
   for (const [from, to] of renamed) heirs.set(from, to);
 
-  // A new asset continues the deleted one whose table it names, if both keep their rows or neither does.
+  // A new asset continues the one whose table it names, if that is deleted or can no longer hold those rows.
   const continued = new Set(heirs.values());
   for (const asset of edited.filter(({ name }) => !continued.has(name))) {
     const holder = holderOf(asset.table);
-    const state = holder && !heirs.has(holder) ? ledger.get(holder)!.state : undefined;
-    const isSameTable = state && keyOf(state.table) === keyOf(asset.table);
-    if (isSameTable && state.accumulated === accumulates(asset)) heirs.set(holder!, asset.name);
+    const entry = holder === undefined ? undefined : ledger.get(holder);
+    if (!entry || keyOf(entry.state.table) !== keyOf(asset.table)) continue;
+    const heir = heirs.get(holder!);
+    const isFree = !heir || (entry.state.accumulated && !accumulates(assets.get(heir)!));
+    if (isFree && canContinue(asset, entry)) heirs.set(holder!, asset.name);
   }
   return heirs;
+}
+
+/** Whether an entry's rows are of the kind that the asset would add to. A load needs the very same source. */
+function canContinue(asset: Asset, { state }: Entry): boolean {
+  if (state.code === asset.codeVersion) return true;
+  if (asset.producer.kind === "connector" || state.accumulated !== accumulates(asset)) return false;
+  const { write } = asset.options;
+  if (!state.accumulated) return true;
+  const [, end] = bookkeepingColumns(write?.mode === "history" ? write : { mode: "history", key: [] });
+  return state.strategy !== undefined &&
+    (findColumn(state.columns, end.name) !== undefined) === (write?.mode === "history");
 }

@@ -64,6 +64,16 @@ export function predatesSharedInput(entry: Entry | undefined, key: PartitionKey,
     Object.entries(inputs.shared()).some(([name, version]) => (built[name] ?? version) !== version);
 }
 
+/** Whether these partitions are behind several narrowed parents, between which a row may have moved. */
+export function followSeveralParents(entry: Entry | undefined, keys: readonly PartitionKey[], inputs: Inputs): boolean {
+  if (inputs.windows.size < 2 || !entry?.readable) return false;
+  const changed = keys.flatMap((key) => {
+    const [built, now] = [entry.detail.partitions[key]?.inputs, inputs.of(key)];
+    return [...inputs.windows.keys()].filter((name) => built ? built[name] !== now[name] : inputs.fills(name, key));
+  });
+  return new Set(changed).size > 1;
+}
+
 /** How many rewrites each narrowed parent has had. */
 export function rewriteCounts(inputs: Inputs): AssetState["followed"] {
   const counts = [...inputs.windows.keys()].map((name) => [name, inputs.context.ledger.get(name)?.state.rewrites])

@@ -1,3 +1,4 @@
+import { keptEntry, keptTables, rememberKept } from "../state/kept_table.ts";
 import { retry } from "../base/retry.ts";
 import { Limiter } from "../base/waiting.ts";
 import { type Asset, rejectedTable, rejectsTable, viewVersion } from "../graph/asset.ts";
@@ -53,6 +54,11 @@ async function perform(
   const owned = involved.flatMap((name) => tablesOf(ledger.get(name)!.state));
   for (const name of evicted) await transaction.remove(name, "takeover");
   for (const origin of moves.values()) transaction.update({ name: origin });
+
+  for (const kept of keptTables(ledger)) {
+    const [heir] = [...moves].find(([name, origin]) => origin === kept.asset && name !== origin) ?? [];
+    if (heir) transaction.update(rememberKept({ ...kept, asset: heir }, keptEntry(ledger, kept)));
+  }
 
   const moved = new Map<string, Entry>();
   const told: string[] = [];

@@ -38,6 +38,15 @@ export async function restore(session: Session, wanted: string): Promise<Restore
   const table = (entry && home) ?? kept.original;
   const isHeldBy = (other: string): boolean => tablesOf(ledger.get(other)?.state).map(keyOf).includes(keyOf(table));
 
+  const rival = project.assets.values().find((other) =>
+    other.name !== name && other.producer.kind !== "source" && keyOf(other.table) === keyOf(table)
+  );
+  if (entry && rival) {
+    throw new HeadraceError(`${name} cannot have its table ${tableText(table)} back, since ${rival.name} now has it`, {
+      fix: `declare ${name} again with another alias, or give one to ${rival.name}`,
+    });
+  }
+
   const transaction = new Transaction(session);
   const displaced = ledger.names().filter((other) => isHeldBy(other) || (other === name && entry));
   const owned = displaced.flatMap((other) => tablesOf(ledger.get(other)?.state));

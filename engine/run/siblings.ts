@@ -1,7 +1,8 @@
+import { type PartitionKey, WHOLE } from "../table/partitions.ts";
 import { type Asset, type Check, isJoint } from "../graph/asset.ts";
 import { checkBasis } from "../plan/check_versions.ts";
 import type { Result } from "../plan/result.ts";
-import type { CheckResult } from "../state/asset_state.ts";
+import type { CheckResult, Quarantine } from "../state/asset_state.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { QueryContext } from "../warehouse/warehouse.ts";
 import type { Candidate, JointAudit, JointVerdict } from "../write/context.ts";
@@ -23,6 +24,8 @@ export interface Seat extends JointAudit {
   idle(hasHold: boolean): Promise<boolean>;
   /** Its attempt threw. If its rows had passed the checks, the others' rows can no longer be published. */
   fail(error: unknown): void;
+  /** It cannot build these partitions in this run, or with none given, any. */
+  fallBehind(partitions?: Iterable<PartitionKey>): void;
   leave(): void;
 }
 
@@ -38,6 +41,9 @@ export class Siblings {
   readonly #checks: [Asset, Check][];
   #results = new Map<Check, CheckResult>();
   #broken?: { error: unknown };
+  /** What each sibling is failing to publish in this run. */
+  readonly #behind = new Map<string, readonly PartitionKey[] | "all">();
+  readonly #held = new Map<string, readonly PartitionKey[]>();
   #ended = false;
 
   constructor(
@@ -60,7 +66,11 @@ export class Siblings {
       return answer.promise;
     };
     return {
-      audit: (candidate, call) => wait((answer) => ({ kind: "audit", candidate, call, answer })),
+      audit: (candidate, held, call) => {
+        this.#held.set(name, held);
+        return wait((answer) => ({ kind: "audit", candidate, call, answer }));
+      },
+      fallBehind: (partitions) => void this.#behind.set(name, partitions ? [...partitions] : "all"),
       commit: (recording) => wait((answer) => ({ kind: "commit", recording, answer })),
       idle: (hasHold) => this.#ended ? Promise.resolve(false) : wait((answer) => ({ kind: "idle", hasHold, answer })),
       fail: (error) => {
@@ -76,7 +86,11 @@ export class Siblings {
   #advance(): void {
     if (this.#waits.size < this.#present.size) return;
     const [audits, commits, idle] = [this.#waiting("audit"), this.#waiting("commit"), this.#waiting("idle")];
-    const retries = audits.size > 0 ? new Map([...idle].filter(([, { hasHold }]) => hasHold)) : new Map();
+    const retries = new Map(
+      [...idle].filter(([name, { hasHold }]) =>
+        hasHold && (audits.size > 0 || (commits.size === 0 && this.#waitsInVain(name)))
+      ),
+    );
     if (retries.size > 0) this.#answer(retries, () => true);
     else if (commits.size > 0) this.#answer(commits, () => this.#commit(commits));
     else if (audits.size > 0) this.#answer(audits, () => this.#audit(audits));
@@ -84,6 +98,12 @@ export class Siblings {
       this.#ended = true;
       this.#answer(idle, () => false);
     }
+  }
+
+  /** Whether an asset is held back only for siblings that have since caught up. */
+  #waitsInVain(name: string): boolean {
+    const holdOf = (one: string): Quarantine | undefined => this.session.ledger.get(one)?.state.hold;
+    return holdOf(name)!.checks.every(({ sibling }) => sibling && !this.#behind.has(sibling) && !holdOf(sibling));
   }
 
   #waiting<K extends Wait["kind"]>(kind: K): Map<string, Extract<Wait, { kind: K }>> {
@@ -104,18 +124,11 @@ export class Siblings {
     const candidates = new Map([...waits].flatMap(([name, { candidate }]) => candidate ? [[name, candidate]] : []));
     const { call } = [...waits.values()][0];
     const changed = new Set([...candidates.values()].flatMap(({ changedKeys }) => changedKeys));
-    const missing = this.names.find((name) => !candidates.has(name) && !session.ledger.get(name)?.readable);
-    const verdict: JointVerdict = { failures: [], holdsAll: false };
     this.#results = new Map();
+    const waiting = this.#waitingFor(candidates);
+    if (waiting) return waiting;
+    const verdict: JointVerdict = { failures: [], holdsAll: false };
     for (const [guarded, check] of candidates.size > 0 ? this.#checks : []) {
-      const { name, severity } = check.rule;
-      if (missing) {
-        const error = `${missing}, which it also guards, has no table yet`;
-        return {
-          failures: [{ name, severity, status: "failed", failures: 0, partitions: [], sample: [], error }],
-          holdsAll: true,
-        };
-      }
       const own = candidates.get(guarded.name) ?? publishedCandidate(session, guarded.name);
       // A sibling's change can make any of these rows bad, so all of them are checked.
       const whole = { ...own, touched: own.table, changed: own.table };
@@ -131,6 +144,26 @@ export class Siblings {
     }
     if (verdict.failures.length > 0) return verdict;
     for (const name of candidates.keys()) this.#approved.add(name);
+  }
+
+  /** A check may pass although one table has a day that another lacks, so what one cannot publish, none does. */
+  #waitingFor(candidates: ReadonlyMap<string, Candidate>): JointVerdict | undefined {
+    const { ledger, project: { assets } } = this.session;
+    const { name, severity } = this.#checks[0][1].rule;
+    for (const sibling of this.names) {
+      const hasNoTable = !candidates.has(sibling) && !ledger.get(sibling)?.readable;
+      const behind = hasNoTable ? "all" : this.#behind.get(sibling) ?? [];
+      const keys = behind === "all" ? [WHOLE] : [...behind, ...this.#held.get(sibling) ?? []];
+      for (const [other, { changedKeys }] of keys.length > 0 ? candidates : []) {
+        const holdsAll = keys.includes(WHOLE) || !isPartitionedAlike(assets.get(other)!, assets.get(sibling)!);
+        const partitions = holdsAll ? [] : changedKeys.filter((key) => keys.includes(key));
+        if (other === sibling || (!holdsAll && partitions.length === 0)) continue;
+        return {
+          failures: [{ name, severity, status: "failed", failures: 0, partitions, sample: [], sibling }],
+          holdsAll,
+        };
+      }
+    }
   }
 
   async #failsToday(guarded: Asset, check: Check, result: CheckResult, call: QueryContext): Promise<boolean> {

@@ -79,6 +79,7 @@ export class Walk {
       if (lost) [this.ok, block] = [false, { reason: `${name} failed` }];
     } else if (request) {
       block = withMissingTables(block, asset, ledger, this.#blocks);
+      if (block) seat?.fallBehind(block.partitions);
       if (block && !block.partitions) result = idleResult(name, "blocked", block.reason);
       else {
         const job = { session, asset, request, run, block, seat, moved: this.relocation?.moves.has(name) };
@@ -90,6 +91,7 @@ export class Walk {
               : await runAsset({ ...job, signal: cancelled ? AbortSignal.any([signal, cancelled]) : signal }),
         );
         result = outcome?.result ?? idleResult(name, "blocked", CANCELLED.message);
+        if (outcome?.threw !== false) seat?.fallBehind();
         // Asked again, since the asset may have turned out to be one that is built whole.
         block = outcome?.threw === false
           ? await this.#inherited(asset)

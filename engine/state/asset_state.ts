@@ -19,6 +19,8 @@ export interface CheckResult {
   sample: Row[];
   /** Why the check could not run, which counts as a failure. */
   error?: string;
+  /** Set when the rows are held only because this table, which the check also guards, is behind. */
+  sibling?: string;
 }
 
 /** Rows that a blocking check kept from readers. */

@@ -67,7 +67,7 @@ export function chooseNamespace(rows: readonly LedgerRow[], claimant: Claimant):
     return { prefix, defaultSchema, shared: candidates.some((one) => one.prefix !== prefix), ...more };
   };
   const byName = record.name && candidates.find((one) => isSameProject(one.record, record));
-  if (byName) return chosen(byName.prefix, {});
+  if (byName) return chosen(byName.prefix, { doubtful: isNamesake(byName, claimant) });
 
   const judged = candidates.map((one) => ({ ...one, verdict: judge(one, claimant) }));
   const found = judged.find(({ verdict }) => verdict === "here") ??
@@ -115,10 +115,31 @@ function judge(candidate: Candidate, claimant: Claimant): "here" | "alike" | "do
   // One folder can hold another project or target than before, but then it has other tables.
   const isOtherTarget = theirs?.homeSchema !== undefined && theirs.homeSchema !== mine.homeSchema;
   if (isHere) return kept > 0 && !isOtherTarget ? "here" : "foreign";
-  if (2 * kept <= Math.min(stored, declared)) return "foreign";
-  const hasRival = theirs?.host === mine.host && theirs.warehouse === mine.warehouse && existsSync(theirs.folder);
-  if (2 * kept > stored && (!hasRival || (mine.name && identical > 0))) return "alike";
-  return identical > 0 ? "doubtful" : "foreign";
+
+  const isMost = (part: number, whole = stored): boolean => 2 * part > whole;
+  const folder = theirs && otherFolder(theirs, mine);
+  if (folder === "gone" && isMost(Math.max(kept, identical))) return "alike";
+  // The same code in other tables is a move of everything, or a copy that is to build elsewhere. A name says which.
+  if (!isMost(kept, Math.min(stored, declared))) return isMost(identical) && !mine.name ? "doubtful" : "foreign";
+  if (folder === "exists") return isMost(identical) ? "doubtful" : "foreign";
+  // An edit to a macro can change the code of every model at once.
+  if (kept >= 0.75 * stored) return "alike";
+  return !isMost(identical, kept) ? "foreign" : isMost(kept) ? "alike" : "doubtful";
+}
+
+/** Whether another project, which is still on this machine, has the same name by chance. */
+function isNamesake(candidate: Candidate, claimant: Claimant): boolean {
+  if (otherFolder(candidate.record!, claimant.record) !== "exists") return false;
+  const { stored, kept, identical } = overlap(candidate, claimant);
+  return stored > 0 && 2 * Math.max(kept, identical) <= stored;
+}
+
+/** What has become of the other folder of this machine from which the warehouse was written, if there was one. */
+function otherFolder(theirs: ProjectRecord, mine: ProjectRecord): "exists" | "gone" | undefined {
+  if (theirs.host !== mine.host || theirs.warehouse !== mine.warehouse || theirs.folder === mine.folder) {
+    return undefined;
+  }
+  return existsSync(theirs.folder) ? "exists" : "gone";
 }
 
 /** A warehouse file inside the project's folder moves, and is copied, together with it. */
@@ -136,7 +157,7 @@ function wasBuiltHere({ entries }: Candidate, { record, hasBuilt }: Claimant): b
   return pathInside(record) !== undefined || 2 * [...entries.keys()].filter(hasBuilt).length > entries.size;
 }
 
-/** Counts the tables that the ledger has, that the project declares, that both do, and those with the same code. */
+/** Counts the tables that the ledger has, that the project declares, that both do, and the assets with the same code. */
 function overlap(
   { entries }: Candidate,
   { assets, defaultSchema }: Claimant,
@@ -153,6 +174,6 @@ function overlap(
     stored: stored.length,
     declared: [...assets.values()].filter(({ producer }) => producer.kind !== "source").length,
     kept: kept.length,
-    identical: kept.filter(({ asset, state }) => asset!.codeVersion === state.code).length,
+    identical: stored.filter(({ asset, state }) => asset?.codeVersion === state.code).length,
   };
 }

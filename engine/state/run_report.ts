@@ -57,7 +57,11 @@ export type RunEvent =
 
 export type RunListener = (event: RunEvent) => void;
 
-export function checkFailureText({ name, failures, partitions, error }: CheckResult): string {
+export function checkFailureText({ name, failures, partitions, error, sibling }: CheckResult): string {
+  if (sibling) {
+    const which = partitions.length > 0 ? ` in ${listKeys(partitions)}` : "";
+    return `it is held back${which} together with ${sibling}, which the check ${name} also guards`;
+  }
   if (error) return `the check ${name} could not run: ${error}`;
   const where = partitions.length > 0 ? ` in ${listKeys(partitions)}` : "";
   return `the check ${name} found ${failures} bad ${failures === 1 ? "row" : "rows"}${where}`;

@@ -41,7 +41,7 @@ export async function auditWrite(context: WriteContext, pending: PendingWrite, h
     const candidate = writes ? pending.candidate(proposal) : undefined;
     const results = candidate ? await evaluateAll(context, candidate) : new Map<Check, CheckResult>();
     const own = holding === "nothing" ? undefined : await judge(context, results, changed);
-    const verdict = own ?? await sharedVerdict(context, candidate, changed);
+    const verdict = own ?? await sharedVerdict(context, candidate, changed, [...held]);
     if (!verdict) {
       const memory = held.size > 0 ? moved.memory(held, groups) : {};
       if (!writes && held.size > 0) return { held: [...held], failures, results, memory };
@@ -51,7 +51,7 @@ export async function auditWrite(context: WriteContext, pending: PendingWrite, h
     failures.push(...verdict.failures);
     const inside = verdict.failures.flatMap(({ partitions }) => partitions.filter((key) => changed.has(key)));
     if (verdict.holdsAll || holding === "all" || inside.some((key) => held.has(key))) {
-      while (await siblings?.audit(undefined, call));
+      while (await siblings?.audit(undefined, [...changed.union(held)], call));
       return { held: [...changed.union(held)], failures, results: new Map() };
     }
     for (const key of inside) held.add(key);
@@ -88,15 +88,16 @@ async function judge(
 
 /** Asks until the shared checks pass, or fail on rows that this write changes. */
 async function sharedVerdict(
-  { siblings, call }: WriteContext,
+  { asset, siblings, call }: WriteContext,
   candidate: Candidate | undefined,
   changed: Set<PartitionKey>,
+  held: PartitionKey[],
 ): Promise<JointVerdict | undefined> {
   while (true) {
-    const verdict = await siblings?.audit(candidate, call);
+    const verdict = await siblings?.audit(candidate, held, call);
     if (!verdict) return undefined;
-    const failures = verdict.failures.filter(({ partitions }) =>
-      verdict.holdsAll || partitions.some((key) => changed.has(key))
+    const failures = verdict.failures.filter(({ partitions, sibling }) =>
+      sibling !== asset.name && (verdict.holdsAll || partitions.some((key) => changed.has(key)))
     );
     if (candidate && failures.length > 0) return { ...verdict, failures };
   }

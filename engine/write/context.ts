@@ -39,9 +39,13 @@ export interface Candidate {
 export interface JointAudit {
   /**
    * Waits for the siblings' new rows, and runs the checks that they share. `candidate` is undefined when this asset
-   * stays as it is published. Undefined means that all may publish; otherwise each must hold rows back and ask again.
+   * stays as it is published, and `held` is what it holds back so far. Undefined means that all may publish; otherwise each must hold rows back and ask again.
    */
-  audit(candidate: Candidate | undefined, call: QueryContext): Promise<JointVerdict | undefined>;
+  audit(
+    candidate: Candidate | undefined,
+    held: readonly PartitionKey[],
+    call: QueryContext,
+  ): Promise<JointVerdict | undefined>;
 }
 
 export interface JointVerdict {

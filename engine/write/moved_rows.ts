@@ -3,7 +3,7 @@ import { type Groups, mergeGroups, withGroups, within, withRows } from "../plan/
 import { filtered, partitionColumn, requireColumn } from "../sql/predicates.ts";
 import { NO_ROWS, type Quarantine, sameChecksum } from "../state/asset_state.ts";
 import { hashedColumns } from "../state/entry.ts";
-import type { Column } from "../table/columns.ts";
+import { type Column, findColumn } from "../table/columns.ts";
 import { keyOfBucket, type PartitionKey } from "../table/partitions.ts";
 import type { Row } from "../warehouse/warehouse.ts";
 import type { WriteContext } from "./context.ts";
@@ -78,18 +78,28 @@ export class MovedRows {
     const rows = await this.#query(`${this.#differences(compared, changed)} order by n limit ${MOST_DIFFERENCES + 1}`);
     if (!rows.some(({ n }) => Number(n) < 0)) return [];
     if (rows.length > MOST_DIFFERENCES) return [changed];
+    const unit = apply.mode === "units" ? findColumn(compared, apply.column) : undefined;
     const sharing = new Map<string, Row[]>();
     for (const row of rows) {
       const values = compared.flatMap((column, index) =>
-        column === field || (!key && row[`c${index}`] === null) ? [] : JSON.stringify([index, row[`c${index}`]])
+        column === field || column === unit || (!key && row[`c${index}`] === null)
+          ? []
+          : JSON.stringify([index, row[`c${index}`]])
       );
       for (const value of key || values.length === 0 ? [values.join()] : values) {
         if (!sharing.get(value)?.push(row)) sharing.set(value, [row]);
       }
     }
-    return [...sharing.values()]
-      .filter((some) => some.some(({ n }) => Number(n) < 0) && some.some(({ n }) => Number(n) > 0))
-      .map((some) => [...new Set(some.map((row) => this.#keyOf(row)))]);
+    // The partitions that one file corrects go together too, but one that it only adds to is free.
+    const corrected = Map.groupBy(
+      rows.filter(({ n }) => Number(n) < 0),
+      (row) => unit && row[`c${compared.indexOf(unit)}`],
+    );
+    const traded = [...sharing.values()]
+      .filter((some) => some.some(({ n }) => Number(n) < 0) && some.some(({ n }) => Number(n) > 0));
+    return [...traded, ...key ? [] : corrected.values()].map((
+      some,
+    ) => [...new Set(some.map((row) => this.#keyOf(row)))]);
   }
 
   get #hashed(): Column[] {

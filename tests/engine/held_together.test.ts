@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { unique } from "headrace";
+import { files, unique } from "headrace";
 import { addEvents, dailySql, day, daysOfEvents, eventsProject, scripted, work } from "../support/events.ts";
 import { TestProject } from "../support/project.ts";
 
@@ -106,4 +106,64 @@ Deno.test("a check cannot guard a table together with its own parent, or with a 
     p.load(),
     /one cannot guard all its tables: it reads no two.*two cannot guard all its tables: v is a view/s,
   );
+});
+
+Deno.test("a row that moves from one parent to another is published once", async () => {
+  const from = (name) =>
+    files({ name, path: `${name}.csv`, columns: { day: "date", id: "int64" }, partitionBy: { field: "day" } });
+  using p = new TestProject({
+    "pending.csv": `day,id\n${day(1)},1\n`,
+    "shipped.csv": `day,id\n${day(3)},3\n`,
+    "sql/fct.sql": `{{ config(partition_by={'field': 'day'}, batch_size=1, checks=[rows_satisfy('id > 0')]) }}
+      select day, id from {{ ref('pending') }} union all select day, id from {{ ref('shipped') }}`,
+  }, { definitions: [from("pending"), from("shipped")] });
+  await p.build();
+  p.write("pending.csv", `day,id\n${day(1)},-9\n`);
+  p.write("shipped.csv", `day,id\n${day(3)},3\n${day(3)},1\n`);
+  await p.materialize();
+  assert.deepEqual(await p.values("from fct order by id"), [[day(1), 1], [day(3), 3]]);
+});
+
+Deno.test("of one file's days, those that it corrects wait together, and a new one goes on", async () => {
+  const orders = files({
+    name: "orders",
+    path: "o.csv",
+    columns: { day: "date", n: "int64" },
+    partitionBy: { field: "day" },
+  });
+  using p = new TestProject({
+    "o.csv": `day,n\n${day(1)},10\n${day(2)},20\n`,
+    "sql/fct.sql":
+      "{{ config(partition_by={'field': 'day'}, checks=[rows_satisfy('n > 0')]) }} from {{ ref('orders') }}",
+  }, { definitions: [orders] });
+  await p.build();
+  p.write("o.csv", `day,n\n${day(1)},-1\n${day(2)},31\n${day(3)},5\n`);
+  await p.materialize();
+  assert.deepEqual((await p.values("select n from fct order by day")).flat(), [10, 20, 5]);
+});
+
+Deno.test("a new day that one sibling cannot publish waits in the other, although their check would pass", async () => {
+  using p = await eventsProject({
+    "sql/a.sql": dailySql(),
+    "sql/b.sql": dailySql(SMALL),
+    "checks/agree.sql": `{{ config(guards='all') }}
+      select date from {{ ref('a') }} join {{ ref('b') }} using (date) where a.total <> b.total`,
+  }, daysOfEvents(1));
+  await p.build();
+  await addEvents(p, [[8, day(2), 500], [9, day(3), 3]]);
+  assert.match(
+    (await p.materialize()).of.a.error,
+    /held back in 2025-12-02 together with b, which the check agree also guards/,
+  );
+  assert.deepEqual([await totals(p, "a"), await totals(p, "b")], [[1, 3], [1, 3]]);
+  assert.deepEqual((await p.materialize()).assets.filter(({ cause }) => cause), []);
+
+  p.write("sql/b.sql", dailySql());
+  await p.build();
+  p.write("sql/a.sql", dailySql().replace(" from", ", 1 as one from"));
+  p.write("sql/b.sql", dailySql("", "error('broken')"));
+  assert.match((await p.materialize()).of.a.error, /held back together with b/);
+  p.write("sql/b.sql", dailySql());
+  await p.build();
+  assert.deepEqual(await p.values("select sum(total), sum(one) from a"), [[504, 3]]);
 });

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { cpSync, symlinkSync } from "node:fs";
 import { files } from "headrace";
+import { restore } from "../../engine/run/restore.ts";
 import { TestProject } from "../support/project.ts";
 import { work } from "../support/events.ts";
 
@@ -141,4 +142,60 @@ Deno.test("dbt targets that differ in their schema keep apart in one file", asyn
   p.options.target = "dev";
   assert.deepEqual((await p.build()).warnings, []);
   assert.deepEqual(await p.values("select (from main.a), (from dev.a)"), [["prod", "dev"]]);
+});
+
+Deno.test("a project that shares a few definitions with another takes none of its tables, whatever its name", async () => {
+  for (const second of [undefined, "marketing"]) {
+    using shared = new TestProject();
+    using a = new TestProject({ "headrace.config.ts": on(shared.path("w.duckdb")), ...MODELS });
+    using b = new TestProject({
+      "headrace.config.ts": on(shared.path("w.duckdb"), second),
+      "sql/a.sql": log(1),
+      "sql/b.sql": "select -1 as n",
+    });
+    await a.build();
+    assert.match((await b.materialize()).of.b.error, /belongs to b of a project with no name/);
+    assert.deepEqual([await a.values("from b"), work(await a.build())], [[[2]], {}]);
+  }
+});
+
+Deno.test("a project that has another's name by chance moves and prunes nothing", async () => {
+  using shared = new TestProject();
+  const config = { "headrace.config.ts": on(shared.path("w.duckdb"), "analytics") };
+  using a = new TestProject({ ...config, ...MODELS });
+  using b = new TestProject({ ...config, "sql/a.sql": log(9, "schema='b'") });
+  await a.build();
+  assert.match((await b.materialize()).of.a.error, /give this project another `name`/);
+  assert.match((await b.cli("prune")).stderr, /nothing is pruned/);
+});
+
+Deno.test("a moved folder that also moves every table keeps its history", async () => {
+  using shared = new TestProject();
+  const config = { "headrace.config.ts": on(shared.path("w.duckdb")) };
+  {
+    using before = new TestProject({ ...config, "sql/a.sql": log(1) });
+    await before.build();
+    await before.build({ force: true });
+  }
+  using after = new TestProject({ ...config, "sql/a.sql": log(1, "schema='marts'") });
+  await after.build();
+  assert.deepEqual(await after.values("from marts.a"), [[1], [1]]);
+});
+
+Deno.test("history and its kept tables follow their code, and another source does not inherit a deleted one's rows", async () => {
+  const from = (name, path) => [files({ name, alias: "loaded", path })];
+  using p = new TestProject({ "sql/h.sql": log(1), "1.csv": "n\n1\n", "2.csv": "n\n2\n" }, {
+    definitions: from("orders", "1.csv"),
+  });
+  await p.build();
+  p.write("sql/h.sql", log(2));
+  await p.build({ select: ["h"], fullRefresh: true });
+  p.write("sql/h_old.sql", log(2));
+  p.write("sql/h.sql", log(3));
+  p.options.definitions = from("refunds", "2.csv");
+  await p.build();
+  assert.deepEqual(await p.values("select (from h), (from h_old), (select list(n) from loaded)"), [[3, 2, [2]]]);
+  assert.deepEqual((await p.cli("restore", "--json")).json.kept.map(({ asset }) => asset).sort(), ["h_old", "orders"]);
+  await using session = await p.session();
+  await assert.rejects(restore(session, "orders"), /cannot have its table loaded back, since refunds now has it/);
 });

@@ -36,8 +36,9 @@ export async function copyStatements(
     const isLastUse = ended.has(keyOf(from)) && !isRead(from) &&
       !copies.slice(index + 1).some((later) => keyOf(later.from) === keyOf(from));
     if (schema !== DEFAULT_SCHEMA) first.push(`create schema if not exists ${schemaName(schema)}`);
-    // DuckDB renames only within a schema, and not a table that has an index.
-    if (isLastUse && !indexes && keyOf({ ...from, name: "" }) === keyOf({ schema, name: "" })) {
+    // DuckDB renames only within a schema, and not a table that has an index of its own. Constraints stay.
+    if (isLastUse && keyOf({ ...from, name: "" }) === keyOf({ schema, name: "" })) {
+      first.push(...indexes.map((name) => `drop index ${relation({ schema, name })}`));
       first.push(`alter ${sourceKinds[index]} ${relation(from)} rename to ${quote(scratch.name)}`);
       kinds.set(from, undefined);
     } else if (view) first.push(`create view ${relation(scratch)} ${view}`);
@@ -59,13 +60,13 @@ const VIEW_HEAD = new RegExp(String.raw`^CREATE VIEW ${NAME}(?:\.${NAME})*`);
 async function definitionOf(
   connection: Connection,
   { schema = DEFAULT_SCHEMA, name }: TableName,
-): Promise<{ view?: string; indexes: boolean }> {
+): Promise<{ view?: string; indexes: string[] }> {
   const named = (column: string): string =>
     `where database_name = current_database() and lower(schema_name) = lower(${stringLiteral(schema)}) ` +
     `and lower(${column}) = lower(${stringLiteral(name)})`;
   const { rows: [{ sql, indexes }] } = await connection.query(
     `select (select sql from duckdb_views() ${named("view_name")}) as sql, ` +
-      `exists (from duckdb_indexes() ${named("table_name")}) as indexes`,
+      `(select list(index_name) from duckdb_indexes() ${named("table_name")}) as indexes`,
   );
-  return { view: sql ? String(sql).replace(VIEW_HEAD, "") : undefined, indexes: Boolean(indexes) };
+  return { view: sql ? String(sql).replace(VIEW_HEAD, "") : undefined, indexes: (indexes ?? []) as string[] };
 }
