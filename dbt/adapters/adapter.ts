@@ -71,6 +71,8 @@ export interface Adapter {
   defaultIncrementalStrategy: "merge" | "delete+insert";
   /** Whether dbt applies `merge_clauses`. */
   hasMergeClauses: boolean;
+  /** Whether the name that `make_temp_relation` gives has a database and a schema. */
+  tempTablesHaveSchema: boolean;
   /** Seeds are parsed in local staging. These are the `column_types` that have another name there. */
   seedTypes: Record<string, string>;
   /** Whether dbt has DuckDB read a seed's file, which then guesses its quotes and its format of dates. */

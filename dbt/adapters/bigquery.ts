@@ -47,6 +47,7 @@ export const bigqueryAdapter: Adapter = {
   appliesTableLayout: true,
   defaultIncrementalStrategy: "merge",
   hasMergeClauses: false,
+  tempTablesHaveSchema: true,
   seedTypes: {
     int: "bigint",
     integer: "bigint",

@@ -53,6 +53,7 @@ export const duckdbAdapter: Adapter = {
   appliesTableLayout: false,
   defaultIncrementalStrategy: "delete+insert",
   hasMergeClauses: true,
+  tempTablesHaveSchema: false,
   seedTypes: {},
   sniffsSeeds: true,
   readsFiles: true,

@@ -56,6 +56,12 @@ export function warehouseMethods(dbt: DbtContext, node: Node, pass: Pass, execut
     if (!pass.ask) return [];
     // dbt can describe a subquery too, which is what a test with `where` gets as its model.
     if (!(relation instanceof Relation)) return describe(`select * from ${str(relation)}`);
+    // Only the template's own connection sees its temporary tables.
+    if (!relation.fields.schema && !target.adapter.tempTablesHaveSchema) {
+      const tables = execute(dbt.sql.tablesIn("temp", "main"))?.rows ?? [];
+      const isTemporary = tables.some(({ table_name }) => table_name === relation.fields.identifier);
+      if (isTemporary) return describe(`select * from ${relation.text}`);
+    }
     return pass.ask((warehouse) => columnsAt(dbt, warehouse, pathOf(relation))) ?? [];
   };
   const describe = (sql: Value): Column[] =>

@@ -137,20 +137,23 @@ function crossDatabaseMacros(dbt: DbtContext, macro: CallMacro): Record<string, 
   };
 }
 
-function helperMacros({ dialect }: DbtContext, macro: CallMacro): Record<string, Callable> {
+function helperMacros({ dialect, target }: DbtContext, macro: CallMacro): Record<string, Callable> {
   const hook = (transaction: boolean): Callable =>
     withNames("sql", (sql) => jsonText(dict({ sql, transaction }), false));
-  const suffixed = (otherwise: string): Callable =>
+  const suffixed = (otherwise: string, place: { database?: null; schema?: null } = {}): Callable =>
     withNames(
       "base_relation suffix",
       (base, suffix = otherwise) =>
-        Relation.from(base).with({ identifier: Relation.from(base).fields.identifier + str(suffix) }),
+        Relation.from(base).with({ ...place, identifier: Relation.from(base).fields.identifier + str(suffix) }),
     );
   return {
     before_begin: hook(false),
     after_commit: hook(false),
     in_transaction: hook(true),
-    make_temp_relation: suffixed("__dbt_tmp"),
+    make_temp_relation: suffixed(
+      "__dbt_tmp",
+      target.adapter.tempTablesHaveSchema ? {} : { database: null, schema: null },
+    ),
     make_intermediate_relation: suffixed("__dbt_tmp"),
     drop_relation_if_exists: withNames("relation", (relation) => relation ? macro("drop_relation", relation) : ""),
     get_quoted_csv: withNames(

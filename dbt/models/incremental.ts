@@ -48,8 +48,9 @@ export function incremental(dbt: DbtContext, node: Node, options: AssetOptions):
     throw unsupported("merge_clauses on this warehouse, where dbt does not apply it", settings.at("merge_clauses"));
   }
   const clauses = kind === "merge" ? mergeClauses(settings) : undefined;
+  const setsKey = clauses?.some(({ set }) => names.some((name) => name && set?.has(name.toLowerCase())));
   // Such a merge may change any stored row, whatever keys arrive.
-  const givesAllRows = hasClauses || (kind === "merge" && names.includes(undefined));
+  const givesAllRows = hasClauses || setsKey || (kind === "merge" && names.includes(undefined));
   const key = expression || givesAllRows
     ? []
     : names.includes(undefined)

@@ -51,14 +51,14 @@ export function merged(dbt: DbtContext, batch: Batch, { key, predicates, clauses
     `from (select *, ${arrives} as _headrace_arrives from (${sql}\n) as arriving) as ${SOURCE} ` +
     `${join} join (select *, ${row} as _headrace_row from ${table}) as ${DEST} ` +
     `on ${key.length > 0 ? allOf([...sameKey(key), ...predicates]) : "false"}`;
-  if (!isWhole) {
+  if (!isWhole && clauses.every(({ rows, conditions }) => rows !== "matched" || conditions.length === 0)) {
     return `${joined(`count(*) over (partition by ${key.join(", ")})`, "left", "true")} ` +
       `where case when ${ROW} and ${ARRIVES} > 1 then ${repeated} else ${stays} end`;
   }
   // A stored row may match several new ones, as long as only one of them changes it.
   const acts = byClause(({ action }) => action === "do_nothing" ? "0" : "1", "0");
   return `${
-    joined("true", "full", "row_number() over ()")
+    joined("true", isWhole ? "full" : "left", "row_number() over ()")
   } where true qualify case when ${ROW} is null then ${stays} ` +
     `when sum(${acts}) over (partition by ${ROW}) > 1 then ${repeated} ` +
     `when row_number() over (partition by ${ROW} order by ${acts} desc) > 1 then false else ${stays} end`;

@@ -78,7 +78,7 @@ export class Relation extends TemplateObject {
       "view_name",
       (view = null) =>
         this.with({
-          schema: "information_schema",
+          schema: "INFORMATION_SCHEMA",
           identifier: view === null ? null : str(view),
           quoting: { ...quoting, schema: false, identifier: false },
         }),

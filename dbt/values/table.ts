@@ -4,12 +4,14 @@ import { jsonText } from "../../engine/project/template/jinja2/formats.ts";
 import {
   compare,
   equal,
+  fail,
   fromJson,
   itemsOf,
   own,
   repr,
   str,
   TemplateObject,
+  truthy,
   Tuple,
   type Value,
   ValueSet,
@@ -63,6 +65,13 @@ function typeName({ type, native }: Column): string {
   return own({ boolean: "Boolean", date: "Date", datetime: "DateTime", timestamp: "DateTime" }, type) ?? "Text";
 }
 
+function compareNullsLast(a: Value[], b: Value[]): number {
+  const orders = a.map((value, at) =>
+    value === null || b[at] === null ? Number(value === null) - Number(b[at] === null) : compare(value, b[at])
+  );
+  return orders.find((order) => order !== 0) ?? 0;
+}
+
 function tableOf(columns: Column[], cells: Value[][], print: (text: string) => void): TemplateObject {
   const names = columns.map(({ name }) => name);
   const rows = cells.map((row) => sequence(row, names));
@@ -78,10 +87,18 @@ function tableOf(columns: Column[], cells: Value[][], print: (text: string) => v
       values_sorted: method(() => [...present().sort(compare), ...values.filter((value) => value === null)]),
     });
   });
+  const positionsOf = (key: Value): number[] =>
+    (typeof key === "string" ? [key] : itemsOf(key)).map((name) =>
+      names.includes(str(name)) ? names.indexOf(str(name)) : fail(`the result has no column ${repr(name)}`)
+    );
+  const cellsIn = (key: Value): (row: Value[]) => Value[] => {
+    const positions = positionsOf(key);
+    return (row) => positions.map((at) => row[at]);
+  };
   const keeping = (isKept: boolean): Value =>
     withNames("key", (key) => {
       const given = (typeof key === "string" ? [key] : itemsOf(key)).map(str);
-      const kept = (isKept ? given : names.filter((name) => !given.includes(name))).map((name) => names.indexOf(name));
+      const kept = positionsOf(isKept ? given : names.filter((name) => !given.includes(name)));
       return tableOf(kept.map((at) => columns[at]), cells.map((row) => kept.map((at) => row[at])), print);
     });
   const texts = (
@@ -98,6 +115,16 @@ function tableOf(columns: Column[], cells: Value[][], print: (text: string) => v
     column_types: Tuple.from(types),
     select: keeping(true),
     exclude: keeping(false),
+    order_by: withNames("key reverse", (key, reverse = false) => {
+      const keyOf = cellsIn(key);
+      const sorted = cells.toSorted((a, b) => (truthy(reverse) ? -1 : 1) * compareNullsLast(keyOf(a), keyOf(b)));
+      return tableOf(columns, sorted, print);
+    }),
+    distinct: withNames("key", (key = null) => {
+      const keyOf = cellsIn(key ?? names);
+      const groups = Map.groupBy(cells, (row) => repr(keyOf(row)));
+      return tableOf(columns, [...groups.values()].map(([first]) => first), print);
+    }),
     limit: withNames("stop", (count) => tableOf(columns, cells.slice(0, Number(count)), print)),
     rename: withNames("column_names", (given) => {
       const renamed = (name: string, at: number): Value =>

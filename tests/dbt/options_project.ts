@@ -22,6 +22,11 @@ export const OPTIONS = {
     "{{ '* exclude (note)' if is_incremental() else '*' }}",
   ),
   "models/merge_by_expression.sql": incremental("incremental_strategy='merge', unique_key='id * 2'", "id, v"),
+  "models/rekeyed.sql": merge("merge_update_set_expressions={'id': 'DBT_INTERNAL_DEST.id + 100'}"),
+  "models/one_of_two.sql": merge(
+    "merge_update_condition='DBT_INTERNAL_SOURCE.v = 19'",
+    "{{ 2 if is_incremental() else 'id' }} as id, v",
+  ),
   "models/mirrored.sql": clauses(`'when_not_matched': [{'action': 'insert', 'mode': 'by_name'},
     {'by': 'source', 'condition': 'DBT_INTERNAL_DEST.v < 20', 'action': 'delete'},
     {'by': 'source', 'action': 'update', 'set_expressions': {'note': "'gone'"}}]`),

@@ -47,6 +47,13 @@ const PORTABLE = `select
 
 /** A project with two packages, of which one is there only because the other needs it. */
 export const PACKAGED = {
+  "models/result_tables.sql": `{% set found = run_query("from (values (2, 'a'), (null, 'b'), (1, 'a')) as t(n, s)") %}
+{% set scratch = make_temp_relation(this) %}
+{% do run_query('create or replace temp table ' ~ scratch ~ ' as select 1 as kept') %}
+select '{{ this.information_schema('tables') }}' as catalog_view {% if execute %},
+  '{{ adapter.get_columns_in_relation(scratch)[0].name }}' as temporary_column,
+  '{{ found.order_by('n').columns[0].values() }} {{ found.order_by('n', reverse=true).columns[0].values() }}' as sorted,
+  '{{ found.distinct('s').columns[0].values() }}' as firsts {% endif %}`,
   "dbt_project.yml": `${PROJECT}
 data-paths: [data]
 dispatch: [{ macro_namespace: kit, search_order: [base, kit] }]
