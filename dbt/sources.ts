@@ -178,7 +178,8 @@ export function sourceDraft(
   const table = use === "read" || dbt.target.isOwn(database)
     ? dbt.target.tableOf(node.relation, at)
     : { schema: `${database}.${schema}`, name };
-  return { options, place: at, producer: { kind: "source", table, optional: use !== "read" }, deps: [], code: table };
+  const producer = { kind: "source", table, optional: use !== "read", isRolling: true } as const;
+  return { options, place: at, producer, deps: [], code: table };
 }
 
 /** A view over the files. Their checksum is its version, so it is hashed again, and its readers built, when they change. */

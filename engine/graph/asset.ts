@@ -79,6 +79,8 @@ export type Producer =
     provisionalShards?: string;
     /** A table that does not exist counts as one with no rows, since templates may test for it. */
     optional?: boolean;
+    /** A model that reads all of it follows the rows that remain after expiry, as in dbt. */
+    isRolling?: boolean;
   };
 
 /** What rendering a model decides. */

@@ -1,10 +1,11 @@
 import { type AnalysisContext, UNANALYSED } from "../analysis/strategy.ts";
 import { HeadraceError } from "../base/errors.ts";
 import { accumulates, type Asset } from "../graph/asset.ts";
-import type { PartitionState } from "../state/asset_state.ts";
+import type { AssetState, PartitionState } from "../state/asset_state.ts";
 import { samePartitioning } from "../state/entry.ts";
-import { listKeys, type PartitionKey, sortKeys } from "../table/partitions.ts";
+import { listKeys, type PartitionKey, sortKeys, WHOLE } from "../table/partitions.ts";
 import type { Task } from "./action.ts";
+import type { BuildRequest } from "./build_request.ts";
 import { Inputs } from "./inputs.ts";
 import type { Situation } from "./situation.ts";
 
@@ -65,19 +66,49 @@ export function keptPartitions(asset: Asset, inputs: Inputs, now: number): Parti
   return sortKeys(asset.partitioning, entry.filledKeys().filter((key) => readsExpired(asset, inputs, key, now)));
 }
 
-function expiredKeys({ ledger }: AnalysisContext, name: string): PartitionKey[] {
+function expiredKeys({ ledger }: Pick<AnalysisContext, "ledger">, name: string): PartitionKey[] {
   const entry = ledger.get(name);
   if (!entry?.state.expires) return [];
   const { partitions } = entry.detail;
   return sortKeys(entry.state.partitioning, Object.keys(partitions).filter((key) => partitions[key].expired));
 }
 
+/** Whether reading all of a parent means whatever it holds, even once rows have expired. */
+function follows({ project }: Pick<AnalysisContext, "project">, dep: { asset: string; all: boolean }): boolean {
+  const { producer } = project.assets.get(dep.asset)!;
+  return dep.all || (producer.kind === "source" && producer.isRolling === true);
+}
+
+function expiredText(context: Pick<AnalysisContext, "ledger">, name: string): string {
+  const keys = expiredKeys(context, name);
+  return keys.includes(WHOLE) ? "oldest rows" : `rows of ${listKeys(keys)}`;
+}
+
+/** Whether a write to this table may replace rows that were built from expired ones, as was asked for. */
+export function releasesHistory(
+  context: Pick<AnalysisContext, "ledger" | "project">,
+  asset: Asset,
+  state: AssetState,
+  request: BuildRequest,
+): boolean {
+  return asset.deps.filter((dep) => !follows(context, dep) && dep.asset !== asset.name).some(({ asset: name }) => {
+    const parent = context.ledger.get(name);
+    if (parent?.state.stored === "view") {
+      return releasesHistory(context, context.project.assets.get(name)!, state, request);
+    }
+    if (context.project.assets.get(name)!.producer.kind !== "source") return false;
+    // A restore moves only `changedAt`, and an idle refresh only `builtAt`. Neither has let the rows go.
+    return Number(parent?.detail.checkpoint.releasedAt ?? -Infinity) >= Math.min(state.builtAt, state.changedAt) ||
+      (request.fullRefresh && request.named && expiredKeys(context, name).length > 0);
+  });
+}
+
 /**
  * A source with expired partitions that an asset reads, directly or through views. Those that `narrowed` has windows
- * for do not count, nor those of which the author says, with `all`, that whatever they hold is meant.
+ * for do not count, nor those that it follows.
  */
 function expiredSource(context: AnalysisContext, asset: Asset, narrowed?: Inputs): string | undefined {
-  for (const { asset: name } of asset.deps.filter((dep) => !dep.all)) {
+  for (const { asset: name } of asset.deps.filter((dep) => !follows(context, dep))) {
     const hasWindow = narrowed?.windows.has(name);
     if (!hasWindow && expiredKeys(context, name).length > 0) return name;
     const view = inputsOfView(context, name);
@@ -100,10 +131,11 @@ export function expiryRefusal(task: Task | undefined, { asset, entry, inputs, re
   const letGo = `materialize ${asset.name} --full-refresh`;
   const error = source
     ? new HeadraceError(
-      `${asset.name} reads all of ${source}, whose rows of ${listKeys(expiredKeys(inputs.context, source))} have ` +
-        "expired, so a build would lose them",
+      `${asset.name} reads all of ${source}, whose ${expiredText(inputs.context, source)} have expired, so a build ` +
+        "would lose them",
       {
-        fix: `build it by partition, or from a partitioned model over ${source}, which keeps its history; to follow ` +
+        fix: (inputs.context.project.assets.get(source)!.partitioning ? "" : `give ${source} a partitionBy, and `) +
+          `build it by partition, or from a partitioned model over ${source}, which keeps its history; to follow ` +
           `only the rows that remain, write ref('${source}', all=true); to do that once: ${letGo}`,
       },
     )
@@ -118,8 +150,20 @@ export function expiryRefusal(task: Task | undefined, { asset, entry, inputs, re
 
 /** What `status` says of expiry, for a source and for what is built from it. */
 export function expiryNotice(asset: Asset, inputs: Inputs, now: number): string | undefined {
-  const expired = expiredKeys(inputs.context, asset.name);
-  if (expired.length > 0) return `its rows of ${listKeys(expired)} have expired; what was built from them is kept`;
+  const { context } = inputs;
+  const hasExpired = (name: string): boolean => expiredKeys(context, name).length > 0;
+  if (follows(context, { asset: asset.name, all: false })) return undefined;
+  if (hasExpired(asset.name)) {
+    return `its ${expiredText(context, asset.name)} have expired; what was built from them is kept`;
+  }
+  if (context.ledger.get(asset.name)?.state.expires && !asset.partitioning) {
+    return "its rows expire, and its models are refused once some have; set partitionBy to keep their history";
+  }
+  const followed = !accumulates(asset) &&
+    asset.deps.find((dep) => follows(context, dep) && !inputs.windows.has(dep.asset) && hasExpired(dep.asset))?.asset;
+  if (followed) {
+    return `it follows the rows that remain in ${followed}, whose ${expiredText(context, followed)} have expired`;
+  }
   const kept = keptPartitions(asset, inputs, now);
   return kept.length > 0 ? `it keeps ${listKeys(kept)} as built, since the source rows have expired` : undefined;
 }

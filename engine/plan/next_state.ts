@@ -9,7 +9,7 @@ import type { Action, BuildPartitions, BuildWhole, MarkUpToDate, Observe, RunChe
 import { checkVersion } from "./check_versions.ts";
 import { WRITES } from "./decide_hooks.ts";
 import { commentsVersion } from "./layout.ts";
-import { observedPartitions } from "./observed_partitions.ts";
+import { expiryCheckpoint, observedPartitions } from "./observed_partitions.ts";
 import type { CheckOutcome, HookResult, Published, Result, WriteResult } from "./result.ts";
 
 /** An entry that is being put together. Its totals are worked out last. */
@@ -121,7 +121,12 @@ function afterObservation(entry: Entry, action: Action<Observe>): Entry {
   return Entry.summing({ ...state, stored: "none" }, {
     rewrites,
     partitions,
-    checkpoint: { ...changeToken && { mark: changeToken }, ...scannedAt && { scannedAt }, ...greatest && { greatest } },
+    checkpoint: {
+      ...changeToken && { mark: changeToken },
+      ...scannedAt && { scannedAt },
+      ...greatest && { greatest },
+      ...expiryCheckpoint(entry, partitions, action),
+    },
   });
 }
 

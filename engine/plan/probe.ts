@@ -27,6 +27,8 @@ export interface Observation {
   checksums: Checksums;
   /** The instant from which rows of a partition may be deleted for their age. */
   expiresAt(key: PartitionKey): number | undefined;
+  /** For a source with no partitions: the time of its oldest rows that will expire. */
+  expiringFrom?: number;
   /** When it was scanned, if that was billed and nothing else can tell of a change. */
   scannedAt?: number;
   /** While the table's metadata gives this token, its rows need not be read again. */

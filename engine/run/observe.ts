@@ -28,8 +28,6 @@ const ABSENT = {
   checksums: new Map(),
   expiresAt: () => undefined,
 };
-const EXPIRES_UNSEEN =
-  "its partitions expire, and its models follow the rows that remain; set partitionBy to keep them";
 
 /** Looks at a `source()` table, partition by partition, and scans it only when that is needed and due. */
 export async function observeSource(
@@ -52,8 +50,7 @@ export async function observeSource(
     digest([metadata.changeToken, table, columns, partitioning, volatile, retention, asset.codeVersion]);
   const isBilled = catalog.warehouse.inspectSource !== undefined;
   const isBlind = isBilled && !changeToken && !refresh;
-  const expiresUnseen = !partitioning && metadata.expiresAt?.(new Date(now).toISOString().slice(0, 10)) !== undefined;
-  const notice = isBlind ? BLIND : expiresUnseen ? EXPIRES_UNSEEN : undefined;
+  const notice = isBlind ? BLIND : undefined;
   if (!ledgerCause(asset, entry, request)) {
     const { mark, scannedAt = 0 } = entry!.detail.checkpoint;
     if (changeToken && changeToken === mark) return { wasObserved: true, notice };
@@ -69,12 +66,15 @@ export async function observeSource(
   const checksums = marks
     ? new Map([...marks].map(([key, { rows, mark }]) => [key, { rows, hash: digestText(mark) }]))
     : await checksumPartitions(catalog, relation, shape, call);
+  const next = partitioning ? undefined : await metadata.nextExpiry?.();
   const expiresAt: Observation["expiresAt"] = (key) => {
-    const stated = retention === undefined ? Infinity : spanOf(partitioning!, key).start + retention;
+    if (!partitioning) return next?.at;
+    const stated = retention === undefined ? Infinity : spanOf(partitioning, key).start + retention;
     const first = Math.min(stated, metadata.expiresAt?.(key) ?? Infinity);
     return first === Infinity ? undefined : first;
   };
-  const observation = { table, columns, checksums, changeToken, expiresAt, scannedAt: isBlind ? now : undefined };
+  const scannedAt = isBlind ? now : undefined;
+  const observation = { table, columns, checksums, changeToken, expiresAt, expiringFrom: next?.rowsFrom, scannedAt };
   // Where scans are billed, the further ones that tell how it grew are not worth paying for.
   const growth = isBilled ? {} : await observeGrowth(catalog.warehouse, relation, shape, observation, entry, call);
   return { observation: { ...observation, ...growth }, wasObserved: true, notice };

@@ -1,5 +1,6 @@
 import { rejectedTable } from "../graph/asset.ts";
 import type { Action } from "../plan/action.ts";
+import { releasesHistory } from "../plan/expiry.ts";
 import { nextState } from "../plan/next_state.ts";
 import type { Result } from "../plan/result.ts";
 import type { Entry } from "../state/entry.ts";
@@ -8,6 +9,9 @@ import type { Session } from "./session.ts";
 import type { Step } from "./step.ts";
 import { keptText, Transaction } from "./transaction.ts";
 import { SCRATCH_PREFIX } from "../warehouse/warehouse.ts";
+
+/** Only a step's first batch keeps the table. `restore` takes the newest copy, which would otherwise be half built. */
+const haveKept = new WeakSet<Step>();
 
 /** A result that is ready to be committed. */
 export interface Recording {
@@ -55,7 +59,10 @@ export async function commitResults(
   if (!transaction.isEmpty) await transaction.commit();
 
   for (const { step, action, result, before, after } of writes) {
-    for (const kept of transaction.kept) if (kept.asset === step.asset.name) step.warn(keptText(kept));
+    for (const kept of transaction.kept.filter(({ asset }) => asset === step.asset.name)) {
+      step.warn(keptText(kept));
+      if (kept.state) haveKept.add(step);
+    }
     // Laying out or adopting rows is not writing them.
     if (result.kind !== "write" || action.kind === "migrate layout" || action.kind === "adopt table") continue;
     step.stats.countWrite(result, before, after);
@@ -64,9 +71,11 @@ export async function commitResults(
 }
 
 /** Whether a write replaces rows that running the asset's code again might not give. */
-function discardsHistory({ asset, request }: Step, result: Result, { state }: Entry, after: Entry): boolean {
+function discardsHistory(step: Step, result: Result, { state }: Entry, after: Entry): boolean {
+  const { asset, request } = step;
+  if (haveKept.has(step)) return false;
   if (result.kind !== "write" || !result.published || state.table.name.startsWith(SCRATCH_PREFIX)) return false;
   if (state.rows === 0 || state.data === after.state.data) return false;
   const isRebuildable = !state.accumulated && !state.onOlderCode && asset.producer.kind === "sql";
-  return request.fullRefresh && !isRebuildable;
+  return (request.fullRefresh && !isRebuildable) || releasesHistory(step, asset, state, request);
 }

@@ -23,6 +23,12 @@ export interface SourceRequest {
   now: number;
 }
 
+/** Rows from the instant `rowsFrom` on may be deleted from the instant `at` on. */
+export interface Expiry {
+  rowsFrom: number;
+  at: number;
+}
+
 export interface SourceMetadata {
   table: TableName;
   columns: Column[];
@@ -34,6 +40,8 @@ export interface SourceMetadata {
   marks(): Promise<Map<PartitionKey, { rows: number; mark: string }> | undefined>;
   /** The instant from which the warehouse may delete rows of this partition by itself. */
   expiresAt?(key: PartitionKey): number | undefined;
+  /** The oldest rows that it will delete by itself. This may take a query. */
+  nextExpiry?(): Promise<Expiry | undefined>;
 }
 
 /** Tables with this prefix are scratch: no listing shows them, and the warehouse clears them after a crash. */

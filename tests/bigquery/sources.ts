@@ -66,7 +66,26 @@ test("partitions that BigQuery expires leave their summaries", async (dataset) =
   assert.deepEqual(await totals(dataset, "daily"), [1, 2], "the first day expired, and the third was deleted");
   const status = await project.status();
   assert.match(status.daily.warnings[0], /keeps 2025-12-01 as built/);
-  assert.match(status.whole.warnings[0], /set partitionBy to keep them/);
+  assert.match(status.whole.warnings[0], /its oldest rows have expired/);
+});
+
+test("the models of an expiring source with no partitionBy are refused, and keep their history once it has one", async (dataset) => {
+  await dataset.create();
+  await dataset.sql(`create table raw partition by day as
+    select day, extract(day from day) as v from unnest(generate_date_array('2025-12-01', '2025-12-03')) as day`);
+  await patch(dataset, "raw", { timePartitioning: { type: "DAY", field: "day", expirationMs: String(2 * DAY) } });
+  using project = dataset.project({ "sql/daily.sql": daily("raw", "day") }, {
+    definitions: [source({ name: "raw", table: "raw" })],
+  });
+  project.now = () => Date.parse("2025-12-03T12:00Z");
+  await project.build();
+  assert.match((await project.status()).raw.warnings[0], /set partitionBy to keep their history/);
+  project.now = () => Date.parse("2025-12-04T12:00Z");
+  await dataset.sql("delete from raw where v = 1; insert into raw values ('2025-12-04', 4)");
+  assert.match((await project.materialize()).of.daily.error, /oldest rows have expired[^]*give raw a partitionBy/);
+  project.options.definitions = [partitioned("raw", "day")];
+  await project.build();
+  assert.deepEqual(await totals(dataset, "daily"), [1, 2, 3, 4]);
 });
 
 test("a table that requires a partition filter is read by models, checks, query and bigqueryTable", async (dataset) => {
@@ -185,6 +204,12 @@ test("a dbt source may be a wildcard, whose models filter by its suffix", async 
     "models/picked.sql":
       "{{ config(materialized='table') }} select v from {{ source('raw', 'logs') }} where _TABLE_SUFFIX = 'b'",
   });
+  await patch(dataset, "log_b", { expirationTime: String(Date.now() + DAY) });
   await project.build();
   assert.deepEqual(await dataset.sql("select v from picked"), [["2"]]);
+  project.now = () => Date.now() + 2 * DAY;
+  await dataset.sql("drop table log_b");
+  await project.build();
+  assert.deepEqual(await dataset.sql("select v from picked"), [], "as in dbt, a table follows the rows that remain");
+  assert.match((await project.status()).picked.warnings[0], /follows the rows that remain/);
 });

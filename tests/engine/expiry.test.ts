@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { source } from "headrace";
+import { restore } from "../../engine/run/restore.ts";
 import { verify } from "../../engine/verify/shadow_build.ts";
 import { work } from "../support/events.ts";
 import { TestProject } from "../support/project.ts";
@@ -99,11 +100,43 @@ Deno.test("a build that would replace kept history is refused, until that is ask
     assert.deepEqual(await project.totals(name), [1, 2, 3, 4, 5]);
   }
   assert.deepEqual(await project.totals("recent"), [2, 3, 4, 5, 6]);
+  assert.match((await project.status()).recent.warnings[0], /follows the rows that remain in raw/);
   await project.build({ select: ["whole"], fullRefresh: true });
   assert.deepEqual(await project.totals("whole"), [2, 3, 4, 5, 6]);
   await project.build({ select: ["raw"], fullRefresh: true });
   await project.build();
   assert.deepEqual(await project.totals("daily"), [2, 3, 4, 5, 6]);
+});
+
+Deno.test("history that a full refresh lets go can be restored", async () => {
+  using project = await builtProject({
+    "sql/daily.sql": daily("raw"),
+    "sql/plain.sql": "{{ config(materialized='view') }} select * from {{ ref('raw') }}",
+    "sql/whole.sql": "select day, v as total from {{ ref('plain') }}",
+  });
+  const restored = async (name) => {
+    {
+      await using session = await project.session("write");
+      await restore(session, name);
+    }
+    return await project.totals(name);
+  };
+  await project.expire();
+  await project.materialize();
+  await project.build({ select: ["whole"], fullRefresh: true });
+  assert.deepEqual(await restored("whole"), [1, 2, 3, 4, 5]);
+
+  project.at("06T13:00");
+  await project.build({ select: ["raw"], fullRefresh: true });
+  await project.execute("insert into raw_rows values ('2025-12-07', 7)");
+  for (const time of ["06T14:00", "06T15:00"]) {
+    project.at(time);
+    await project.build();
+    assert.deepEqual(await project.totals("daily"), [2, 3, 4, 5, 6, 7]);
+    assert.deepEqual(await restored("daily"), [1, 2, 3, 4, 5, 6]);
+  }
+  await project.execute("update raw_rows set v = 50 where v = 5");
+  assert.deepEqual((await project.build()).of.whole.warnings, [], "later builds keep no copy");
 });
 
 Deno.test("a source keeps to its refresh, and rows that it has not seen yet are no strays", async () => {

@@ -6,6 +6,7 @@ import { tableId } from "../../../clients/bigquery/quoting.ts";
 import { columnOf } from "../../../clients/bigquery/schema.ts";
 import type { Table } from "../catalog.ts";
 import type { Service } from "../service.ts";
+import { earliest } from "./partitions.ts";
 import { inspectShards } from "./shards.ts";
 import { fieldNamed, inspectTable } from "./table.ts";
 import { tablesOfView } from "./view_tables.ts";
@@ -40,6 +41,7 @@ export async function inspectSource(
       const first = Math.min(...bases?.map((base) => base?.expiresAt?.(key) ?? Infinity) ?? []);
       return first === Infinity ? undefined : first;
     },
+    nextExpiry: async () => earliest(await Promise.all(bases?.map((base) => base?.nextExpiry?.()) ?? [])),
   };
 }
 

@@ -6,7 +6,7 @@ import {
   type Span,
   spanOf,
 } from "../../../engine/table/partitions.ts";
-import type { QueryContext } from "../../../engine/warehouse/warehouse.ts";
+import type { Expiry, QueryContext, Row } from "../../../engine/warehouse/warehouse.ts";
 import { quote, stringLiteral } from "../../../clients/bigquery/quoting.ts";
 import type { Table } from "../catalog.ts";
 import type { Service } from "../service.ts";
@@ -20,6 +20,12 @@ const UNITS: Record<number, string> = { 4: "years", 6: "months", 8: "days", 10: 
 /** Rows count as expiring a little early, because a build that starts before they go may run after it. */
 export function withMargin(expiry: number, lifetime = Infinity): number {
   return expiry - Math.min(3_600_000, lifetime / 24);
+}
+
+export function earliest(expiries: readonly (Expiry | undefined)[]): Expiry | undefined {
+  const known = expiries.filter((one) => one !== undefined);
+  if (known.length === 0) return undefined;
+  return known.reduce((a, b) => ({ rowsFrom: Math.min(a.rowsFrom, b.rowsFrom), at: Math.min(a.at, b.at) }));
 }
 
 /** Adds a stored partition or a shard to the marks of the partitions that it overlaps. */
@@ -49,13 +55,20 @@ export class StoredPartitions {
     return withMargin(spanOfId(this.#idAt(spanOf(this.grid, key).start)).end + this.#lifetime, this.#lifetime);
   }
 
+  async nextExpiry(service: Service, call: QueryContext): Promise<Expiry | undefined> {
+    if (this.#lifetime === Infinity) return undefined;
+    const id = (await this.#list(service, call)).filter((one) => Number(one.total_rows) > 0)
+      .map((one) => String(one.partition_id)).find((name) => /^\d+$/.test(name) && name >= this.oldest);
+    if (id === undefined) return undefined;
+    const { start, end } = spanOfId(id);
+    return { rowsFrom: start, at: withMargin(end + this.#lifetime, this.#lifetime) };
+  }
+
   /** Undefined if some rows are in no partition of their own. */
-  async marks({ jobs }: Service, call: QueryContext): Promise<Marks | undefined> {
-    const { tableReference: id, streamingBuffer, timePartitioning } = this.table;
-    const view = `${quote(`${id.projectId}.${id.datasetId}`)}.INFORMATION_SCHEMA.PARTITIONS`;
-    const sql = `select * from ${view} as t where table_name = ${stringLiteral(id.tableId)} order by partition_id`;
+  async marks(service: Service, call: QueryContext): Promise<Marks | undefined> {
+    const { streamingBuffer, timePartitioning } = this.table;
     const marks: Marks = new Map();
-    for (const partition of (await jobs.query({ sql }, call)).rows) {
+    for (const partition of await this.#list(service, call)) {
       const [name, rows] = [String(partition.partition_id), Number(partition.total_rows)];
       const isTimed = /^\d+$/.test(name);
       // A partition that has expired may be listed for days, although no query sees its rows.
@@ -67,6 +80,13 @@ export class StoredPartitions {
       addMark(marks, keys, rows, `${name}:${partition.last_modified_time}:${rows}`);
     }
     return marks;
+  }
+
+  async #list({ jobs }: Service, call: QueryContext): Promise<Row[]> {
+    const id = this.table.tableReference;
+    const view = `${quote(`${id.projectId}.${id.datasetId}`)}.INFORMATION_SCHEMA.PARTITIONS`;
+    const sql = `select * from ${view} as t where table_name = ${stringLiteral(id.tableId)} order by partition_id`;
+    return (await jobs.query({ sql }, call)).rows;
   }
 
   #idAt(instant: number): string {

@@ -2,19 +2,20 @@ import { digest } from "../../../engine/base/digest.ts";
 import { HeadraceError } from "../../../engine/base/errors.ts";
 import { Limiter } from "../../../engine/base/waiting.ts";
 import { keyAt, type PartitionKey } from "../../../engine/table/partitions.ts";
-import type { QueryContext, SourceMetadata, SourceRequest } from "../../../engine/warehouse/warehouse.ts";
+import type { Expiry, QueryContext, SourceMetadata, SourceRequest } from "../../../engine/warehouse/warehouse.ts";
 import { requiredFilter } from "../../../clients/bigquery/partition_filter.ts";
 import { quote, stringLiteral, type TableId } from "../../../clients/bigquery/quoting.ts";
 import { columnOf } from "../../../clients/bigquery/schema.ts";
 import type { Table } from "../catalog.ts";
 import type { Service } from "../service.ts";
-import { addMark, type Marks, spanOfId, withMargin } from "./partitions.ts";
+import { addMark, earliest, type Marks, spanOfId, withMargin } from "./partitions.ts";
 import { type SourceRead, SUFFIX } from "./relation.ts";
 import { fieldNamed, rowCountOf, wholeMark } from "./table.ts";
 
 /** Each of the newest shards gets a call of its own, which also shows streamed rows. One query covers the rest. */
 const MOST_FETCHED = 40;
 const CALLS_AT_ONCE = 8;
+const DAY_MS = 86_400_000;
 
 const nameOf = (table: Table): string => table.tableReference.tableId;
 const markOf = (table: Table): string => `${nameOf(table)}:${table.lastModifiedTime}:${rowCountOf(table)}`;
@@ -51,6 +52,7 @@ export async function inspectShards(
       isStreaming,
       marks: () => Promise.resolve(partitioning ? undefined : wholeMark(rows, changeToken)),
       expiresAt: expiriesByName(shards),
+      nextExpiry: () => Promise.resolve(earliest(shards.map(expiryOf))),
     };
   }
 
@@ -94,16 +96,20 @@ export async function inspectShards(
  */
 function expiriesByName(shards: readonly Table[]): (key: PartitionKey) => number | undefined {
   const expiries = new Map<string, number>();
-  for (const shard of shards) {
-    const date = nameOf(shard).slice(-8);
-    if (!shard.expirationTime || !isDate(date)) continue;
-    const { start, end } = spanOfId(date);
-    const days = [start, end].map((instant) => new Date(instant).toISOString().slice(0, 10));
+  for (const { rowsFrom, at } of shards.flatMap((shard) => expiryOf(shard) ?? [])) {
+    const days = [rowsFrom, rowsFrom + DAY_MS].map((instant) => new Date(instant).toISOString().slice(0, 10));
     for (const period of days.flatMap((day) => [day, day.slice(0, 7)])) {
-      expiries.set(period, Math.min(expiries.get(period) ?? Infinity, withMargin(Number(shard.expirationTime))));
+      expiries.set(period, Math.min(expiries.get(period) ?? Infinity, at));
     }
   }
   return (key) => expiries.get(key.slice(0, 10));
+}
+
+function expiryOf(shard: Table): Expiry | undefined {
+  if (!shard.expirationTime || rowCountOf(shard) === 0) return undefined;
+  const date = nameOf(shard).slice(-8);
+  const rowsFrom = isDate(date) ? spanOfId(date).start : Number(shard.creationTime);
+  return { rowsFrom, at: withMargin(Number(shard.expirationTime)) };
 }
 
 function isDate(suffix: string): boolean {

@@ -60,5 +60,6 @@ export function inspectTable(
       !partitioning ? wholeMark(rows, mark) : isAligned ? await partitions!.marks(service, call) : undefined,
     // Where the table is stored by another time, such as that of arrival, rows are taken to be as old as that.
     expiresAt: (key) => partitions?.expiresAt(key),
+    nextExpiry: async () => await partitions?.nextExpiry(service, call),
   };
 }
