@@ -22,7 +22,14 @@ export function define(command: Command): void {
 async function run(sql: string, flags: CommonFlags & { csv?: boolean }): Promise<void> {
   const project = await projectFrom(flags);
   const signal = interruption();
-  await using session = await openSession(project, { mode: "read", queriesOnly: true, signal, onWait: noteWaiting });
+  const mostRows = flags.json || flags.csv ? undefined : MOST_TABLE_ROWS + 1;
+  await using session = await openSession(project, {
+    mode: "read",
+    queriesOnly: true,
+    mostRows,
+    signal,
+    onWait: noteWaiting,
+  });
   if (
     flags.env &&
     project.assets.keys().map((name) => session.ledger.get(name)).every((one) => !one || one.state.borrowed)

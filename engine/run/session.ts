@@ -44,11 +44,11 @@ export async function openSession(project: Project, options: SessionOptions = {}
 
 /** Opens a project's own warehouse, and for an environment not production too. */
 export async function openOwnSession(project: Project, options: SessionOptions): Promise<Session> {
-  const { mode = "write", wait = true, now = Date.now, onWait, signal, meter, queriesOnly } = options;
+  const { mode = "write", wait = true, now = Date.now, onWait, signal, meter, queriesOnly, mostRows } = options;
   await using cleanup = new AsyncDisposableStack();
   const journal = cleanup.use(Journal.open(project.root, project.target.location, mode));
   const afterClosing = cleanup.use(new DisposableStack());
-  const warehouse = await project.target.open({ mode, wait, onWait, signal, meter, queriesOnly });
+  const warehouse = await project.target.open({ mode, wait, onWait, signal, meter, queriesOnly, mostRows });
   cleanup.defer(() => warehouse.close());
   const changeToken = warehouse.changeToken?.();
   const untouched = changeToken !== undefined && changeToken === journal.changeToken();

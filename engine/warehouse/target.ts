@@ -24,6 +24,8 @@ export interface OpenOptions {
   meter?: BillingMeter;
   /** For a reader that only runs queries: a run that holds the warehouse may answer them. */
   queriesOnly?: boolean;
+  /** With `queriesOnly`: the reader takes no more rows of a result than this, so a run need not send the rest. */
+  mostRows?: number;
 }
 
 /** Keeps a warehouse that bills by the byte within a budget. */

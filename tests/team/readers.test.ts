@@ -21,6 +21,7 @@ Deno.test("a run answers queries on its tables, to those who have its token, and
   await using _run = await p.session();
   assert.equal(statSync(p.path(`${WAREHOUSE}.readers`)).mode & 0o777, 0o640);
   assert.deepEqual((await p.cli("query", "from a", "--json")).json, [{ n: 1 }]);
+  assert.match((await p.cli("query", "from range(1000000000)")).stderr, /^the first 1,000 rows/);
   const project = await p.load();
   assert.deepEqual((await preview(project, "a")).rows, [{ n: 1 }]);
 

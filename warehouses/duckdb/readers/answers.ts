@@ -16,7 +16,11 @@ export async function* answer(warehouse: Warehouse, question: Question, signal: 
       yield { part: await warehouse.listTables(question.schemas.map((one) => one ?? undefined)) as unknown as Json };
     } else {
       if (!await readsOnlyTables(warehouse, question.sql, signal)) return yield { refused: true };
-      for await (const part of warehouse.queryReadOnly(question.sql, new Map(question.names), { signal })) {
+      const { mostRows } = question;
+      const sql = mostRows
+        ? `select * from (${singleQuery(question.sql, warehouse.dialect)}\n) limit ${Number(mostRows)}`
+        : question.sql;
+      for await (const part of warehouse.queryReadOnly(sql, new Map(question.names), { signal })) {
         yield { part: part as unknown as Json };
       }
     }

@@ -46,7 +46,7 @@ export function askingTheRun(
     (await Array.fromAsync(parts(question, (own) => [local(own)])))[0];
   const queryReadOnly: Warehouse["queryReadOnly"] = (sql, names, call) =>
     parts<QueryResult>(
-      { ask: "rows", sql, names: [...names] },
+      { ask: "rows", sql, names: [...names], mostRows: options.mostRows },
       (own) => own.queryReadOnly(sql, names, call),
       call?.signal,
     );

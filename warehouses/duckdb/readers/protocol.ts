@@ -11,7 +11,7 @@ export interface Address {
 export type Question =
   | { ask: "ledger" }
   | { ask: "tables"; schemas: (string | null)[] }
-  | { ask: "rows"; sql: string; names: [string, TableName][] };
+  | { ask: "rows"; sql: string; names: [string, TableName][]; mostRows?: number };
 
 /** One line of an answer. Without a last line of one of the other kinds, the run ended before it had answered. */
 export type Line =
