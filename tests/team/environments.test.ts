@@ -76,6 +76,20 @@ Deno.test("a promotion computes a table that was changed by hand in the environm
   assert.deepEqual(await p.values("from a"), [[1]]);
 });
 
+Deno.test("a promotion does not take rows that are older than their refresh allows, or that are forced", async () => {
+  let n = 1;
+  const rates = asset({ name: "rates", refresh: { every: "1h" }, columns: { n: "int64" }, run: () => [{ n }] });
+  using p = new TestProject({}, { definitions: [rates] });
+  await inDev(p, () => p.build());
+  n = 2;
+  await p.build({ promote: "dev", force: true });
+  assert.deepEqual(await p.values("from rates"), [[2]]);
+  n = 3;
+  p.now = () => Date.now() + 2 * 3_600_000;
+  await p.build({ promote: "dev" });
+  assert.deepEqual(await p.values("from rates"), [[3]]);
+});
+
 Deno.test("history starts from production's rows, and what is borrowed needs no credentials and exports nothing", async () => {
   const rates = asset({ name: "rates", env: ["HEADRACE_RATES_KEY"], columns: { n: "int64" }, run: () => [{ n: 1 }] });
   const log = (value) =>

@@ -2,6 +2,7 @@ import { UsageError } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { accumulates } from "../../graph/asset.ts";
 import type { BuildPartitions, BuildWhole, Versions } from "../../plan/action.ts";
+import { isDue } from "../../plan/staleness.ts";
 import { environmentsOf, inEnvironment } from "../../project/overlay.ts";
 import { filtered, inPartitions } from "../../sql/predicates.ts";
 import { sameChecksum } from "../../state/asset_state.ts";
@@ -53,10 +54,13 @@ function areSame(a: Versions | undefined, b: Versions): boolean {
 async function promoted(
   step: Step,
   action: BuildWhole | BuildPartitions,
-  { name, entry: { state, detail }, relation }: { name: string; entry: Entry; relation: string },
+  { name, entry, relation }: { name: string; entry: Entry; relation: string },
   compute: (keys: PartitionKey[]) => Promise<Rows>,
 ): Promise<Rows | undefined> {
-  const { asset, warehouse: { dialect }, call } = step;
+  const { asset, request, warehouse: { dialect }, call } = step;
+  const { state, detail } = entry;
+  // These ask for rows as of now, which may depend on more than the code and the inputs.
+  if (request.force || request.fullRefresh || isDue(asset, entry, request.now)) return;
   // What an accumulating table becomes depends on production's own rows too.
   if (state.stored !== "table" || state.code !== asset.codeVersion || accumulates(asset) || asset.hooks?.changeRows) {
     return;
