@@ -60,7 +60,10 @@ async function compareWithProduction(session: Session, options: DiffOptions): Pr
   const excluded = new Set(exclude.length > 0 ? selectAssets(project, exclude) : []);
   const belowEdits = reachable(edited, (name) => children.get(name)!);
   const affected = reachable([...edited, ...wanted.filter(hasOwnTable)], (name) => children.get(name)!);
-  const names = [...assets.keys()].filter((name) => affected.has(name) && counts(name) && !excluded.has(name));
+  // A check that reads an affected table may belong to one that is not.
+  const isReached = (name: string): boolean =>
+    affected.has(name) || assets.get(name)!.checkInputs.some((input) => affected.has(input));
+  const names = [...assets.keys()].filter((name) => isReached(name) && counts(name) && !excluded.has(name));
   const whyNotBuilt = (name: string): string | undefined => {
     const { producer, hooks, missingEnv } = assets.get(name)!;
     if (missingEnv.length > 0) return unconfiguredText(missingEnv);
@@ -97,7 +100,9 @@ async function compareWithProduction(session: Session, options: DiffOptions): Pr
       );
     }
   }
-  return [...comparisons.values()].filter(({ name, status }) => belowEdits.has(name) || status !== "same");
+  return [...comparisons.values()].filter(({ name, status, reason }) =>
+    belowEdits.has(name) || status !== "same" || reason
+  );
 }
 
 /** The assets whose rows within the range depend on days that the range left unbuilt. */

@@ -60,3 +60,14 @@ Deno.test("an environment finds production's other tables and macros, and its ow
   const sql = "select (from a) as a, (from marts.d) as b, (from d) as c";
   assert.deepEqual((await p.cli("query", "--env", "dev", sql, "--json")).json, [{ a: 17, b: 17, c: 17 }]);
 });
+
+Deno.test("diff tells of a failing check that belongs to a table which the edit leaves alone", async () => {
+  using p = new TestProject({
+    "sql/a.sql": "select 1 as n",
+    "sql/b.sql": "select 1 as n",
+    "checks/agree.sql": "select a.n from {{ ref('a') }} as a, {{ ref('b') }} as b where a.n <> b.n",
+  });
+  await p.build();
+  p.write("sql/a.sql", "select 2 as n");
+  assert.match((await diffIn(p, { isTemporary: true })).b.reason, /the check agree found 1 bad row/);
+});
