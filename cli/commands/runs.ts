@@ -20,8 +20,9 @@ async function run(id: string | undefined, flags: CommonFlags & { limit: number 
   if (id === undefined) {
     const runs = journal.runs(flags.limit);
     if (flags.json) return printJson({ runs });
-    const loaded = ({ id }: RunRecord): string[] =>
-      journal.stepsOfRun(id).flatMap(({ result }) => result?.loaded ?? []);
+    const loaded = (
+      { id }: RunRecord,
+    ): string[] => [...new Set(journal.stepsOfRun(id).flatMap(({ result }) => result?.loaded ?? []))];
     const rows = runs.map((
       one,
     ) => [...runCells(one), ...[loaded(one)].map((units) => units.length > 0 ? `loaded ${listKeys(units, 2)}` : "")]);

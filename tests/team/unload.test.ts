@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { files, rowsSatisfy } from "headrace";
 import { unloadRequest } from "../../engine/plan/unload.ts";
-import { bundledProject, TestProject } from "../support/project.ts";
+import { bundledProject, outputOf, spawnCli, TestProject } from "../support/project.ts";
 
 const unload = async (p, asset, unit) => await p.materialize(unloadRequest(await p.load(), asset, unit));
 
@@ -19,7 +19,10 @@ Deno.test("an unloaded file stays out through a touch and a full refresh, until 
     (await unload(p, "orders", "in/bat.csv")).of.orders.error,
     /no file "in\/bat\.csv" is loaded.*in\/bad\.csv/s,
   );
-  assert.equal((await p.cli("unload", "orders", "in/bad.csv")).code, 0);
+  assert.equal(
+    (await outputOf(spawnCli(["unload", "orders", "../in/bad.csv", "--project", ".."], { cwd: p.path("sql") }))).code,
+    0,
+  );
   const total = async () => (await p.values("from total"))[0][0];
   assert.equal(await total(), 1);
   Deno.utimeSync(p.path("in/bad.csv"), 1e9, 1e9);
