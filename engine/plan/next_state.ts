@@ -1,6 +1,6 @@
 import type { TableName } from "../warehouse/warehouse.ts";
 import { mergeGroups, withRewrites, withRows } from "./rewrite_groups.ts";
-import type { Json } from "../base/digest.ts";
+import { digest, type Json } from "../base/digest.ts";
 import { accumulates, type Asset } from "../graph/asset.ts";
 import { type AssetDetail, type AssetState, NO_ROWS, type PartitionState, sameChecksum } from "../state/asset_state.ts";
 import { Entry, samePartitioning } from "../state/entry.ts";
@@ -200,6 +200,7 @@ function recordRows({ state, detail }: NewEntry, before: Entry, asset: Asset, pu
   const { stored, columns, checksums, recreated } = published;
   if (!samePartitioning(before, asset)) detail.partitions = {};
   Object.assign(state, { table, stored, columns, partitioning, volatile, clusterBy, accumulated: accumulates(asset) });
+  state.write = asset.options.write && accumulates(asset) ? digest(asset.options.write) : undefined;
   if (recreated) state.comments = commentsVersion(asset, columns);
   for (const key of new Set([...Object.keys(detail.partitions), ...checksums.keys()])) {
     const { rows, hash } = checksums.get(key) ?? NO_ROWS;

@@ -2,6 +2,7 @@ import { bookkeepingColumns } from "../graph/connector.ts";
 import type { Entry } from "../state/entry.ts";
 import { findColumn } from "../table/columns.ts";
 // Tables that change their names are planned together, since one may take the name that another leaves.
+import { digest } from "../base/digest.ts";
 import { HeadraceError } from "../base/errors.ts";
 import { accumulates, type Asset, rejectedTable, rejectsTable } from "../graph/asset.ts";
 import type { Project } from "../project/project.ts";
@@ -41,7 +42,7 @@ export function planRelocation(project: Project, ledger: Ledger, names: Iterable
   for (const name of ledger.names()) {
     for (const table of tablesOf(ledger.get(name)?.state)) holders.set(keyOf(table), name);
   }
-  const heirs = heirsOfEntries(project, ledger, (table) => holders.get(keyOf(table)), keyOf);
+  const { heirs, disputed } = heirsOfEntries(project, ledger, (table) => holders.get(keyOf(table)), keyOf);
   const origins = new Map([...heirs].map(([entry, asset]) => [asset, entry]));
   const waitsFor = new Map<string, string[]>();
 
@@ -56,7 +57,7 @@ export function planRelocation(project: Project, ledger: Ledger, names: Iterable
     if (origin) inTheWay.delete(origin);
     const from = origin && ledger.get(origin)!.state.table;
     const isMoved = from && (origin !== name || tableKey(from) !== tableKey(asset.table));
-    const refusal = foreignTableError(project, ledger, asset, wanted) ??
+    const refusal = disputed.get(name) ?? foreignTableError(project, ledger, asset, wanted) ??
       (ledger.namespace.doubtful && (isMoved || inTheWay.size > 0)
         ? doubtError(project, `${name} cannot take the table ${tableText(asset.table)}`)
         : undefined);
@@ -114,7 +115,7 @@ function heirsOfEntries(
   ledger: Ledger,
   holderOf: (table: TableName) => string | undefined,
   keyOf: (table: TableName) => string,
-): Map<string, string> {
+): { heirs: Map<string, string>; disputed: Map<string, HeadraceError> } {
   const writers = [...assets.values()].filter(({ producer }) => producer.kind !== "source");
   const heirs = new Map(writers.filter(({ name }) => ledger.get(name)).map(({ name }) => [name, name]));
   const edited = writers.filter(({ name, codeVersion }) => ledger.get(name)?.state.code !== codeVersion);
@@ -130,6 +131,23 @@ function heirsOfEntries(
     size = renamed.size;
     for (const [from, to] of renamed) if (ledger.get(to)?.state.accumulated && !renamed.has(to)) renamed.delete(from);
   }
+  // Copying a model and editing the original looks just like renaming it and giving its name to other history.
+  const disputed = new Map<string, HeadraceError>();
+  for (const [from, to] of renamed) {
+    const { table } = ledger.get(from)!.state;
+    const isClear = !accumulates(assets.get(from)!) || [...renamed.values()].includes(from) ||
+      keyOf(assets.get(to)!.table) === keyOf(table);
+    if (isClear) continue;
+    renamed.delete(from);
+    const error = new HeadraceError(
+      `the history of ${from} may belong to ${from} or to ${to}, which has its old code`,
+      {
+        fix: `to keep it with ${from}, run once before you add ${to}; to move it, run once with the alias ` +
+          `"${table.name}" on ${to} and another on ${from}`,
+      },
+    );
+    disputed.set(from, error).set(to, error);
+  }
   for (const to of renamed.values()) heirs.delete(to);
   for (const [from, to] of renamed) heirs.set(from, to);
 
@@ -143,7 +161,7 @@ function heirsOfEntries(
     const isFree = !heir || (entry.state.accumulated && !accumulates(assets.get(heir)!));
     if (isFree && canContinue(asset, entry)) heirs.set(holder!, asset.name);
   }
-  return heirs;
+  return { heirs, disputed };
 }
 
 /** Whether an entry's rows are of the kind that the asset would add to. A load needs the very same source. */
@@ -152,7 +170,9 @@ function canContinue(asset: Asset, { state }: Entry): boolean {
   if (asset.producer.kind === "connector" || state.accumulated !== accumulates(asset)) return false;
   const { write } = asset.options;
   if (!state.accumulated) return true;
-  const [, end] = bookkeepingColumns(write?.mode === "history" ? write : { mode: "history", key: [] });
-  return state.strategy !== undefined &&
-    (findColumn(state.columns, end.name) !== undefined) === (write?.mode === "history");
+  if (state.write) return state.write === digest(write);
+  // An entry of format 1 does not say how it was written, so its columns have to.
+  const needed = [...write && "key" in write ? write.key : [], ...bookkeepingColumns(write!).map(({ name }) => name)];
+  return (write?.mode === "history" || !findColumn(state.columns, "valid_to")) &&
+    needed.every((name) => findColumn(state.columns, name));
 }

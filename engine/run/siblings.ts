@@ -2,7 +2,7 @@ import { type PartitionKey, WHOLE } from "../table/partitions.ts";
 import { type Asset, type Check, isJoint } from "../graph/asset.ts";
 import { checkBasis } from "../plan/check_versions.ts";
 import type { Result } from "../plan/result.ts";
-import type { CheckResult, Quarantine } from "../state/asset_state.ts";
+import type { CheckResult } from "../state/asset_state.ts";
 import type { LedgerView } from "../state/ledger.ts";
 import type { QueryContext } from "../warehouse/warehouse.ts";
 import type { Candidate, JointAudit, JointVerdict } from "../write/context.ts";
@@ -87,9 +87,7 @@ export class Siblings {
     if (this.#waits.size < this.#present.size) return;
     const [audits, commits, idle] = [this.#waiting("audit"), this.#waiting("commit"), this.#waiting("idle")];
     const retries = new Map(
-      [...idle].filter(([name, { hasHold }]) =>
-        hasHold && (audits.size > 0 || (commits.size === 0 && this.#waitsInVain(name)))
-      ),
+      [...idle].filter(([, { hasHold }]) => hasHold && (audits.size > 0 || (commits.size === 0 && this.#waitInVain()))),
     );
     if (retries.size > 0) this.#answer(retries, () => true);
     else if (commits.size > 0) this.#answer(commits, () => this.#commit(commits));
@@ -100,10 +98,10 @@ export class Siblings {
     }
   }
 
-  /** Whether an asset is held back only for siblings that have since caught up. */
-  #waitsInVain(name: string): boolean {
-    const holdOf = (one: string): Quarantine | undefined => this.session.ledger.get(one)?.state.hold;
-    return holdOf(name)!.checks.every(({ sibling }) => sibling && !this.#behind.has(sibling) && !holdOf(sibling));
+  /** Whether the siblings' rows are held back only for each other, although none is behind any more. */
+  #waitInVain(): boolean {
+    const reasons = this.names.flatMap((name) => this.session.ledger.get(name)?.state.hold?.checks ?? []);
+    return this.#behind.size === 0 && reasons.every(({ sibling }) => sibling);
   }
 
   #waiting<K extends Wait["kind"]>(kind: K): Map<string, Extract<Wait, { kind: K }>> {

@@ -47,6 +47,8 @@ export interface AssetState {
   unloaded?: Record<string, Json>;
   /** Its rows are history, which no rebuild could bring back. */
   accumulated: boolean;
+  /** A digest of the `write` option of a model that accumulates. */
+  write?: string;
   columns: Column[];
   partitioning?: Partitioning;
   volatile?: string[];

@@ -157,7 +157,7 @@ function wasBuiltHere({ entries }: Candidate, { record, hasBuilt }: Claimant): b
   return pathInside(record) !== undefined || 2 * [...entries.keys()].filter(hasBuilt).length > entries.size;
 }
 
-/** Counts the tables that the ledger has, that the project declares, that both do, and the assets with the same code. */
+/** Counts the tables that the ledger has, that the project declares, that both do, and those whose code it has. */
 function overlap(
   { entries }: Candidate,
   { assets, defaultSchema }: Claimant,
@@ -170,10 +170,11 @@ function overlap(
   const kept = stored.filter(({ asset, state }) =>
     asset && tableKey(asset.table, defaultSchema) === tableKey(state.table, defaultSchema)
   );
+  const versions = new Set(assets.values().map(({ codeVersion }) => codeVersion));
   return {
     stored: stored.length,
     declared: [...assets.values()].filter(({ producer }) => producer.kind !== "source").length,
     kept: kept.length,
-    identical: stored.filter(({ asset, state }) => asset?.codeVersion === state.code).length,
+    identical: stored.filter(({ state }) => versions.has(state.code)).length,
   };
 }

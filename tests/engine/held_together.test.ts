@@ -167,3 +167,23 @@ Deno.test("a new day that one sibling cannot publish waits in the other, althoug
   await p.build();
   assert.deepEqual(await p.values("select sum(total), sum(one) from a"), [[504, 3]]);
 });
+
+Deno.test("siblings that wait for each other go on once the parent that held one of them is mended", async () => {
+  const total = (parent) => `select sum(total)::bigint as total from {{ ref('${parent}') }}`;
+  const checked = (value) =>
+    `{{ config(partition_by={'field': 'date'}, ${SMALL}) }}
+    select ts::date as date, ${value} as total from {{ ref('events') }}`;
+  using p = await eventsProject({
+    "sql/checked.sql": checked("if(v = 0, 500, v)"),
+    "sql/daily.sql": dailySql(),
+    "sql/a.sql": total("daily"),
+    "sql/c.sql": "{{ config(partition_by={'field': 'date'}) }} from {{ ref('checked') }}",
+    "checks/agree.sql": `{{ config(guards='all') }} ${total("a")} except ${total("c")}`,
+  }, daysOfEvents(1));
+  await p.build();
+  await addEvents(p, [[8, day(2), 0], [9, day(3), 5]]);
+  assert.equal((await p.materialize()).ok, false);
+  p.write("sql/checked.sql", `${checked("v")} where v > 0`);
+  await p.build();
+  assert.deepEqual(await p.values("from a"), [[6]]);
+});

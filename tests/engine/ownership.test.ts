@@ -192,10 +192,22 @@ Deno.test("history and its kept tables follow their code, and another source doe
   await p.build({ select: ["h"], fullRefresh: true });
   p.write("sql/h_old.sql", log(2));
   p.write("sql/h.sql", log(3));
+  assert.match((await p.materialize()).of.h.error, /the history of h may belong to h or to h_old/);
+  p.write("sql/h.sql", "select 3 as n");
   p.options.definitions = from("refunds", "2.csv");
   await p.build();
   assert.deepEqual(await p.values("select (from h), (from h_old), (select list(n) from loaded)"), [[3, 2, [2]]]);
   assert.deepEqual((await p.cli("restore", "--json")).json.kept.map(({ asset }) => asset).sort(), ["h_old", "orders"]);
   await using session = await p.session();
   await assert.rejects(restore(session, "orders"), /cannot have its table loaded back, since refunds now has it/);
+});
+
+Deno.test("a model that writes in another way does not inherit the rows of the table that it takes", async () => {
+  const history = (key) => `{{ config(alias='plans', write={'mode': 'history', 'key': '${key}'}) }} select 1 as ${key}`;
+  using p = new TestProject({ "sql/plans.sql": history("id") });
+  await p.build();
+  p.remove("sql/plans.sql");
+  p.write("sql/prices.sql", history("sku"));
+  assert.match((await p.build()).warnings[0], /the old rows of plans are kept/);
+  assert.deepEqual(await p.values("select sku from prices"), [[1]]);
 });
