@@ -34,7 +34,7 @@ const INFERRED: [type: string, fits: (value: string) => string][] = [
   ["integer", (value) => `${isWhole(value)} and try_cast(${value} as integer) is not null`],
   ["bigint", (value) => `${isWhole(value)} and try_cast(${value} as bigint) is not null`],
   ["hugeint", isWhole],
-  ["double", (value) => `regexp_full_match(${value}, '${NUMBER}')`],
+  ["double", (value) => `regexp_full_match(${value}, '${NUMBER}|(?i:[+-]?(nan|inf|infinity))')`],
   ["date", (value) => `regexp_full_match(${value}, '${DATE}') and try_cast(${value} as date) is not null`],
   [
     "timestamp",

@@ -20,7 +20,7 @@ testNeeding(
     // The one node that dbt skips is the model whose unit test fails.
     assert.equal(
       stdout,
-      "left out, since dbt fails or skips them: 1 nodes\nthe same: 24 of 24 tables, and 15 of 15 test results\n",
+      "left out, since dbt fails or skips them: 1 nodes\nthe same: 25 of 25 tables, and 15 of 15 test results\n",
     );
   },
 );

@@ -47,6 +47,7 @@ const PORTABLE = `select
 
 /** A project with two packages, of which one is there only because the other needs it. */
 export const PACKAGED = {
+  "data/unbounded.csv": "a,b\nNaN,inf\n1.5,2.5\n",
   "models/result_tables.sql": `{% set found = run_query("from (values (2, 'a'), (null, 'b'), (1, 'a')) as t(n, s)") %}
 {% set scratch = make_temp_relation(this) %}
 {% do run_query('create or replace temp table ' ~ scratch ~ ' as select 1 as kept') %}
