@@ -117,8 +117,9 @@ export const modelsEnvironment: Workload = {
       reset: () => remove(folder, leftovers),
       command: headraceCommand(folder, ["materialize", ...args]),
       async fingerprint() {
-        const query = headraceCommand(folder, ["query", "select sum(amount) from m_9_0", "--csv", ...args]);
-        return (await measure(query)).stdout;
+        const query = headraceCommand(folder, ["query", "select * from m_9_0", "--csv", ...args]);
+        const rows = (await measure(query)).stdout.trim().split("\n").slice(1).sort();
+        return `${rows.length} rows ${digest(rows)}`;
       },
     });
     return {
