@@ -1,13 +1,13 @@
-import { bookkeepingColumns } from "../graph/connector.ts";
-import type { Entry } from "../state/entry.ts";
-import { findColumn } from "../table/columns.ts";
 // Tables that change their names are planned together, since one may take the name that another leaves.
 import { digest } from "../base/digest.ts";
 import { HeadraceError } from "../base/errors.ts";
 import { accumulates, type Asset, rejectedTable, rejectsTable } from "../graph/asset.ts";
+import { bookkeepingColumns } from "../graph/connector.ts";
 import type { Project } from "../project/project.ts";
+import type { Entry } from "../state/entry.ts";
 import { type Ledger, tablesOf } from "../state/ledger.ts";
 import { projectText } from "../state/namespace.ts";
+import { findColumn } from "../table/columns.ts";
 import { tableKey, tableText } from "../warehouse/table_name.ts";
 import type { TableName } from "../warehouse/warehouse.ts";
 
@@ -133,20 +133,24 @@ function heirsOfEntries(
   }
   // Copying a model and editing the original looks just like renaming it and giving its name to other history.
   const disputed = new Map<string, HeadraceError>();
-  for (const [from, to] of renamed) {
-    const { table } = ledger.get(from)!.state;
-    const isClear = !accumulates(assets.get(from)!) || [...renamed.values()].includes(from) ||
-      keyOf(assets.get(to)!.table) === keyOf(table);
-    if (isClear) continue;
-    renamed.delete(from);
-    const error = new HeadraceError(
-      `the history of ${from} may belong to ${from} or to ${to}, which has its old code`,
-      {
-        fix: `to keep it with ${from}, run once before you add ${to}; to move it, run once with the alias ` +
-          `"${table.name}" on ${to} and another on ${from}`,
-      },
-    );
-    disputed.set(from, error).set(to, error);
+  // A disputed asset stays where it is, which puts the next link of a chain of renames in doubt too.
+  for (let size = -1; size !== renamed.size;) {
+    size = renamed.size;
+    for (const [from, to] of renamed) {
+      const { table } = ledger.get(from)!.state;
+      const isClear = !accumulates(assets.get(from)!) || [...renamed.values()].includes(from) ||
+        keyOf(assets.get(to)!.table) === keyOf(table);
+      if (isClear) continue;
+      renamed.delete(from);
+      const error = new HeadraceError(
+        `the history of ${from} may belong to ${from} or to ${to}, which has its old code`,
+        {
+          fix: `to keep it with ${from}, run once before you add ${to}; to move it, run once with the alias ` +
+            `"${table.name}" on ${to} and another on ${from}`,
+        },
+      );
+      disputed.set(from, error).set(to, error);
+    }
   }
   for (const to of renamed.values()) heirs.delete(to);
   for (const [from, to] of renamed) heirs.set(from, to);
@@ -171,6 +175,8 @@ function canContinue(asset: Asset, { state }: Entry): boolean {
   const { write } = asset.options;
   if (!state.accumulated) return true;
   if (state.write) return state.write === digest(write);
+  // A load has neither of these, and no model adds to its rows.
+  if (!state.strategy && !state.settled) return false;
   // An entry of format 1 does not say how it was written, so its columns have to.
   const needed = [...write && "key" in write ? write.key : [], ...bookkeepingColumns(write!).map(({ name }) => name)];
   return (write?.mode === "history" || !findColumn(state.columns, "valid_to")) &&

@@ -211,3 +211,28 @@ Deno.test("a model that writes in another way does not inherit the rows of the t
   assert.match((await p.build()).warnings[0], /the old rows of plans are kept/);
   assert.deepEqual(await p.values("select sku from prices"), [[1]]);
 });
+
+Deno.test("a model that appends does not inherit the rows of a deleted load", async () => {
+  using p = new TestProject({ "1.csv": "n\n1\n" }, { definitions: [files({ name: "orders", path: "1.csv" })] });
+  await p.build();
+  p.options.definitions = [];
+  p.write("sql/mine.sql", log(7, "alias='orders'"));
+  assert.match((await p.build()).warnings[0], /the old rows of orders are kept/);
+  assert.deepEqual(await p.values("from main.orders"), [[7]]);
+});
+
+Deno.test("no history moves in a chain of renames whose first link is disputed", async () => {
+  using p = new TestProject({ "sql/m.sql": log(1), "sql/b.sql": log(2) });
+  await p.build();
+  p.write("sql/m.sql", log(9));
+  p.write("sql/b.sql", log(1));
+  p.write("sql/z.sql", log(2));
+  const { of } = await p.materialize();
+  assert.match(of.m.error, /the history of m may belong to m or to b/);
+  assert.match(of.z.error, /the history of b may belong to b or to z/);
+  assert.deepEqual(await p.values("select (from main.m), (from main.b)"), [[1, 2]]);
+  p.write("sql/b.sql", log(1, "alias='m'"));
+  p.write("sql/m.sql", log(9, "alias='fresh'"));
+  await p.build();
+  assert.deepEqual(await p.values("select (from fresh), (from main.m), (from z)"), [[9, 1, 2]]);
+});
