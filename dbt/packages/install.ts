@@ -9,9 +9,9 @@ import {
   rmSync,
   symlinkSync,
 } from "node:fs";
-import { dirname, join, relative, resolve, sep } from "node:path";
+import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { Environment } from "../../engine/base/env.ts";
-import { HeadraceError, locationText, UsageError } from "../../engine/base/errors.ts";
+import { HeadraceError, locationText, type SourceLocation, UsageError } from "../../engine/base/errors.ts";
 import type { Globals } from "../../engine/project/template/scope.ts";
 import { str, truthy } from "../../engine/project/template/values.ts";
 import { envVar, PROJECT_FILE, ProjectFile } from "../project_file.ts";
@@ -30,6 +30,9 @@ interface Fetched {
 }
 
 const MOST_ROUNDS = 50;
+
+const holds = (folder: string, path: string): boolean => join(path, sep).startsWith(join(folder, sep));
+const realPath = (path: string): string => existsSync(path) ? realpathSync(path) : path;
 
 /** Finds the packages that a project needs, directly or not, and fetches them into `staging`. */
 class Resolver {
@@ -112,10 +115,13 @@ class Resolver {
       return this.#once(`${text("git")} ${wanted} ${subdirectory}`, async (folder) => {
         const revision = await checkOut(text("git")!, wanted, folder, this.root, signal);
         rmSync(join(folder, ".git"), { recursive: true });
-        if (subdirectory?.split(/[/\\]/).includes("..")) {
-          throw new UsageError("the subdirectory is outside the repository");
+        const inner = realPath(join(folder, subdirectory ?? ""));
+        if (!holds(realPath(folder), inner)) {
+          throw new UsageError(`the subdirectory ${subdirectory} is outside the repository`, {
+            fix: "name a folder in it",
+          });
         }
-        return [join(folder, subdirectory ?? ""), { git: written("git"), revision, subdirectory }];
+        return [inner, { git: written("git"), revision, subdirectory }];
       });
     }
     const known = await this.#hub.get(text("package")!);
@@ -186,7 +192,7 @@ export async function installPackages(
   const globals: Globals = (name, at) => name === "env_var" ? envVar(environment, true) : project.globals(name, at);
   const [lock, sha1] = [upgrade ? { packages: [] } : readLock(project), lockHash(declared, globals)];
   const folder = resolve(root, installFolder(project));
-  if (`${root}${sep}`.startsWith(folder + sep)) {
+  if (holds(realPath(folder), root)) {
     throw new UsageError("packages-install-path holds the project itself", { fix: "give it a folder of its own" });
   }
   mkdirSync(folder, { recursive: true });
@@ -204,7 +210,7 @@ export async function installPackages(
         fix: "take it from one place only",
       });
     }
-    replaceInstalled(folder, packages);
+    replaceInstalled(realpathSync(folder), packages, declared[0].at);
     if (!isCurrent) writeLock(project, packages.map(({ lock }) => lock), sha1);
     return packages.map(({ lock }) => lock);
   } finally {
@@ -212,21 +218,30 @@ export async function installPackages(
   }
 }
 
-function replaceInstalled(folder: string, packages: Fetched[]): void {
-  // A local package's own files may lie in the install folder.
-  const isKept = (path: string): boolean =>
-    packages.some((one) => one.lock.local && `${one.folder}${sep}`.startsWith(path + sep));
-  for (const path of readdirSync(folder).map((name) => join(folder, name))) {
-    if (!isKept(path) && (lstatSync(path).isSymbolicLink() || existsSync(join(path, PROJECT_FILE)))) {
-      rmSync(path, { recursive: true });
-    }
-  }
-  for (const { lock, folder: from } of packages) {
+function replaceInstalled(folder: string, packages: Fetched[], at: SourceLocation): void {
+  // A local package's own files, or the link by which it is named, may lie in the install folder.
+  const placeOf = (path: string): string => join(realPath(dirname(path)), basename(path));
+  const sources = packages.flatMap((one) => one.lock.local ? [placeOf(one.folder), realPath(one.folder)] : []);
+  const isSource = (path: string): boolean => sources.some((source) => holds(path, source));
+  const old = readdirSync(folder).map((name) => join(folder, name)).filter((path) =>
+    !isSource(path) && (lstatSync(path).isSymbolicLink() || existsSync(join(path, PROJECT_FILE)))
+  );
+  const absent = packages.filter((one) =>
+    !one.lock.local || ![placeOf(one.folder), realPath(one.folder)].some((path) => dirname(path) === folder)
+  );
+  for (const { lock } of absent) {
     const path = join(folder, lock.name);
-    if (dirname(from) === folder) continue;
-    rmSync(path, { recursive: true, force: true });
+    if (!existsSync(path) || old.includes(path)) continue;
+    throw new UsageError(`the package ${lock.name} would replace ${path}, which is not an installed package`, {
+      at,
+      fix: "move or remove it, or set another packages-install-path",
+    });
+  }
+  for (const path of old) rmSync(path, { recursive: true });
+  for (const { lock, folder: from } of absent) {
+    const path = join(folder, lock.name);
     if (!lock.local) renameSync(from, path);
     else if (Deno.build.os === "windows") symlinkSync(from, path, "junction");
-    else symlinkSync(relative(realpathSync(folder), from), path);
+    else symlinkSync(relative(folder, from), path);
   }
 }

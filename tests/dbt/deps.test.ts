@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync, symlinkSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import tar from "tar-stream";
@@ -26,7 +26,9 @@ function startHub(releases) {
     if (kind === "files") {
       const pack = tar.pack();
       for (const [path, text] of Object.entries(releases[name][version])) {
-        pack.entry({ name: `${name}-${version}/${path}` }, text);
+        const header = { name: `${name}-${version}/${path}` };
+        if (typeof text === "string") pack.entry(header, text);
+        else pack.entry({ ...header, ...text });
       }
       pack.finalize();
       return new Response(gzipSync(await buffer(pack)));
@@ -121,14 +123,81 @@ Deno.test("deps names what cannot be installed, and leaves what is", async () =>
       ],
       ["{ package: acme/bsae, version: 1.0.0 }", /the hub has no package acme\/bsae\n +at packages.yml:1/],
       ["{ package: acme/odd, version: 1.0.0 }", /leads out of the package/],
+      [
+        `{ git: "${hub.env.DBT_PACKAGE_HUB_URL.replace("//", "//a-long-token@")}no" }`,
+        /^error: http:\/\/\*{3}@127.* could not be checked out/,
+      ],
+      [`{ tarball: "${hub.env.DBT_PACKAGE_HUB_URL}no?key=a-long-token" }`, /there is nothing at \S+no\?\*{3}\n/],
       ["{ local: nowhere }", /nowhere has no dbt_project.yml/],
     ]
   ) {
     p.write("packages.yml", `packages: [${entries}]`);
-    assert.match((await p.cli("deps")).stderr, error);
+    const { stderr } = await p.cli("deps");
+    assert.match(stderr, error);
+    assert.doesNotMatch(stderr, /a-long-token/);
   }
   assert.deepEqual([...Deno.readDirSync(p.path("dbt_packages"))].map(({ name }) => name), ["base"]);
   assert.equal(existsSync(p.path("escaped")), false);
+});
+
+Deno.test("deps copies what an archive's links lead to, and only from the archive", async () => {
+  const link = (linkname, type = "symlink") => ({ type, linkname });
+  await using hub = startHub({
+    base: {
+      "1.0.0": {
+        ...packageFiles("base", "1.0.0"),
+        "models/chained.sql": link("soft.sql"),
+        "models/soft.sql": link("../shared/a.sql"),
+        "models/folder": link("../shared/"),
+        "models/outside.sql": link("../../../../packages.yml"),
+        "models/itself": link(".."),
+        "shared/a.sql": "select 1",
+        "models/hard.sql": link("base-1.0.0/shared/a.sql", "link"),
+      },
+    },
+  });
+  using p = dbtProject({ "packages.yml": "packages: [{ package: acme/base, version: 1.0.0 }]" }, { env: hub.env });
+  assert.equal((await p.cli("deps")).code, 0);
+  const models = p.path("dbt_packages/base/models");
+  assert.deepEqual(readdirSync(models).sort(), ["chained.sql", "folder", "hard.sql", "soft.sql"]);
+  for (const name of ["chained.sql", "folder/a.sql", "hard.sql", "soft.sql"]) {
+    assert.equal(Deno.readTextFileSync(`${models}/${name}`), "select 1");
+  }
+});
+
+Deno.test("deps replaces neither a local package's files nor a folder that holds no package", async () => {
+  await using hub = startHub({ base: { "1.0.0": packageFiles("base", "1.0.0") } });
+  const base = "{ package: acme/base, version: 1.0.0 }";
+  for (
+    const [entries, file, text] of [
+      ["{ local: dbt_packages/base/inner }", "dbt_packages/base/inner/dbt_project.yml", "name: base"],
+      [`{ local: dbt_packages/base }, ${base}`, "dbt_packages/base/dbt_project.yml", "name: mine"],
+      [base, "dbt_packages/base/notes.txt", "mine"],
+    ]
+  ) {
+    using p = dbtProject({ "packages.yml": `packages: [${entries}]`, [file]: text }, { env: hub.env });
+    assert.match((await p.cli("deps")).stderr, /the package base would replace .*base, which is not an installed/);
+    assert.equal(Deno.readTextFileSync(p.path(file)), text);
+  }
+  using p = dbtProject({ "packages.yml": "packages: [{ local: link }]", "dbt_packages/a/dbt_project.yml": "name: b" });
+  symlinkSync(p.path("dbt_packages/a"), p.path("link"), "junction");
+  assert.equal((await p.cli("deps")).code, 0);
+  assert.deepEqual(readdirSync(p.path("dbt_packages")), ["a"]);
+});
+
+Deno.test("a git package touches nothing outside its checkout", async () => {
+  using other = new TestProject({ "kit/dbt_project.yml": "name: kit" });
+  using repository = new TestProject();
+  symlinkSync(other.root, repository.path("link"), "junction");
+  await commit(repository, "first");
+  const entry = (subdirectory) => JSON.stringify({ packages: [{ git: repository.root, subdirectory }] });
+  // A commit hook runs with the index of the user's repository in this variable.
+  using p = dbtProject({ "packages.yml": entry("inner") }, { env: { GIT_INDEX_FILE: other.path("index") } });
+  assert.equal((await p.cli("deps")).code, 0);
+  assert.equal(existsSync(other.path("index")), false);
+  p.write("packages.yml", entry("link/kit"));
+  assert.match((await p.cli("deps")).stderr, /the subdirectory link\/kit is outside the repository/);
+  assert.equal(existsSync(other.path("kit/dbt_project.yml")), true);
 });
 
 Deno.test("a native project calls a package's macros, also those that ask the warehouse", async () => {
