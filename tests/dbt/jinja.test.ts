@@ -32,6 +32,9 @@ x | default('d'), none | default('d'), '' | d('d', true), x is defined, x is not
 'a.b.c'.rsplit('.', 1), 'a.b'.partition('.'), 'ab'.rjust(4, '-'), 'ab'.center(5), 'abab'.rfind('a'), 'ab'.removesuffix('b'), 'A1'.isupper(), 'ab'.replace('', '-')
 '{:,.1f} {:>4} {:<3}| {:+d} {:x} {:.0%} {!r}'.format(1234.56, 'a', 1, 2, 255, 0.5, 'q'), '%-3s|%3s|%r' % ('a', 'b', 'c')
 [{'k': 'b'}, {'k': 'a'}, {'k': 'b'}] | groupby('k') | map(attribute='grouper') | list, ({'a': [1]} | tojson(indent=1)) ~ '', 1 if [] | map('int') else 0
+'%.3d|%05s|%-05d|%+06.1f|% 04d|%5.2s|%.2f' % (4, 'a', 3, 2.5, 7, 'abc', 1e21), '%(a b)s' % {'a b': 1}, 'a' % [], '{:>{}}|{:{w}}'.format('a', 3, 1, w=2)
+{1: 'a'}[1.0], {2.0: 'a'}.get(2), true in {1: 0}, 2 in {true: 0}, {(1, 2): 3}.pop((1, 2), 0), {(1, 2): 3}.setdefault((1, 2), 0)
+1 // 0.1, 5.5 % 0.1, -1 % 0.3, 1 % -0.3, -7.5 // 2, 'ab'.replace('', '-', 1), ({10: 1, 9: 2} | tojson) ~ '', {'a': 'b c/', 'd': 1} | urlencode, 'b c/' | urlencode
 `.trim().split("\n").map((line) => `{{ ${line} }}`);
 
 const STATEMENTS = [
@@ -56,6 +59,9 @@ const STATEMENTS = [
 const WRONG = [
   "{{ x.y }}",
   "{{ x() }}",
+  "{{ '%s' % (1, 2) }}",
+  "{{ [1, 2].pop(-5) }}",
+  "{{ [1, 2].pop(5) }}",
   "{{ 1 + 'a' }}",
   "{{ 1 / 0 }}",
   "{{ 1 // 0 }}",

@@ -114,9 +114,13 @@ export function plain(value: Value): Value {
   return value instanceof TemplateObject ? value.behaviour.number?.() ?? value : value;
 }
 
-/** The dict's own key that equals `key`. A Map finds tuples and objects only by identity. */
+/** The dict's own key that equals `key`. A Map finds tuples and objects only by identity, and tells 1 from 1.0. */
 export function keyIn(dict: Dict, key: Value): Value {
-  if (typeof key !== "object" || key === null || dict.has(key)) return key;
+  if (dict.has(key)) return key;
+  if (isNumeric(key) && Number.isInteger(Number(key))) {
+    return [BigInt(key), Number(key), Boolean(key)].find((other) => dict.has(other) && equal(other, key)) ?? key;
+  }
+  if (typeof key !== "object" || key === null) return key;
   return dict.keys().find((other) => equal(other, key)) ?? key;
 }
 

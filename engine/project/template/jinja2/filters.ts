@@ -120,6 +120,14 @@ function truncate(value: Value, most: Value = 255n, cutsWords?: Value, end: Valu
   return (truthy(cutsWords) ? kept : kept.replace(/ [^ ]*$/, "")) + str(end);
 }
 
+function urlEncoded(value: Value): string {
+  const encoded = (part: Value): string =>
+    encodeURIComponent(str(part)).replace(/[!'()*]/g, (one) => `%${one.charCodeAt(0).toString(16).toUpperCase()}`);
+  const pairs = value instanceof Map ? pairsOf(value) : value;
+  if (!Array.isArray(pairs)) return encoded(value).replaceAll("%2F", "/");
+  return pairs.map((pair) => itemsOf(pair).map(encoded).join("=")).join("&").replaceAll("%20", "+");
+}
+
 const HTML: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&#34;", "'": "&#39;" };
 const escape = unary((value) => str(value).replace(/[&<>"']/g, (one) => HTML[one]));
 const unchanged = unary((value) => value);
@@ -156,12 +164,7 @@ const FILTERS: Record<string, Callable> = {
   attr: withNames("value name", (value, name) => member(value, name, ".")),
   escape,
   e: escape,
-  urlencode: unary((value) =>
-    encodeURIComponent(str(value)).replaceAll("%2F", "/").replace(
-      /[!'()*]/g,
-      (one) => `%${one.charCodeAt(0).toString(16).toUpperCase()}`,
-    )
-  ),
+  urlencode: unary(urlEncoded),
   tojson: withNames(
     "value indent",
     (value, indent = null) =>

@@ -1,7 +1,9 @@
-import { fail, isNumeric, plain, repr, str, TemplateObject, Tuple, type Value } from "../values.ts";
+import { compare, fail, isNumeric, plain, repr, str, TemplateObject, Tuple, type Value } from "../values.ts";
 
 /** A float with so many decimals. As in Python, an exact tie goes to the even digit. */
 export function fixed(value: number, decimals: number): string {
+  // From this size on, toFixed writes an exponent.
+  if (Number.isFinite(value) && Math.abs(value) >= 1e21) return BigInt(value) + (0).toFixed(decimals).slice(1);
   const exact = value.toFixed(100);
   const end = exact.indexOf(".") + decimals + 1;
   const cut = exact.slice(0, end).replace(/\.$/, "");
@@ -52,26 +54,49 @@ export function zeroFilled(text: string, width: number): string {
 /** `text % values` */
 export function percentFormat(text: string, values: Value): string {
   const queue = values instanceof Tuple ? [...values] : [values];
-  return text.replace(/%(?:\((\w+)\))?([^a-z%]*[a-z%])/gi, (_, name: string | undefined, spec: string) => {
+  const result = text.replace(/%(?:\(([^)]*)\))?([^a-z%]*[a-z%])/gi, (_, name: string | undefined, spec: string) => {
     if (spec === "%") return "%";
-    const value = name && values instanceof Map ? values.get(name) : queue.shift();
-    const asBraces = spec.replace(/[ir]$/, (kind) => kind === "i" ? "d" : "s").replace(/^-/, "<").replace(
-      /^(?=[1-9])/,
-      ">",
-    );
-    return formatted(spec.endsWith("r") && value !== undefined ? repr(value) : value, asBraces);
+    return percentField(name && values instanceof Map ? values.get(name) : queue.shift(), spec);
   });
+  // Python lets whatever can be indexed go unused, since it might be meant for named fields.
+  const mayBeLeft = values instanceof Tuple ? false : typeof values === "object" && values !== null;
+  return queue.length > 0 && !mayBeLeft ? fail("the format has more values than fields") : result;
+}
+
+function percentField(value: Value | undefined, spec: string): string {
+  const [, flags, width, precision = "", kind] = /^([-+ 0]*)(\d*)(\.\d+)?([sridfexXo])$/.exec(spec) ??
+    fail(`the format "%${spec}" is not supported`, "use s, d, f, e or x, with a width or a precision");
+  const align = flags.includes("-") ? "<" : ">";
+  if (kind === "s" || kind === "r") {
+    return formatted(kind === "r" && value !== undefined ? repr(value) : value, `${align}${width}${precision}s`);
+  }
+  const sign = ["+", " "].find((one) => flags.includes(one)) ?? "";
+  const number = formatted(value, `${sign}${precision}${kind === "i" ? "d" : kind}`);
+  // A whole number's precision is its least number of digits.
+  const text = "fe".includes(kind)
+    ? number
+    : number.replace(/\w+/, (digits) => digits.padStart(Number(precision.slice(1)), "0"));
+  if (align === "<" || !flags.includes("0")) return padded(text, Number(width), align);
+  return text.replace(/[^-+ ].*/, (digits) => digits.padStart(Number(width) - text.length + digits.length, "0"));
 }
 
 /** `text.format(...)` */
 export function braceFormat(text: string, args: Value[], keywords: Map<string, Value>): string {
   let next = 0;
-  return text.replace(/\{\{|\}\}|\{([^{}:]*)(?::([^{}]*))?\}/g, (whole, name: string | undefined, spec = "") => {
-    if (name === undefined) return whole[0];
-    const [field, conversion] = name.split("!");
-    const value = /^\d*$/.test(field) ? args[field ? Number(field) : next++] : keywords.get(field);
-    return formatted(conversion && value !== undefined ? (conversion === "r" ? repr : str)(value) : value, spec);
-  });
+  const filled = (part: string): string =>
+    part.replace(
+      /\{\{|\}\}|\{([^{}:]*)(?::((?:[^{}]|\{[^{}]*\})*))?\}/g,
+      (whole, name: string | undefined, spec = "") => {
+        if (name === undefined) return whole[0];
+        const [field, conversion] = name.split("!");
+        const value = /^\d*$/.test(field) ? args[field ? Number(field) : next++] : keywords.get(field);
+        return formatted(
+          conversion && value !== undefined ? (conversion === "r" ? repr : str)(value) : value,
+          filled(spec),
+        );
+      },
+    );
+  return filled(text);
 }
 
 /** Python's `json.dumps`. */
@@ -82,7 +107,9 @@ export function jsonText(value: Value, sortKeys: boolean, indent?: number, margi
     indent === undefined || items.length === 0 ? items.join(", ") : `\n${inner}${items.join(`,\n${inner}`)}\n${margin}`;
   if (Array.isArray(value)) return `[${joined(value.map(item))}]`;
   if (value instanceof Map) {
-    const pairs = [...value].sort(([a], [b]) => sortKeys ? str(a) < str(b) ? -1 : 1 : 0);
+    const pairs = [...value].sort(([a], [b]) =>
+      !sortKeys ? 0 : isNumeric(a) && isNumeric(b) ? compare(a, b) : str(a) < str(b) ? -1 : 1
+    );
     const name = (key: Value): string => item(typeof key === "string" ? key : item(key));
     return `{${joined(pairs.map(([key, one]) => `${name(key)}: ${item(one)}`))}}`;
   }

@@ -45,7 +45,12 @@ const LIST: Methods<Value[]> = {
   clear: (list) => changing("", () => list.length = 0),
   sort: (list) => changing("reverse", (reverse) => list.sort((a, b) => compare(a, b) * (truthy(reverse) ? -1 : 1))),
   pop: (list) =>
-    withNames("index", (index = -1n) => list.length > 0 ? list.splice(Number(index), 1)[0] : fail("the list is empty")),
+    withNames("index", (index = -1n) => {
+      if (list.at(Number(index)) === undefined) {
+        fail(list.length > 0 ? `the list has no item ${repr(index)}` : "the list is empty");
+      }
+      return list.splice(Number(index), 1)[0];
+    }),
   index: (list) => withNames("item", (item) => BigInt(indexIn(list, item))),
   count: (list) => withNames("item", (item) => BigInt(list.filter((other) => equal(other, item)).length)),
   copy: (list) => constant(() => [...list]),
@@ -97,9 +102,13 @@ const DICT: Methods<Dict> = {
     return null;
   },
   setdefault: (dict) =>
-    withNames("key default", (key, value = null) => (dict.has(key) ? dict : dict.set(key, value)).get(key)!),
+    withNames("key default", (given, value = null) => {
+      const key = keyIn(dict, given);
+      return (dict.has(key) ? dict : dict.set(key, value)).get(key)!;
+    }),
   pop: (dict) =>
-    withNames("key default", (key, otherwise) => {
+    withNames("key default", (given, otherwise) => {
+      const key = keyIn(dict, given);
       const value = dict.has(key) ? dict.get(key) : otherwise;
       dict.delete(key);
       return value === undefined ? fail(`${repr(key)} is not in the dict`) : value;

@@ -34,10 +34,11 @@ function arithmetic(ints: (a: bigint, b: bigint) => Value, floats: (a: number, b
 }
 
 const modulo = (a: bigint, b: bigint): bigint => (a % b + b) % b;
+const floatModulo = (a: number, b: number): number => a % b !== 0 && a < 0 !== b < 0 ? a % b + b : a % b;
 const add = arithmetic((a, b) => a + b, (a, b) => a + b);
 const subtract = arithmetic((a, b) => a - b, (a, b) => a - b);
 const multiply = arithmetic((a, b) => a * b, (a, b) => a * b);
-const remainder = arithmetic(modulo, (a, b) => a - b * Math.floor(a / b));
+const remainder = arithmetic(modulo, floatModulo);
 
 const like = (model: Value, items: Value[]): Value[] =>
   model instanceof Tuple || model instanceof TemplateObject ? Tuple.from(items) : items;
@@ -60,7 +61,7 @@ const ON_PLAIN_VALUES: Record<string, Operator> = {
   "-": (a, b) => a instanceof ValueSet ? ValueSet.having(a.filter((item) => !contains(item, b))) : subtract(a, b),
   "*": (a, b) => repeat(a, b) ?? repeat(b, a) ?? multiply(a, b),
   "/": arithmetic((a, b) => Number(a) / Number(b), (a, b) => a / b),
-  "//": arithmetic((a, b) => (a - modulo(a, b)) / b, (a, b) => Math.floor(a / b)),
+  "//": arithmetic((a, b) => (a - modulo(a, b)) / b, (a, b) => Math.round((a - floatModulo(a, b)) / b)),
   "%": (a, b) => typeof a === "string" ? percentFormat(a, b) : remainder(a, b),
   "**": arithmetic((a, b) => b < 0n ? Number(a) ** Number(b) : a ** b, (a, b) => a ** b),
   "~": (a, b) => str(a) + str(b),

@@ -27,8 +27,9 @@ export function capitalize(text: string): string {
 }
 
 export function replace(text: string, old: Value, by: Value, count: Value = -1n): string {
-  if (old === "") return ["", ...text, ""].join(str(by));
-  return split(text, str(old), count ?? -1n).join(str(by));
+  if (old !== "") return split(text, str(old), count ?? -1n).join(str(by));
+  const most = Number(count ?? -1n);
+  return [...text, ""].map((character, at) => (most < 0 || at < most ? str(by) : "") + character).join("");
 }
 
 const choices = (value: Value): string[] => (Array.isArray(value) ? value : [value]).map(str);
