@@ -82,6 +82,10 @@ export async function emulatedDataset(proxyOptions) {
       new TestProject({ "headrace.config.ts": configFor({ ...options, ...more }), ...files }, projectOptions),
     async [Symbol.asyncDispose]() {
       await proxy[Symbol.asyncDispose]();
+      // The emulator goes through all of its tables to find one, so those left behind would slow every later test.
+      for (const { datasetReference: { datasetId } } of (await rest("datasets?all=true")).datasets ?? []) {
+        if (datasetId.startsWith(dataset)) await rest(`datasets/${datasetId}?deleteContents=true`, "DELETE");
+      }
       // Printed, since the test's own failure would hide an error that is thrown here.
       for (const violation of proxy.violations) console.error(violation);
       assert.equal(proxy.violations.length, 0, "Google would have refused the calls above");
