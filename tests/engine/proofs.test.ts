@@ -171,7 +171,7 @@ Deno.test("every bundled model is proved on both warehouses", async () => {
   await using session = await built.session("read");
   const ga4 = ["property_id", "session_source", "session_medium"].map((name) => ({ name, type: "string" }));
   const tables = Object.fromEntries([...session.project.assets.values()].map(({ name, partitioning }) => [name, {
-    columns: session.ledger.get(name)?.state.columns ?? [{ name: "date", type: "date" }, ...ga4],
+    columns: session.ledger.get(name)?.state.columns ?? [{ name: partitioning?.field ?? "date", type: "date" }, ...ga4],
     partitioning,
   }]));
   for (const options of [{}, { target: BIGQUERY }]) {
@@ -179,11 +179,12 @@ Deno.test("every bundled model is proved on both warehouses", async () => {
     const project = await built.load();
     const ledger = { get: (name) => ledgerOf(tables).get(name).with({ code: project.assets.get(name).codeVersion }) };
     const names = [...project.assets.values()].filter((one) => mayNarrow(one, project.assets)).map(({ name }) => name);
-    assert.equal(names.length, 17);
+    assert.equal(names.length, 20);
     const others = [...await new Forecaster({ project, ledger }).strategies(names)].filter(([, { text }]) =>
       text !== "by day"
     );
     assert.deepEqual(others.map(([name, { text }]) => [name, text]), [
+      ["ga4_export_sessions", "by day; reads ga4_export_events 2 days back and 1 day ahead"],
       ["adobe_visits", "by day; reads adobe_clean_hits 1 day back and 1 day ahead, adobe_products 1 day ahead"],
     ]);
   }
