@@ -155,9 +155,12 @@ Deno.test("a dbt project's model is tested like any other", async () => {
 
 Deno.test("every bundled model has a unit test", () => {
   const models = readdirSync(join(CHECKOUT, "sql"), { recursive: true }).filter((file) => file.endsWith(".sql"));
+  const tests = readdirSync(join(CHECKOUT, "tests/models"));
   const untested = models.filter((file) =>
-    !readFileSync(join(CHECKOUT, "tests/models", `${file.split("/")[0]}.test.ts`), "utf8")
-      .includes(`"${basename(file, ".sql")}"`)
+    !tests.filter((test) => test.startsWith(file.split("/")[0]))
+      .some((test) =>
+        readFileSync(join(CHECKOUT, "tests/models", test), "utf8").includes(`"${basename(file, ".sql")}"`)
+      )
   );
   assert.ok(models.length > 10);
   assert.deepEqual(untested, []);
