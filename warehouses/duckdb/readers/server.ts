@@ -18,6 +18,8 @@ export function serveReaders(path: string, warehouse: Warehouse): AsyncDisposabl
     const signal = AbortSignal.any([closing.signal, gone.signal]);
     using cleanup = new DisposableStack();
     const close = (): void => void Promise.try(() => connection.close()).catch(() => {});
+    // A connection can be accepted just as the run ends, when no abort event is left to close it.
+    if (signal.aborted) return close();
     signal.addEventListener("abort", close);
     cleanup.defer(() => gone.abort());
     const [given, question] = (await readLine(connection)).split(/ (.*)/s);
