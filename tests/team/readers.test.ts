@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
-import { chmodSync, readFileSync, statSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, statSync } from "node:fs";
 import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { asset } from "headrace";
 import { preview } from "../../ui/rows.ts";
+import { materialize } from "../../engine/run/materialize.ts";
 import { queryReadOnly } from "../../engine/run/query_read_only.ts";
 import { openSession } from "../../engine/run/session.ts";
 import { CHECKOUT, outputOf, TestProject } from "../support/project.ts";
@@ -113,4 +114,19 @@ Deno.test("the copy is left alone by an idle run, by tables that disagree, and i
   source.n = -1;
   assert.match((await p.materialize({ select: ["parts", "total"] })).warnings[0], /would disagree: total is behind/);
   assert.equal(statSync(p.path("bi.duckdb")).mtimeMs, written);
+});
+
+Deno.test("a query that is left unread does not keep the warehouse open behind the next run", async () => {
+  using p = new TestProject({ "sql/a.sql": "select range as n from range(100000)" });
+  for (const leave of [(rows) => rows.return(), () => {}]) {
+    {
+      await using run = await p.session();
+      await materialize(run, { force: true });
+      const rows = run.warehouse.stream("from a")[Symbol.asyncIterator]();
+      await rows.next();
+      await leave(rows);
+    }
+    // DuckDB removes its log when it really closes.
+    assert.equal(existsSync(p.path(`${WAREHOUSE}.wal`)), false);
+  }
 });

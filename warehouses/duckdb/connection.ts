@@ -1,11 +1,16 @@
-import type { DuckDBConnection } from "@duckdb/node-api";
+import type { DuckDBConnection, DuckDBResult } from "@duckdb/node-api";
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { statementFailure } from "./errors.ts";
 import { ResultReader } from "./values.ts";
 
 /** One connection, whose statements are interrupted when the signal aborts. */
 export class Connection {
-  constructor(private readonly native: DuckDBConnection, private readonly signal?: AbortSignal) {}
+  /** `streams` holds the results that are being streamed. Each keeps the database's file open until it is closed. */
+  constructor(
+    private readonly native: DuckDBConnection,
+    private readonly streams: Set<DuckDBResult>,
+    private readonly signal?: AbortSignal,
+  ) {}
 
   /** Runs one statement or several, and gives the last one's result. */
   query(sql: string): Promise<QueryResult> {
@@ -22,7 +27,7 @@ export class Connection {
   }
 
   withoutSignal(): Connection {
-    return new Connection(this.native);
+    return new Connection(this.native, this.streams);
   }
 
   /** Always yields once, so that the caller learns the columns of an empty result. */
@@ -31,7 +36,13 @@ export class Connection {
     const table = `temp.main."_headrace_stream_${crypto.randomUUID()}"`;
     await this.run(`create temp table ${table} as select * from (${sql}\n)`);
     try {
+      using cleanup = new DisposableStack();
       const result = await this.#interruptible(() => this.native.stream(`select * from ${table}`));
+      this.streams.add(result);
+      cleanup.defer(() => {
+        this.streams.delete(result);
+        result.closeSync();
+      });
       const reader = new ResultReader(result);
       yield { columns: reader.columns, rows: [] };
       for (let chunk; (chunk = await this.#interruptible(() => result.fetchChunk()))?.rowCount;) {

@@ -1,4 +1,4 @@
-import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { type DuckDBConnection, DuckDBInstance, type DuckDBResult } from "@duckdb/node-api";
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { DUCKDB_1_SQL, STORAGE_VERSION } from "./compatibility.ts";
 import { Connection } from "./connection.ts";
@@ -40,6 +40,7 @@ function threadsWithin(memoryLimit: string): number {
 export class Database {
   readonly #idle: DuckDBConnection[] = [];
   readonly #open = new Set<DuckDBConnection>();
+  readonly #streams = new Set<DuckDBResult>();
   #searchPath?: string;
 
   private constructor(
@@ -75,7 +76,7 @@ export class Database {
   /** Lends a connection. One that is `private` is closed afterwards, with whatever temporary state it has. */
   async lend(signal: AbortSignal | undefined, kind: "shared" | "private"): Promise<Connection & Disposable> {
     const native = (kind === "shared" && this.#idle.pop()) || await this.#connect();
-    return Object.assign(new Connection(native, signal), {
+    return Object.assign(new Connection(native, this.#streams, signal), {
       [Symbol.dispose]: (): void => {
         if (kind === "shared") this.#idle.push(native);
         else if (this.#open.delete(native)) native.closeSync();
@@ -116,6 +117,8 @@ export class Database {
   }
 
   close(): void {
+    // An open stream would keep this instance alive, to write its outdated checkpoint over a later one's commits.
+    for (const result of this.#streams) result.closeSync();
     for (const connection of this.#open) connection.closeSync();
     this.#open.clear();
     this.instance.closeSync();

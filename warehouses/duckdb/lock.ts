@@ -4,6 +4,8 @@ import { sleep } from "../../engine/base/waiting.ts";
 import { type OpenOptions, WarehouseBusy } from "../../engine/warehouse/target.ts";
 
 const POLL_MS = 40;
+/** How long a new reader stands back for a writer that is waiting. */
+const GIVE_WAY_MS = 3 * POLL_MS;
 
 /**
  * Locks the warehouse against other Headrace processes: one writer, or many readers. The operating system frees the
@@ -17,9 +19,11 @@ export async function takeLock(
   const file = openLockFile(path, mode);
   if (!file) return { [Symbol.dispose]() {} };
   try {
+    if (mode === "read" && isWriterWaiting(file)) await sleep(GIVE_WAY_MS, signal);
     for (let announced = false; !file.tryLockSync(mode === "write"); announced = true) {
       if (!wait) throw new WarehouseBusy(`${warehousePath} is held by ${holderOf(path)}`);
       if (!announced) onWait?.(holderOf(path));
+      if (mode === "write") markWriterWaiting(file);
       await sleep(POLL_MS, signal);
     }
     if (mode === "write") {
@@ -36,6 +40,23 @@ export async function takeLock(
       file.close();
     },
   };
+}
+
+/**
+ * Readers that follow each other closely would keep a writer out for ever. So a waiting writer sets the lock file's
+ * time a little ahead: a mark that lapses by itself if the writer dies.
+ */
+function markWriterWaiting(file: Deno.FsFile): void {
+  const until = new Date(Date.now() + GIVE_WAY_MS);
+  try {
+    file.utimeSync(until, until);
+  } catch {
+    // Only the file's owner may set its time. Another user's run waits for a gap between readers.
+  }
+}
+
+function isWriterWaiting(file: Deno.FsFile): boolean {
+  return (file.statSync().mtime?.getTime() ?? 0) > Date.now() + 1;
 }
 
 function openLockFile(path: string, mode: OpenOptions["mode"]): Deno.FsFile | undefined {
