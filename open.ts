@@ -7,7 +7,7 @@ import type { MacroPackages } from "./engine/project/rendering.ts";
 import { duckdb } from "./warehouses/duckdb/mod.ts";
 
 /** Loads a project with the parts that the engine may not know itself: its default warehouses, and dbt's layout. */
-export async function openProject(options: ProjectOptions): Promise<Project> {
+export async function readProject(options: ProjectOptions): Promise<Project> {
   let foreign: Promise<ForeignProject | undefined> | undefined;
   const project = await loadProject({
     ...options,

@@ -6,7 +6,7 @@ import { faultsOf } from "../engine/graph/asset.ts";
 import type { Request } from "../engine/plan/request.ts";
 import type { Project, ProjectOptions } from "../engine/project/project.ts";
 import { openSession, type Session } from "../engine/run/session.ts";
-import { openProject } from "../open.ts";
+import { readProject } from "../open.ts";
 import { WAITING_FOR_WAREHOUSE } from "../engine/warehouse/target.ts";
 import { note } from "./terminal.ts";
 
@@ -100,7 +100,7 @@ export function projectOptionsFrom(flags: CommonFlags): ProjectOptions {
 }
 
 export function projectFrom(flags: CommonFlags): Promise<Project> {
-  return openProject(projectOptionsFrom(flags));
+  return readProject(projectOptionsFrom(flags));
 }
 
 /** Opens the warehouse, and says so if it has to wait for it. */

@@ -11,7 +11,7 @@ import { didYouMean } from "../engine/base/suggest.ts";
 import { type Column, findColumn } from "../engine/table/columns.ts";
 import type { Row } from "../engine/warehouse/warehouse.ts";
 import type { LocalStaging } from "../engine/warehouse/local_staging.ts";
-import { openProject } from "../open.ts";
+import { readProject } from "../open.ts";
 import { duckdb } from "../warehouses/duckdb/mod.ts";
 import { differenceText } from "./difference.ts";
 import { isolate } from "./isolate.ts";
@@ -25,7 +25,7 @@ export async function failureOf(name: string, input: unknown): Promise<string | 
   try {
     const test = parseOptions(testSchema, input, `the test of ${name}`);
     const root = test.project ?? projectOfTestFile();
-    return await run(await openProject({ root, vars: test.vars, target: duckdb({ path: ":memory:" }) }), name, test);
+    return await run(await readProject({ root, vars: test.vars, target: duckdb({ path: ":memory:" }) }), name, test);
   } catch (error) {
     if (error instanceof HeadraceError) return describeError(error);
     throw error;

@@ -1,7 +1,7 @@
 import { describeError, ProjectError, UsageError } from "../engine/base/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
 import { awaitedFiles, definitionsVersion } from "../engine/schedule/watch.ts";
-import { openProject } from "../open.ts";
+import { readProject } from "../open.ts";
 import { Answers } from "./answers.ts";
 import type { Question, Reply } from "./reader.ts";
 
@@ -35,7 +35,7 @@ async function answer({ options, method, args }: Question): Promise<Omit<Reply, 
 async function load(options: ProjectOptions): Promise<Loaded> {
   const versionOf = (folders: string[]): string => definitionsVersion(options.root, folders);
   const before = versionOf([]);
-  const loaded = await openProject(options).then(
+  const loaded = await readProject(options).then(
     (project) => ({
       answers: new Answers(project),
       folders: project.folders,

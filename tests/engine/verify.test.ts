@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { diff } from "../../engine/verify/diff.ts";
-import { openProject } from "../../open.ts";
+import { readProject } from "../../open.ts";
 import { verify } from "../../engine/verify/shadow_build.ts";
 import { addEvents, dailySql, day, daysOfEvents, eventsProject, work } from "../support/events.ts";
 
@@ -51,7 +51,7 @@ Deno.test("diff shows what an edit would change in each affected table, and publ
   }, daysOfEvents(3));
   await p.build();
   const diffed = async (options) => {
-    const project = await openProject({ root: p.root, environment: "review" });
+    const project = await readProject({ root: p.root, environment: "review" });
     return Object.fromEntries((await diff(project, { ...options, isTemporary: true })).map((one) => [one.name, one]));
   };
   assert.deepEqual(await diffed(), {});

@@ -6,7 +6,7 @@ import { status } from "../../engine/run/status.ts";
 import { queryReadOnly } from "../../engine/run/query_read_only.ts";
 import { materialize } from "../../engine/run/materialize.ts";
 import { openSession, openSnapshot } from "../../engine/run/session.ts";
-import { openProject } from "../../open.ts";
+import { readProject } from "../../open.ts";
 
 export const CHECKOUT = fileURLToPath(new URL("../..", import.meta.url));
 
@@ -37,7 +37,7 @@ export async function outputOf(child) {
 
 /**
  * A project in a temporary folder, run in this process unless `cli` is used. A process imports a TypeScript file only
- * once, so a test that edits an asset sets `options.definitions` instead. `options` are those of `openProject`.
+ * once, so a test that edits an asset sets `options.definitions` instead. `options` are those of `readProject`.
  */
 export class TestProject {
   root = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "headrace-test-" }));
@@ -65,7 +65,7 @@ export class TestProject {
   }
 
   load() {
-    return openProject({ root: this.root, ...this.options });
+    return readProject({ root: this.root, ...this.options });
   }
 
   async session(mode = "write") {

@@ -59,7 +59,7 @@ function counter() {
 // Polls the copy and the warehouse until the copy shows the last run, and holds the first copy open throughout.
 const READER = `
   import { DuckDBInstance } from "@duckdb/node-api";
-  import { openProject } from "${pathToFileURL(join(CHECKOUT, "open.ts"))}";
+  import { readProject } from "${pathToFileURL(join(CHECKOUT, "open.ts"))}";
   import { openSession } from "${pathToFileURL(join(CHECKOUT, "engine/run/session.ts"))}";
   import { source } from "headrace";
   const [root, last] = Deno.args;
@@ -70,7 +70,7 @@ const READER = `
     return { read, [Symbol.dispose]: () => (connection.closeSync(), instance.closeSync()) };
   };
   const first = await open();
-  const project = await openProject({ root, definitions: [source({ name: "parts", table: "parts" })] });
+  const project = await readProject({ root, definitions: [source({ name: "parts", table: "parts" })] });
   console.error("ready");
   const seen = [];
   while (seen.at(-1)?.[1] !== 3 * last) {

@@ -7,7 +7,7 @@ import { openSession } from "../../engine/run/session.ts";
 import { Monitor } from "../../engine/schedule/monitor.ts";
 import { Scheduler } from "../../engine/schedule/scheduler.ts";
 import { asset, files, notNull, volume } from "../../mod.ts";
-import { openProject } from "../../open.ts";
+import { readProject } from "../../open.ts";
 
 const MINUTE = 60_000;
 const SAMPLES = 10;
@@ -62,7 +62,7 @@ function soakProject(webhook: string): Promise<Project> {
       return [{ rate: pass }];
     },
   });
-  return openProject({ root, definitions: [events, rates] });
+  return readProject({ root, definitions: [events, rates] });
 }
 
 async function measure(project: Project): Promise<Record<string, number>> {
