@@ -19,6 +19,8 @@ const COLOURS: Record<string, Colour> = {
   blocked: "yellow",
   warned: "yellow",
   stale: "yellow",
+  late: "yellow",
+  overdue: "red",
   cancelled: "yellow",
   running: "cyan",
 };

@@ -4,6 +4,7 @@ import type { Globals } from "../engine/project/template/scope.ts";
 import type { Dependency } from "../engine/graph/asset.ts";
 import { str, type Value } from "../engine/project/template/values.ts";
 import type { ProjectFile } from "./project_file.ts";
+import { reportOptions } from "./report_meta.ts";
 import type { Policy } from "./values/relation.ts";
 import type { Settings } from "./settings.ts";
 import type { YamlNode } from "./yaml.ts";
@@ -94,5 +95,6 @@ export function describedOptions(node: Node): AssetOptions {
     description: str(propertyOf(node, "description") ?? "").trim() || undefined,
     columnDescriptions: columns.length > 0 ? Object.fromEntries(columns) : undefined,
     tags: tags.length > 0 ? tags : undefined,
+    ...reportOptions(node.settings),
   };
 }

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type AssetStatusReport, status } from "../../engine/run/status.ts";
+import { ageText, type AssetStatusReport, status } from "../../engine/run/status.ts";
 import { durationText } from "../../engine/base/duration.ts";
 import { describeError } from "../../engine/base/errors.ts";
 import { TwinTargets } from "../../engine/project/twin_targets.ts";
@@ -41,7 +41,7 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
   ) => paint("bold", title));
   const rows = assets.map((asset) => [
     asset.name,
-    statusText(asset.state),
+    statusText(asset.health),
     asset.rows === null ? "" : grouped(asset.rows),
     asset.builtAt ? durationText(Math.max(1000, snapshot.now() - Date.parse(asset.builtAt))) : "",
     ...judged ? [asset.freshness ? FRESHNESS_TEXT[asset.freshness.level] : ""] : [],
@@ -60,7 +60,10 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
   }
 }
 
-function why({ state, problem, trace, partitions, deferredUntil }: AssetStatusReport): string {
+function why(asset: AssetStatusReport): string {
+  const { state, problem, trace, partitions, deferredUntil, lastError } = asset;
+  if (lastError && !problem) return "its last run failed";
+  if (state === "fresh") return ageText(asset) ?? "";
   if (state !== "stale") return problem ?? "";
   const waits = deferredUntil ? `; its refresh holds it until ${new Date(deferredUntil).toISOString()}` : "";
   return `${trace.join(" <- ")}${partitions?.length ? ` (${partitionsText(partitions)})` : ""}${waits}`;

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { type CheckDefinition, isCheck } from "./check.ts";
 import { exportSchema } from "./export_options.ts";
+import { columnsMetaSchema, reportSchema } from "./report_options.ts";
 import { freshnessSchema, refreshSchema } from "./schedule_options.ts";
 import { durationSchema, timeZoneSchema } from "../base/duration.ts";
 
@@ -23,6 +24,8 @@ export const commonOptions = {
   name: assetNameSchema,
   description: z.string().optional(),
   columnDescriptions: z.record(z.string(), z.string()).optional(),
+  columnMeta: columnsMetaSchema.optional(),
+  reportView: reportSchema.optional(),
   tags: namesSchema.optional(),
   owner: z.string().optional(),
   schema: z.string().min(1).optional(),

@@ -33,6 +33,8 @@ export interface PlannedAsset {
   cause: Cause | null;
   /** The partitions to build. Null when it is all of them, or when only the run can tell. */
   partitions: PartitionKey[] | null;
+  /** The partitions that wait for an ancestor. Null when none do, or when all of the asset does. */
+  withheld: PartitionKey[] | null;
   /** What is wrong, for `failed`, `blocked` and `unconfigured`. */
   problem: string | null;
   /** What the source had to say, although nothing is wrong. */
@@ -127,6 +129,7 @@ export class Planner {
       name,
       state: status,
       trace: work.cause ? this.#trace(name, work.cause) : [],
+      withheld: block?.partitions ? [...block.partitions].sort() : null,
       problem,
       notice: foresight.unknown ?? foresight.probe?.source?.warning ?? foresight.probe?.notice ??
         expiryNotice(asset, inputs, request.now) ?? null,

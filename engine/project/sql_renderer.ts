@@ -125,7 +125,7 @@ function withOptionsDict(run: TemplateFunction): TemplateFunction {
   };
 }
 
-const KEYED_BY_COLUMN = new Set(["columns", "columnDescriptions"]);
+const KEYED_BY_COLUMN = new Set(["columns", "columnDescriptions", "columnMeta"]);
 
 function camelKeys(options: Record<string, unknown>): Record<string, unknown> {
   return Object.fromEntries(

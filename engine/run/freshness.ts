@@ -4,7 +4,7 @@ import type { Asset } from "../graph/asset.ts";
 import { durationText } from "../base/duration.ts";
 import type { Snapshot } from "./session.ts";
 import { requireColumn } from "../sql/predicates.ts";
-import { isTimed, keyAt, sortKeys, spanOf, startOfDay, zoned } from "../table/partitions.ts";
+import { isTimed, keyAt, type PartitionKey, sortKeys, spanOf, startOfDay, zoned } from "../table/partitions.ts";
 import type { FreshnessPolicy } from "../graph/schedule_options.ts";
 
 export interface Freshness {
@@ -68,12 +68,18 @@ async function timeOf(snapshot: Snapshot, asset: Asset, entry: Entry, times: Fie
 }
 
 function newestEnd(entry: Entry, now: number): number | null {
-  const { partitioning, newest } = entry.state;
+  const { partitioning } = entry.state;
   if (!partitioning) return Infinity;
-  const begun = (key: string): boolean => isTimed(key) && spanOf(partitioning, key).start <= now;
-  // One row dated in the future must not hide that deliveries are late.
-  const key = newest && begun(newest) ? newest : sortKeys(partitioning, entry.filledKeys()).findLast(begun);
+  const key = newestBegun(entry, now);
   return key ? spanOf(partitioning, key).end : null;
+}
+
+/** The latest partition with rows that has begun. One row dated in the future must not hide that deliveries are late. */
+export function newestBegun(entry: Entry, now: number): PartitionKey | undefined {
+  const { partitioning, newest } = entry.state;
+  if (!partitioning) return undefined;
+  const begun = (key: string): boolean => isTimed(key) && spanOf(partitioning, key).start <= now;
+  return newest && begun(newest) ? newest : sortKeys(partitioning, entry.filledKeys()).findLast(begun);
 }
 
 async function highestTime(snapshot: Snapshot, asset: Asset, { state }: Entry, field: string): Promise<number | null> {

@@ -6,6 +6,7 @@ import { type Request, requireConfigured, resolveRequest, widenRanges } from "..
 import { prerequisitesOf } from "../graph/traversal.ts";
 import { Limiter } from "../base/waiting.ts";
 import type { AssetResult, RunListener, RunReport } from "../state/run_report.ts";
+import { watchForCancel } from "./cancel_request.ts";
 import { relocate } from "./relocate.ts";
 import { type AroundStep, Walk } from "./walk.ts";
 import { RunHooks, START_FAILED } from "./run_hooks.ts";
@@ -35,7 +36,7 @@ export async function materialize(
   options: RunOptions = {},
 ): Promise<RunReport> {
   const { project, journal, warehouse } = session;
-  const { command = "materialize", signal = new AbortController().signal } = options;
+  const { command = "materialize" } = options;
   const { runHooks = command === false ? "never" : "always" } = options;
   const startedAt = session.now();
   const selection = resolveRequest(project, asked, startedAt);
@@ -45,6 +46,8 @@ export async function materialize(
   }
   const started = performance.now();
   await using cleanup = new AsyncDisposableStack();
+  const id = newRunId(session.now());
+  const signal = AbortSignal.any([options.signal ?? [], cleanup.use(watchForCancel(journal, id)).signal].flat());
   const { openLineage } = project.config;
   const lineage = openLineage && command !== false
     ? new (await import("./open_lineage/emitter.ts")).OpenLineage(session, openLineage, signal)
@@ -53,7 +56,7 @@ export async function materialize(
   const run: RunInfo = {
     sharedFolder: () =>
       shared ??= warehouse.openLocalStaging().then((staging) => cleanup.adopt(staging, () => staging.close()).folder()),
-    id: newRunId(session.now()),
+    id,
     beforeCommit: options.beforeCommit,
     promotion: asked.promote === undefined
       ? undefined

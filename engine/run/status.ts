@@ -4,13 +4,28 @@ import { unprovedTexts, unstableWarnings } from "../analysis/report.ts";
 import { describeError } from "../base/errors.ts";
 import { unstatedReads } from "../project/rules.ts";
 import type { Snapshot } from "./session.ts";
-import { type Freshness, judgeFreshness, storedFieldTimes } from "./freshness.ts";
-import type { PartitionKey } from "../table/partitions.ts";
+import { type Freshness, judgeFreshness, newestBegun, storedFieldTimes } from "./freshness.ts";
+import { type Health, healthOf, type Lateness, latenessText } from "./health.ts";
+import { reportFault } from "../graph/report.ts";
+import { type PartitionKey, spanOf } from "../table/partitions.ts";
 import type { PlannedAsset } from "../plan/planner.ts";
 import { plan } from "./preview.ts";
 import { selectAssets } from "../plan/select.ts";
 
+interface DataThrough {
+  partition: PartitionKey;
+  /** It ended so long ago that this is worth saying, even with no freshness policy. */
+  isOld: boolean;
+}
+
+const OLD_AFTER_MS = 32 * 86_400_000;
+
 export interface AssetStatusReport extends PlannedAsset {
+  /** What a person is shown: `state`, unless it is running, its last run failed, or it is fresh on late data. */
+  health: Health;
+  lateness: Lateness | null;
+  /** The latest partition that has begun. With no partitions, the latest of the assets that it is built from. */
+  dataThrough: DataThrough | null;
   rows: number | null;
   /** The latest partition that has rows. */
   newest: PartitionKey | null;
@@ -42,11 +57,13 @@ export async function status(
   const shown = planned.filter(({ name }) => selected.has(name));
   const freshness = new Map<string, Freshness>();
   const times = storedFieldTimes(snapshot);
-  for (const { name, state } of shown) {
+  for (const { name, state } of planned) {
     const asset = snapshot.project.assets.get(name)!;
     if (!asset.options.freshness || state === "unconfigured") continue;
     freshness.set(name, await judgeFreshness(snapshot, asset, times));
   }
+  const [lateness, dataThrough] = [latenessOf(snapshot, freshness), dataThroughOf(snapshot)];
+  const running = new Set(snapshot.journal.runningSteps().map(({ asset }) => asset));
   return shown.map((one) => {
     const entry = snapshot.ledger.get(one.name);
     const state = entry?.state;
@@ -55,8 +72,17 @@ export async function status(
       .flat();
     const older = asset.options.onCodeChange === "forward" && state?.onOlderCode &&
       `${state.onOlderCode} partitions keep the rows of older code (onCodeChange is "forward"); --from and --to rebuild them`;
-    return {
+    const misdeclared = entry?.readable && state!.code === asset.codeVersion &&
+      reportFault(asset, state!.columns, snapshot.project.assets);
+    const evidence = {
       ...one,
+      lastError: (one.action !== "none" && !state?.hold && errors.get(one.name)) || null,
+      lateness: lateness.get(one.name) ?? null,
+    };
+    return {
+      ...evidence,
+      health: healthOf(evidence, running.has(one.name) ? "running" : undefined),
+      dataThrough: dataThrough.get(one.name) ?? null,
       rows: entry?.readable ? state!.rows : null,
       newest: state?.newest ?? null,
       builtAt: instant(state?.builtAt),
@@ -68,13 +94,48 @@ export async function status(
           asset.template ? null : one.notice,
           state?.builtWhole,
           older,
+          misdeclared && describeError(misdeclared),
           ...one.strategy ? unprovedTexts(one.strategy) : [],
           ...lasting.map((one) => describeError(one).replace(`${asset.name} `, "it ")),
         ]),
       ].filter((text) => typeof text === "string"),
       stuck: stuck.get(one.name) ?? null,
       lostConfiguration: lostConfiguration(snapshot.project, snapshot.ledger, asset) !== undefined,
-      lastError: (one.action !== "none" && !state?.hold && errors.get(one.name)) || null,
     };
   });
+}
+
+/** Why an asset that needs no work is still not up to date, if it is not. */
+export function ageText({ name, lateness, dataThrough }: AssetStatusReport): string | undefined {
+  if (lateness) return latenessText(lateness, name);
+  return dataThrough?.isOld ? `its newest data is of ${dataThrough.partition}` : undefined;
+}
+
+/** What is built from late data is late too. The worst level counts, and an asset's own policy wins a tie. */
+function latenessOf({ project, ledger }: Snapshot, freshness: Map<string, Freshness>): Map<string, Lateness> {
+  const lateness = new Map<string, Lateness>();
+  for (const { name, deps } of project.assets.values()) {
+    const { level = "ok", problem } = freshness.get(name) ?? {};
+    const all = [
+      ...level === "ok" ? [] : [{ level, asset: name, problem: problem! }],
+      ...ledger.get(name)?.readable ? deps.flatMap((dep) => lateness.get(dep.asset) ?? []) : [],
+    ];
+    if (all.length > 0) lateness.set(name, all.find((one) => one.level === "error") ?? all[0]);
+  }
+  return lateness;
+}
+
+function dataThroughOf({ project, ledger, now }: Snapshot): Map<string, DataThrough> {
+  const found = new Map<string, DataThrough>();
+  for (const { name, deps } of project.assets.values()) {
+    const entry = ledger.get(name);
+    if (!entry?.readable) continue;
+    const { partitioning } = entry.state;
+    const partition = newestBegun(entry, now());
+    const own = partition && { partition, isOld: now() - spanOf(partitioning!, partition).end > OLD_AFTER_MS };
+    const latest = partitioning ? own : deps.flatMap((dep) => found.get(dep.asset) ?? [])
+      .sort((a, b) => a.partition < b.partition ? 1 : -1)[0];
+    if (latest) found.set(name, latest);
+  }
+  return found;
 }

@@ -36,6 +36,9 @@ export interface LogRecord {
   message: string;
 }
 
+/** A request to cancel is a line in the run's log, where it also tells readers why the run stopped. */
+const CANCEL_REQUEST = "someone asked to cancel this run";
+
 const RUNS = `select id, command, status, pid, started_at as startedAt, finished_at as finishedAt,
   (select json_group_object(status, n) from (select status, count(*) as n from steps where run = runs.id group by 1)) as counts,
   (select total(result ->> 'bytesBilled') from steps where run = runs.id) as bytesBilled
@@ -115,6 +118,31 @@ export class Journal implements Disposable {
   /** The newest first. */
   runs(limit: number): RunRecord[] {
     return this.#read<StoredRun>(`${RUNS} order by started_at desc, rowid desc limit ?`, limit).map(toRun);
+  }
+
+  /** The newest first, of those with this status and with this text in their id, their command or an asset's name. */
+  findRuns({ status, text = "" }: { status?: RunRecord["status"]; text?: string }, limit: number): RunRecord[] {
+    // A run that is stored as running may have crashed.
+    const sql = `${RUNS} and (?2 is null or status in (?2, 'running')) and (instr(lower(id || ' ' || command), ?3)
+      or exists (select 1 from steps where run = runs.id and instr(asset, ?3)))
+      order by started_at desc, rowid desc limit ?4`;
+    return this.#read<StoredRun>(sql, status ?? null, text.toLowerCase(), limit).map(toRun)
+      .filter((run) => !status || run.status === status);
+  }
+
+  requestCancel(run: string, at: number): void {
+    this.#write("insert into logs values (?, ?, null, 'warn', ?)", run, at, CANCEL_REQUEST);
+  }
+
+  isCancelRequested(run: string): boolean {
+    const sql = `select 1 from logs join runs on runs.id = logs.run
+      where warehouse = ? and run = ? and asset is null and message = ?`;
+    try {
+      return this.#read(sql, run, CANCEL_REQUEST).length > 0;
+    } catch {
+      // A run goes on without its journal.
+      return false;
+    }
   }
 
   /** The newest run whose id has this prefix. */

@@ -37,6 +37,14 @@ export function elementOf(type: ColumnType): ScalarType | undefined {
   return type.endsWith("[]") ? type.slice(0, -2) as ScalarType : undefined;
 }
 
+export function isNumeric(type: string): boolean {
+  return type === "int64" || type === "float64" || decimalOf(type) !== undefined;
+}
+
+export function isTemporal(type: string): boolean {
+  return type === "date" || type === "datetime" || type === "timestamp";
+}
+
 export function isColumnType(type: unknown): type is ColumnType {
   if (typeof type !== "string") return false;
   const scalar = type.replace(/\[\]$/, "");

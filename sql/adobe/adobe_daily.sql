@@ -1,5 +1,22 @@
 {{ config(
   description='Traffic and sales by day. A visit that crosses midnight counts on both of its days.',
+  column_meta={
+    'page_views': {'additive': true, 'better': 'higher'},
+    'orders': {'additive': true, 'better': 'higher'},
+    'revenue': {'decimals': 2, 'additive': true, 'better': 'higher'},
+    'revenue_per_order': {'decimals': 2, 'ratio': ['revenue', 'orders'], 'better': 'higher'},
+    'visitors': {'better': 'higher'},
+    'visits': {'better': 'higher'},
+    'units': {'additive': true, 'better': 'higher'},
+    'hits': {'additive': true}
+  },
+  report_view={
+    'title': 'Adobe Analytics',
+    'order': 3,
+    'last': 3,
+    'figures': ['page_views', 'orders', 'revenue', 'revenue_per_order', 'visitors', 'visits', 'units', 'hits'],
+    'split_by': ['adobe_visits.referrer_type', 'adobe_visits.entry_page']
+  },
   tags=['adobe'],
   partition_by={'field': 'date'},
   checks=[unique('date')]

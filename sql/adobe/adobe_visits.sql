@@ -1,5 +1,19 @@
 {{ config(
   description='One row a visit, on the day of its first hit.',
+  column_meta={
+    'page_views': {'additive': true, 'better': 'higher'},
+    'orders': {'additive': true, 'better': 'higher'},
+    'revenue': {'decimals': 2, 'additive': true, 'better': 'higher'},
+    'revenue_per_order': {'decimals': 2, 'ratio': ['revenue', 'orders'], 'better': 'higher'},
+    'seconds_spent': {'label': 'Time spent', 'format': 'seconds', 'additive': true}
+  },
+  report_view={
+    'title': 'Adobe visits',
+    'row_count': 'Visits begun',
+    'figures': ['page_views', 'orders', 'revenue', 'revenue_per_order', 'seconds_spent'],
+    'split_by': ['referrer_type', 'entry_page'],
+    'featured': false
+  },
   tags=['adobe'],
   partition_by={'field': 'date'},
   checks=[unique('date', 'visit_id')]

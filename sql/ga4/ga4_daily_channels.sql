@@ -1,7 +1,21 @@
 {{ config(
   description='Sessions, key events and revenue by day and channel. Users are left out: they do not add up across rows.',
   column_descriptions={
-    'channel': "A grouping by the session's source and medium, coarser than GA4's default channel group."
+    'channel': "A grouping by the session's source and medium, coarser than GA4's default channel group.",
+    'sessions': 'A session that crosses midnight counts on both of its days, so days do not add up.'
+  },
+  column_meta={
+    'total_revenue': {'label': 'Revenue', 'decimals': 2, 'additive': true, 'better': 'higher'},
+    'key_events': {'additive': true, 'better': 'higher'},
+    'sessions': {'additive': 'categories', 'better': 'higher'},
+    'revenue_per_session': {'decimals': 2, 'ratio': ['total_revenue', 'sessions'], 'better': 'higher'},
+    'property_id': {'label': 'Property'}
+  },
+  report_view={
+    'title': 'GA4 channels',
+    'order': 4,
+    'figures': ['total_revenue', 'key_events', 'sessions', 'revenue_per_session'],
+    'split_by': ['channel', 'property_id']
   },
   tags=['ga4'],
   partition_by={'field': 'date'},

@@ -4,6 +4,21 @@
     'channel': "GA4's default channel group where the export has it, else a coarser one by source and medium.",
     'users': 'Distinct within the row. They do not add up across days or channels.'
   },
+  column_meta={
+    'sessions': {'additive': true, 'better': 'higher'},
+    'engagement_rate': {'format': 'percent', 'ratio': ['engaged_sessions', 'sessions'], 'better': 'higher'},
+    'purchases': {'additive': true, 'better': 'higher'},
+    'revenue': {'decimals': 2, 'additive': true, 'better': 'higher'},
+    'engaged_sessions': {'additive': true, 'better': 'higher'},
+    'page_views': {'additive': true, 'better': 'higher'},
+    'users': {'better': 'higher'}
+  },
+  report_view={
+    'title': 'GA4 export',
+    'order': 5,
+    'figures': ['sessions', 'engagement_rate', 'purchases', 'revenue', 'engaged_sessions', 'page_views', 'users'],
+    'split_by': ['channel']
+  },
   tags=['ga4_export'],
   partition_by={'field': 'date'},
   checks=[unique('date', 'channel')]

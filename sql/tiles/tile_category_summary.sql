@@ -4,6 +4,26 @@
     'category_ctr': 'Tile clicks over tile views; 0 with no views.',
     'active_tiles_count': 'Distinct tiles in the group.'
   },
+  column_meta={
+    'tile_category': {'label': 'Category'},
+    'category_ctr': {'label': 'Tile CTR', 'format': 'percent', 'ratio': ['category_tile_clicks', 'category_tile_views'], 'better': 'higher'},
+    'category_tile_views': {'label': 'Tile views', 'additive': true, 'better': 'higher'},
+    'category_tile_clicks': {'label': 'Tile clicks', 'additive': true, 'better': 'higher'},
+    'category_interstitial_views': {'label': 'Interstitial views', 'additive': true, 'better': 'higher'},
+    'category_primary_clicks': {'label': 'Primary clicks', 'additive': true, 'better': 'higher'},
+    'primary_ctr': {'label': 'Primary CTR', 'format': 'percent', 'ratio': ['category_primary_clicks', 'category_interstitial_views'], 'better': 'higher'},
+    'category_secondary_clicks': {'label': 'Secondary clicks', 'additive': true},
+    'active_tiles_count': {'label': 'Tiles', 'additive': 'categories'}
+  },
+  report_view={
+    'title': 'Home tiles by category',
+    'figures': [
+      'category_ctr', 'category_tile_views', 'category_tile_clicks', 'category_interstitial_views',
+      'category_primary_clicks', 'primary_ctr', 'active_tiles_count'
+    ],
+    'split_by': ['tile_category'],
+    'featured': false
+  },
   tags=['tiles'],
   partition_by={'field': 'date'},
   volatile=['etl_processed_ts'],

@@ -1,11 +1,32 @@
 {{ config(
-  description="The home page's daily KPIs. Totals add up per-tile counts, so a user on two tiles counts twice.",
+  description="The home page's daily KPIs. A view or a click counts once for each **user, tile and day**, so totals are not numbers of people.",
   column_descriptions={
     'overall_ctr': 'Tile clicks over tile views; 0 with no views.',
     'overall_primary_ctr': 'Primary clicks over interstitial views.',
     'overall_secondary_ctr': 'Secondary clicks over interstitial views.',
     'total_active_tiles': "The day's tiles whose metadata is active.",
     'total_categories': 'The distinct categories of those tiles.'
+  },
+  column_meta={
+    'total_tile_views': {'label': 'Tile views', 'additive': true, 'better': 'higher'},
+    'total_tile_clicks': {'label': 'Tile clicks', 'additive': true, 'better': 'higher'},
+    'overall_ctr': {'label': 'Tile CTR', 'format': 'percent', 'ratio': ['total_tile_clicks', 'total_tile_views'], 'better': 'higher'},
+    'total_active_tiles': {'label': 'Active tiles'},
+    'total_interstitial_views': {'label': 'Interstitial views', 'additive': true, 'better': 'higher'},
+    'total_primary_clicks': {'label': 'Primary clicks', 'additive': true, 'better': 'higher'},
+    'total_secondary_clicks': {'label': 'Secondary clicks', 'additive': true},
+    'overall_primary_ctr': {'label': 'Primary CTR', 'format': 'percent', 'ratio': ['total_primary_clicks', 'total_interstitial_views'], 'better': 'higher'},
+    'overall_secondary_ctr': {'label': 'Secondary CTR', 'format': 'percent', 'ratio': ['total_secondary_clicks', 'total_interstitial_views']},
+    'total_categories': {'label': 'Categories'}
+  },
+  report_view={
+    'title': 'Home tiles',
+    'order': 1,
+    'figures': [
+      'overall_ctr', 'total_tile_views', 'total_tile_clicks', 'total_active_tiles',
+      'total_interstitial_views', 'total_primary_clicks', 'overall_primary_ctr', 'overall_secondary_ctr'
+    ],
+    'split_by': ['tile_category_summary.tile_category']
   },
   tags=['tiles'],
   partition_by={'field': 'date'},

@@ -1,5 +1,25 @@
 {{ config(
   description='How far the visits that started on each UTC day got, and what they spent.',
+  column_meta={
+    'visits': {'additive': true, 'better': 'higher'},
+    'conversion_rate': {'format': 'percent', 'ratio': ['visits_with_purchase', 'visits'], 'better': 'higher'},
+    'orders': {'additive': true, 'better': 'higher'},
+    'revenue': {'decimals': 2, 'additive': true, 'better': 'higher'},
+    'visits_with_page_view': {'label': 'Visits with a page view', 'additive': true, 'better': 'higher'},
+    'visits_with_cart': {'label': 'Visits with a cart', 'additive': true, 'better': 'higher'},
+    'visits_with_purchase': {'label': 'Visits with a purchase', 'additive': true, 'better': 'higher'},
+    'revenue_per_order': {'decimals': 2, 'ratio': ['revenue', 'orders'], 'better': 'higher'}
+  },
+  report_view={
+    'title': 'Visit funnel',
+    'order': 2,
+    'last': 3,
+    'figures': [
+      'visits', 'conversion_rate', 'orders', 'revenue', 'visits_with_page_view', 'visits_with_cart',
+      'visits_with_purchase', 'revenue_per_order'
+    ],
+    'split_by': ['visits.device_type']
+  },
   tags=['visits'],
   partition_by={'field': 'date'},
   column_descriptions={

@@ -1,5 +1,15 @@
 {{ config(
   description='A visit to the website. Visits share session ids, so join on visit_id.',
+  column_meta={
+    'device_type': {'label': 'Device'},
+    'event_count': {'label': 'Events', 'additive': true}
+  },
+  report_view={
+    'row_count': 'Visits',
+    'figures': ['event_count'],
+    'split_by': ['device_type'],
+    'featured': false
+  },
   tags=['visits'],
   partition_by={'field': 'start_timestamp'},
   column_descriptions={

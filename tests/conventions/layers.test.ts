@@ -18,7 +18,7 @@ const LAYERS = [
   [...foldersIn("connectors").filter((name) => name !== "connectors/kit"), ...foldersIn("warehouses")],
   ["connectors/kit"],
   ["clients"],
-  ["engine/schedule", "engine/verify"],
+  ["engine/schedule", "engine/verify", "engine/report"],
   ...["run", "write", "plan", "analysis", "project", "state", "graph", "sql", "warehouse", "table", "base"]
     .map((name) => [`engine/${name}`]),
 ];

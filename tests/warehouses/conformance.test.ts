@@ -6,3 +6,4 @@ import "./repeats.ts";
 import "./ownership.ts";
 import "./consistency.ts";
 import "./team_day.ts";
+import "./reports.ts";

@@ -1,0 +1,44 @@
+import assert from "node:assert/strict";
+import { asset, files } from "headrace";
+import { healthOf } from "../../engine/run/health.ts";
+import { Journal } from "../../engine/state/journal.ts";
+import { TestProject } from "../support/project.ts";
+
+const feed = (name, more) => files({ name, path: "in.csv", partitionBy: { field: "day" }, ...more });
+
+Deno.test("health adds a failed run and late data to the state, which stays as scripts know it", async () => {
+  using p = new TestProject({
+    "in.csv": "day,n\n2025-01-01,1\n",
+    "sql/kpis.sql": "select sum(n) as n from {{ ref('watched') }}",
+    "sql/old.sql": "select sum(n) as n from {{ ref('unwatched') }}",
+    "sql/broken.sql": "select error('no') as x",
+  }, { definitions: [feed("watched", { freshness: { warnAfter: "2d", errorAfter: "60d" } }), feed("unwatched")] });
+  const at = (date, ...select) => (p.now = () => Date.parse(date), p.status(...select));
+  p.now = () => Date.parse("2025-01-02");
+  await p.materialize();
+  const { kpis, broken, old } = await at("2025-01-03");
+  assert.deepEqual([kpis.health, broken.state, broken.health], ["fresh", "stale", "failed"]);
+  assert.deepEqual(old.dataThrough, { partition: "2025-01-01", isOld: false });
+
+  const late = (await at("2025-01-10", "kpis")).kpis;
+  assert.deepEqual([late.state, late.health, late.freshness, late.lateness.asset], ["fresh", "late", null, "watched"]);
+  assert.equal(healthOf(late, "built"), "late");
+  const yearOn = await at("2026-01-01");
+  assert.deepEqual([yearOn.kpis.health, yearOn.old.health, yearOn.old.dataThrough.isOld], ["overdue", "fresh", true]);
+});
+
+Deno.test("a run is cancelled through the journal, and is running until then", async () => {
+  const started = Promise.withResolvers();
+  const run = (
+    { signal },
+  ) => (started.resolve(), new Promise((_, reject) => signal.onabort = () => reject(signal.reason)));
+  using p = new TestProject({}, { definitions: [asset({ name: "slow", columns: { x: "int64" }, run })] });
+  const running = p.materialize();
+  await started.promise;
+  assert.equal((await p.status()).slow.health, "running");
+  using journal = Journal.open(p.root, (await p.load()).target.location, "read");
+  journal.requestCancel(journal.findRuns({ status: "running", text: "SLOW" }, 1)[0].id, Date.now());
+  assert.equal((await running).cancelled, true);
+  assert.deepEqual(["cancelled", "ok"].map((status) => journal.findRuns({ status }, 9).length), [1, 0]);
+  assert.deepEqual(journal.findRuns({ text: "other" }, 9), []);
+});
