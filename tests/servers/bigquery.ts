@@ -32,7 +32,7 @@ export async function startBigQuery(): Promise<Server & { apiEndpoint: string; p
     name: "bigquery",
     launch: (port, folder) => ({
       command: [
-        join(environment, "bin", "local-bigquery"),
+        ...[join(environment, "bin", "python"), join(import.meta.dirname!, "bigquery_server.py")],
         ...["serve", "--host", HOST, "--port", `${port}`, "--grpc-port", `${freePort()}`],
         ...["--project", PROJECT, "--data-dir", data = join(folder, "data")],
       ],
