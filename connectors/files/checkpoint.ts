@@ -1,5 +1,6 @@
 import { digest, type Json } from "../../engine/base/digest.ts";
 import type { Checkpoint } from "../../engine/graph/connector.ts";
+import type { ColumnType } from "../../engine/table/columns.ts";
 import type { StoredFile } from "../../clients/storage/mod.ts";
 import type { Proof } from "./conventions.ts";
 import type { HeaderRecord } from "./headers.ts";
@@ -31,6 +32,8 @@ export interface TableRecord {
   blank: string[];
   /** The columns that stay text although each load replaces the table. */
   text?: string[];
+  /** The types that each inferred column had before it was widened, oldest first. */
+  formerTypes?: Record<string, ColumnType[]>;
 }
 
 /** No file has this path. */

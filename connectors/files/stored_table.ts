@@ -1,5 +1,5 @@
 import type { LoadContext } from "../../engine/graph/connector.ts";
-import { type Column, elementOf, findColumn } from "../../engine/table/columns.ts";
+import { type Column, type ColumnType, elementOf, findColumn } from "../../engine/table/columns.ts";
 import { notesOf, type TableRecord, tableRecord } from "./checkpoint.ts";
 import { Headers } from "./headers.ts";
 import type { InferredColumn } from "./inferred_columns.ts";
@@ -98,10 +98,23 @@ export class StoredTable {
       else if (!findColumn(this.stored, name)) blank.add(name);
     }
     const text = this.keptText.map(({ name }) => name).filter((name) => findColumn(columns, name)?.type === "string");
+    const formerTypes = this.#formerTypes(columns);
     return {
       headers: this.headers.toJSON(),
       blank: this.options.columns ? [] : [...blank],
       ...text.length > 0 && { text },
+      ...formerTypes.size > 0 && { formerTypes: Object.fromEntries(formerTypes) },
     };
+  }
+
+  #formerTypes(columns: readonly InferredColumn[]): Map<string, ColumnType[]> {
+    if (this.options.columns || this.isReplaced) return new Map();
+    const former = new Map(Object.entries(tableRecord(this.context.checkpoint)?.formerTypes ?? {}));
+    for (const { name, type } of columns) {
+      const before = findColumn(this.stored, name);
+      if (!before || before.type === type || this.#blank.get(before.name)) continue;
+      former.set(before.name, [...former.get(before.name) ?? [], before.type]);
+    }
+    return former;
   }
 }

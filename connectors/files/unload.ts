@@ -2,7 +2,8 @@ import { isAbsolute } from "node:path";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { LoadContext } from "../../engine/graph/connector.ts";
 import { findUnit } from "../kit/units.ts";
-import { fileRecords, notesOf } from "./checkpoint.ts";
+import { fileRecords, notesOf, tableRecord } from "./checkpoint.ts";
+import { restoreTypes } from "./former_types.ts";
 import { contentOf, takeInventory } from "./inventory.ts";
 import { emptyUnits } from "./load.ts";
 import type { Options } from "./options.ts";
@@ -30,4 +31,6 @@ export async function unloadFile(given: string, options: Options, context: LoadC
     checkpoint: { [unit]: null },
     unloaded: version && { [unit]: version },
   });
+  const table = tableRecord(context.checkpoint);
+  if (table && !options.columns && !context.published.holds()) await restoreTypes(table, context);
 }

@@ -66,3 +66,32 @@ Deno.test("an Adobe delivery is unloaded, and --force does not bring it back", a
   await p.build({ ...request, force: true });
   assert.deepEqual((await p.values("select distinct _delivery from adobe_hits order by 1")).flat(), names.slice(1));
 });
+
+Deno.test("columns that a bad file widened get their types back, unless another file needs the wider one", async () => {
+  const header = "id,price,day,code\n";
+  using p = new TestProject({
+    "1.csv": `${header}1,2.25,2025-01-01,7\n`,
+    "sql/total.sql": "select sum(price) as price from {{ ref('t') }}",
+  }, { definitions: [files({ name: "t", path: "*.csv" })] });
+  await p.build();
+  const types = () => p.values("select typeof(id), typeof(price), typeof(day) from t limit 1");
+  const before = await types();
+  p.remove("1.csv");
+  p.write("2.csv", `${header}2.5,n/a,soon,x\n`);
+  assert.match((await p.materialize()).of.total.error, /sum\(VARCHAR\)/);
+  p.write("3.csv", `${header}3,7.5,2025-01-03,007\n`);
+  await p.materialize();
+
+  const { ok, of } = await unload(p, "t", "2.csv");
+  assert.ok(ok);
+  assert.match(of.t.warnings.join(), /"code" stays string/);
+  assert.deepEqual(await types(), before);
+  p.write("4.csv", `${header}4,1.00,2025-01-04,8\n`);
+  await p.build();
+  assert.deepEqual(await p.values("select id, price, day, code from t order by id"), [
+    [1, "2.25", "2025-01-01", "7"],
+    [3, "7.50", "2025-01-03", "007"],
+    [4, "1.00", "2025-01-04", "8"],
+  ]);
+  assert.deepEqual(await p.values("from total"), [["10.75"]]);
+});
