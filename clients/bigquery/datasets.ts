@@ -6,6 +6,7 @@ export type DatasetId = Omit<TableId, "tableId">;
 
 export interface Dataset {
   location: string;
+  access?: { role?: string; specialGroup?: string }[];
   defaultTableExpirationMs?: string;
   defaultPartitionExpirationMs?: string;
 }

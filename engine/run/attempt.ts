@@ -77,7 +77,7 @@ async function buildInScratch(
 ): Promise<{ built: Entry } & AsyncDisposable> {
   const { asset: { name }, request, run, stats, call } = step;
   await using cleanup = new AsyncDisposableStack();
-  const scratch = cleanup.use(scratchSession(session, [name]));
+  const scratch = cleanup.use(await scratchSession(session, [name], call));
   const asset = scratch.project.assets.get(name)!;
   if (resumes) await copyInto(scratch, asset, step.entry!, call);
   const shadow = new Step(scratch, asset, request, run, stats, call.signal);

@@ -9,7 +9,11 @@ import type { Session } from "./session.ts";
  * A session in which these assets are unbuilt and unchecked, and land in scratch tables that readers do not see.
  * It records nothing, and its tables go when it is disposed of. Other assets are read as they are published.
  */
-export function scratchSession(session: Session, names: Iterable<string>): Session {
+export async function scratchSession(
+  session: Session,
+  names: Iterable<string>,
+  call: QueryContext = {},
+): Promise<Session> {
   const { warehouse, project } = session;
   const made = new Map<string, TableName>();
   const ledger = session.ledger.fork(async ({ changes }, call) => {
@@ -22,10 +26,11 @@ export function scratchSession(session: Session, names: Iterable<string>): Sessi
   for (const name of names) {
     const asset = assets.get(name)!;
     const options = { ...asset.options, export: undefined, refresh: undefined };
+    const schema = await warehouse.scratchSchemaFor?.(asset.table, call);
     const shadow: Asset = {
       ...asset,
       options,
-      table: { name: prefix + name },
+      table: { ...schema && { schema }, name: prefix + name },
       checks: [],
       checkInputs: [],
       unloaded: ledger.get(name)?.state.unloaded,

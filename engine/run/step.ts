@@ -56,7 +56,8 @@ export class Step implements WriteContext {
     readonly siblings?: JointAudit,
   ) {
     [this.warehouse, this.project, this.ledger, this.now] = [warehouse, project, ledger, now];
-    this.call = { asset: asset.name, run: run.id, signal, onBytesBilled: (bytes) => stats.bytesBilled += bytes };
+    const onBytesBilled = (bytes: number): void => void (stats.bytesBilled += bytes);
+    this.call = { asset: asset.name, table: asset.table, run: run.id, signal, onBytesBilled };
   }
 
   get entry(): Entry | undefined {

@@ -81,7 +81,7 @@ async function compareShadowBuild(
     names,
     (name) => parentsOf(assets.get(name)!).filter((parent) => isRebuildable(assets.get(parent)!) && rebuilds(parent)),
   );
-  await using scratch = scratchSession(session, shadow);
+  await using scratch = await scratchSession(session, shadow);
   // Sources are observed as they are now, and the plan says why a difference may be expected.
   const causes = new Map(
     (await plan(

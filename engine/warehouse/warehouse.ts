@@ -75,6 +75,8 @@ export type StageSource =
 /** The asset and the run that a statement belongs to, with their cancellation and billing. */
 export interface QueryContext {
   asset?: string;
+  /** The asset's table, whose access policies decide where its rows may be staged. */
+  table?: TableName;
   run?: string;
   signal?: AbortSignal;
   /** Told what each statement cost, by warehouses that bill. */
@@ -198,6 +200,8 @@ export interface Warehouse {
   isView(table: TableName, call?: QueryContext): Promise<boolean>;
   /** Whether access policies hide some of a table from those who may read its schema. */
   isRestricted?(table: TableName, call: QueryContext): Promise<boolean>;
+  /** The schema for scratch copies of a table, if its access policies rule out the usual one. */
+  scratchSchemaFor?(table: TableName, call: QueryContext): Promise<string | undefined>;
   /** For statements that a project's hooks and macros write. Where this is absent, `query` runs them. */
   openScript?(call?: QueryContext): Promise<Script>;
   stage(source: StageSource, call?: QueryContext): Promise<Staged>;

@@ -19,6 +19,9 @@ const NEEDS = {
   "bigquery.tables.create": ({ sql = "", method, path }) =>
     (/^create/m.test(sql) || (method === "POST" && path.endsWith("/tables"))) &&
     denied("Dataset p:d: Permission bigquery.tables.create denied on dataset p:d (or it may not exist)."),
+  "bigquery.datasets.create": ({ method, path }) =>
+    method === "POST" && path.endsWith("/datasets") &&
+    denied("Project p: User does not have bigquery.datasets.create permission in project p."),
   "bigquery.rowAccessPolicies.list": ({ path }) =>
     path.endsWith("/rowAccessPolicies") && denied("Permission bigquery.rowAccessPolicies.list denied on table p:d.t"),
   "storage.objects.get": ({ job }) =>

@@ -67,6 +67,33 @@ test("a new column keeps a table's policies, even when its commit is cut short, 
   assert.deepEqual(await sql("select name from _headrace_ledger where state like '%secret%'"), []);
 });
 
+test("a restricted table's rows are staged in a private dataset, or not at all", async (dataset) => {
+  const { proxy, options, sql } = dataset;
+  const definitions = [files({ name: "orders", path: "*.csv", retries: 0 })];
+  using project = dataset.project({ "1.csv": "id,email\n1,a\n" }, { definitions });
+  await project.build();
+  await administrator(dataset, "orders").filterRows();
+  project.write("2.csv", "id,email,coupon\n2,b,x\n");
+  proxy.calls.length = 0;
+
+  proxy.lacks.add("bigquery.datasets.create");
+  assert.match((await project.materialize()).of.orders.error, /row access policies, and .* no private place/);
+  proxy.lacks.clear();
+  await project.build();
+  await project.build({ fullRefresh: true });
+  project.write("3.csv", "id,email,coupon\n3,c,y\n");
+  await project.build();
+  assert.deepEqual(await sql("select id, coupon from orders order by id"), [["1", null], ["2", "x"], ["3", "y"]]);
+  const loads = proxy.calls.flatMap(({ job }) => job?.configuration.load?.destinationTable.datasetId ?? []);
+  const filled = proxy.calls.flatMap(({ sql = "" }) =>
+    [...sql.matchAll(/table `[^.`]+\.(\w+)\._headrace_tmp_\w+`(?! copy)[^;]* as /g)].map(([, dataset]) => dataset)
+  );
+  const own = `headrace_private_${options.dataset}`;
+  assert.deepEqual([new Set(loads), new Set(filled)], [new Set([own]), new Set([own])]);
+  const { access } = await dataset.rest(`datasets/${own}`);
+  assert.deepEqual(new Set(access.map(({ role }) => role)), new Set(["OWNER"]));
+});
+
 test("a change that cannot keep policies, tags or grants is refused", async (dataset) => {
   const names = ["filtered", "tagged", "granted"];
   using project = dataset.project();

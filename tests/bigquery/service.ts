@@ -84,7 +84,7 @@ export async function emulatedDataset(proxyOptions) {
       await proxy[Symbol.asyncDispose]();
       // The emulator goes through all of its tables to find one, so those left behind would slow every later test.
       for (const { datasetReference: { datasetId } } of (await rest("datasets?all=true")).datasets ?? []) {
-        if (datasetId.startsWith(dataset)) await rest(`datasets/${datasetId}?deleteContents=true`, "DELETE");
+        if (datasetId.includes(dataset)) await rest(`datasets/${datasetId}?deleteContents=true`, "DELETE");
       }
       // Printed, since the test's own failure would hide an error that is thrown here.
       for (const violation of proxy.violations) console.error(violation);

@@ -6,6 +6,7 @@ import { BILLING_FIX, ignoring, reasonOf } from "../../clients/bigquery/errors.t
 import type { Partitioned } from "../../clients/bigquery/partition_filter.ts";
 import type { TableId } from "../../clients/bigquery/quoting.ts";
 import type { Field } from "../../clients/bigquery/schema.ts";
+import { isScratch, SCRATCH_MS } from "../../clients/bigquery/scratch.ts";
 import { rowOf, type WireRow } from "../../clients/bigquery/values.ts";
 
 export interface Table extends Partitioned {
@@ -76,6 +77,16 @@ export class Catalog {
     this.#writable.add(`${projectId}.${datasetId}`);
   }
 
+  /** The same, without the access that a new dataset gives to the project's viewers and editors. */
+  async preparePrivateDataset(id: DatasetId): Promise<void> {
+    await this.prepareDataset(id);
+    const { access = [] } = await findDataset(this.api, id) ?? {};
+    const kept = access.filter(({ specialGroup }) =>
+      !["projectReaders", "projectWriters"].includes(specialGroup ?? "")
+    );
+    if (kept.length < access.length) await this.api.send({ method: "PATCH", path: pathOf(id), body: { access: kept } });
+  }
+
   find(id: TableId, signal?: AbortSignal): Promise<Table | undefined> {
     return ignoring("notFound", this.api.send({ path: pathOf(id) }, signal));
   }
@@ -128,6 +139,14 @@ export class Catalog {
   /** Never throws, so that it cannot hide the error being cleaned up after. A scratch table expires anyway. */
   async dropScratch(id: TableId): Promise<void> {
     await this.api.send({ method: "DELETE", path: pathOf(id) }, undefined, 2).catch(() => {});
+  }
+
+  /** The hidden tables of a commit do not expire, so one that fails while its runner is gone leaves them for good. */
+  async dropAbandoned(tables: readonly Table[]): Promise<void> {
+    const left = tables.filter(({ tableReference, expirationTime, creationTime }) =>
+      isScratch(tableReference) && !expirationTime && Number(creationTime) < Date.now() - SCRATCH_MS
+    );
+    await Promise.all(left.map(({ tableReference }) => this.dropScratch(tableReference)));
   }
 
   /** Sets all descriptions in one update, because a table allows only five updates in ten seconds. */

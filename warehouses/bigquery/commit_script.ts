@@ -19,7 +19,8 @@ import type { Grant, Table } from "./catalog.ts";
 import { bigqueryDialect as dialect } from "./dialect.ts";
 import { columnOptions, PARTITIONS_A_TABLE, PhysicalLayout, tableOptions } from "./layout.ts";
 import { type PendingDdl, statementsOf } from "./pending_ddl.ts";
-import { type Service, stagingIdOf } from "./service.ts";
+import type { Service } from "./service.ts";
+import { stagingDatasetFor } from "./staging_dataset.ts";
 import type { Staging } from "./staging.ts";
 
 type Change<Kind> = Extract<TableChange, { kind: Kind }>;
@@ -217,7 +218,10 @@ export class CommitScript implements AsyncDisposable {
     regions: string[],
   ): Promise<void> {
     const physical = new PhysicalLayout({ columns: layout.columns });
-    const next = await this.#build(stagingIdOf(this.service.defaults), table, physical, rows, ["true"]);
+    // One commit may hold the tables of several assets.
+    const meantFor = { schema: `${table.projectId}.${table.datasetId}`, name: table.tableId };
+    const dataset = await stagingDatasetFor(this.service, { ...this.call, table: meantFor });
+    const next = await this.#build(dataset, table, physical, rows, ["true"]);
     const columns = layout.columns.map(({ name }) => name);
     this.#addDdl({ kind: "refill", table, next, alterations, columns, regions }, undefined);
   }

@@ -3,6 +3,7 @@ import { ignoring } from "../../clients/bigquery/errors.ts";
 import type { ServiceOptions } from "../../clients/bigquery/options.ts";
 import type { TargetContext } from "../../engine/warehouse/target.ts";
 import type { Table } from "./catalog.ts";
+import { privateIdOf } from "./staging_dataset.ts";
 
 /** The datasets of a project whose names start with `prefix`, by the rest of their names. */
 export async function listDatasets(
@@ -35,8 +36,10 @@ export async function dropDataset(
   context: TargetContext,
 ): Promise<void> {
   const api = await Api.connect(project, options, context);
-  await ignoring(
-    "notFound",
-    api.send({ method: "DELETE", path: [project, "datasets", id], query: { deleteContents: "true" } }),
-  );
+  for (const dataset of [privateIdOf({ project, dataset: id }).datasetId, id]) {
+    await ignoring(
+      "notFound",
+      api.send({ method: "DELETE", path: [project, "datasets", dataset], query: { deleteContents: "true" } }),
+    );
+  }
 }

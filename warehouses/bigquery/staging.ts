@@ -8,7 +8,8 @@ import { exportTable } from "./export.ts";
 import { quote, relationOf, type TableId } from "../../clients/bigquery/quoting.ts";
 import { columnOf, type Field, fieldOf, requireValidNames } from "../../clients/bigquery/schema.ts";
 import { EXPIRY, newScratchTable, SCRATCH_MS } from "../../clients/bigquery/scratch.ts";
-import { type Service, stagingIdOf } from "./service.ts";
+import type { Service } from "./service.ts";
+import { stagingDatasetFor } from "./staging_dataset.ts";
 
 /** The staged tables of one warehouse. Each has an expiry from the moment that it exists. */
 export class Staging {
@@ -26,9 +27,9 @@ export class Staging {
 
   /** With `nextQuery`, the same job also asks that of the new table, and `answerTo` has the result. */
   async fromQuery(sql: string, call?: QueryContext, nextQuery?: (relation: string) => string): Promise<Staged> {
-    const { catalog, jobs, defaults } = this.service;
-    await catalog.prepareDataset(stagingIdOf(defaults));
+    const { catalog, jobs } = this.service;
     return await this.#fill(call, async (id) => {
+      await catalog.prepareDataset(id);
       // On one line with the query, so that the service's line numbers are the query's own.
       const create = `create or replace table ${relationOf(id)} options (${EXPIRY}) as ${sql}`;
       const next = nextQuery?.(relationOf(id));
@@ -100,8 +101,8 @@ export class Staging {
   }
 
   async #fill(call: QueryContext | undefined, write: (id: TableId) => Promise<void>): Promise<Staged> {
-    const { catalog, defaults } = this.service;
-    const id = newScratchTable(stagingIdOf(defaults));
+    const { catalog } = this.service;
+    const id = newScratchTable(await stagingDatasetFor(this.service, call));
     try {
       await write(id);
       const columns = ((await catalog.find(id, call?.signal))?.schema?.fields ?? []).map(columnOf);

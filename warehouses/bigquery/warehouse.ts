@@ -25,12 +25,12 @@ import { inspectSource } from "./sources/inspect.ts";
 import { Publisher } from "./publisher.ts";
 import { tableId } from "../../clients/bigquery/quoting.ts";
 import { columnOf } from "../../clients/bigquery/schema.ts";
-import { isScratch, SCRATCH_MS } from "../../clients/bigquery/scratch.ts";
 import type { LedgerMemory } from "./ledger_reader.ts";
 import type { Service } from "./service.ts";
 import { SmallQueries } from "./small_queries.ts";
 import { tryWrite } from "./try_write.ts";
 import { Staging } from "./staging.ts";
+import { privateIdOf, stagingDatasetFor } from "./staging_dataset.ts";
 
 // A local day overlaps two stored partitions, and a job may touch 4,000.
 const CAPABILITIES: Capabilities = {
@@ -91,11 +91,7 @@ export class BigQueryWarehouse implements Warehouse {
     const staging = defaults.stagingDataset && this.#repaired ? [defaults.stagingDataset] : [];
     const lists = await Promise.all([...schemas, ...staging].map(async (schema) => {
       const tables = await catalog.list(tableId(defaults, { schema, name: "" }));
-      // The hidden tables of a commit do not expire, so one that fails while its runner is gone leaves them for good.
-      const left = tables.filter(({ tableReference, expirationTime, creationTime }) =>
-        isScratch(tableReference) && !expirationTime && Number(creationTime) < Date.now() - SCRATCH_MS
-      );
-      if (this.#repaired) await Promise.all(left.map(({ tableReference }) => catalog.dropScratch(tableReference)));
+      if (this.#repaired) await catalog.dropAbandoned(tables);
       return tables.map(({ tableReference }) => ({ schema, name: tableReference.tableId }));
     }));
     return lists.slice(0, schemas.length).flat().filter(({ name }) => !name.startsWith("_headrace_"));
@@ -115,6 +111,11 @@ export class BigQueryWarehouse implements Warehouse {
     if (table.name.endsWith("*")) return false;
     const found = await this.service.catalog.find(tableId(this.service.defaults, table), call.signal);
     return found !== undefined && (await restrictionsOf(this.service, found, call)).length > 0;
+  }
+
+  async scratchSchemaFor(table: TableName, call: QueryContext): Promise<string | undefined> {
+    const { datasetId } = await stagingDatasetFor(this.service, call.table === table ? call : { ...call, table });
+    return datasetId === privateIdOf(this.service.defaults).datasetId ? datasetId : undefined;
   }
 
   async query(sql: string, call?: QueryContext, how?: { small: boolean }): Promise<QueryResult> {

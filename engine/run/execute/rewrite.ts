@@ -1,12 +1,13 @@
 import { rejectsTable } from "../../graph/asset.ts";
 import { REJECT_COLUMNS } from "../../graph/connector.ts";
 import type { ShadowBuild } from "../../plan/action.ts";
-import { filtered } from "../../sql/predicates.ts";
+import { filtered, projected } from "../../sql/predicates.ts";
+import { findColumn } from "../../table/columns.ts";
 import type { Entry } from "../../state/entry.ts";
-import type { TableChange, TableName } from "../../warehouse/warehouse.ts";
+import type { Staged, TableChange, TableName } from "../../warehouse/warehouse.ts";
 import type { WriteContext } from "../../write/context.ts";
 import { PendingWrite } from "../../write/pending_write.ts";
-import { readableRejects } from "../../write/restricted_rows.ts";
+import { anyRestricted, readableRejects } from "../../write/restricted_rows.ts";
 import { prepareCommit } from "../../write/write.ts";
 import type { Recorder, Step } from "../step.ts";
 
@@ -43,8 +44,11 @@ export async function publishShadow(
   record: Recorder,
 ): Promise<void> {
   const { asset, entry, project } = step;
-  const { table, columns, hasRejects } = shadow.state;
-  const staged = { relation: project.target.relation(table), columns };
+  const { table, hasRejects } = shadow.state;
+  const staged = await inPublishedOrder(step, {
+    relation: project.target.relation(table),
+    columns: shadow.state.columns,
+  });
   await using pending = await PendingWrite.of(step, {
     staged,
     apply: { mode: "replace" },
@@ -61,6 +65,19 @@ export async function publishShadow(
     ? [{ kind: "drop", table: rejectsTable(asset.table) }]
     : [];
   await record({ ...result, shadow, changes: [...result.changes, ...result.published ? rejects : []] });
+}
+
+/**
+ * A loaded table has the columns that it gained last at its end, and a load from nothing may order them otherwise. A
+ * table with access policies cannot be replaced to move a column, so it keeps its order.
+ */
+async function inPublishedOrder({ warehouse, asset, entry, call }: Step, staged: Staged): Promise<Staged> {
+  if (asset.producer.kind !== "connector" || !entry) return staged;
+  const kept = entry.state.columns.flatMap(({ name }) => findColumn(staged.columns, name) ?? []);
+  const columns = [...kept, ...staged.columns.filter((column) => !kept.includes(column))];
+  const moves = columns.some((column, index) => column !== staged.columns[index]);
+  if (!moves || !await anyRestricted(warehouse, [asset.table], call)) return staged;
+  return { relation: projected(warehouse.dialect, staged.relation, staged.columns, columns), columns };
 }
 
 /** A copy would replace the table, and so lose any access policies that it has. */
