@@ -3,6 +3,7 @@ import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { DUCKDB_1_SQL, STORAGE_VERSION } from "./compatibility.ts";
 import { Connection } from "./connection.ts";
 import { DEFAULT_SCHEMA, quote, stringLiteral } from "./quoting.ts";
+import { defaultMemoryLimit, threadsWithin } from "./resources.ts";
 
 /** An attached in-memory database: staging there needs no sync to disk, and leaves nothing behind after a crash. */
 export const STAGING = "_headrace_staging";
@@ -15,7 +16,7 @@ export interface DatabaseSettings {
   spillFolder: string;
   /** Where relative paths in SQL start. */
   root: string;
-  memoryLimit: string;
+  memoryLimit?: string;
   threads?: number;
 }
 
@@ -25,15 +26,6 @@ export interface FileSettings extends Omit<DatabaseSettings, "readOnly" | "spill
   copyPath?: string;
   /** For an environment: the warehouse that it lies beside. */
   production?: string;
-}
-
-// With less memory than this, a thread runs out before it can spill to disk.
-const BYTES_PER_THREAD = 250e6;
-
-function threadsWithin(memoryLimit: string): number {
-  const power = "KMGT".indexOf(/[KMGT]/i.exec(memoryLimit)![0].toUpperCase()) + 1;
-  const affordable = Math.floor(parseFloat(memoryLimit) * 1000 ** power / BYTES_PER_THREAD);
-  return Math.max(1, Math.min(navigator.hardwareConcurrency, affordable));
 }
 
 /** A DuckDB instance and its idle connections. */
@@ -50,11 +42,11 @@ export class Database {
   ) {}
 
   static async start(settings: DatabaseSettings): Promise<Database> {
-    const threads = settings.threads ?? threadsWithin(settings.memoryLimit);
+    const { memoryLimit = defaultMemoryLimit(), threads = threadsWithin(memoryLimit) } = settings;
     const instance = await DuckDBInstance.create(settings.path, {
       access_mode: settings.readOnly ? "READ_ONLY" : "READ_WRITE",
       autoinstall_known_extensions: "false",
-      memory_limit: settings.memoryLimit,
+      memory_limit: memoryLimit,
       // A thread that writes a table pins two blocks a column: at the default size, 1,000 columns outgrow 1 GiB.
       default_block_size: "65536",
       // By default five row groups wait in memory, which for a wide table means spilling them first.

@@ -12,12 +12,9 @@ import { duckdbDialect } from "./dialect.ts";
 import { openWarehouse } from "./open.ts";
 import { DEFAULT_SCHEMA, relation } from "./quoting.ts";
 
-export const memoryLimitSchema = z.string().regex(/^\d+(\.\d+)? ?[KMGT]i?B$/i, 'expected a size such as "4GB"')
-  .default("1GiB");
-
 const schema = z.strictObject({
   path: stringOrEnv.default(".headrace/warehouse.duckdb"),
-  memoryLimit: memoryLimitSchema,
+  memoryLimit: z.string().regex(/^\d+(\.\d+)? ?[KMGT]i?B$/i, 'expected a size such as "4GB"').optional(),
   threads: z.int().min(1).optional(),
   /** How long a command waits while a program other than Headrace has the file open. */
   waitForOthers: durationSchema.prefault("30s"),
