@@ -3,7 +3,12 @@ import { runWorkload } from "../../tools/bench/run.ts";
 import { WORKLOADS } from "../../tools/bench/workloads/all.ts";
 import { type Need, testNeeding } from "../support/needs.ts";
 
-const NEEDS: Record<string, Need[]> = { postgres: ["postgres"], "postgres-1kb": ["postgres"], mongo: ["mongo"] };
+const NEEDS: Record<string, Need[]> = {
+  postgres: ["postgres"],
+  "postgres-1kb": ["postgres"],
+  "postgres-merge": ["postgres"],
+  mongo: ["mongo"],
+};
 
 for (const workload of WORKLOADS) {
   testNeeding(NEEDS[workload.name] ?? [], `the tiny ${workload.name} workload gives equal results`, async () => {
@@ -12,7 +17,7 @@ for (const workload of WORKLOADS) {
       const [headrace, other] = await runWorkload(workload, workload.tinySize, {
         workFolder: `${folder}/work`,
         inputsFolder: `${folder}/inputs`,
-        contenders: ["headrace", "floor", "full-build", "small-ledger"],
+        contenders: ["headrace", "floor", "full-build", "first-load", "small-ledger"],
         repeats: 1,
         peerRepeats: 0,
       });

@@ -36,3 +36,21 @@ export async function fingerprintTables(compared: Compared, { database, relation
 export function digest(lines: string[]): string {
   return createHash("sha256").update(lines.join("\n")).digest("hex").slice(0, 16);
 }
+
+/** The rows of the right tables that an output lacks, or has with other values. */
+export async function countWrongRows(compared: Compared, output: Required<Output>, right: string): Promise<number> {
+  const instance = await DuckDBInstance.create(output.database, { access_mode: "READ_ONLY" });
+  const connection = await instance.connect();
+  try {
+    await connection.run(`set TimeZone = 'UTC'; attach '${right}' as answer (read_only)`);
+    let wrong = 0;
+    for (const [table, columns] of Object.entries(compared)) {
+      const rows = `select ${columns} from answer.${table} except all select ${columns} from ${output.relation(table)}`;
+      wrong += Number((await connection.runAndReadAll(`select count(*) from (${rows})`)).getRows()[0][0]);
+    }
+    return wrong;
+  } finally {
+    connection.closeSync();
+    instance.closeSync();
+  }
+}

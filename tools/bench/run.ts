@@ -19,6 +19,7 @@ export interface Result {
   size: number;
   contender: ContenderName;
   fingerprint: string;
+  wrongRows?: number;
   runs: Measurement[];
 }
 
@@ -52,6 +53,7 @@ export async function runWorkload(workload: Workload, size: number, options: Run
       options.onMeasured?.(result.contender, measurement);
       result.runs.push(measurement);
       result.fingerprint ||= await trial.fingerprint(stdout);
+      if (trial.wrongRows) result.wrongRows ??= await trial.wrongRows();
     }
   }
 
@@ -62,7 +64,8 @@ export async function runWorkload(workload: Workload, size: number, options: Run
 
 /** Throws unless every contender made the same rows for a given workload and size. */
 export function requireEqualResults(results: readonly Result[]): void {
-  for (const [name, group] of Map.groupBy(results, ({ workload, size }) => `${workload} at size ${size}`)) {
+  const exact = results.filter(({ wrongRows }) => wrongRows === undefined);
+  for (const [name, group] of Map.groupBy(exact, ({ workload, size }) => `${workload} at size ${size}`)) {
     if (new Set(group.map((result) => result.fingerprint)).size === 1) continue;
     const lines = group.map((result) => `  ${result.contender}: ${result.fingerprint}`);
     throw new Error(`the results of ${name} differ\n${lines.join("\n")}`);

@@ -12,6 +12,8 @@ export interface Trial {
   command: Command;
   /** A digest of what the command made. Every contender of a workload must give the same. */
   fingerprint(stdout: string): string | Promise<string>;
+  /** For a contender that is known to miss late rows. Its wrong rows are counted, and its fingerprint may differ. */
+  wrongRows?(): Promise<number>;
 }
 
 export const CONTENDERS = {
@@ -19,8 +21,12 @@ export const CONTENDERS = {
   floor: "floor",
   "full-build": "Headrace, full build",
   "small-ledger": "Headrace, small ledger",
-  dbt: "dbt",
+  "first-load": "Headrace, first load",
+  dbt2: "dbt 2",
+  "dbt2-incremental": "dbt 2, incremental",
+  dbt: "dbt 1",
   sqlmesh: "SQLMesh",
+  "sqlmesh-incremental": "SQLMesh, incremental",
   dagster: "Dagster",
   dlt: "dlt",
   sling: "Sling",
@@ -29,7 +35,17 @@ export const CONTENDERS = {
 
 export type ContenderName = keyof typeof CONTENDERS;
 
-export const PEERS: readonly ContenderName[] = ["dbt", "sqlmesh", "dagster", "dlt", "sling", "spark"];
+export const PEERS: readonly ContenderName[] = [
+  "dbt2",
+  "dbt2-incremental",
+  "dbt",
+  "sqlmesh",
+  "sqlmesh-incremental",
+  "dagster",
+  "dlt",
+  "sling",
+  "spark",
+];
 
 /** Each sets itself up in a folder of its own. */
 export type Contenders = Partial<Record<ContenderName, (folder: string) => Trial | Promise<Trial>>>;

@@ -4,8 +4,13 @@ import type { Trial } from "../workload.ts";
 import { buildsWarehouse } from "./floor.ts";
 import { peerCommand } from "./peers.ts";
 
-export async function dltLoad(folder: string, url: string, compared: Compared): Promise<Trial> {
-  const command = await peerCommand("dlt", folder, "python", [inRepository("tools/bench/peers/dlt_load.py"), url]);
+/** With a cursor, later runs merge the rows that have changed. */
+export async function dltLoad(folder: string, url: string, compared: Compared, cursor = ""): Promise<Trial> {
+  const command = await peerCommand("dlt", folder, "python", [
+    inRepository("tools/bench/peers/dlt_load.py"),
+    url,
+    cursor,
+  ]);
   command.env = { ...command.env, DLT_DATA_DIR: `${folder}/state` };
   return buildsWarehouse(command, compared, { leftovers: ["state"], schema: "loaded" });
 }

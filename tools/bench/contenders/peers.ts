@@ -5,8 +5,13 @@ import type { Command } from "../workload.ts";
 
 /** What each peer installs, and the variables that turn its telemetry off. */
 const PEERS = {
+  dbt2: {
+    requirements: ["--only-binary", ":all:", "dbt-core==2.0.0a4"],
+    env: { DBT_SEND_ANONYMOUS_USAGE_STATS: "false" },
+  },
   sqlmesh: {
-    requirements: ["sqlmesh==0.236.4", PYTHON_DUCKDB],
+    // It does not take DuckDB 2.
+    requirements: ["sqlmesh==0.236.4", "duckdb==1.5.6"],
     env: { SQLMESH__DISABLE_ANONYMIZED_ANALYTICS: "true" },
   },
   dagster: {

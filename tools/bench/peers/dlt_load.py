@@ -5,7 +5,7 @@ from itertools import batched
 
 import dlt
 
-URL = sys.argv[1]
+URL, CURSOR = sys.argv[1:]
 
 
 def from_postgres():
@@ -19,6 +19,7 @@ def from_postgres():
         backend="connectorx",
         backend_kwargs={"conn": url, "return_type": "arrow"},
         reflection_level="full_with_precision",
+        incremental=dlt.sources.incremental(CURSOR) if CURSOR else None,
     )
 
 
@@ -34,4 +35,4 @@ def from_mongo():
 
 pipeline = dlt.pipeline("bench", destination=dlt.destinations.duckdb("warehouse.duckdb"), dataset_name="loaded")
 source = from_mongo() if URL.startswith("mongodb") else from_postgres()
-pipeline.run(source, write_disposition="replace", loader_file_format="parquet")
+pipeline.run(source, write_disposition="merge" if CURSOR else "replace", loader_file_format="parquet")

@@ -40,7 +40,8 @@ export function timesTable(groups: readonly { title: string; results: Result[] }
       const seconds = result.runs.map((run) => run.seconds);
       return [
         index === 0 ? title : "",
-        CONTENDERS[result.contender],
+        CONTENDERS[result.contender] +
+        (result.wrongRows === undefined ? "" : ` (${formatCount(result.wrongRows)} wrong rows)`),
         formatSeconds(medianSeconds(result)),
         seconds.length > 1 ? `${formatSeconds(Math.min(...seconds))} to ${formatSeconds(Math.max(...seconds))}` : "",
         `${seconds.length}`,

@@ -3,8 +3,10 @@ import { adobe } from "./adobe.ts";
 import { ledger } from "./ledger.ts";
 import { models, modelsEnvironment, modelsUnchanged, statusCold, statusWarm } from "./models.ts";
 import { mongo } from "./mongo.ts";
-import { postgres, postgresWide } from "./postgres.ts";
-import { tiles, tilesLate } from "./tiles.ts";
+import { month } from "./month/mod.ts";
+import { postgres, postgresMerge, postgresWide } from "./postgres.ts";
+import { smallFiles } from "./small_files.ts";
+import { tiles, tilesLate, tilesWhole } from "./tiles.ts";
 import { visits } from "./visits.ts";
 
 export const WORKLOADS: readonly Workload[] = [
@@ -15,8 +17,12 @@ export const WORKLOADS: readonly Workload[] = [
   statusWarm,
   tiles,
   tilesLate,
+  tilesWhole,
+  month,
+  smallFiles,
   postgres,
   postgresWide,
+  postgresMerge,
   mongo,
   adobe,
   visits,

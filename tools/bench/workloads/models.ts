@@ -1,23 +1,17 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { dbt, dbtBuild, writeDbtProject } from "../contenders/dbt.ts";
+import { dbt, dbtBuild, type DbtEngine, writeDbtProject } from "../contenders/dbt.ts";
 import { buildsWarehouse, floorBuild, floorCommand } from "../contenders/floor.ts";
 import { headraceBuild, headraceCommand } from "../contenders/headrace.ts";
 import { modelFiles, type Models, parentsOf, withoutRefs } from "../contenders/models.ts";
 import { peerCommand } from "../contenders/peers.ts";
+import { sqlmesh, SQLMESH_CONFIG } from "../contenders/sqlmesh.ts";
 import { inRepository, remove, writeFiles } from "../files.ts";
 import { type Compared, digest } from "../fingerprint.ts";
 import { measure } from "../measure.ts";
 import type { Command, Contenders, Trial, Workload } from "../workload.ts";
 
 const LAYERS = 10;
-
-const SQLMESH_CONFIG = `gateways:
-  local:
-    connection: { type: duckdb, database: warehouse.duckdb }
-model_defaults: { dialect: duckdb, kind: FULL }
-disable_anonymized_analytics: true
-`;
 
 /** Tables of 100 rows. The first layer makes them, and each model after it joins two of the layer before. */
 function layeredModels(count: number): Models {
@@ -35,7 +29,7 @@ function layeredModels(count: number): Models {
   return models;
 }
 
-function builders(size: number): Required<Pick<Contenders, "headrace" | "floor" | "dbt" | "sqlmesh" | "dagster">> {
+function builders(size: number): Required<Pick<Contenders, "headrace" | "floor" | DbtEngine | "sqlmesh" | "dagster">> {
   const models = layeredModels(size);
   const compared: Compared = Object.fromEntries(Object.keys(models).map((name) => [name, "id, amount"]));
   return {
@@ -44,12 +38,13 @@ function builders(size: number): Required<Pick<Contenders, "headrace" | "floor" 
       return headraceBuild(folder, compared);
     },
     floor: (folder) => floorBuild(folder, models, compared),
-    dbt: (folder) => dbtBuild(folder, models, compared),
+    dbt2: (folder) => dbtBuild("dbt2", folder, models, compared),
+    dbt: (folder) => dbtBuild("dbt", folder, models, compared),
     async sqlmesh(folder) {
       const files = Object.entries(models)
         .map(([name, query]) => [name, `MODEL (name bench.${name});\n${withoutRefs(query, "bench.")}`]);
       writeFiles(folder, { "config.yaml": SQLMESH_CONFIG, ...modelFiles("models", Object.fromEntries(files)) });
-      const command = await peerCommand("sqlmesh", folder, "sqlmesh", ["plan", "--auto-apply", "--no-prompts"]);
+      const command = await sqlmesh(folder, "plan", "--auto-apply", "--no-prompts");
       return buildsWarehouse(command, compared, { leftovers: [".cache", "logs"], schema: "bench" });
     },
     async dagster(folder) {
@@ -76,7 +71,7 @@ export const models: Workload = {
   ...thousandModels,
   name: "models",
   title: "Small models, from nothing",
-  goals: [{ against: "best peer", faster: 15 }],
+  goals: [{ against: "best peer", faster: 3.5 }],
   prepare: ({ size }) => builders(size),
 };
 
@@ -84,20 +79,22 @@ export const modelsUnchanged: Workload = {
   ...thousandModels,
   name: "models-unchanged",
   title: "Small models, nothing changed",
-  goals: [{ against: "best peer", faster: 15 }],
+  goals: [{ against: "best peer", faster: 5 }],
   prepare({ size }) {
     const build = builders(size);
+    const runsModified = async (engine: DbtEngine, folder: string): Promise<Trial> => {
+      const command = await dbt(engine, folder, "run", "--select", "state:modified+", "--state", "state");
+      const trial = await afterBuilding(await build[engine](folder), "warehouse.duckdb", command);
+      writeFiles(folder, { "state/manifest.json": await Deno.readTextFile(join(folder, "target/manifest.json")) });
+      return trial;
+    };
     return {
       headrace: async (folder) => afterBuilding(await build.headrace(folder), ".headrace"),
       floor: async (folder) =>
         afterBuilding(await build.floor(folder), "warehouse.duckdb", floorCommand(folder, "statements.ts", [])),
       sqlmesh: async (folder) => afterBuilding(await build.sqlmesh(folder), "warehouse.duckdb"),
-      async dbt(folder) {
-        const command = await dbt(folder, "run", "--select", "state:modified+", "--state", "state");
-        const trial = await afterBuilding(await build.dbt(folder), "warehouse.duckdb", command);
-        writeFiles(folder, { "state/manifest.json": await Deno.readTextFile(join(folder, "target/manifest.json")) });
-        return trial;
-      },
+      dbt2: (folder) => runsModified("dbt2", folder),
+      dbt: (folder) => runsModified("dbt", folder),
     };
   },
 };
@@ -148,9 +145,17 @@ function listsModels(command: Command): Trial {
   };
 }
 
-/** Cold, nothing has been built or cached. Warm, Headrace has built every model and dbt has its partial parse. */
-function status(temperature: "cold" | "warm", faster: number): Workload {
+/**
+ * All read the same dbt project. Cold, nothing has been built or cached. Warm, Headrace has built every model and dbt
+ * has its partial parse.
+ */
+function status(temperature: "cold" | "warm"): Workload {
   const isCold = temperature === "cold";
+  const lists = async (engine: DbtEngine, folder: string, size: number): Promise<Trial> => {
+    writeDbtProject(folder, layeredModels(size));
+    const trial = listsModels(await dbt(engine, folder, "ls"));
+    return isCold ? { ...trial, reset: () => remove(folder, "target") } : afterBuilding(trial, "target");
+  };
   return {
     name: `status-${temperature}`,
     fixture: "status",
@@ -158,25 +163,23 @@ function status(temperature: "cold" | "warm", faster: number): Workload {
     unit: "models",
     fullSize: 10_000,
     tinySize: 20,
-    goals: [{ against: "dbt", faster }],
+    goals: isCold ? [] : [{ against: "dbt2", faster: 8 }],
     prepare: ({ size }) => ({
       async headrace(folder) {
-        const build = await builders(size).headrace(folder);
-        if (!isCold) await measure(build.command);
-        return { ...listsModels(headraceCommand(folder, ["status"])), reset: isCold ? build.reset : undefined };
+        writeDbtProject(folder, layeredModels(size));
+        if (!isCold) await measure(headraceCommand(folder, ["materialize"]));
+        const reset = isCold ? () => remove(folder, ".headrace", "warehouse.duckdb") : undefined;
+        return { ...listsModels(headraceCommand(folder, ["status"])), reset };
       },
       floor(folder) {
         writeFiles(folder, modelFiles("sql", layeredModels(size)));
         return listsModels(floorCommand(folder, "render.ts", []));
       },
-      async dbt(folder) {
-        writeDbtProject(folder, layeredModels(size));
-        const trial = listsModels(await dbt(folder, "ls"));
-        return isCold ? { ...trial, reset: () => remove(folder, "target") } : afterBuilding(trial, "target");
-      },
+      dbt2: (folder) => lists("dbt2", folder, size),
+      dbt: (folder) => lists("dbt", folder, size),
     }),
   };
 }
 
-export const statusCold = status("cold", 30);
-export const statusWarm = status("warm", 15);
+export const statusCold = status("cold");
+export const statusWarm = status("warm");

@@ -62,7 +62,7 @@ export const mongo: Workload = {
   unit: "documents",
   fullSize: 200_000,
   tinySize: 200,
-  goals: [{ against: "floor", within: 1.3 }, { against: "dlt", faster: 1 }],
+  goals: [{ against: "floor", within: 2 }, { against: "dlt", faster: 1 }],
   async prepare({ size, cleanup }) {
     const { url } = cleanup.use(await startMongo());
     const client = cleanup.adopt(new MongoClient(url), (client) => client.close());

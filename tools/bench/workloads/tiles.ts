@@ -13,7 +13,7 @@ import type { Setting, Trial, Workload } from "../workload.ts";
 const EVENT = { event_id: "string", user_id: "string", session_id: "string", event_ts: "timestamp", tile_id: "string" };
 
 /** DuckDB and Spark both know these types by these names. */
-const SOURCES: Record<string, { path: string; columns: Record<string, string> }> = {
+export const TILE_SOURCES: Record<string, { path: string; columns: Record<string, string> }> = {
   tile_events: {
     path: "tile_events/*.csv",
     columns: { ...EVENT, event_type: "string", device_type: "string", app_version: "string" },
@@ -39,16 +39,16 @@ const SOURCES: Record<string, { path: string; columns: Record<string, string> }>
   },
 };
 
-const COMPARED = {
+export const TILE_COMPARED = {
   tile_daily_summary: "date, tile_id, tile_name, tile_category, columns('^unique_')::bigint",
   tile_category_summary:
     "date, tile_category, columns('^category_.*s$')::bigint, category_ctr::double, active_tiles_count",
   tile_global_kpis: "date, columns('^total_')::bigint, columns('^overall_')::double",
 };
 
-export const TILE_TABLES = Object.keys(COMPARED);
+export const TILE_TABLES = Object.keys(TILE_COMPARED);
 
-const LATE_EVENT = `${Object.keys(SOURCES.tile_events.columns)}
+const LATE_EVENT = `${Object.keys(TILE_SOURCES.tile_events.columns)}
 evt_late,user_late,sess_late,2025-12-02 12:00:00,tile_001,TILE_VIEW,web,5.2.1
 `;
 
@@ -62,7 +62,7 @@ function generate({ size, inputs }: Setting): Promise<string> {
 
 function headraceTiles(folder: string, data: string): Trial {
   copyBundledProject(folder);
-  return headraceBuild(folder, COMPARED, { args: [...TILE_TABLES, "--var", `tiles_dir=${data}`] });
+  return headraceBuild(folder, TILE_COMPARED, { args: [...TILE_TABLES, "--var", `tiles_dir=${data}`] });
 }
 
 /** A landing folder of a contender's own, to which a file can be added. */
@@ -78,22 +78,23 @@ export const tiles: Workload = {
   ...tenMillionEvents,
   name: "tiles",
   title: "Tiles",
-  goals: [{ against: "floor", within: 1.3 }],
+  goals: [{ against: "floor", within: 1.15 }],
   async prepare(setting) {
     const data = await generate(setting);
     const queries = readModels("tiles");
     const loads: Record<string, string> = {};
     const sparkSources: Record<string, SparkSource> = {};
-    for (const [name, { path, columns }] of Object.entries(SOURCES)) {
+    for (const [name, { path, columns }] of Object.entries(TILE_SOURCES)) {
       loads[name] = readCsv(join(data, path), columns);
       const schema = Object.entries(columns).map((column) => column.join(" ")).join(", ");
       sparkSources[name] = { path: join(data, path), schema, options: { header: "true" } };
     }
     return {
       headrace: (folder) => headraceTiles(folder, linkInputs(data, folder)),
-      floor: (folder) => floorBuild(folder, { ...loads, ...queries }, COMPARED),
-      dbt: (folder) => dbtBuild(folder, { ...loads, ...queries }, COMPARED),
-      spark: (folder) => sparkBuild(folder, sparkSources, queries, COMPARED),
+      floor: (folder) => floorBuild(folder, { ...loads, ...queries }, TILE_COMPARED),
+      dbt2: (folder) => dbtBuild("dbt2", folder, { ...loads, ...queries }, TILE_COMPARED),
+      dbt: (folder) => dbtBuild("dbt", folder, { ...loads, ...queries }, TILE_COMPARED),
+      spark: (folder) => sparkBuild(folder, sparkSources, queries, TILE_COMPARED),
     };
   },
 };
@@ -126,6 +127,35 @@ export const tilesLate: Workload = {
         deliverLateEvent(folder);
         return build;
       },
+    };
+  },
+};
+
+/** A session's first event may be on any day, so no partition of the parent can be left out. */
+const NEW_SESSIONS = `select first_day as date, count(*) as sessions
+from (select min(cast(event_ts as date)) as first_day from {{ ref('tile_events') }} group by session_id)
+group by 1`;
+
+export const tilesWhole: Workload = {
+  ...tenMillionEvents,
+  fixture: "tiles-whole",
+  name: "tiles-whole",
+  title: "Tiles, a model that reads its whole parent",
+  goals: [],
+  async prepare(setting) {
+    const data = await generate(setting);
+    const compared = { new_sessions: "date, sessions" };
+    const { path, columns } = TILE_SOURCES.tile_events;
+    return {
+      headrace(folder) {
+        copyBundledProject(folder);
+        writeFiles(folder, { "sql/new_sessions.sql": `{{ config(partition_by={'field': 'date'}) }}\n${NEW_SESSIONS}` });
+        return headraceBuild(folder, compared, {
+          args: ["new_sessions", "--var", `tiles_dir=${linkInputs(data, folder)}`],
+        });
+      },
+      floor: (folder) =>
+        floorBuild(folder, { tile_events: readCsv(join(data, path), columns), new_sessions: NEW_SESSIONS }, compared),
     };
   },
 };

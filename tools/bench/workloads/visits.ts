@@ -71,7 +71,7 @@ export const visits: Workload = {
   // 1 GB.
   fullSize: 870_000,
   tinySize: 300,
-  goals: [{ against: "floor", within: 1.3 }, { against: "dbt", faster: 1 }],
+  goals: [{ against: "floor", within: 1.15 }, { against: "dbt", faster: 1 }],
   async prepare({ size, inputs }) {
     const data = await inputs((folder) => generateVisits(folder, { visits: size, days: 30 }));
     const models = { raw_visits: readVisits(data), ...readModels("visits") };
@@ -82,7 +82,8 @@ export const visits: Workload = {
         return headraceBuild(folder, COMPARED, { args });
       },
       floor: (folder) => floorBuild(folder, models, COMPARED),
-      dbt: (folder) => dbtBuild(folder, models, COMPARED),
+      dbt2: (folder) => dbtBuild("dbt2", folder, models, COMPARED),
+      dbt: (folder) => dbtBuild("dbt", folder, models, COMPARED),
     };
   },
 };
