@@ -2,7 +2,7 @@ import { S3Client } from "@aws-sdk/client-s3";
 import type { EnvResolver } from "../../engine/base/env.ts";
 import { HeadraceError, keepSecret, messageOf } from "../../engine/base/errors.ts";
 import { isTransientStatus } from "../../engine/base/retry.ts";
-import type { S3Options } from "./options.ts";
+import type { S3Options } from "../../engine/graph/storage_options.ts";
 
 const CONNECT_LIMIT_MS = 30_000;
 const SILENCE_LIMIT_MS = 300_000;
@@ -51,7 +51,9 @@ export function s3Error(cause: unknown, action: "read" | "write", address: strin
   const { name } = cause as Error;
   const hasNoKeys = name === "CredentialsProviderError";
   const isRefused = status === 401 || status === 403;
-  const rights = action === "read" ? "s3:ListBucket and s3:GetObject" : "s3:PutObject";
+  const rights = action === "read"
+    ? "s3:ListBucket and s3:GetObject"
+    : "s3:PutObject, s3:DeleteObject and s3:AbortMultipartUpload";
   const fix = hasNoKeys
     ? 'set "s3.accessKeyId" and "s3.secretAccessKey", or "s3.anonymous" for a public bucket'
     : name === "InvalidObjectState"

@@ -38,7 +38,8 @@ function describe(path: string, name: string): StoredFile | undefined {
   const stats = ifPresent(path, () => statSync(path));
   if (!stats?.isFile()) return undefined;
   // The change time reveals a rewrite that kept the size and restored the old modification time.
-  return { path, name, size: stats.size, version: [stats.size, stats.mtimeMs, stats.ctimeMs, stats.ino].join(":") };
+  const version = [stats.size, stats.mtimeMs, stats.ctimeMs, stats.ino].join(":");
+  return { path, name, size: stats.size, version, modified: stats.mtimeMs };
 }
 
 /** The modification time in a file's version, in whole seconds, which is all that some file systems keep. */

@@ -31,3 +31,8 @@ export async function compileGlob(glob: string): Promise<Glob> {
     prefix: glob.split(WILDCARD)[0],
   };
 }
+
+/** Escapes a path so that DuckDB does not treat it as a glob. */
+export function exactPath(path: string): string {
+  return path.replace(/[*?[]/g, "[$&]");
+}

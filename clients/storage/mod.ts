@@ -4,23 +4,16 @@ import { HeadraceError } from "../../engine/base/errors.ts";
 import type { SourceContext } from "../../engine/graph/connector.ts";
 import { stringOrEnv } from "../../engine/base/env.ts";
 import { googleAuth } from "../google/credentials.ts";
-import { credentialOptions } from "../google/options.ts";
-import { s3Schema } from "../s3/options.ts";
+import { storageOptions } from "../../engine/graph/storage_options.ts";
 import { disk } from "./disk.ts";
+import { writableDisk } from "./disk_writing.ts";
+import type { Bucket } from "./bucket.ts";
 import { compileGlob, hasWildcard, splitGlob } from "./glob.ts";
-import { type Storage, type StoredFile, withoutSecrets } from "./storage.ts";
+import { type Storage, type StoredFile, withoutSecrets, type WritableStorage } from "./storage.ts";
 
-export { type Storage, type StoredFile, withoutSecrets };
+export { type Storage, storageOptions, type StoredFile, withoutSecrets, type WritableStorage };
 
-const READ_ONLY = "https://www.googleapis.com/auth/devstorage.read_only";
-
-/** The options of every connector that can read gs:// and s3:// addresses. */
-export const storageOptions = {
-  ...credentialOptions,
-  apiEndpoint: stringOrEnv.optional(),
-  userProject: stringOrEnv.optional(),
-  s3: s3Schema.optional(),
-};
+const SCOPE = "https://www.googleapis.com/auth/devstorage";
 
 /** The options of a connector that can also read one file from the web. */
 export const webOptions = {
@@ -62,6 +55,31 @@ export async function openStorage(path: string, options: StorageOptions, context
     const { WebStorage } = await import("./web.ts");
     return new WebStorage(context.resolve(options.headers ?? {}), context.signal);
   }
+  return await openBucket(path, options, context, "read_only");
+}
+
+/** The disk or the bucket that holds `path`. A file for a bucket is first written in the folder that `scratch` gives. */
+export async function openWritableStorage(
+  path: string,
+  options: StorageOptions,
+  context: SourceContext,
+  scratch: () => Promise<string>,
+): Promise<WritableStorage> {
+  if (!isRemote(path)) return writableDisk();
+  return (await openBucket(path, options, context, "read_write")).writable(scratch);
+}
+
+/** The path of a file below a folder, on disk or in a bucket. */
+export function below(folder: string, name: string): string {
+  return `${folder.replace(/\/+$/, "")}/${name}`;
+}
+
+async function openBucket(
+  path: string,
+  options: StorageOptions,
+  context: SourceContext,
+  access: "read_only" | "read_write",
+): Promise<Bucket> {
   if (path.startsWith("s3:")) {
     const [{ s3Client }, { S3Storage }] = await Promise.all([import("../s3/client.ts"), import("./s3.ts")]);
     return new S3Storage(s3Client(options.s3, context.resolve), context.signal);
@@ -70,9 +88,9 @@ export async function openStorage(path: string, options: StorageOptions, context
     import("@google-cloud/storage"),
     import("./cloud.ts"),
   ]);
-  const authClient = await googleAuth(options, [READ_ONLY], context);
+  const authClient = await googleAuth(options, [`${SCOPE}.${access}`], context);
   const apiEndpoint = context.resolve(options.apiEndpoint);
-  // Without a project, the client would look for one at the metadata server. Reading needs none.
+  // Without a project, the client would look for one at the metadata server. Objects need none.
   const projectId = authClient.projectId ?? "none";
   const client = new Client({ authClient, projectId, apiEndpoint, useAuthWithCustomEndpoint: true });
   return new CloudStorage(client, context.signal, context.resolve(options.userProject));

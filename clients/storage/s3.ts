@@ -1,10 +1,18 @@
-import { GetObjectCommand, HeadObjectCommand, paginateListObjectsV2, type S3Client } from "@aws-sdk/client-s3";
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  paginateListObjectsV2,
+  type S3Client,
+} from "@aws-sdk/client-s3";
 import { parseS3Address, s3Error, s3Status } from "../s3/client.ts";
 import { compileGlob } from "./glob.ts";
-import { RemoteStorage, replacedError } from "./remote.ts";
+import { uploadFile } from "../s3/upload.ts";
+import { Bucket as BucketStorage } from "./bucket.ts";
+import { replacedError } from "./remote.ts";
 import { byName, type StoredFile } from "./storage.ts";
 
-export class S3Storage extends RemoteStorage {
+export class S3Storage extends BucketStorage {
   constructor(private readonly client: S3Client, signal: AbortSignal) {
     super(signal);
   }
@@ -16,10 +24,10 @@ export class S3Storage extends RemoteStorage {
     const found: StoredFile[] = [];
     try {
       for await (const page of paginateListObjectsV2({ client: this.client }, request, { abortSignal: this.signal })) {
-        for (const { Key = "", Size, ETag } of page.Contents ?? []) {
+        for (const { Key = "", Size, ETag, LastModified } of page.Contents ?? []) {
           const name = Key.slice(above.length);
           if (name === "" || name.endsWith("/") || !matches(name)) continue;
-          found.push(describe(`s3://${Bucket}/${Key}`, name, Size, ETag));
+          found.push(describe(`s3://${Bucket}/${Key}`, name, Size, ETag, LastModified));
         }
       }
     } catch (error) {
@@ -32,14 +40,30 @@ export class S3Storage extends RemoteStorage {
     const address = parseS3Address(path);
     if (address.Key === "" || address.Key.endsWith("/")) return undefined;
     try {
-      const { ContentLength, ETag } = await this.client.send(new HeadObjectCommand(address), {
+      const { ContentLength, ETag, LastModified } = await this.client.send(new HeadObjectCommand(address), {
         abortSignal: this.signal,
       });
-      return describe(path, path.slice(path.lastIndexOf("/") + 1), ContentLength, ETag);
+      return describe(path, path.slice(path.lastIndexOf("/") + 1), ContentLength, ETag, LastModified);
     } catch (error) {
       if (s3Status(error) === 404) return undefined;
       throw s3Error(error, "read", path);
     }
+  }
+
+  protected async upload(draft: string, path: string, onlyIfAbsent: boolean): Promise<boolean> {
+    try {
+      await uploadFile(this.client, draft, parseS3Address(path), onlyIfAbsent, this.signal);
+      return true;
+    } catch (error) {
+      // Amazon answers 409 while another conditional write of the same key is under way.
+      if (onlyIfAbsent && [409, 412].includes(s3Status(error)!)) return false;
+      throw s3Error(error, "write", path);
+    }
+  }
+
+  protected async delete(path: string): Promise<void> {
+    await this.client.send(new DeleteObjectCommand(parseS3Address(path)), { abortSignal: this.signal })
+      .catch((error) => Promise.reject(s3Error(error, "write", path)));
   }
 
   protected async *bytes({ path, version, size }: StoredFile, limit = size): AsyncIterable<Uint8Array> {
@@ -61,7 +85,7 @@ export class S3Storage extends RemoteStorage {
 }
 
 /** Equal ETags mean equal content. The same content has another ETag if it is uploaded in other parts, or encrypted. */
-function describe(path: string, name: string, size = 0, etag = ""): StoredFile {
+function describe(path: string, name: string, size = 0, etag = "", modified?: Date): StoredFile {
   const version = etag.replaceAll('"', "");
-  return { path, name, size, version, checksum: version };
+  return { path, name, size, version, checksum: version, modified: modified?.getTime() };
 }

@@ -12,6 +12,8 @@ export interface StoredFile {
   version: string;
   /** A digest of the content, if the listing gives one. */
   checksum?: string;
+  /** When it was last written, in epoch milliseconds. The web need not tell. */
+  modified?: number;
 }
 
 /** Files on disk, in a bucket or on the web. Every path is absolute or an address. */
@@ -26,6 +28,21 @@ export interface Storage {
   tail?(file: StoredFile, length: number): Promise<Buffer>;
   /** A path on disk with its bytes: its own, or that of a download into `folder`. */
   localCopy(file: StoredFile, folder: () => Promise<string>): Promise<string>;
+}
+
+/** Makes a file's content at the path on disk that it is given. */
+export type FileWriter = (draft: string) => Promise<unknown>;
+
+/** Readers see a file whole or not at all, whenever the process ends. */
+export interface WritableStorage extends Storage {
+  /** Writes a file, in place of any that has its path. */
+  put(path: string, write: FileWriter): Promise<void>;
+  /** Writes a small file unless its path is taken, and says whether it did. Of writers that race, only one can. */
+  create(path: string, write: FileWriter): Promise<boolean>;
+  /** A file that is already gone is no error. */
+  remove(path: string): Promise<void>;
+  /** Removes a folder if it is empty. A bucket has no folders. */
+  removeFolder?(path: string): Promise<void>;
 }
 
 export function byName(a: StoredFile, b: StoredFile): number {

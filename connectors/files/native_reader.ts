@@ -1,6 +1,6 @@
 import { type Column, type ColumnType, decimalOf, elementOf } from "../../engine/table/columns.ts";
 import type { Dialect } from "../../engine/warehouse/dialect.ts";
-import { exactPath } from "./formats/parquet.ts";
+import { exactPath } from "../../clients/storage/glob.ts";
 import { type DataFile, DEEPEST_JSON } from "./formats/data_file.ts";
 import { type FileColumn, folderField, matchFields } from "./names.ts";
 import { COMMENT } from "./non_data/notes.ts";

@@ -4,7 +4,7 @@ import { type Column, elementOf } from "../../engine/table/columns.ts";
 import type { LocalStaging } from "../../engine/warehouse/local_staging.ts";
 import type { Value } from "./row_reader.ts";
 import { LONG_FRACTION } from "./content.ts";
-import { exactPath } from "./formats/parquet.ts";
+import { exactPath } from "../../clients/storage/glob.ts";
 
 /** Rows on their way from JavaScript to DuckDB. They wait in a file, so that memory does not grow with them. */
 export class Spool {

@@ -1,6 +1,7 @@
 import { createWriteStream } from "node:fs";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { exactPath } from "../../../clients/storage/glob.ts";
 import { messageOf } from "../../../engine/base/errors.ts";
 import { type Column, elementOf } from "../../../engine/table/columns.ts";
 import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
@@ -20,11 +21,6 @@ interface Element {
   scale: number;
   logical_type: string | null;
   num_children: number | null;
-}
-
-/** Escapes a path so that DuckDB does not treat it as a glob. */
-export function exactPath(path: string): string {
-  return path.replace(/[*?[]/g, "[$&]");
 }
 
 export function parquetError(label: string, error: unknown): Error {
