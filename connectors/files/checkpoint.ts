@@ -34,6 +34,8 @@ export interface TableRecord {
   text?: string[];
   /** The types that each inferred column had before it was widened, oldest first. */
   formerTypes?: Record<string, ColumnType[]>;
+  /** For a Delta table: the version that was loaded, and digests of its log's last file and of what decides columns. */
+  delta?: { version: number; head: string; shape: string };
 }
 
 /** No file has this path. */
@@ -51,7 +53,12 @@ export function notesOf(record: FileRecord | false | undefined): FileNotes {
   return record && record[4] || {};
 }
 
-export function recordOf(file: StoredFile, content: string, options: Options, notes: FileNotes): Json {
+export function recordOf(
+  file: Pick<StoredFile, "version" | "size">,
+  content: string,
+  options: Options,
+  notes: FileNotes,
+): Json {
   const kept = Object.entries(notes).filter(([, value]) => Array.isArray(value) ? value.length > 0 : value);
   return [
     file.version,

@@ -6,6 +6,7 @@ import { listKeys } from "../../engine/table/partitions.ts";
 import { isRemote } from "../../clients/storage/mod.ts";
 import { notesOf, TABLE_KEY, tableRecord } from "./checkpoint.ts";
 import { provesComma } from "./conventions.ts";
+import { requireNoDeltaLeftovers } from "./delta/leftovers.ts";
 import { foldersOf } from "./formats/folders.ts";
 import { namedFormat } from "./formats/kinds.ts";
 import { haveLoadableTypes } from "./formats/parquet_loadable.ts";
@@ -27,6 +28,7 @@ export async function loadFiles(options: Options, context: LoadContext): Promise
   const replaces = options.write?.mode === "replace";
   const everything = context.force || (replaces && (removed.length > 0 || files.some(isPending)));
   const wanted = everything ? files : files.filter(isPending);
+  await requireNoDeltaLeftovers(wanted, inventory.storage, options, context);
   if (wanted.length > 0) await new FileLoad(wanted, inventory, options, context).write();
   else await context.saveCheckpoint(touched);
   if (removed.length > 0 && !replaces) await removeRows(inventory, context);

@@ -14,7 +14,7 @@ export type FilesOptions<Name, Columns, Derived> = Omit<z.input<typeof filesSche
   derived?: Derived;
 };
 
-/** Loads CSV, TSV, JSON, Parquet or Excel files from disk, a bucket or the web. Only new and changed files are read. */
+/** Loads CSV, JSON, Parquet, Excel or a Delta table from disk, a bucket or the web. Only what changed is read. */
 export function files<
   const Name extends string,
   const Columns extends Record<string, ColumnSpec>,

@@ -21,7 +21,7 @@ const character = z.string().regex(/^[^\r\n]$/, "expected one character");
 
 /** The options that decide what rows a file gives. */
 const readingOptions = {
-  format: z.enum(["csv", "tsv", "jsonl", "json", "parquet", "xlsx"]).optional(),
+  format: z.enum(["csv", "tsv", "jsonl", "json", "parquet", "xlsx", "delta"]).optional(),
   columns: columnsSchema.refine((columns) => Object.keys(columns).length > 0, "name at least one column").optional(),
   optionalColumns: namesSchema.optional(),
   derived: z.record(
