@@ -28,3 +28,12 @@ export { combinedTable } from "./connectors/combined/mod.ts";
 export { bigquery } from "./warehouses/bigquery/mod.ts";
 export { bigqueryTable } from "./connectors/bigquery/mod.ts";
 export { type ModelTest, testModel } from "./testing/mod.ts";
+export { openProject } from "./api/mod.ts";
+export type {
+  HeadraceProject,
+  LineageResult,
+  MaterializeEvent,
+  MaterializeResult,
+  PlanResult,
+  StatusResult,
+} from "./api/types.ts";

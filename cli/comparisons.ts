@@ -2,10 +2,11 @@ import { selectAssets } from "../engine/plan/select.ts";
 import type { Session } from "../engine/run/session.ts";
 import type { CompareOptions, Comparison } from "../engine/verify/shadow_build.ts";
 import type { RowDifference } from "../engine/verify/compare.ts";
-import { interruption, projectFrom, type SelectionFlags, sessionFor } from "./options.ts";
+import { interruption, projectReaching, type SelectionFlags, sessionFor } from "./options.ts";
 import { Progress } from "./progress.ts";
 import { partitionsText, statusText } from "./results.ts";
-import { columnsText, count, indent, rowsText } from "./terminal.ts";
+import { columnsText, oneLine, rowsText } from "./tables.ts";
+import { count, indent } from "./terminal.ts";
 
 /**
  * One line per asset, then its differences. `sides` labels the rows found only in the published table, and those found
@@ -15,7 +16,7 @@ export function comparisonsText(comparisons: readonly Comparison[], sides: [remo
   const lines = comparisons.map(({ name, status, reason, difference }) => [
     statusText(status),
     name,
-    [difference && partitionsText(difference.partitions), reason?.replace(/\n\s*/g, "; ")].filter(Boolean).join("; "),
+    [difference && partitionsText(difference.partitions), reason && oneLine(reason)].filter(Boolean).join("; "),
   ]);
   const details = comparisons.flatMap(({ name, difference, sources }) => {
     if (!difference) return [];
@@ -44,7 +45,7 @@ export async function compareFromFlags(
   select: string[],
   flags: SelectionFlags,
 ): Promise<Comparison[]> {
-  const project = await projectFrom(flags);
+  const project = await projectReaching(select, flags);
   selectAssets(project, select, flags.exclude);
   const signal = interruption();
   await using session = await sessionFor(project, "write", signal);

@@ -1,36 +1,9 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { extname, join } from "node:path";
-import { Command, CommanderError } from "commander";
+import { CommanderError } from "commander";
 import { Cancelled, describeError, ProjectError, UsageError } from "../engine/base/errors.ts";
 import { WORKER_VARIABLE } from "../engine/schedule/messages.ts";
 import { INTERRUPTED } from "./options.ts";
-import { ROOT } from "./self.ts";
+import { programFor } from "./program.ts";
 import { note, paint, printJson } from "./terminal.ts";
-
-/** A module in `commands/` gives its command a description, options and an action. */
-type CommandModule = { define(command: Command): void };
-
-const FIRST = ["materialize", "plan", "status", "check", "verify", "diff", "lineage", "query", "runs"];
-
-async function main(args: string[]): Promise<void> {
-  const program = new Command("headrace")
-    .description("Keeps a warehouse's tables right and fresh.")
-    .version(JSON.parse(readFileSync(join(ROOT, "deno.json"), "utf8")).version)
-    .exitOverride()
-    .showSuggestionAfterError()
-    .addHelpText(
-      "after",
-      "\nExit codes: 0 all is well, 1 an asset or a check failed, 2 the call or the project is wrong.",
-    );
-  const found = readdirSync(join(ROOT, "cli/commands")).sort().map((file) => file.split(".")[0]);
-  const names = [...new Set([...FIRST.filter((name) => found.includes(name)), ...found])];
-  // A command loads only its own module.
-  for (const name of names.includes(args[0]) ? [args[0]] : names) {
-    const { define }: CommandModule = await import(`./commands/${name}${extname(import.meta.url)}`);
-    define(program.command(name));
-  }
-  await program.parseAsync(args, { from: "user" });
-}
 
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
@@ -51,7 +24,7 @@ if (!Deno.env.get(WORKER_VARIABLE)) {
   addEventListener("error", ({ error }) => Deno.exit(report(error)));
 }
 try {
-  await main(Deno.args);
+  await (await programFor(Deno.args[0])).parseAsync(Deno.args, { from: "user" });
 } catch (error) {
   Deno.exitCode = report(error);
 }

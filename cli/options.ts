@@ -1,20 +1,27 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type Command, InvalidArgumentError } from "commander";
-import { Cancelled } from "../engine/base/errors.ts";
+import type { Json } from "../engine/base/digest.ts";
+import { Cancelled, describeError } from "../engine/base/errors.ts";
+import { findProjectRoot } from "../engine/base/project_root.ts";
 import { faultsOf } from "../engine/graph/asset.ts";
 import type { Request } from "../engine/plan/request.ts";
+import { requireSound } from "../engine/plan/soundness.ts";
+import { Overlooked } from "../engine/project/overlooked.ts";
 import type { Project, ProjectOptions } from "../engine/project/project.ts";
 import { openSession, type Session } from "../engine/run/session.ts";
 import { readProject } from "../open.ts";
 import { WAITING_FOR_WAREHOUSE } from "../engine/warehouse/target.ts";
-import { note } from "./terminal.ts";
+import { DBT_WORDS } from "./program.ts";
+import { restoreLinks } from "./self.ts";
+import { note, paint } from "./terminal.ts";
 
 export interface CommonFlags {
   project?: string;
   target?: string;
   env?: string;
   var?: Record<string, string>;
+  vars?: Record<string, Json>;
   json?: boolean;
 }
 
@@ -27,11 +34,16 @@ export type RequestFlags = SelectionFlags & { selector?: string } & Omit<Request
 /** Adds the options that every command takes, and examples to its help. */
 export function withCommon(command: Command, examples: string[]): Command {
   return command
-    .option("--project <dir>", "the project's folder (default: this one)")
-    .option("--target <name>", "a target of headrace.config.ts (default: its first)")
+    .option("--project <dir>", "the project's folder (default: the one you are in)")
+    .option("-t, --target <name>", "a target of headrace.config.ts (default: its first)")
     .option("--env <name>", "works in this environment, beside the target, and never writes to the target")
     .option("--var <name=value>", "sets a var; may be repeated", addVar)
+    .option("--vars <yaml>", "sets vars as dbt does: '{name: value}'")
     .option("--json", "prints the result as JSON")
+    .hook("preAction", async () => {
+      const text = command.getOptionValue("vars");
+      if (text !== undefined) command.setOptionValue("vars", (await import("./dbt_vars.ts")).parseDbtVars(text));
+    })
     .addHelpText(
       "after",
       `\nExamples:\n${examples.map((example) => `  headrace ${command.name()} ${example}`.trimEnd()).join("\n")}`,
@@ -39,10 +51,14 @@ export function withCommon(command: Command, examples: string[]): Command {
 }
 
 export function withSelection(command: Command): Command {
+  // dbt's --exclude takes every word that follows it.
+  const excluded = DBT_WORDS.has(command.name()) ? "<selection...>" : "<selection>";
   return command
     .argument("[selection...]", "x, +x, x+, 2+x, @x, tag:t, path:p or a glob; space unites, comma intersects")
+    .option("-s, --select <selection...>", "the selection, as dbt takes it")
+    .hook("preAction", () => void command.processedArgs[0].push(...command.getOptionValue("select") ?? []))
     .option(
-      "--exclude <selection>",
+      `--exclude ${excluded}`,
       "leaves these out; may be repeated",
       (one, others: string[] = []) => [...others, one],
     );
@@ -53,7 +69,7 @@ export function withRequest(command: Command): Command {
     .option("--selector <name>", "selects what a dbt project's selectors.yml gives this name")
     .option("--only", "leaves stale ancestors as they are")
     .option("--force", "builds the selection even where it is fresh")
-    .option("--full-refresh", "replaces the selection with a build from nothing; loaded history goes")
+    .option("-f, --full-refresh", "replaces the selection with a build from nothing; loaded history goes")
     .option("--from <date>", "the first day to build, as YYYY-MM-DD")
     .option("--to <date>", "the last day to build");
 }
@@ -91,16 +107,39 @@ export function userPath(path: string): string {
 }
 
 export function projectOptionsFrom(flags: CommonFlags): ProjectOptions {
+  const root = flags.project ? userPath(flags.project) : findProjectRoot(Deno.cwd());
+  restoreLinks(root);
   return {
-    root: flags.project ? userPath(flags.project) : Deno.cwd(),
+    root,
     target: flags.target,
     vars: flags.var,
+    varValues: flags.vars,
     environment: flags.env,
   };
 }
 
+/** The project, for a command that needs all of it to be right. */
 export function projectFrom(flags: CommonFlags): Promise<Project> {
   return readProject(projectOptionsFrom(flags));
+}
+
+/** The project with its faults, for a command that reads no code, or an operation of `api/`, which judges them. */
+export function projectWithFaults(flags: CommonFlags): Promise<Project> {
+  return readProject({ ...projectOptionsFrom(flags), keepFaults: true });
+}
+
+/** The project, provided that the selection reaches none of its faults. */
+export async function projectReaching(select: string[], flags: SelectionFlags): Promise<Project> {
+  const project = await projectWithFaults(flags);
+  requireSound(project, { select, exclude: flags.exclude });
+  return project;
+}
+
+/** For commands that do not print all of the project's warnings, as `materialize` and `plan` do. */
+export function warnOfOverlooked({ warnings }: Project): void {
+  for (const warning of warnings.filter((one) => one instanceof Overlooked)) {
+    note(`${paint("yellow", "warning:")} ${describeError(warning)}`);
+  }
 }
 
 /** Opens the warehouse, and says so if it has to wait for it. */

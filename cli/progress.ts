@@ -1,6 +1,7 @@
 import { durationText } from "../engine/base/duration.ts";
 import type { RunEvent, RunListener } from "../engine/state/run_report.ts";
 import { statusText, workText } from "./results.ts";
+import { hanging } from "./tables.ts";
 import { bytesText, forStream, grouped, note, paint, writeRaw } from "./terminal.ts";
 
 interface Active {
@@ -48,10 +49,8 @@ export class Progress implements Disposable {
         status === "blocked" && error,
       ];
       const padding = " ".repeat("unchanged".length - status.length);
-      this.#line(
-        `${statusText(status)}${padding}  ${name.padEnd(this.#nameWidth)}  ${detail.filter(Boolean).join("; ")}`
-          .trimEnd(),
-      );
+      const head = `${statusText(status)}${padding}  ${name.padEnd(this.#nameWidth)}  `;
+      this.#line(hanging(head, detail.filter(Boolean).join("; ")));
     }
   };
 

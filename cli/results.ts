@@ -4,7 +4,8 @@ import type { CheckResult } from "../engine/state/asset_state.ts";
 import { durationText } from "../engine/base/duration.ts";
 import { type AssetResult, checkFailureText } from "../engine/state/run_report.ts";
 import { isTimed, listKeys } from "../engine/table/partitions.ts";
-import { bytesText, type Colour, count, indent, paint, rowsText } from "./terminal.ts";
+import { rowsText } from "./tables.ts";
+import { bytesText, type Colour, count, indent, paint } from "./terminal.ts";
 
 const COLOURS: Record<string, Colour> = {
   built: "green",

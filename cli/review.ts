@@ -4,7 +4,8 @@ import type { Difference } from "../engine/verify/compare.ts";
 import type { Comparison } from "../engine/verify/shadow_build.ts";
 import type { Row } from "../engine/warehouse/warehouse.ts";
 import { partitionsText, statusText } from "./results.ts";
-import { cellText, columnsText, count, fitted, grouped, indent, paint, rowsText } from "./terminal.ts";
+import { cellText, columnsText, rowsText } from "./tables.ts";
+import { count, grouped, indent, paint, terminalWidth } from "./terminal.ts";
 
 interface Table {
   header: string[];
@@ -33,7 +34,7 @@ export function reviewText(comparisons: readonly Comparison[]): string {
   });
   const samples = changed.flatMap(({ name, difference }) =>
     samplesOf(difference!).map(({ title, rows }) =>
-      `${paint("bold", name)}: ${title}\n${fitted(indent(rowsText(rows)))}`
+      `${paint("bold", name)}: ${title}\n${indent(rowsText(rows, undefined, Math.min(terminalWidth(), 120) - 2))}`
     )
   );
   return [columnsText(summary), ...details, ...samples].join("\n\n");

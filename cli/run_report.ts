@@ -1,11 +1,11 @@
+import { materializeProject } from "../api/materialize.ts";
 import { durationText } from "../engine/base/duration.ts";
-import { type Request, requireConfigured, resolveRequest } from "../engine/plan/request.ts";
+import type { Request } from "../engine/plan/request.ts";
 import type { Project } from "../engine/project/project.ts";
-import { materialize } from "../engine/run/materialize.ts";
-import type { Session } from "../engine/run/session.ts";
+import { journalSnapshot } from "../engine/run/session.ts";
 import type { RunReport } from "../engine/state/run_report.ts";
 import { listKeys } from "../engine/table/partitions.ts";
-import { type CommonFlags, hasFaults, INTERRUPTED, interruption, sessionFor } from "./options.ts";
+import { type CommonFlags, hasFaults, INTERRUPTED, interruption, noteWaiting } from "./options.ts";
 import { Progress } from "./progress.ts";
 import { countBy, countsText, problemsText, readersText } from "./results.ts";
 import { note, paint, print, printJson } from "./terminal.ts";
@@ -17,33 +17,34 @@ export async function runAndReport(
   command: string,
   flags: CommonFlags & { concurrency?: number },
 ): Promise<RunReport> {
-  // Validate the request before creating the warehouse or waiting for its lock.
-  requireConfigured(project, resolveRequest(project, request, Date.now()));
   const signal = interruption();
-  await using session = await sessionFor(project, "write", signal);
   let report: RunReport;
   {
     using progress = new Progress();
-    report = await materialize(session, request, {
+    report = await materializeProject(project, request, {
       concurrency: flags.concurrency,
       signal,
       command,
       listen: progress.listen,
+      onWait: noteWaiting,
     });
   }
-  explain(session, report);
+  await explain(project, report);
   if (flags.json) printJson(report);
   else print(summary(report));
-  Deno.exitCode = report.cancelled ? INTERRUPTED : hasFaults(project, report.assets) ? 2 : report.ok ? 0 : 1;
+  const isWrong = hasFaults(project, report.assets) || report.assets.some(({ isUsageError }) => isUsageError);
+  Deno.exitCode = report.cancelled ? INTERRUPTED : isWrong ? 2 : report.ok ? 0 : 1;
   return report;
 }
 
-function explain({ ledger }: Session, { assets, cancelled, errors = [] }: RunReport): void {
+async function explain(project: Project, { assets, cancelled, errors = [] }: RunReport): Promise<void> {
+  const hasFailedCheck = assets.some(({ checks }) => checks.some(({ status }) => status === "failed"));
+  await using snapshot = hasFailedCheck ? journalSnapshot(project) : undefined;
   for (const error of errors) note(`\n${paint("red", "error:")} ${error}`);
   for (const result of cancelled ? [] : assets) {
     const problems = problemsText(
       result,
-      readersText(result, ledger.get(result.name)?.state),
+      readersText(result, snapshot?.ledger.get(result.name)?.state),
     );
     if (problems) note(`\n${problems}`);
   }

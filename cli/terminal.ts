@@ -1,5 +1,4 @@
-import type { Json } from "../engine/base/digest.ts";
-import type { Row } from "../engine/warehouse/warehouse.ts";
+import { displayWidth, splitAtWidth } from "../engine/base/text_width.ts";
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 export type Colour = keyof typeof CODES;
@@ -36,6 +35,11 @@ function escaped(character: string): string {
 
 /** A result, to standard output. */
 export function print(text: string): void {
+  printVerbatim(asProse(Deno.stdout, text));
+}
+
+/** A result whose line breaks matter, such as SQL. */
+export function printVerbatim(text: string): void {
   writeRaw(Deno.stdout, forStream(Deno.stdout, `${text}\n`));
 }
 
@@ -45,7 +49,7 @@ export function printJson(value: unknown): void {
 
 /** Progress and errors, to standard error. */
 export function note(text: string): void {
-  writeRaw(Deno.stderr, forStream(Deno.stderr, `${text}\n`));
+  writeRaw(Deno.stderr, forStream(Deno.stderr, `${asProse(Deno.stderr, text)}\n`));
 }
 
 export function count(number: number, noun: string): string {
@@ -62,38 +66,50 @@ export function indent(text: string, by = 2): string {
   return text.replace(/^(?=.)/gm, " ".repeat(by));
 }
 
-/** Aligns cells, which may be coloured. `right` says which columns are right-aligned. */
-export function columnsText(rows: readonly string[][], right: readonly boolean[] = []): string {
-  const widthOf = (cell: string): number => cell.replace(PAINTED, "").length;
-  const widths: number[] = [];
-  for (const row of rows) row.forEach((cell, i) => widths[i] = Math.max(widths[i] ?? 0, widthOf(cell)));
-  return rows.map((row) =>
-    row.map((cell, i) => {
-      const padding = " ".repeat(widths[i] - widthOf(cell));
-      return right[i] ? padding + cell : cell + padding;
-    }).join("  ").trimEnd()
-  ).join("\n");
+/** How wide a line of output may be: the terminal's width, or `COLUMNS`, and otherwise without limit. */
+export function terminalWidth(): number {
+  const width = (Deno.stdout.isTerminal() && Deno.consoleSize().columns) || Number(Deno.env.get("COLUMNS"));
+  return width > 0 ? Math.max(20, width) : Infinity;
 }
 
-/** Cuts each line to the terminal's width, or to 120 columns where there is no terminal. */
-export function fitted(text: string): string {
-  const width = Deno.stdout.isTerminal() ? Deno.consoleSize().columns : Number(Deno.env.get("COLUMNS")) || 120;
+export function unpainted(text: string): string {
+  return text.includes("\x1b") ? text.replace(PAINTED, "") : text;
+}
+
+/** For text that must stay on one line. */
+export function escapeControls(text: string): string {
+  return text.replace(/\p{Cc}/gu, escaped);
+}
+
+export function widthOf(text: string): number {
+  return displayWidth(unpainted(text));
+}
+
+/** Breaks at spaces, and inside a word only if it is wider than a line. */
+export function wrapped(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (let word of text.split(" ").filter(Boolean)) {
+    if (lines.length > 0 && widthOf(lines.at(-1)!) + 1 + widthOf(word) <= width) {
+      lines[lines.length - 1] += ` ${word}`;
+      continue;
+    }
+    while (widthOf(word) > width) {
+      const [head, rest] = splitAtWidth(unpainted(word), width);
+      lines.push(head);
+      word = rest;
+    }
+    lines.push(word);
+  }
+  return lines;
+}
+
+/** On a terminal, breaks long lines between words. An excerpt of SQL and a command to copy stay whole. */
+function asProse(stream: Stream, text: string): string {
+  const width = stream.isTerminal() ? Deno.consoleSize().columns : 0;
+  if (width < 40) return text;
   return text.split("\n").map((line) => {
-    const plain = [...line.replace(PAINTED, "")];
-    return plain.length > width ? `${plain.slice(0, width - 1).join("")}…` : line;
+    if (widthOf(line) <= width || /^ +\d* +\| |\bheadrace \w/.test(line)) return line;
+    const margin = " ".repeat(Math.min(20, line.search(/\S|$/)));
+    return margin + wrapped(line, width - margin.length - 2).join(`\n${margin}  `);
   }).join("\n");
-}
-
-export function cellText(value: Json | undefined): string {
-  return typeof value === "string" ? value : JSON.stringify(value) ?? "";
-}
-
-/** Data rows under their column names. */
-export function rowsText(rows: readonly Row[], names: readonly string[] = Object.keys(rows[0] ?? {})): string {
-  const plain = (text: string): string => text.replace(/\p{Cc}/gu, escaped);
-  const cell = (value: Json): string => value === null ? paint("dim", "NULL") : plain(cellText(value));
-  return columnsText(
-    [names.map((name) => paint("bold", plain(name))), ...rows.map((row) => names.map((name) => cell(row[name])))],
-    names.map((name) => rows.some((row) => typeof row[name] === "number")),
-  );
 }

@@ -168,7 +168,7 @@ export function discoverNodes(dbt: DbtContext, properties: Properties): Node[] {
     if (assets.has(node.asset) && owner !== dbt.root) node.asset = assetName(`${owner.project.name}_${node.asset}`);
     assets.add(node.asset);
     if (state === "valid") valid.push(node);
-    else diagnostics.broken.add(node.asset);
+    else diagnostics.broken.set(node.asset, node.at);
   }
   for (const { name, entry, owner } of unused.values()) {
     const fix = didYouMean(name, found.map(({ path }) => path.at(-1)!));

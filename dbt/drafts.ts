@@ -41,7 +41,7 @@ export function readDrafts(dbt: DbtContext, declared: AssetDraft[]): Drafts & Pr
   const add = (node: Node, draft: () => AssetDraft | undefined): void => {
     const made = diagnostics.attempt(node.at, draft);
     if (made) assets.push(made);
-    else diagnostics.broken.add(node.asset);
+    else diagnostics.broken.set(node.asset, node.at);
   };
   for (const node of nodes) {
     add(node, () => {

@@ -20,6 +20,7 @@ export async function launch(
     project: project.root,
     target: project.target,
     env: project.environment,
+    vars: project.varValues && JSON.stringify(project.varValues),
     from: request.from,
     to: request.to,
   };

@@ -4,9 +4,18 @@ import { faultsOf } from "../../engine/graph/asset.ts";
 import { checkPublished } from "../../engine/run/check_published.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
-import { interruption, projectFrom, type SelectionFlags, sessionFor, withCommon, withSelection } from "../options.ts";
+import {
+  interruption,
+  projectReaching,
+  type SelectionFlags,
+  sessionFor,
+  warnOfOverlooked,
+  withCommon,
+  withSelection,
+} from "../options.ts";
 import { checkText, countBy, countsText, statusText } from "../results.ts";
-import { columnsText, note, paint, print, printJson } from "../terminal.ts";
+import { columnsText } from "../tables.ts";
+import { note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   withSelection(command).description("Runs the checks on the published data. It builds nothing.");
@@ -14,8 +23,9 @@ export function define(command: Command): void {
 }
 
 async function run(select: string[], flags: SelectionFlags): Promise<void> {
-  const project = await projectFrom(flags);
+  const project = await projectReaching(select, flags);
   const names = selectAssets(project, select, flags.exclude);
+  warnOfOverlooked(project);
   const signal = interruption();
   await using session = await sessionFor(project, "read", signal);
   const assets = await checkPublished(session, names, signal);

@@ -1,12 +1,13 @@
 import type { Command } from "commander";
 import { installPackages } from "../../dbt/packages/install.ts";
 import { type CommonFlags, interruption, projectOptionsFrom } from "../options.ts";
-import { columnsText, count, print, printJson } from "../terminal.ts";
+import { columnsText } from "../tables.ts";
+import { count, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description("Installs the dbt packages of packages.yml, at the versions of package-lock.yml.")
     .option("--upgrade", "takes the newest versions that are allowed, and locks those")
-    .option("--project <dir>", "the project's folder (default: this one)")
+    .option("--project <dir>", "the project's folder (default: the one you are in)")
     .option("--json", "prints the result as JSON")
     .addHelpText("after", "\nExamples:\n  headrace deps\n  headrace deps --upgrade")
     .action(run);

@@ -5,7 +5,7 @@ import { diff, temporaryEnvironmentName } from "../../engine/verify/diff.ts";
 import { interruption, noteWaiting, projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
 import { Progress } from "../progress.ts";
 import { reviewMarkdown, reviewText } from "../review.ts";
-import { print, printJson } from "../terminal.ts";
+import { print, printJson, printVerbatim } from "../terminal.ts";
 
 interface Flags extends SelectionFlags {
   format: "text" | "markdown";
@@ -50,7 +50,7 @@ async function run(select: string[], flags: Flags): Promise<void> {
   const ok = assets.every(({ status }) => status !== "failed");
   Deno.exitCode = ok && !(flags.exitCode && assets.some(({ status }) => status !== "same")) ? 0 : 1;
   if (flags.json) return printJson({ ok, assets });
-  if (flags.format === "markdown") return print(reviewMarkdown(assets));
+  if (flags.format === "markdown") return printVerbatim(reviewMarkdown(assets));
   if (assets.length === 0) return print("No code of the selection has changed since it was published.");
   print(`${reviewText(assets)}\n\nNothing was published.`);
 }

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { diagnose } from "../../engine/run/diagnose.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
-import { interruption, projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
+import { interruption, projectReaching, type SelectionFlags, withCommon, withSelection } from "../options.ts";
 import { statusText } from "../results.ts";
 import { indent, print, printJson } from "../terminal.ts";
 
@@ -11,7 +11,7 @@ export function define(command: Command): void {
 }
 
 async function run(select: string[], flags: SelectionFlags): Promise<void> {
-  const project = await projectFrom(flags);
+  const project = await projectReaching(select, flags);
   const findings = await diagnose(project, selectAssets(project, select, flags.exclude), interruption());
   const ok = findings.every(({ status }) => status !== "failed");
   Deno.exitCode = ok ? 0 : 1;

@@ -4,7 +4,8 @@ import { didYouMean } from "../../engine/base/suggest.ts";
 import { environmentsOf } from "../../engine/project/overlay.ts";
 import { listEnvironments } from "../../engine/run/environment/lifetime.ts";
 import { type CommonFlags, projectFrom, withCommon } from "../options.ts";
-import { columnsText, note, paint, print, printJson } from "../terminal.ts";
+import { columnsText } from "../tables.ts";
+import { note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description("Lists the target's environments, which --env makes, and drops those that have expired.")

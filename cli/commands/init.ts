@@ -3,10 +3,11 @@ import { basename, dirname, join, resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { UsageError } from "../../engine/base/errors.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
-import { type Template, templateFiles, TEMPLATES } from "../init/templates.ts";
-import { toolingFiles } from "../init/tooling.ts";
+import { projectName, type Template, templateFiles, TEMPLATES } from "../init/templates.ts";
+import { envExample, readme } from "../init/readme.ts";
+import { IGNORED, isInstalledFor, toolingFiles } from "../init/tooling.ts";
 import { userPath } from "../options.ts";
-import { IN_NODE_MODULES } from "../self.ts";
+import { IN_NODE_MODULES, restoreLinks } from "../self.ts";
 import { REVIEW_WORKFLOW } from "../init/workflow.ts";
 import { count, note, print, printJson } from "../terminal.ts";
 
@@ -17,7 +18,7 @@ interface Flags {
 }
 
 /** If the folder already has one of these files, it is left as it is. */
-const OPTIONAL = [".gitignore", "deno.lock"];
+const OPTIONAL = [".gitignore", "deno.lock", "README.md", ".env.example"];
 
 export function define(command: Command): void {
   command.description("Writes a new project, ready to materialize. It never overwrites a file.")
@@ -36,6 +37,10 @@ async function run(dir: string, { template, github, json }: Flags): Promise<void
   // A project that exists already gets only the workflow.
   const isNew = !github || !["headrace.config.ts", "dbt_project.yml"].some((file) => isTaken(folder, file));
   const files = new Map(isNew ? [...await templateFiles(folder, template), ...toolingFiles(folder)] : []);
+  if (isNew) {
+    files.set(".env.example", envExample(files));
+    files.set("README.md", readme(projectName(folder), files, isInstalledFor(folder)));
+  }
   if (github) files.set(".github/workflows/review.yml", REVIEW_WORKFLOW);
   for (const file of OPTIONAL) if (isTaken(folder, file)) files.delete(file);
   const taken = [...files.keys()].filter((file) => isTaken(folder, file));
@@ -48,7 +53,10 @@ async function run(dir: string, { template, github, json }: Flags): Promise<void
     mkdirSync(dirname(join(folder, file)), { recursive: true });
     writeFileSync(join(folder, file), content, { flag: "wx" });
   }
-  if (isNew && !files.has(".gitignore")) note("kept your .gitignore; add .headrace/ and .env to it");
+  restoreLinks(folder);
+  if (isNew && !files.has(".gitignore")) {
+    note(`kept your .gitignore; add ${IGNORED.slice(0, -1).join(", ")} and ${IGNORED.at(-1)} to it`);
+  }
   if (json) return printJson({ path: folder, files: [...files.keys()].sort() });
   const next = [
     folder !== resolve(userPath(".")) && `cd ${/^[\w./-]+$/.test(dir) ? dir : JSON.stringify(dir)}`,

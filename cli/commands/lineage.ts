@@ -1,17 +1,10 @@
 import { type Command, Option } from "commander";
-import { locationText, UsageError } from "../../engine/base/errors.ts";
-import { traceAssets } from "../../engine/analysis/lineage/assets.ts";
-import { columnLineage } from "../../engine/analysis/lineage/columns.ts";
+import { lineageOf } from "../../api/lineage.ts";
 import { toDot, toMermaid } from "../../engine/analysis/lineage/diagrams.ts";
 import { type Branch, outline, rolesText } from "../../engine/analysis/lineage/outline.ts";
-import { type Trace, traceDownstream, traceUpstream } from "../../engine/analysis/lineage/trace.ts";
-import { selectAssets } from "../../engine/plan/select.ts";
-import type { Project } from "../../engine/project/project.ts";
-import { renderPublished } from "../../engine/run/render.ts";
-import { openSnapshot } from "../../engine/run/session.ts";
-import { didYouMean } from "../../engine/base/suggest.ts";
-import { type CommonFlags, projectFrom, withCommon } from "../options.ts";
-import { paint, print, printJson } from "../terminal.ts";
+import { locationText } from "../../engine/base/errors.ts";
+import { type CommonFlags, projectWithFaults, withCommon } from "../options.ts";
+import { paint, print, printJson, printVerbatim, terminalWidth, widthOf, wrapped } from "../terminal.ts";
 
 interface Flags extends CommonFlags {
   downstream?: boolean;
@@ -32,35 +25,28 @@ export function define(command: Command): void {
 }
 
 async function run(subject: string | undefined, flags: Flags): Promise<void> {
-  const project = await projectFrom(flags);
-  const trace = await traceOf(project, subject, flags.downstream ? "downstream" : "upstream");
+  const trace = await lineageOf(await projectWithFaults(flags), subject, flags.downstream);
   if (flags.json || flags.format === "json") return printJson(trace);
-  if (flags.format !== "text") return print(flags.format === "dot" ? toDot(trace) : toMermaid(trace));
+  if (flags.format !== "text") return printVerbatim(flags.format === "dot" ? toDot(trace) : toMermaid(trace));
   const trees = outline(trace);
   const values = trees.filter(({ node }) => trace.roots.includes(node.id));
-  print(values.map((tree) => treeLines(tree).join("\n")).join("\n\n"));
+  print(values.map((tree) => treeLines(tree).flatMap(fitted).join("\n")).join("\n\n"));
   const rows = trees.slice(values.length);
   if (rows.length === 0) return;
-  print(`\n${paint("bold", "Columns that decide which rows there are")}\n${rows.flatMap(treeLines).join("\n")}`);
+  print(
+    `\n${paint("bold", "Columns that decide which rows there are")}\n${
+      rows.flatMap(treeLines).flatMap(fitted).join("\n")
+    }`,
+  );
 }
 
-async function traceOf(project: Project, subject: string | undefined, direction: Trace["direction"]): Promise<Trace> {
-  const { assets, children } = project;
-  if (subject === undefined) {
-    const onward = (name: string): unknown[] => direction === "upstream" ? children.get(name)! : assets.get(name)!.deps;
-    return traceAssets(project, selectAssets(project, []).filter((name) => onward(name).length === 0), direction);
-  }
-  const [, asset, column] = /^([^.]*)(?:\.(.*))?$/s.exec(subject)!;
-  if (!assets.has(asset)) {
-    throw new UsageError(`there is no asset "${asset}"`, {
-      fix: didYouMean(asset, assets.keys()) ?? "status lists every asset",
-    });
-  }
-  if (column === undefined) return traceAssets(project, [asset], direction);
-  await using snapshot = await openSnapshot(project);
-  const follow = direction === "upstream" ? traceUpstream : traceDownstream;
-  await renderPublished(snapshot);
-  return await follow(columnLineage(project, snapshot.ledger), { asset, column });
+/** Wraps a line that is too wide, and carries the tree's branches on beside it. */
+function fitted(line: string): string[] {
+  const [branches] = /^[│├└─ ]*/.exec(line)!;
+  const room = terminalWidth() - branches.length - 2;
+  if (widthOf(line) <= terminalWidth() || room < 20) return [line];
+  const below = `${branches.replace("├", "│").replace(/[└─]/g, " ")}  `;
+  return wrapped(line.slice(branches.length), room).map((text, index) => (index === 0 ? branches : below) + text);
 }
 
 function treeLines(branch: Branch): string[] {

@@ -1,13 +1,11 @@
-import { openSession } from "../../engine/run/session.ts";
 import { type Command, Option } from "commander";
+import { queryBatches } from "../../api/query.ts";
 import type { Json } from "../../engine/base/digest.ts";
-import { UsageError } from "../../engine/base/errors.ts";
-import { queryReadOnly } from "../../engine/run/query_read_only.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import { StatementError } from "../../engine/warehouse/target.ts";
 import type { QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
-import { type CommonFlags, interruption, noteWaiting, projectFrom, withCommon } from "../options.ts";
-import { cellText, count, note, print, rowsText, writeRaw } from "../terminal.ts";
+import { type CommonFlags, interruption, noteWaiting, projectWithFaults, withCommon } from "../options.ts";
+import { cellText, rowsText } from "../tables.ts";
+import { count, note, print, terminalWidth, writeRaw } from "../terminal.ts";
 
 const MOST_TABLE_ROWS = 1000;
 
@@ -20,31 +18,11 @@ export function define(command: Command): void {
 }
 
 async function run(sql: string, flags: CommonFlags & { csv?: boolean }): Promise<void> {
-  const project = await projectFrom(flags);
+  const project = await projectWithFaults(flags);
   const signal = interruption();
   const mostRows = flags.json || flags.csv ? undefined : MOST_TABLE_ROWS + 1;
-  await using session = await openSession(project, {
-    mode: "read",
-    queriesOnly: true,
-    mostRows,
-    signal,
-    onWait: noteWaiting,
-  });
-  if (
-    flags.env &&
-    project.assets.keys().map((name) => session.ledger.get(name)).every((one) => !one || one.state.borrowed)
-  ) {
-    note(`the environment ${flags.env} has no table of its own, so these are production's rows`);
-  }
-  try {
-    await (flags.json ? printAsJson : flags.csv ? printAsCsv : printAsTable)(queryReadOnly(session, sql, signal));
-  } catch (error) {
-    if (!(error instanceof StatementError)) throw error;
-    const words = new Set(error.message.split("\n")[0].split(/\W+/));
-    const unbuilt = project.assets.keys().find((name) => words.has(name) && !session.ledger.get(name)?.readable);
-    if (!unbuilt) throw new UsageError(error.message, error);
-    throw new UsageError(`${unbuilt} has not been built`, { fix: `run: headrace materialize ${unbuilt}` });
-  }
+  const batches = queryBatches(project, sql, { mostRows, signal, onWait: noteWaiting, onNote: note });
+  await (flags.json ? printAsJson : flags.csv ? printAsCsv : printAsTable)(batches);
 }
 
 async function printAsJson(results: AsyncIterable<QueryResult>): Promise<void> {
@@ -82,7 +60,7 @@ async function printAsTable(results: AsyncIterable<QueryResult>): Promise<void> 
     for (const row of result.rows) rows.push(row);
     if (rows.length > MOST_TABLE_ROWS) break;
   }
-  print(rowsText(rows.slice(0, MOST_TABLE_ROWS), columns.map(({ name }) => name)));
+  print(rowsText(rows.slice(0, MOST_TABLE_ROWS), columns.map(({ name }) => name), terminalWidth()));
   note(
     rows.length > MOST_TABLE_ROWS
       ? `the first ${count(MOST_TABLE_ROWS, "row")}; --csv and --json give all`

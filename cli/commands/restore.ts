@@ -5,7 +5,8 @@ import { openSnapshot } from "../../engine/run/session.ts";
 import { type KeptTable, keptTables } from "../../engine/state/kept_table.ts";
 import { tableText } from "../../engine/warehouse/table_name.ts";
 import { type CommonFlags, projectFrom, sessionFor, withCommon } from "../options.ts";
-import { columnsText, count, grouped, paint, print, printJson } from "../terminal.ts";
+import { columnsText } from "../tables.ts";
+import { count, grouped, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description(

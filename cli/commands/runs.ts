@@ -3,9 +3,10 @@ import type { Command } from "commander";
 import { UsageError } from "../../engine/base/errors.ts";
 import { Journal, type RunRecord } from "../../engine/state/journal.ts";
 import { durationText } from "../../engine/base/duration.ts";
-import { type CommonFlags, positiveInteger, projectFrom, withCommon } from "../options.ts";
+import { type CommonFlags, positiveInteger, projectWithFaults, withCommon } from "../options.ts";
 import { countsText, problemsText, statusText, workText } from "../results.ts";
-import { bytesText, columnsText, indent, paint, print, printJson } from "../terminal.ts";
+import { columnsText, oneLine } from "../tables.ts";
+import { bytesText, indent, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description("Lists past runs, or shows one with its steps, checks and log.")
@@ -15,7 +16,7 @@ export function define(command: Command): void {
 }
 
 async function run(id: string | undefined, flags: CommonFlags & { limit: number }): Promise<void> {
-  const { root, target } = await projectFrom(flags);
+  const { root, target } = await projectWithFaults(flags);
   using journal = Journal.open(root, target.location, "read");
   if (id === undefined) {
     const runs = journal.runs(flags.limit);
@@ -36,7 +37,7 @@ async function run(id: string | undefined, flags: CommonFlags & { limit: number 
   print(columnsText([runCells(found)]));
   const cells = steps.map(({ asset, status, result }) => {
     const why = status === "blocked" || status === "unconfigured" ? result?.error : result?.cause;
-    return [statusText(status), asset, result ? workText(result) : "", why ?? ""];
+    return [statusText(status), asset, result ? workText(result) : "", oneLine(why ?? "")];
   });
   if (cells.length > 0) print(`\n${columnsText(cells)}`);
   for (const problems of steps.map(({ result }) => result && problemsText(result, []))) {

@@ -1,13 +1,21 @@
 import type { Command } from "commander";
-import { ageText, type AssetStatusReport, status } from "../../engine/run/status.ts";
+import { statusOf } from "../../api/status.ts";
+import { ageText, type AssetStatusReport } from "../../engine/run/status.ts";
 import { durationText } from "../../engine/base/duration.ts";
 import { describeError } from "../../engine/base/errors.ts";
 import { TwinTargets } from "../../engine/project/twin_targets.ts";
-import { openSnapshot } from "../../engine/run/session.ts";
 import { LEVEL_WORDS } from "../../engine/run/freshness.ts";
-import { hasFaults, projectFrom, type SelectionFlags, withCommon, withSelection } from "../options.ts";
+import {
+  hasFaults,
+  projectWithFaults,
+  type SelectionFlags,
+  warnOfOverlooked,
+  withCommon,
+  withSelection,
+} from "../options.ts";
 import { countBy, countsText, partitionsText, statusText } from "../results.ts";
-import { columnsText, grouped, note, paint, print, printJson } from "../terminal.ts";
+import { columnsText, oneLine } from "../tables.ts";
+import { grouped, note, paint, print, printJson } from "../terminal.ts";
 
 const FRESHNESS_TEXT = {
   ok: paint("green", LEVEL_WORDS.ok),
@@ -25,13 +33,14 @@ export function define(command: Command): void {
 }
 
 async function run(select: string[], flags: SelectionFlags & { check?: boolean }): Promise<void> {
-  await using snapshot = await openSnapshot(await projectFrom(flags));
-  if (!snapshot.warehouse) note("the warehouse is in use, so this is the journal's copy of its ledger");
-  const assets = await status(snapshot, select, flags.exclude);
+  const project = await projectWithFaults(flags);
+  const { assets, isFromJournal } = await statusOf(project, { select, exclude: flags.exclude });
+  warnOfOverlooked(project);
+  if (isFromJournal) note("the warehouse is in use, so this is the journal's copy of its ledger");
   const needsHelp = assets.some((one) => one.freshness?.level === "error" || one.lostConfiguration || one.stuck);
   if (flags.check && needsHelp) Deno.exitCode = 1;
-  if (hasFaults(snapshot.project, assets)) Deno.exitCode = 2;
-  for (const warning of snapshot.project.warnings.filter((one) => one instanceof TwinTargets)) {
+  if (hasFaults(project, assets)) Deno.exitCode = 2;
+  for (const warning of project.warnings.filter((one) => one instanceof TwinTargets)) {
     note(`${paint("yellow", "warning:")} ${describeError(warning)}`);
   }
   if (flags.json) return printJson({ assets });
@@ -43,11 +52,11 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
     asset.name,
     statusText(asset.health),
     asset.rows === null ? "" : grouped(asset.rows),
-    asset.builtAt ? durationText(Math.max(1000, snapshot.now() - Date.parse(asset.builtAt))) : "",
+    asset.builtAt ? durationText(Math.max(1000, Date.now() - Date.parse(asset.builtAt))) : "",
     ...judged ? [asset.freshness ? FRESHNESS_TEXT[asset.freshness.level] : ""] : [],
     countsText(countBy(asset.checks.map((check) => check.status))),
     asset.strategy?.text ?? "",
-    why(asset).replace(/\n\s*/g, "; "),
+    oneLine(why(asset)),
   ]);
   print(columnsText([header, ...rows], [false, false, true, true]));
   for (const { name, warnings, lastError, freshness, stuck } of assets) {

@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { unloadRequest } from "../../engine/plan/unload.ts";
 import { accumulates } from "../../engine/graph/asset.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
-import { type CommonFlags, projectFrom, userPath, withCommon } from "../options.ts";
+import { type CommonFlags, projectWithFaults, userPath, withCommon } from "../options.ts";
 import { runAndReport } from "../run_report.ts";
 import { note } from "../terminal.ts";
 
@@ -17,7 +17,7 @@ export function define(command: Command): void {
 }
 
 async function run(asset: string, file: string, flags: CommonFlags): Promise<void> {
-  const project = await projectFrom(flags);
+  const project = await projectWithFaults(flags);
   // A path that the shell completed starts at the user's folder, and one that runs shows starts at the project.
   const unit = /^\.\.?[\\/]/.test(file) && existsSync(userPath(file)) ? userPath(file) : file;
   const report = await runAndReport(project, unloadRequest(project, asset, unit), `unload ${asset} ${file}`, flags);

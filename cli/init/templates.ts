@@ -38,8 +38,11 @@ export function templateSources(): string[] {
 /** The files of a template, or of the starter. */
 export async function templateFiles(folder: string, template?: Template): Promise<Files> {
   const files = copies(template ? TEMPLATES[template].flatMap(placesOf) : [[`${STARTER}/`, ""]]);
-  const name = basename(folder).replace(/[^\p{L}\p{N}_-]+/gu, "_").replace(/^-+/, "").slice(0, 100) || "analytics";
-  return files.set("headrace.config.ts", await configFor(name, files));
+  return files.set("headrace.config.ts", await configFor(projectName(folder), files));
+}
+
+export function projectName(folder: string): string {
+  return basename(folder).replace(/[^\p{L}\p{N}_-]+/gu, "_").replace(/^-+/, "").slice(0, 100) || "analytics";
 }
 
 function copies(places: [from: string, to: string][]): Files {

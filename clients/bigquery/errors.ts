@@ -72,9 +72,10 @@ class BigQueryError extends HeadraceError {
 
 class BigQueryStatementError extends StatementError {
   constructor(message: string, readonly reason: string, details: ErrorDetails) {
-    const position = / at \[(\d+):\d+\]/.exec(message);
+    const position = / at \[(\d+):(\d+)\]/.exec(message);
     super(message.replace(position?.[0] ?? "", ""), details);
     this.line = position ? Number(position[1]) : undefined;
+    this.column = position ? Number(position[2]) : undefined;
   }
 }
 

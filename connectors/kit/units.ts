@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { HeadraceError } from "../../engine/base/errors.ts";
+import { UsageError } from "../../engine/base/errors.ts";
 import { didYouMean } from "../../engine/base/suggest.ts";
 import { listKeys } from "../../engine/table/partitions.ts";
 
@@ -10,8 +10,8 @@ export function findUnit(given: string, units: readonly string[], noun: string):
   const found = units.includes(path) ? [path] : units.filter((unit) => unit.endsWith(`/${path}`));
   if (found.length === 1) return found[0];
   throw found.length > 1
-    ? new HeadraceError(`"${given}" could be ${listKeys(found)}`, { fix: "give more of its path" })
-    : new HeadraceError(`no ${noun} "${given}" is loaded`, {
+    ? new UsageError(`"${given}" could be ${listKeys(found)}`, { fix: "give more of its path" })
+    : new UsageError(`no ${noun} "${given}" is loaded`, {
       fix: didYouMean(given, units) ?? "runs shows what each run loaded",
     });
 }

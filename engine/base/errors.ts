@@ -2,6 +2,8 @@
 export interface SourceLocation {
   file: string;
   line?: number;
+  /** For an error in SQL: the line's text, and a caret under it. */
+  excerpt?: string;
 }
 
 export interface ErrorDetails {
@@ -73,11 +75,16 @@ function isOutOfSpace(error: unknown): boolean {
   return NO_SPACE_CODES.includes(code ?? "") || errcode === SQLITE_FULL || isOutOfSpace(error.cause);
 }
 
-/** The cause, the place and the fix, a line each, with secrets masked. */
+/** The cause, the place, the fix and any excerpt, with secrets masked. */
 export function describeError(error: unknown): string {
   const known = error instanceof HeadraceError ? error : undefined;
   if (!known?.fix && isOutOfSpace(error)) return describeError(new DiskFull(messageOf(error), { at: known?.at }));
-  const lines = [messageOf(error), known?.at && `at ${locationText(known.at)}`, known?.fix];
+  const lines = [
+    messageOf(error),
+    known?.at && `at ${locationText(known.at)}`,
+    known?.fix,
+    ...known?.at?.excerpt?.split("\n") ?? [],
+  ];
   return redact(lines.filter(Boolean).join("\n  "));
 }
 

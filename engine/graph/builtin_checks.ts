@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { isPlainObject } from "../base/digest.ts";
 import { parseOptions } from "../base/validate.ts";
-import { allOf } from "../sql/predicates.ts";
+import { allOf, requireColumn } from "../sql/predicates.ts";
 import { isTimed } from "../table/partitions.ts";
 import type { CheckContext, CheckDefinition, CheckRule, QueryRule, Severity } from "./check.ts";
 
@@ -153,9 +153,12 @@ export function relationships(
     refs: [to],
     ...rowRule(
       where,
-      (context) =>
-        `${field(context, column)} is not null and not exists (select 1 from ${context.ref(to)} as p ` +
-        `where p.${context.dialect.quote(parent.field ?? column)} = ${field(context, column)})`,
+      (context) => {
+        const [key, known] = [parent.field ?? column, context.columnsOf?.(to)];
+        if (known) requireColumn(known, key, `the relationship to ${to}`);
+        return `${field(context, column)} is not null and not exists (select 1 from ${context.ref(to)} as p ` +
+          `where p.${context.dialect.quote(key)} = ${field(context, column)})`;
+      },
     ),
   }));
 }

@@ -17,6 +17,8 @@ export interface CheckContext {
   touched: string;
   /** One of the checked asset's columns. An unknown one is an error with a suggestion. */
   column(name: string): Column;
+  /** The columns of one of the rule's `refs`, if they are known. */
+  columnsOf?(ref: string): Column[] | undefined;
   partitioning?: Partitioning;
   /** One of the rule's `refs`, like `table`. */
   ref(asset: string): string;
@@ -46,6 +48,8 @@ interface RuleBase {
   skipsMissing?: boolean;
   /** The mistake for which it can never run. The rest of the project can still be built. */
   fault?: HeadraceError;
+  /** For a check in a file of its own: the text that its author wrote. */
+  source?: string;
   /** The checked asset's columns that it names. */
   columns: string[];
 }

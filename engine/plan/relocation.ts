@@ -60,6 +60,12 @@ export function planRelocation(project: Project, ledger: Ledger, names: Iterable
     const refusal = disputed.get(name) ?? foreignTableError(project, ledger, asset, wanted) ??
       (ledger.namespace.doubtful && (isMoved || inTheWay.size > 0)
         ? doubtError(project, `${name} cannot take the table ${tableText(asset.table)}`)
+        : undefined) ??
+      // A broken asset's table is unknown, and its rows would look like those of a deleted one.
+      (project.faults.length > 0 && (isMoved || inTheWay.size > 0)
+        ? new HeadraceError(`${name} cannot take the table ${tableText(asset.table)} while the project has errors`, {
+          fix: "mend them first",
+        })
         : undefined);
     if (refusal) relocation.refusals.set(name, refusal);
     if (refusal || (!isMoved && inTheWay.size === 0)) continue;

@@ -1,10 +1,11 @@
 import { UsageError } from "../base/errors.ts";
 import type { Asset } from "../graph/asset.ts";
 import { reachable } from "../graph/traversal.ts";
+import { overlookedText } from "../project/overlooked.ts";
 import type { Project, Selector } from "../project/project.ts";
 import { didYouMean } from "../base/suggest.ts";
 
-type Graph = Pick<Project, "assets" | "children" | "selectors">;
+type Graph = Pick<Project, "assets" | "children" | "selectors"> & Partial<Pick<Project, "warnings">>;
 
 /** The assets that dbt-style selectors pick, in build order. No selector picks everything. */
 export function selectAssets(graph: Graph, selectors: readonly string[], exclude: readonly string[] = []): string[] {
@@ -15,7 +16,16 @@ export function selectAssets(graph: Graph, selectors: readonly string[], exclude
   if (names.length > 0) return names;
   if (graph.assets.size > 0) throw new UsageError("the selection matches nothing", { fix: "check it and --exclude" });
   throw new UsageError("the project has no assets", {
-    fix: "add models to sql/ or assets to assets/, point --project at a project, or start one with init",
+    fix: overlookedText(graph.warnings ?? []) ??
+      "add models to sql/ or assets to assets/, point --project at a project, or start one with init",
+  });
+}
+
+/** The asset of this name. */
+export function requireAsset({ assets, warnings = [] }: Graph, name: string): Asset {
+  if (assets.has(name)) return assets.get(name)!;
+  throw new UsageError(`there is no asset "${name}"`, {
+    fix: overlookedText(warnings, name) ?? didYouMean(name, assets.keys()) ?? "ls lists every asset",
   });
 }
 
@@ -79,7 +89,8 @@ function match(graph: Graph, selector: string, mayBeEmpty: boolean): string[] {
   const names = assets.filter((asset) => valuesOf(asset).some((text) => pattern.test(text))).map(({ name }) => name);
   if (names.length > 0 || mayBeEmpty) return names;
   throw new UsageError(`the selection "${selector}" matches nothing`, {
-    fix: didYouMean(wanted, assets.flatMap(valuesOf)) ?? "status lists every asset",
+    fix: overlookedText(graph.warnings ?? [], wanted) ?? didYouMean(wanted, assets.flatMap(valuesOf)) ??
+      "ls lists every asset",
   });
 }
 

@@ -42,6 +42,13 @@ export function isAssetDefinition(value: unknown): value is AssetDefinition {
   return (value as AssetDefinition | undefined)?.headrace === "asset";
 }
 
+const uncompiled = new Set<AssetDefinition>();
+
+/** The definitions that this process has made, and that no project has used. */
+export function uncompiledDefinitions(): AssetDefinition[] {
+  return [...uncompiled];
+}
+
 /**
  * Declares one asset or several. `{{ var('x') }}` in any string of `input` is filled in, then `schema` validates it.
  * `kind` is the public function's name.
@@ -53,16 +60,19 @@ export function defineAssets<S extends z.ZodType, Name extends string = string, 
   draft: (options: z.output<S>, context: CompileContext) => AssetDraft[] | Promise<AssetDraft[]>,
 ): AssetDefinition<Name, Columns> {
   const subject = typeof input?.name === "string" ? input.name : `${kind}()`;
-  return {
+  const definition: AssetDefinition<Name, Columns> = {
     headrace: "asset",
     name: input?.name as Name,
     columns: input?.columns,
     declaredAt: new Error(),
     compile(context) {
+      uncompiled.delete(definition);
       const filled = mapLeaves(input, (leaf) => typeof leaf === "string" ? fillVars(leaf, subject, context) : leaf);
       return draft(parseOptions(schema, filled, subject, { at: context.place }), context);
     },
   };
+  uncompiled.add(definition);
+  return definition;
 }
 
 /** The draft of a loaded asset. It is unconfigured while an `env()` in `options` is unset. */

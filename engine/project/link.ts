@@ -13,6 +13,7 @@ import {
 } from "../graph/asset.ts";
 import type { Diagnostics } from "./diagnostics.ts";
 import { prerequisitesOf, reachable, sortTopologically } from "../graph/traversal.ts";
+import { overlookedText } from "./overlooked.ts";
 import type { Drafts } from "./sql_files.ts";
 
 type Assets = Map<string, Asset>;
@@ -24,6 +25,7 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
     const twin = assets.get(draft.options.name);
     if (!twin) assets.set(draft.options.name, toAsset(draft));
     else {
+      diagnostics.broken.set(twin.name, draft.place);
       diagnostics.add(
         new UsageError(`two assets are named "${twin.name}"`, {
           at: draft.place,
@@ -32,17 +34,20 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
       );
     }
   }
-  const exists = (subject: string, name: string, at: SourceLocation): boolean => {
-    if (
-      !assets.has(name) && !diagnostics.broken.has(name) && (!diagnostics.someUnread || didYouMean(name, assets.keys()))
-    ) {
-      const fix = didYouMean(name, assets.keys()) ?? "declare it, with source() if someone else writes it";
+  /** `needing` are the assets that cannot be published without it. */
+  const exists = (subject: string, name: string, at: SourceLocation, needing: string[]): boolean => {
+    if (assets.has(name)) return true;
+    if (diagnostics.broken.has(name)) return false;
+    const hint = overlookedText(diagnostics.warnings, name) ?? didYouMean(name, assets.keys());
+    if (diagnostics.unread.size > 0 && !hint) { for (const one of needing) diagnostics.needingUnread.add(one); }
+    else {
+      const fix = hint ?? "declare it, with source() if someone else writes it";
       diagnostics.add(new UsageError(`${subject} refers to "${name}", which is not an asset`, { at, fix }));
     }
-    return assets.has(name);
+    return false;
   };
   for (const asset of assets.values()) {
-    asset.deps = asset.deps.filter((dep) => exists(asset.name, dep.asset, locationOfRef(asset, dep)));
+    asset.deps = asset.deps.filter((dep) => exists(asset.name, dep.asset, locationOfRef(asset, dep), [asset.name]));
     countViewTables(asset, assets);
   }
 
@@ -61,14 +66,14 @@ export function link(drafts: Drafts, diagnostics: Diagnostics): Assets {
   const linked: Check[] = [];
   for (const { rule, place, subject, refLines } of checks) {
     const at = (ref: string): SourceLocation => ({ file: place.file, line: refLines?.get(ref) ?? place.line });
-    if (rule.refs.filter((ref) => !exists(`the check ${rule.name}`, ref, at(ref))).length > 0) continue;
+    const read = subject ? [subject, ...rule.refs] : rule.refs;
+    if (rule.refs.filter((ref) => !exists(`the check ${rule.name}`, ref, at(ref), read)).length > 0) continue;
     const lastBuilt = rule.refs.toSorted((a, b) => position.get(a)! - position.get(b)!).at(-1)!;
     linked.push({ rule, place, subject: subject ?? lastBuilt });
   }
   for (const check of linked) if (check.rule.guards === "all") joinSiblings(assets, check, diagnostics);
   for (const check of linked) attach(assets, check);
   shareSiblingInputs(assets);
-  if (sorted.size < assets.size) return assets;
   return assets.values().some(({ checkInputs }) => checkInputs.length > 0) ? inBuildOrder(assets, diagnostics) : sorted;
 }
 
@@ -147,7 +152,11 @@ function inBuildOrder(assets: Assets, diagnostics: Diagnostics): Assets {
           : 'tables that a check guards together wait for each other\'s parents; remove one guards="all"',
       }),
     );
+    // With the cycle cut, the rest of the graph can be put in order. The other assets of the cycle reach this one.
+    first.deps = first.deps.filter(({ asset }) => asset !== loop[1]);
+    first.checkInputs = first.checkInputs.filter((name) => name !== loop[1]);
   }
+  if (loops.length > 0) return inBuildOrder(assets, diagnostics);
   return new Map(order.map((name) => [name, assets.get(name)!]));
 }
 

@@ -45,7 +45,7 @@ export async function importModule(root: string, file: string): Promise<Record<s
   }
 }
 
-const FRAMEWORK = /^(engine|connectors|warehouses|clients|dbt|cli|ui)\//;
+const FRAMEWORK = /^(engine|connectors|warehouses|clients|dbt|api|cli|ui)\//;
 const FRAMEWORK_ROOT = new URL("../../", import.meta.url).href;
 
 /** The innermost place in the project's own code that an error's stack names. */

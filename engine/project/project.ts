@@ -12,6 +12,8 @@ import { Diagnostics } from "./diagnostics.ts";
 import type { TemplateWarehouse } from "../graph/template.ts";
 import type { AssetResult } from "../state/run_report.ts";
 import { invert } from "../graph/traversal.ts";
+import { attributeFaults, faultsWarning, type ProjectFault, standInsFor } from "./faults.ts";
+import { misplacedFiles, unexportedAssets } from "./overlooked.ts";
 import { link } from "./link.ts";
 import { importModule, listFiles, locationInProject } from "./modules.ts";
 import { twinTargetsWarning } from "./twin_targets.ts";
@@ -44,6 +46,7 @@ export interface Project extends ProjectExtensions {
   /** Set when `target` is an environment. `production` is the project as it is without one. */
   overlay?: { name: string; production: Project };
   targetName: string;
+  targetNames: string[];
   target: Target;
   vars: Readonly<Record<string, Json>>;
   environment: Environment;
@@ -52,8 +55,10 @@ export interface Project extends ProjectExtensions {
   children: ReadonlyMap<string, string[]>;
   /** The paths to watch besides the conventional folders: a dbt project's folders, and files that functions declare. */
   folders: string[];
-  /** Problems that do not stop a run. */
+  /** Problems that do not stop a run, and one that sums up the `faults`. */
   warnings: HeadraceError[];
+  /** Empty unless it was loaded with `keepFaults`. Nothing may be built until `requireSound` has passed. */
+  faults: ProjectFault[];
   /** The same project, rendered for an empty DuckDB in memory, on which SQL is parsed and bound. */
   inMemory(): Promise<Project>;
 }
@@ -64,12 +69,16 @@ export interface ProjectOptions {
   target?: string | TargetDefinition;
   /** Strings are typed as `--var` types them. */
   vars?: Record<string, Json>;
+  /** Vars that are taken as they are, strings too. `vars` wins over them. */
+  varValues?: Record<string, Json>;
   /** Variables that take precedence over the process's. */
   env?: Record<string, string>;
   /** Assets besides those in the folder. */
   definitions?: AssetDefinition[];
   /** The environment to work in, beside the target. */
   environment?: string;
+  /** Mistakes in assets and checks go into `faults` instead of being thrown. */
+  keepFaults?: boolean;
 }
 
 /** Another tool's project in the same folder. Its files take the place of `sql/`, `checks/` and `macros/`. */
@@ -107,20 +116,23 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   const environment = new Environment(root, options.env);
   const config = await readConfig(root);
   const foreign = await options.findForeign?.(root, environment);
-  const vars = typedVars({ ...foreign?.vars, ...config.vars }, options.vars ?? {});
+  const vars = typedVars({ ...foreign?.vars, ...config.vars, ...options.varValues }, options.vars ?? {});
   const targets = [config.targets, foreign?.targets ?? {}].find((named) => Object.keys(named).length > 0);
   const [targetName, definition] = chooseTarget(targets ?? { local: options.defaultTarget }, options.target);
 
   const diagnostics = new Diagnostics();
   let target: Target;
+  let { keepFaults } = options;
   try {
     target = definition.bind({ root, resolve: environment.resolve, memoryTarget: options.memoryTarget });
   } catch (error) {
     diagnostics.add(error, { file: CONFIG_FILE });
+    keepFaults = false;
     target = options.defaultTarget.bind({ root, resolve: environment.resolve, memoryTarget: options.memoryTarget });
   }
   const watched = new Set(foreign?.folders);
-  const givenVars = Object.keys({ ...config.vars, ...options.vars });
+  const overrides = { ...options.varValues, ...options.vars };
+  const givenVars = Object.keys({ ...config.vars, ...overrides });
   const context = { root, vars, givenVars, environment, target, watch: (file: string) => void watched.add(file) };
   const declared = await readDefinitions(context, options.definitions ?? [], diagnostics);
   const packages = foreign
@@ -133,9 +145,21 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
   const all = [...declared, ...drafts].map((draft) =>
     options.environment === undefined ? draft : { ...draft, missingEnv: [], unsetVariables: draft.missingEnv }
   );
-  const assets = link({ assets: all, checks }, diagnostics);
+  const overlooked = [
+    ...diagnostics.unread.size > 0 ? [] : unexportedAssets(root, new Set(all.map(({ options }) => options.name))),
+    ...foreign ? [] : misplacedFiles(root),
+    // Definitions that are handed in have no text in which to look for a var.
+    ...Object.keys(overrides).length === 0 || options.definitions
+      ? []
+      : (await import("./unread_vars.ts")).unreadVars(root, [...watched], Object.keys(overrides)),
+  ];
+  for (const warning of overlooked) diagnostics.addWarning(warning);
+  const assets = link(
+    { assets: [...all, ...standInsFor(diagnostics, all, root, target.dialect)], checks },
+    diagnostics,
+  );
   inspectGraph(assets, target.schema, diagnostics);
-  diagnostics.throwIfAny();
+  if (!keepFaults) diagnostics.throwIfAny();
   const homeSchema = foreign?.homeSchema(targetName);
   for (const [name, other] of Object.entries(typeof options.target === "object" ? {} : targets ?? {})) {
     const bound = name === targetName ? undefined : tryBinding(other, environment, root, options);
@@ -144,7 +168,8 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     if (warning && foreign && targets === foreign.targets) warning.at = undefined;
     if (warning) diagnostics.addWarning(warning);
   }
-  const { warnings } = diagnostics;
+  const faults = attributeFaults(diagnostics, assets, root, foreign !== undefined);
+  const warnings = [...diagnostics.warnings, ...faultsWarning(faults)];
   const children = invert(assets.keys(), (name) => assets.get(name)!.deps.map((dep) => dep.asset));
   const inMemory = async (): Promise<Project> => {
     const memory = options.memoryTarget.bind({
@@ -163,6 +188,7 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     name: config.name ?? foreign?.name,
     homeSchema,
     targetName,
+    targetNames: Object.keys(targets ?? { local: true }),
     target,
     vars,
     environment,
@@ -170,6 +196,7 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     children,
     folders,
     warnings,
+    faults,
     inMemory,
   };
   return project;
@@ -215,8 +242,8 @@ async function readDefinitions(
       const exported = Object.values(await importModule(context.root, file)).flat(Infinity).filter(isAssetDefinition);
       for (const definition of exported) exportedBy.set(definition, exportedBy.get(definition) ?? file);
     } catch (error) {
-      diagnostics.add(error);
-      diagnostics.someUnread = true;
+      diagnostics.add(error, { file });
+      diagnostics.unread.add(file);
     }
   }
   const drafts: AssetDraft[] = [];
@@ -226,7 +253,7 @@ async function readDefinitions(
       drafts.push(...await definition.compile({ ...context, place, exportedBy: file }));
     } catch (error) {
       diagnostics.add(error, place);
-      diagnostics.broken.add(definition.name);
+      diagnostics.broken.set(definition.name, place);
     }
   }
   return drafts;

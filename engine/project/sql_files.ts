@@ -98,7 +98,7 @@ export async function readSqlFiles(
         }
       } catch (error) {
         diagnostics.add(error, place);
-        diagnostics.broken.add(name);
+        if (folder === "sql") diagnostics.broken.set(name, place);
       }
     }
     return drafts;
@@ -114,7 +114,7 @@ function oneStatement(sql: SqlTemplate, name: string, file: string): SqlTemplate
   });
 }
 
-function checkDraft({ name, place, sql, config = {}, configAt, renderLate }: SqlFile): CheckDraft {
+function checkDraft({ name, place, source, sql, config = {}, configAt, renderLate }: SqlFile): CheckDraft {
   if (renderLate) {
     throw new UsageError(`the check ${name} calls a macro that asks the warehouse`, {
       fix: "call it in a model, and check that",
@@ -122,13 +122,19 @@ function checkDraft({ name, place, sql, config = {}, configAt, renderLate }: Sql
   }
   const { severity, guards } = parseOptions(checkConfig, config, name, { at: configAt, spell: snakeCase });
   const draft = sqlCheck(name, sql, severity, place);
-  return { ...draft, rule: { ...draft.rule, guards } };
+  return { ...draft, rule: { ...draft.rule, guards, source } };
 }
 
 function modelDraft({ name, place, source, sql, config, configAt, renderLate }: SqlFile): AssetDraft {
   const named = assetNameSchema.safeParse(name);
   if (!named.success) {
     throw new UsageError(`a model is named after its file, and ${named.error.issues[0].message}`, { at: place });
+  }
+  if (config?.materialized === "incremental") {
+    throw new UsageError(`${name} has materialized='incremental', which only a dbt project has`, {
+      at: configAt,
+      fix: "leave it out: with partition_by only changed partitions are built, and write appends or merges rows",
+    });
   }
   const { materialized, ...options } = !config
     ? DEFAULT_CONFIG

@@ -10,7 +10,8 @@ import { didYouMean } from "../base/suggest.ts";
 import { findColumn } from "../table/columns.ts";
 import { follow, using } from "../analysis/lineage/fields.ts";
 import { Models } from "../analysis/lineage/models.ts";
-import { locationOfLine } from "../analysis/lineage/sql_text.ts";
+import { checkFault } from "./inspect_checks.ts";
+import { locateError, locationOfLine } from "../analysis/lineage/sql_text.ts";
 import type { StatementError } from "../warehouse/target.ts";
 
 export interface ModelDiagnostics {
@@ -19,7 +20,7 @@ export interface ModelDiagnostics {
   warnings: HeadraceError[];
 }
 
-/** Binds each planned model whose code or parents' columns changed. */
+/** Binds each planned model whose code or parents' columns changed, and the checks that would run. */
 export async function inspectModels(snapshot: Snapshot, planned: readonly PlannedAsset[]): Promise<ModelDiagnostics> {
   const { project, ledger } = snapshot;
   const { assets } = project;
@@ -34,21 +35,26 @@ export async function inspectModels(snapshot: Snapshot, planned: readonly Planne
   });
   const mayChange = reachable(unsettled.map(({ name }) => name), (name) => project.children.get(name)!);
 
+  const report = (fault: UsageError, read: string[]): void => {
+    if (!read.some((name) => mayChange.has(name)) || (fault.cause as StatementError | undefined)?.kind === "syntax") {
+      return void findings.faults.push(fault);
+    }
+    const message = `unless the next load changes its parents' columns, ${fault.message}`;
+    findings.warnings.push(new HeadraceError(message, { at: fault.at, fix: fault.fix }));
+  };
+
   for (const { name, action } of planned) {
     const asset = assets.get(name)!;
+    for (const check of action === "none" ? [] : asset.checks) {
+      const fault = await checkFault(check, models);
+      if (fault && check.rule.severity === "warn") findings.warnings.push(fault);
+      else if (fault) report(fault, [check.subject, ...check.rule.refs]);
+    }
     if (asset.producer.kind !== "sql" || action !== "build") continue;
     findings.warnings.push(...unstableWarnings(asset, await strategyOf(snapshot, asset)));
     const fault = await bindingFault(asset, models);
-    if (!fault) {
-      findings.warnings.push(
-        ...await retiredReads(asset, models),
-      );
-    } else if (!mayChange.has(name) || (fault.cause as StatementError).kind === "syntax") {
-      findings.faults.push(fault);
-    } else {
-      const message = `unless the next load changes its parents' columns, ${fault.message}`;
-      findings.warnings.push(new HeadraceError(message, { at: fault.at, fix: fault.fix }));
-    }
+    if (fault) report(fault, [name]);
+    else findings.warnings.push(...await retiredReads(asset, models));
   }
   return findings;
 }
@@ -95,7 +101,7 @@ async function bindingFault(asset: Asset, models: Models): Promise<UsageError | 
   const certain = isNative ? error.kind : loser || (error.missingColumn?.qualified && !missing!.startsWith("_"));
   if (!certain) return undefined;
 
-  const at = locationOfLine(asset, sql, error.line ?? lineNaming(sql, missing));
+  const at = locateError(asset, sql, error, error.line ?? lineNaming(sql, missing));
   if (!missing) return new UsageError(`${asset.name} would fail: ${error.message}`, { at, cause: error });
   const candidates = loser
     ? loser.now.filter(({ name }) => !findColumn(loser.before, name))

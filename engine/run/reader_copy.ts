@@ -16,6 +16,9 @@ const turns = new Limiter(1);
 export function updateReaderCopy(session: Session, call: QueryContext): Promise<string | undefined> {
   const { project, ledger, warehouse } = session;
   const { path, select } = project.target.readerCopy!;
+  if (project.faults.length > 0) {
+    return Promise.resolve(`${path} stays as it was until the project's errors are mended`);
+  }
   const chosen = selectAssets(project, select).filter((name) => ledger.get(name)?.readable);
   const versionNow = (): string =>
     digest(

@@ -4,7 +4,7 @@ import { causeText } from "../plan/cause.ts";
 import { attempt } from "./attempt.ts";
 import { type RunInfo, Step } from "./step.ts";
 import { StepStats } from "./step_stats.ts";
-import { describeError, HeadraceError, messageOf } from "../base/errors.ts";
+import { describeError, HeadraceError, messageOf, UsageError } from "../base/errors.ts";
 import type { Block } from "../plan/blocks.ts";
 import type { Asset } from "../graph/asset.ts";
 import { durationText } from "../base/duration.ts";
@@ -89,7 +89,7 @@ export function idleResult(name: string, status: AssetStatus, error: string | nu
 }
 
 function resultOf(
-  { session, asset, block }: Job,
+  { session, asset, block, request }: Job,
   stats: StepStats,
   errors: unknown[],
   durationMs: number,
@@ -116,6 +116,7 @@ function resultOf(
     checks: [...checks.values()],
     error: problems.join("\n") || (block?.reason ?? null),
     stepError: errors.map(describeError).join("\n") || null,
+    ...request.unload !== undefined && errors.some((error) => error instanceof UsageError) && { isUsageError: true },
     cause: stats.cause ? causeText(stats.cause) : null,
     held: ordered([...state?.hold?.partitions ?? [], ...block?.partitions ?? []]),
     rejected: stats.rejected,

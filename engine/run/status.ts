@@ -48,9 +48,10 @@ export async function status(
   snapshot: Snapshot,
   select: readonly string[] = [],
   exclude: readonly string[] = [],
+  signal?: AbortSignal,
 ): Promise<AssetStatusReport[]> {
   const selected = new Set(selectAssets(snapshot.project, select, exclude));
-  const planned = await plan(snapshot, { select, byName: false });
+  const planned = await plan(snapshot, { select: [...selected], byName: false }, signal);
   const errors = new Map(snapshot.journal.failedSteps().map(({ asset, result }) => [asset, result?.error]));
   const stuck = stuckSteps(snapshot);
   const instant = (ms?: number): string | null => ms ? new Date(ms).toISOString() : null;

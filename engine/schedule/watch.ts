@@ -38,6 +38,6 @@ export function definitionsVersion(root: string, folders: readonly string[]): st
 
 /** The missing files that kept a project from loading. */
 export function awaitedFiles(error: unknown): string[] {
-  const faults = error instanceof ProjectError ? error.faults : [];
+  const faults = error instanceof ProjectError ? error.faults : [error];
   return faults.flatMap((fault) => fault instanceof UnreadableFile ? fault.file : []);
 }

@@ -18,6 +18,8 @@ export interface AssetResult {
   error: string | null;
   /** The part of `error` that was thrown, without the checks that failed. */
   stepError: string | null;
+  /** Set when it failed because the file or delivery to unload is not one of its own. */
+  isUsageError?: true;
   /** Why it ran. */
   cause: string | null;
   /** The partitions that a check, its own or an ancestor's, keeps as they were. */

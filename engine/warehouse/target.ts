@@ -101,6 +101,10 @@ export interface MissingColumn {
 export class StatementError extends HeadraceError {
   /** The line of the SELECT that was passed in, when the engine names one. */
   line?: number;
+  /** Counted from 1. On the first line, it also counts whatever was put before the SELECT. */
+  column?: number;
+  /** Some of that line's text on either side of the place, when the engine shows that instead. */
+  near?: { before: string; after: string };
   /**
    * `syntax`: the text is not SQL. `binding`: its columns or their types do not fit. Unset for any other failure,
    * which includes an unknown table or function.

@@ -1,4 +1,5 @@
 import type { Json } from "../base/digest.ts";
+import { StatementError } from "../warehouse/target.ts";
 import { describeError, HeadraceError } from "../base/errors.ts";
 import type { CheckResult } from "../state/asset_state.ts";
 import type { Asset, Check } from "../graph/asset.ts";
@@ -68,6 +69,7 @@ async function resultOf(
     partitions: sortKeys(guarded.partitioning, partitions.filter((key) => isTimed(key) || key === NULL_PARTITION)),
     sample: sample.slice(0, SAMPLE_ROWS).map(shortened),
   });
+  let bad = "";
   try {
     if ("judge" in rule) {
       const { counts, changedKeys: changed } = candidate;
@@ -87,7 +89,7 @@ async function resultOf(
     if (rule.duplicatePrecheck && (await ask(`${rule.duplicatePrecheck(context)} limit 1`)).rows.length === 0) {
       return outcome(0, [], []);
     }
-    const bad = `(${rule.badRows(context)}\n)`;
+    bad = `(${rule.badRows(context)}\n)`;
     const { rows, columns } = await ask(`select * from ${bad} as t limit ${SAMPLE_ROWS}`);
     if (rows.length === 0) return outcome(0, [], []);
     const { partitioning } = guarded;
@@ -102,6 +104,10 @@ async function resultOf(
     return outcome(checksums.values().reduce((total, sum) => total + sum.rows, 0), [...checksums.keys()], rows);
   } catch (error) {
     if (call.signal?.aborted || !(error instanceof HeadraceError) || error.retryable) throw error;
+    if (error instanceof StatementError && rule.source && bad) {
+      const { locateError } = await import("../analysis/lineage/sql_text.ts");
+      error.at = locateError({ place, source: rule.source }, bad.slice(1, -2), error);
+    }
     error.at ??= place;
     // A script says its own status, so one that cannot run has failed whatever its severity.
     return {

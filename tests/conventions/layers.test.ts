@@ -12,7 +12,7 @@ const LAYERS = [
   ["cli"],
   ["ui"],
   ["mod.ts"],
-  ["testing"],
+  ["api", "testing"],
   ["open.ts"],
   ["dbt"],
   [...foldersIn("connectors").filter((name) => name !== "connectors/kit"), ...foldersIn("warehouses")],

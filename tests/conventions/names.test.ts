@@ -5,7 +5,9 @@ import { CHECKOUT } from "../support/project.ts";
 import { sourcesIn } from "./imports.ts";
 
 const WAREHOUSES = readdirSync(join(CHECKOUT, "warehouses"));
-const SOURCES = ["bin", "cli", "ui", "testing", "mod.ts", "open.ts", "dbt", "connectors", "engine"].flatMap(sourcesIn);
+const SOURCES = ["bin", "cli", "ui", "api", "testing", "mod.ts", "open.ts", "dbt", "connectors", "engine"].flatMap(
+  sourcesIn,
+);
 
 /** There, the same words name a SQL grammar or the `type` of a dbt profile. */
 const NOT_ABOUT_A_WAREHOUSE = ["engine/sql/syntax/", "dbt/adapters/"];

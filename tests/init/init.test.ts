@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
+import { runTool } from "../servers/cache.ts";
 import { CHECKOUT, outputOf, spawnCli, TestProject } from "../support/project.ts";
 
 const init = (...args) => outputOf(spawnCli(["init", ...args]));
@@ -49,6 +50,41 @@ for (const [template, { built, unconfigured, vars }] of Object.entries(TEMPLATES
   });
 }
 
+Deno.test("a new project names no path of this machine, and its clone works after one command", async () => {
+  using p = new TestProject();
+  const [shop, clone] = [p.path("shop"), p.path("a/colleague/shop")];
+  await init(shop, "--template", "sync");
+  const git = (...args) =>
+    runTool("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], { cwd: shop });
+  await git("init", "--quiet");
+  await git("add", ".");
+  await git("commit", "--quiet", "--message", "Start");
+  await git("clone", "--quiet", ".", clone);
+  for (const file of (await git("ls-files")).trim().split("\n")) {
+    const text = readFileSync(join(clone, file), "utf8");
+    for (const path of [resolve(CHECKOUT), p.root, "file://", '"../']) {
+      assert.ok(!text.includes(path), `${file}: ${path}`);
+    }
+  }
+  assert.deepEqual(readFileSync(join(clone, ".env.example"), "utf8").match(/^\w+(?==$)/gm), [
+    "BQ_DATASET",
+    "BQ_PROJECT",
+    "HEARTBEAT_URL",
+    "SHOP_MONGO_URL",
+    "SHOP_POSTGRES_URL",
+    "SLACK_WEBHOOK_URL",
+  ]);
+  assert.match(readFileSync(join(clone, "README.md"), "utf8"), /^# shop\n[^]*## After a clone/);
+
+  // The launcher starts in a subfolder, and env() must be the same class for the command and for the project.
+  const args = ["run", "-A", "--no-config", join(CHECKOUT, "bin/headrace.ts"), "materialize", "--json"];
+  const env = { SHOP_POSTGRES_URL: "", SHOP_MONGO_URL: "" };
+  const { assets } = JSON.parse(await runTool(Deno.execPath(), args, { cwd: join(clone, "sql"), env }));
+  assert.equal(assets.find(({ name }) => name === "products").status, "unconfigured");
+  assert.equal((await task(clone, ["ls", "purchase_items"])).stdout, "purchase_items\n");
+  assert.equal(await git("-C", clone, "ls-files", "--others", "--exclude-standard"), "");
+});
+
 Deno.test("init writes nothing where it would overwrite", async () => {
   for (const [file, named] of [["sql/daily_sales.sql"], ["deno.json"], ["assets", "assets/orders.ts"]]) {
     using p = new TestProject({ [file]: "mine" });
@@ -67,7 +103,7 @@ Deno.test("init adds to a folder that has other files, and keeps its .gitignore"
   const { json, stderr } = await init(p.path("link"), "--json");
   assert.equal(json.path, p.path("real"));
   assert.equal(readFileSync(p.path("real/.gitignore"), "utf8"), "mine");
-  assert.match(stderr, /add \.headrace\/ and \.env to it/);
+  assert.match(stderr, /add \.headrace-link, \.headrace\/ and \.env to it/);
 });
 
 Deno.test("init refuses an unknown template, and a file as the folder", async () => {

@@ -34,7 +34,9 @@ Deno.test("plan reports a renamed column at the model that it breaks", async () 
   await p.build();
   p.write("sql/base.sql", "select 1 as id, 2 as amounts");
   const fault = 'total reads the column "amount", which copy no longer has\n  at sql/total.sql:6\n' +
-    '  did you mean "amounts"?';
+    '  did you mean "amounts"?\n' +
+    "  6 |   {{ safe_divide('sum(amount)', '2') }} as half\n" +
+    "    |                       ^^^^^^";
   const { code, stderr } = await p.cli("plan");
   assert.deepEqual([code, stderr], [2, `error: ${fault}\n`]);
 

@@ -1,5 +1,6 @@
 // DuckDB's client throws plain errors. This file alone reads their text, and turns them into typed ones.
 import { DiskFull, HeadraceError, messageOf } from "../../engine/base/errors.ts";
+import { splitAtWidth } from "../../engine/base/text_width.ts";
 import { type MissingColumn, StatementError, WarehouseBusy } from "../../engine/warehouse/target.ts";
 
 const NO_SPACE =
@@ -9,7 +10,9 @@ const MISSING_COLUMN = /^Binder Error: (?:Referenced column|Column|(.* does not 
 /** Explains why a statement failed. */
 export function statementFailure(cause: unknown): HeadraceError {
   // After the message comes the line of SQL at fault, as "LINE 3: select ...".
-  const [head, line] = messageOf(cause).replace(/^Failed to extract statements: /, "").split(/\s*\nLINE (\d+):/);
+  const [head, line, excerpt] = messageOf(cause).replace(/^Failed to extract statements: /, "").split(
+    /\s*\nLINE (\d+): ?/,
+  );
   const message = head.trim().replace(/\n+/g, "\n  ");
   if (NO_SPACE.test(message)) return new DiskFull(message, { cause });
   if (message.startsWith("Out of Memory")) {
@@ -18,10 +21,19 @@ export function statementFailure(cause: unknown): HeadraceError {
   }
   const error = new StatementError(message, { cause, retryable: /^TransactionContext Error.*conflict/i.test(message) });
   error.line = line ? Number(line) : undefined;
+  error.near = excerpt ? aroundCaret(`LINE ${line}: `.length, excerpt) : undefined;
   error.kind = kindOf(message);
   error.missingColumn = missingColumn(message);
   error.raised = /^Invalid Input Error: (.*)/s.exec(message)?.[1];
   return error;
+}
+
+/** DuckDB shortens a long line with dots, and counts a wide character as two columns. */
+function aroundCaret(margin: number, excerpt: string): StatementError["near"] {
+  const [text, pointer = ""] = excerpt.split("\n");
+  if (!pointer.includes("^")) return undefined;
+  const [before, after] = splitAtWidth(text, pointer.indexOf("^") - margin);
+  return { before: before.replace(/^\.{3}/, ""), after: after.replace(/\.{3}$/, "") };
 }
 
 function kindOf(message: string): StatementError["kind"] {

@@ -28,6 +28,7 @@ import { Catalog } from "./catalog.ts";
 import { Database, type DatabaseSettings, type FileSettings } from "./database.ts";
 import { duckdbDialect } from "./dialect.ts";
 import { holderIn, openFailure } from "./errors.ts";
+import { HIDE_SCRATCH } from "./listings.ts";
 import { Publisher } from "./publisher.ts";
 import { DEFAULT_SCHEMA, quote, relation, stringLiteral } from "./quoting.ts";
 import { Staging } from "./staging.ts";
@@ -118,7 +119,9 @@ class DuckDBWarehouse implements Warehouse {
     );
     // A temporary view would also answer to `main.<name>`, which may well be another asset's table.
     const named = aliases.map(([name, table]) => `${quote(name)} as not materialized (from ${relation(table)})`);
-    yield* this.stream(named.length > 0 ? `with ${named.join(", ")} select * from (${query}\n)` : query, call);
+    using connection = await this.database.lend(call?.signal, "private");
+    await connection.run(HIDE_SCRATCH);
+    yield* connection.stream(named.length > 0 ? `with ${named.join(", ")} select * from (${query}\n)` : query);
   }
 
   isView(table: TableName): Promise<boolean> {

@@ -6,6 +6,7 @@ import { OPEN_PIVOT } from "../../sql/syntax/tables.ts";
 import { queriesIn, tablesIn } from "../../sql/syntax/walk.ts";
 import { renderSql } from "../../sql/template.ts";
 import { type Column, findColumn } from "../../table/columns.ts";
+import type { Dialect } from "../../warehouse/dialect.ts";
 import { StatementError } from "../../warehouse/target.ts";
 import { bookkeepingColumns } from "../../graph/connector.ts";
 import { Binder } from "./binder.ts";
@@ -72,6 +73,20 @@ export class Models {
       parent: (name) => parents.get(name)!,
       aggregates: await (await Binder.on(local.target)).aggregates(),
     });
+  }
+
+  /** A subquery with these columns and no rows, in the dialect of `local`. */
+  emptyRelation(columns: readonly Column[], dialect: Dialect): string {
+    const isNative = this.project.target.dialect === dialect;
+    const items = columns.map((column) =>
+      `cast(null as ${dialect.typeName(isNative ? column : { type: column.type })}) as ${dialect.quote(column.name)}`
+    );
+    return `(select ${items.join(", ")} limit 0)`;
+  }
+
+  /** The columns of a SELECT over such subqueries. Only for a project that has a `local`. */
+  async bind(sql: string): Promise<Column[]> {
+    return await (await Binder.on((await this.local())!.target)).bind(sql);
   }
 
   async #asParent(asset: string, isSelf: boolean): Promise<Relation> {
@@ -145,16 +160,9 @@ export class Models {
     for (const dep of deps) parents.set(dep.asset, (await this.schema(dep.asset)).columns);
     if (parents.values().some((columns) => !columns)) return {};
 
-    const isNative = this.project.target.dialect === dialect;
-    const sql = await this.#render(name, (parent) => {
-      const items = parents.get(parent)!.map((column) =>
-        `cast(null as ${dialect.typeName(isNative ? column : { type: column.type })}) as ${dialect.quote(column.name)}`
-      );
-      return `(select ${items.join(", ")} limit 0)`;
-    });
-    const binder = await Binder.on(target);
+    const sql = await this.#render(name, (parent) => this.emptyRelation(parents.get(parent)!, dialect));
     try {
-      const columns = await binder.bind(sql);
+      const columns = await this.bind(sql);
       // A PIVOT that lists no values binds to empty tables, but gets its columns from the rows.
       return /\bpivot/i.test(sql) && await mayHaveOpenPivot(sql) ? {} : { columns };
     } catch (error) {

@@ -2,6 +2,8 @@ import type { SourceLocation } from "../../base/errors.ts";
 import type { Asset } from "../../graph/asset.ts";
 import type { SelectItem } from "../../sql/syntax/tree.ts";
 import { keywordOf, lineAt, type Token, tokenize } from "../../sql/tokens.ts";
+import { excerptOf } from "../../sql/excerpt.ts";
+import type { StatementError } from "../../warehouse/target.ts";
 import { PARENTS } from "./from.ts";
 
 const AFTER_ITEM = new Set(", from where group having order limit qualify window union intersect except".split(" "));
@@ -47,6 +49,23 @@ export function locationOfLine(
 ): SourceLocation {
   const source = producer.kind === "sql" ? producer.source : undefined;
   return source ? { file: place.file, line: sourceLine(source, sql, line) } : place;
+}
+
+/** Where the author wrote what the warehouse refused in `sql`. `line` is for an error that names none. */
+export function locateError(
+  origin: Pick<Asset, "producer" | "place"> | { place: SourceLocation; source: string },
+  sql: string,
+  error: StatementError,
+  line = error.line,
+): SourceLocation {
+  if (!line) return origin.place;
+  const source = "source" in origin ? origin.source : origin.producer.kind === "sql" && origin.producer.source;
+  // An error past the end is in what the SELECT was wrapped in.
+  const rendered = Math.min(line, sql.split("\n").length);
+  // A model that is built in TypeScript has no text but its SQL.
+  if (!source) return { ...origin.place, excerpt: excerptOf(sql, rendered, sql, error) };
+  const written = sourceLine(source, sql, rendered);
+  return { file: origin.place.file, line: written, excerpt: excerptOf(source, written, sql, error) };
 }
 
 const TAG = /\{\{[^]*?\}\}|\{%[^]*?%\}|\{#[^]*?#\}/g;

@@ -123,7 +123,7 @@ export async function stageModel(
     return await stage(step, { kind: "sql", sql, ...how });
   } catch (error) {
     if (error instanceof StatementError && error.line) {
-      error.at = (await import("../../analysis/lineage/sql_text.ts")).locationOfLine(step.asset, sql, error.line);
+      error.at = (await import("../../analysis/lineage/sql_text.ts")).locateError(step.asset, sql, error);
     }
     throw error;
   }

@@ -5,6 +5,7 @@ import { call } from "../expressions.ts";
 import { defined, fail, UndefinedError, UnknownName, type Value } from "../values.ts";
 import { type Library, NativeFile } from "./file.ts";
 import { type Escaping, nativeFlavor } from "./flavor.ts";
+import { DBT_ADVICE } from "./dbt_advice.ts";
 import { GLOBALS } from "./globals.ts";
 import { isAbsent, sortedDict, strict, text, unwrapped } from "./values.ts";
 
@@ -97,7 +98,12 @@ export class NativeEnvironment {
       output = text(returned(() => captured((_, parts) => parsed.render(scope, parts), scope)));
       this.#errors.push(...duplicateMacros(scope));
     } catch (error) {
-      if (error instanceof UndefinedError) error.fix ??= "set it, or define it as a macro in macros/";
+      if (error instanceof UndefinedError) {
+        const advice = DBT_ADVICE.get(error.value.name);
+        error.fix = advice
+          ? `only a dbt project has it; here, ${advice}`
+          : error.fix ?? "set it, or define it as a macro in macros/";
+      }
       // An error that follows a failed call is most likely caused by it.
       if (this.#errors.length === 0) this.#errors.push(...errorsIn(error, { file }));
     }

@@ -1,0 +1,82 @@
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { openProject } from "headrace";
+import { TestProject } from "../support/project.ts";
+import { shop } from "./support.ts";
+
+const names = ({ assets }) => assets.map(({ name }) => name);
+
+Deno.test("a broken model stops only the selections that reach it", async () => {
+  using p = shop({ "sql/child.sql": "from {{ ref('bad') }}" });
+  const project = await openProject({ dir: p.root });
+  const kinds = [
+    ["{% if %}", /the Jinja is not valid/],
+    ["join {{ ref('nope') }}", /refers to "nope"/],
+    ["{{ config(partiton_by=1) }}", /unknown option "partiton_by"/],
+    ["join {{ ref('child') }}", /cycle/],
+    ["join daily using (day)", /reads "daily" without ref/],
+    ["; select 2", /more than one statement/],
+  ];
+  for (const [mistake, message] of kinds) {
+    p.write("sql/bad.sql", `{{ config(tags=['mine']) }} select * from {{ ref('orders') }} ${mistake}`);
+    for (const select of [undefined, "bad", "child", "orders+", "tag:mine", "path:sql"]) {
+      await assert.rejects(project.materialize({ select }), message, `${mistake}: ${select}`);
+    }
+    await assert.rejects(project.lineage("orders", { downstream: true }), message);
+    await assert.rejects(project.plan({ select: "dayly" }), /did you mean "daily"/);
+    for (const selection of [{ select: "daily+" }, { select: "tag:kpi" }, { exclude: "bad+" }]) {
+      const result = await project.materialize(selection);
+      assert.deepEqual([result.ok, names(result)], [true, ["orders", "daily"]], mistake);
+      assert.match(result.warnings.join(), /errors outside the selection, in sql\/(bad|child).sql/);
+    }
+    assert.deepEqual(names(await project.status({ exclude: "bad+" })), ["orders", "daily"]);
+    assert.deepEqual(await project.query("select sum(total) as n from daily"), [{ n: 35 }]);
+  }
+  for (const args of [["runs"], ["query", "from daily"], ["check", "daily"], ["lineage", "daily.total"]]) {
+    assert.equal((await p.cli(...args)).code, 0, args[0]);
+  }
+  assert.equal((await p.cli("prune")).code, 2);
+});
+
+Deno.test("where a mistake may hide assets or checks, only what is certain goes on", async () => {
+  using p = shop({
+    "assets/unread.ts": "const = 1;",
+    "sql/other.sql": "select 1 as n",
+    "sql/needs.sql": "from {{ ref('declared_there') }}",
+    "checks/both.sql": "from {{ ref('other') }} anti join {{ ref('declared_there') }} using (n)",
+  });
+  const project = await openProject({ dir: p.root });
+  for (const select of ["needs", "other", "declared_there", "tag:kpi", "daily+"]) {
+    await assert.rejects(project.materialize({ select }), /assets\/unread.ts could not be loaded/, select);
+  }
+  assert.ok(!existsSync(p.path(".headrace")));
+  assert.ok((await project.materialize({ select: "+daily" })).ok);
+
+  // Nothing tells which asset this check is to guard.
+  p.write("checks/unread.sql", "{% if %}");
+  await assert.rejects(project.materialize({ select: "daily" }), /checks\/unread.sql/);
+  assert.equal((await project.query("from daily")).length, 2);
+});
+
+Deno.test("the table of a broken model is not taken for that of a deleted one", async () => {
+  using p = new TestProject({ "sql/a.sql": "{{ config(alias='kept') }} select 1 as n" });
+  const project = await openProject({ dir: p.root });
+  await project.materialize();
+  p.write("sql/a.sql", "{{ config(alias='kept') }} {% if %}");
+  p.write("sql/b.sql", "{{ config(alias='kept') }} select 2 as n");
+  assert.match((await project.materialize({ select: "b" })).assets[0].error, /while the project has errors/);
+  assert.deepEqual(await project.query("from main.kept"), [{ n: 1 }]);
+});
+
+Deno.test("in a dbt project, a ref to nothing stops only the selections that reach it", async () => {
+  using p = new TestProject({
+    "dbt_project.yml": "name: shop",
+    "models/good.sql": "select {{ var('n', 1) }} as n",
+    "models/bad.sql": "select * from {{ ref('nope') }}",
+  });
+  const project = await openProject({ dir: p.root, vars: { n: 2, m: 3 } });
+  await assert.rejects(project.materialize(), /nope/);
+  const { ok, warnings } = await project.materialize({ select: "good" });
+  assert.deepEqual([ok, await project.query("from good")], [true, [{ n: 2 }]]);
+  assert.deepEqual(warnings.join().match(/the var "\w+"/g), ['the var "m"']);
+});
