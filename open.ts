@@ -6,13 +6,14 @@ import { type ForeignProject, loadProject, type Project, type ProjectOptions } f
 import type { MacroPackages } from "./engine/project/rendering.ts";
 import { duckdb } from "./warehouses/duckdb/mod.ts";
 
-/** Loads a project with the parts that the engine may not know itself: its default warehouses, and dbt's layout. */
+/** Loads a project with the parts that the engine may not know itself: default warehouses, exports and dbt's layout. */
 export async function readProject(options: ProjectOptions): Promise<Project> {
   let foreign: Promise<ForeignProject | undefined> | undefined;
   const project = await loadProject({
     ...options,
     defaultTarget: duckdb(),
     memoryTarget: duckdb({ path: ":memory:" }),
+    exporter: async (...args) => await (await import("./connectors/export/mod.ts")).exportTable(...args),
     findPackages,
     findForeign: (root, environment) => foreign ??= findDbtProject(root, environment),
   });

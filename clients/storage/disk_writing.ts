@@ -11,13 +11,12 @@ const ABANDONED_AFTER_MS = 3_600_000;
 
 /** A file is written as a draft beside its path, and takes its name once it is whole. */
 export function writableDisk(): WritableStorage {
-  const swept = new Set<string>();
+  const sweeps = new Map<string, Promise<void>>();
 
   async function withDraft<T>(path: string, write: FileWriter, publish: (draft: string) => Promise<T>): Promise<T> {
     const folder = dirname(path);
     await mkdir(folder, { recursive: true });
-    if (!swept.has(folder)) await removeAbandonedDrafts(folder);
-    swept.add(folder);
+    await sweeps.getOrInsertComputed(folder, removeAbandonedDrafts);
     const draft = join(folder, `.${crypto.randomUUID()}${DRAFT}`);
     try {
       await write(draft);

@@ -1,13 +1,23 @@
 import { z } from "zod";
+import { durationSchema } from "../base/duration.ts";
+import { storageOptions } from "./storage_options.ts";
 
 const FILE_NAME = /\.(csv|parquet)$/i;
 
 export const exportSchema = z.strictObject({
-  path: z.string().min(1).refine((path) => !/^\w{2,}:\/\//.test(path), "expected a path on disk"),
-  format: z.enum(["parquet", "csv"]).optional(),
+  ...storageOptions,
+  path: z.string().min(1).refine(
+    (path) => !/^\w{2,}:\/\//.test(path) || /^(gs|s3):\/\/[\w.-]+(\/|$)/.test(path),
+    "expected a path on disk, gs://bucket/folder or s3://bucket/folder",
+  ),
+  format: z.enum(["parquet", "csv", "delta"]).optional(),
   escapeFormulas: z.boolean().default(true),
+  /** For Delta: how long a replaced file stays, for readers of earlier versions. */
+  retention: durationSchema.optional(),
 }).refine(({ path, format }) => !format || format === (extensionOf(path) ?? format), {
-  error: "the path's extension is that of the other format",
+  error: "the path's extension is that of another format",
+}).refine(({ format, retention }) => retention === undefined || format === "delta", {
+  error: 'only the format "delta" has a retention',
 }).transform(({ format, ...options }) => ({
   ...options,
   format: format ?? extensionOf(options.path) ?? "parquet",

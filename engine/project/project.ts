@@ -9,6 +9,7 @@ import { type Config, CONFIG_FILE, readConfig, typedVars } from "./config.ts";
 import { type AssetDefinition, type CompileContext, isAssetDefinition } from "./definition.ts";
 import { Environment } from "../base/env.ts";
 import { Diagnostics } from "./diagnostics.ts";
+import type { Exporter } from "../graph/exporter.ts";
 import type { TemplateWarehouse } from "../graph/template.ts";
 import type { AssetResult } from "../state/run_report.ts";
 import { invert } from "../graph/traversal.ts";
@@ -59,6 +60,7 @@ export interface Project extends ProjectExtensions {
   warnings: HeadraceError[];
   /** Empty unless it was loaded with `keepFaults`. Nothing may be built until `requireSound` has passed. */
   faults: ProjectFault[];
+  exporter: Exporter;
   /** The same project, rendered for an empty DuckDB in memory, on which SQL is parsed and bound. */
   inMemory(): Promise<Project>;
 }
@@ -102,6 +104,7 @@ export interface ForeignProject {
 export interface LoadOptions extends ProjectOptions {
   defaultTarget: TargetDefinition;
   memoryTarget: TargetDefinition;
+  exporter: Exporter;
   findForeign?(root: string, environment: Environment): Promise<ForeignProject | undefined>;
   /** For a project that is not another tool's, but uses its packages. */
   findPackages?(root: string, environment: Environment): Promise<MacroPackages | undefined>;
@@ -197,6 +200,7 @@ export async function loadProject(options: LoadOptions): Promise<Project> {
     folders,
     warnings,
     faults,
+    exporter: options.exporter,
     inMemory,
   };
   return project;

@@ -1,16 +1,8 @@
 import assert from "node:assert/strict";
 import { existsSync, readdirSync } from "node:fs";
 import { materialize } from "../../engine/run/materialize.ts";
-import { files } from "../../mod.ts";
 import { TestProject } from "../support/project.ts";
-
-const LANDING = { "in/a.csv": "day,name\n2025-01-01,a\n2025-01-02,b\n,none\n", "in/b.csv": "day,name\n2025-01-03,c\n" };
-
-function exporting(exported, options = {}) {
-  const columns = { day: "date", name: "string" };
-  const shared = { name: "t", path: "in/*.csv", columns, partitionBy: { field: "day" }, onMissingFile: "delete" };
-  return { definitions: [files({ ...shared, export: exported, ...options })] };
-}
+import { exporting, LANDING } from "./support.ts";
 
 const listing = (p) =>
   readdirSync(p.path("out"), { recursive: true }).filter((name) => /\.(csv|parquet)$/.test(name)).sort();
