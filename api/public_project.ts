@@ -25,7 +25,9 @@ const flag = z.boolean().optional();
 // A selection that was computed and came out empty must not mean everything.
 const term = z.string().regex(/\S/, "expected a selection, such as an asset's name");
 const terms = z.union([term.transform((one) => [one]), z.array(term)]);
-const callOptions = z.strictObject({ signal: z.instanceof(AbortSignal).optional() });
+const callOptions = z.strictObject({
+  signal: z.custom<AbortSignal>((given) => given instanceof AbortSignal, "expected an AbortSignal").optional(),
+});
 const selectOptions = callOptions.extend({
   select: terms.refine((all) => all.length > 0, "it is empty; leave it out to select everything").optional(),
   exclude: terms.optional(),
