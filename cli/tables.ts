@@ -28,7 +28,7 @@ export function columnsText(
   if (sum(widths) <= width) return table.map(line).join("\n");
 
   const margin = sum(widths.slice(0, -1)) + GAP;
-  if (width - margin >= NARROWEST) {
+  if (table.every((row) => wrapsWell(row.at(-1)!, width - margin))) {
     return table.map((row) => {
       const head = line(row.slice(0, -1));
       return hanging(head + " ".repeat(margin - widthOf(head)), row.at(-1)!, width);
@@ -47,8 +47,12 @@ export function columnsText(
 export function hanging(head: string, text: string, width = terminalWidth()): string {
   const margin = widthOf(head);
   if (margin + widthOf(text) <= width) return (head + text).trimEnd();
-  if (width - margin >= NARROWEST) return head + wrapped(text, width - margin).join(`\n${" ".repeat(margin)}`);
+  if (wrapsWell(text, width - margin)) return head + wrapped(text, width - margin).join(`\n${" ".repeat(margin)}`);
   return [head.trimEnd(), ...wrapped(text, width - HANGING)].join(`\n${" ".repeat(HANGING)}`);
+}
+
+function wrapsWell(text: string, room: number): boolean {
+  return room >= NARROWEST && text.split(" ").every((word) => widthOf(word) <= room);
 }
 
 /** A message of several lines as one cell, without its excerpt of SQL. */

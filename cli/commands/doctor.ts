@@ -3,6 +3,7 @@ import { diagnose } from "../../engine/run/diagnose.ts";
 import { selectAssets } from "../../engine/plan/select.ts";
 import { interruption, projectReaching, type SelectionFlags, withCommon, withSelection } from "../options.ts";
 import { statusText } from "../results.ts";
+import { hanging } from "../tables.ts";
 import { indent, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
@@ -17,10 +18,10 @@ async function run(select: string[], flags: SelectionFlags): Promise<void> {
   Deno.exitCode = ok ? 0 : 1;
   if (flags.json) return printJson({ ok, findings });
   for (const { subject, status, message } of findings) {
+    const [first, ...rest] = message.split("\n");
     print(
-      `${statusText(status)}${" ".repeat("unconfigured".length - status.length)}  ${subject}: ${
-        indent(message, 12).trimStart()
-      }`,
+      hanging(`${statusText(status)}${" ".repeat("unconfigured".length - status.length)}  `, `${subject}: ${first}`),
     );
+    if (rest.length > 0) print(indent(rest.join("\n"), 12));
   }
 }

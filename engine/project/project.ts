@@ -14,7 +14,7 @@ import type { TemplateWarehouse } from "../graph/template.ts";
 import type { AssetResult } from "../state/run_report.ts";
 import { invert } from "../graph/traversal.ts";
 import { attributeFaults, faultsWarning, type ProjectFault, standInsFor } from "./faults.ts";
-import { misplacedFiles, unexportedAssets } from "./overlooked.ts";
+import { misplacedFiles, unexportedAssets } from "./find_overlooked.ts";
 import { link } from "./link.ts";
 import { importModule, listFiles, locationInProject } from "./modules.ts";
 import { twinTargetsWarning } from "./twin_targets.ts";
