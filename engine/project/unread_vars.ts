@@ -6,7 +6,7 @@ import { filesReachedFrom, listFiles } from "./modules.ts";
 import { Overlooked } from "./overlooked.ts";
 
 const FOLDERS = ["assets", "sql", "checks", "macros", "dbt_packages"];
-const TEMPLATE = /\.(sql|ya?ml|md)$/;
+const TEMPLATE = /\.(sql|ya?ml)$/;
 /** The first argument of each call of `var`. */
 const CALL = /\b(?:has_)?var\s*\(\s*((?:'[^']*'|"[^"]*"|[^,)'"])*)/g;
 const QUOTED = /'([^']*)'|"([^"]*)"/g;
