@@ -29,7 +29,7 @@ export interface SelectionFlags extends CommonFlags {
   exclude?: string[];
 }
 
-export type RequestFlags = SelectionFlags & { selector?: string } & Omit<Request, "select" | "exclude">;
+export type RequestFlags = SelectionFlags & Omit<Request, "select" | "exclude">;
 
 /** Adds the options that every command takes, and examples to its help. */
 export function withCommon(command: Command, examples: string[]): Command {
@@ -56,7 +56,12 @@ export function withSelection(command: Command): Command {
   return command
     .argument("[selection...]", "x, +x, x+, 2+x, @x, tag:t, path:p or a glob; space unites, comma intersects")
     .option("-s, --select <selection...>", "the selection, as dbt takes it")
-    .hook("preAction", () => void command.processedArgs[0].push(...command.getOptionValue("select") ?? []))
+    .option("--selector <name>", "selects what a dbt project's selectors.yml gives this name")
+    .hook("preAction", () => {
+      // An action gets the whole selection as its first argument, however it was given.
+      const { select = [], selector } = command.opts<{ select?: string[]; selector?: string }>();
+      command.processedArgs[0].push(...select, ...selector ? [`selector:${selector}`] : []);
+    })
     .option(
       `--exclude ${excluded}`,
       "leaves these out; may be repeated",
@@ -66,7 +71,6 @@ export function withSelection(command: Command): Command {
 
 export function withRequest(command: Command): Command {
   return withAllowDeletes(withSelection(command))
-    .option("--selector <name>", "selects what a dbt project's selectors.yml gives this name")
     .option("--only", "leaves stale ancestors as they are")
     .option("--force", "builds the selection even where it is fresh")
     .option("-f, --full-refresh", "replaces the selection with a build from nothing; loaded history goes")
@@ -78,9 +82,8 @@ export function withAllowDeletes(command: Command): Command {
   return command.option("--allow-deletes", "lets a sync delete more of its table than maxDeletes");
 }
 
-export function requestFrom(given: string[], flags: RequestFlags): Request {
-  const { selector, exclude, only, force, fullRefresh, from, to, allowDeletes, promote } = flags;
-  const select = selector ? [...given, `selector:${selector}`] : given;
+export function requestFrom(select: string[], flags: RequestFlags): Request {
+  const { exclude, only, force, fullRefresh, from, to, allowDeletes, promote } = flags;
   return { select, exclude, only, force, fullRefresh, from, to, allowDeletes, promote };
 }
 

@@ -19,7 +19,7 @@ export async function compileModel(
   const { project: { assets, target }, ledger } = snapshot;
   const { unknown, refusal } = await renderForPlan(snapshot, asset);
   if (refusal) throw new UsageError(refusal);
-  if (unknown) throw new UsageError(`${asset.name} cannot be rendered, since ${unknown}`, { at: asset.place });
+  if (unknown) throw new UsageError(`${asset.name}: ${unknown}`, { at: asset.place });
   const { sql, incrementalSql } = asset.producer as SqlProducer;
   const template = incrementalSql && ledger.get(asset.name)?.state.stored === "table" ? incrementalSql : sql;
   return renderSql(template, target.dialect, ({ asset: name }) =>

@@ -72,6 +72,7 @@ Deno.test("in a dbt project, a ref to nothing stops only the selections that rea
   using p = new TestProject({
     "dbt_project.yml": "name: shop",
     "models/good.sql": "select {{ var('n', 1) }} as n",
+    "selectors.yml": "selectors: [{ name: sound, definition: good }]",
     "models/bad.sql": "select * from {{ ref('nope') }}",
   });
   const project = await openProject({ dir: p.root, vars: { n: 2, m: 3 } });
@@ -79,4 +80,6 @@ Deno.test("in a dbt project, a ref to nothing stops only the selections that rea
   const { ok, warnings } = await project.materialize({ select: "good" });
   assert.deepEqual([ok, await project.query("from good")], [true, [{ n: 2 }]]);
   assert.deepEqual(warnings.join().match(/the var "\w+"/g), ['the var "m"']);
+  p.write("models/bad.sql", "select 1 as n");
+  assert.equal((await p.cli("ls", "--selector", "sound")).stdout, "good\n");
 });
