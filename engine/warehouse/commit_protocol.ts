@@ -1,7 +1,7 @@
 import { HeadraceError, messageOf } from "../base/errors.ts";
 import { type Ended, retryEnded, type RetryRule } from "../base/retry.ts";
 import { LedgerConflict } from "./target.ts";
-import type { LedgerRow, QueryContext } from "./warehouse.ts";
+import type { LedgerRow, QueryContext, Row } from "./warehouse.ts";
 
 /*
  * The commit protocol of warehouses that cannot change a table and the ledger in one transaction.
@@ -39,6 +39,13 @@ export interface PreparedCommit<Step> {
 /** `overtaken`: another runner has committed one of the same entries first. */
 export type CommitOutcome = "committed" | "overtaken" | "failed";
 
+/** `stored` has each entry's newest `revision`, and as `own` how many of its rows the attempt in question wrote. */
+export function outcomeFrom(stored: readonly Row[], rows: readonly LedgerRow[]): CommitOutcome {
+  if (stored.some(({ own }) => own !== 0)) return "committed";
+  const newest = new Map(stored.map(({ name, revision }) => [name, revision]));
+  return rows.some(({ name, revision }) => (newest.get(name) ?? 0) !== revision - 1) ? "overtaken" : "failed";
+}
+
 /** What a warehouse provides to the protocol. */
 export interface CommitStore<Step> {
   /** Which failures of `record` and `apply` to retry. */
@@ -47,8 +54,11 @@ export interface CommitStore<Step> {
   newId(): string;
   /** What the ledger says about an attempt that reported a failure, which it may have done after it committed. */
   outcomeOf(id: string, rows: readonly LedgerRow[], call: QueryContext): Promise<CommitOutcome>;
-  /** Waits for or stops the commit's first writer, whose work can outlive its process. */
-  settleWriter(id: string, call: QueryContext): Promise<{ finished: boolean }>;
+  /**
+   * Waits for or stops the commit's first writer, whose work can outlive its process. A store whose steps may safely
+   * race with that writer leaves this out.
+   */
+  settleWriter?(id: string, call: QueryContext): Promise<{ finished: boolean }>;
   /**
    * Does the steps that are not done yet. Several runners may call it at once, and a slow one may call it after newer
    * commits, so a step must never take effect twice.
@@ -98,8 +108,8 @@ export async function repairCommits<Step>(
   call: QueryContext,
 ): Promise<void> {
   for (const commit of commits) {
-    const { finished } = await store.settleWriter(commit.id, call);
-    if (!finished) await finish(store, commit, call);
+    const writer = await store.settleWriter?.(commit.id, call);
+    if (!writer?.finished) await finish(store, commit, call);
   }
 }
 

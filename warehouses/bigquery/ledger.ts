@@ -1,7 +1,7 @@
 import { digestText } from "../../engine/base/digest.ts";
 import type { Column } from "../../engine/table/columns.ts";
-import type { CommitOutcome } from "../../engine/warehouse/commit_protocol.ts";
-import type { LedgerRow, QueryContext, Row } from "../../engine/warehouse/warehouse.ts";
+import { type CommitOutcome, outcomeFrom } from "../../engine/warehouse/commit_protocol.ts";
+import type { LedgerRow, QueryContext } from "../../engine/warehouse/warehouse.ts";
 import { bigqueryDialect } from "./dialect.ts";
 import { type LedgerContents, type LedgerMemory, readLedger } from "./ledger_reader.ts";
 import { relationOf, type TableId } from "../../clients/bigquery/quoting.ts";
@@ -103,10 +103,7 @@ export class LedgerTable {
     const names = rows.map(({ name }) => `name = ${literal(name)}`);
     const sql = `select name, max(revision) as revision, countif(commit_id = ${literal(id)}) as own ` +
       `from ${this.#table} as t where ${[`commit_id = ${literal(id)}`, ...names].join(" or ")} group by name`;
-    const found: Row[] = (await this.service.jobs.query({ sql, uncapped: true }, call)).rows;
-    if (found.some(({ own }) => own !== 0)) return "committed";
-    const newest = new Map(found.map(({ name, revision }) => [name, revision]));
-    return rows.some(({ name, revision }) => (newest.get(name) ?? 0) !== revision - 1) ? "overtaken" : "failed";
+    return outcomeFrom((await this.service.jobs.query({ sql, uncapped: true }, call)).rows, rows);
   }
 
   /**
