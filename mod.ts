@@ -26,6 +26,7 @@ export { mongoCollection } from "./connectors/mongo/mod.ts";
 export { connector } from "./connectors/custom/mod.ts";
 export { combinedTable } from "./connectors/combined/mod.ts";
 export { bigquery } from "./warehouses/bigquery/mod.ts";
+export { spark } from "./warehouses/spark/mod.ts";
 export { bigqueryTable } from "./connectors/bigquery/mod.ts";
 export { type ModelTest, testModel } from "./testing/mod.ts";
 export { openProject } from "./api/mod.ts";

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { createReadStream, readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { HeadraceError, messageOf } from "../../engine/base/errors.ts";
@@ -30,6 +31,9 @@ export const disk: Storage = {
 
   read: ({ path }, limit) =>
     createReadStream(path, { highWaterMark: Math.min(limit ?? CHUNK, CHUNK), end: limit && limit - 1 }),
+
+  tail: async ({ path, size }, length) =>
+    Buffer.concat(await Array.fromAsync(createReadStream(path, { start: Math.max(size - length, 0) }))),
 
   localCopy: ({ path }) => Promise.resolve(path),
 };

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import {
   DeleteObjectCommand,
   GetObjectCommand,
@@ -66,9 +67,17 @@ export class S3Storage extends BucketStorage {
       .catch((error) => Promise.reject(s3Error(error, "write", path)));
   }
 
-  protected async *bytes({ path, version, size }: StoredFile, limit = size): AsyncIterable<Uint8Array> {
+  async tail(file: StoredFile, length: number): Promise<Buffer> {
+    return Buffer.concat(await Array.fromAsync(this.#range(file, Math.max(file.size - length, 0), file.size)));
+  }
+
+  protected bytes(file: StoredFile, limit = file.size): AsyncIterable<Uint8Array> {
+    return this.#range(file, 0, Math.min(limit, file.size));
+  }
+
+  async *#range({ path, version, size }: StoredFile, start: number, end: number): AsyncIterable<Uint8Array> {
     if (size === 0) return;
-    const Range = limit < size ? `bytes=0-${limit - 1}` : undefined;
+    const Range = end - start < size ? `bytes=${start}-${end - 1}` : undefined;
     try {
       const request = new GetObjectCommand({ ...parseS3Address(path), IfMatch: `"${version}"`, Range });
       const { Body } = await this.client.send(request, { abortSignal: this.signal });
@@ -77,7 +86,7 @@ export class S3Storage extends BucketStorage {
         received += chunk.length;
         yield chunk;
       }
-      if (received !== Math.min(limit, size)) throw new Error(`${received} of its ${size} bytes arrived`);
+      if (received !== end - start) throw new Error(`${received} of its ${size} bytes arrived`);
     } catch (cause) {
       throw [404, 412].includes(s3Status(cause)!) ? replacedError(path, cause) : s3Error(cause, "read", path);
     }

@@ -9,7 +9,7 @@ import { provesComma } from "./conventions.ts";
 import { requireNoDeltaLeftovers } from "./delta/leftovers.ts";
 import { foldersOf } from "./formats/folders.ts";
 import { namedFormat } from "./formats/kinds.ts";
-import { haveLoadableTypes } from "./formats/parquet_loadable.ts";
+import { areLoadable } from "./formats/parquet_loadable.ts";
 import { counted, type Inventory, isPending, type ListedFile, takeInventory } from "./inventory.ts";
 import { FILE_COLUMN, type Options } from "./options.ts";
 import { FileReading, type Read } from "./read.ts";
@@ -83,8 +83,9 @@ class FileLoad {
     const others: Record<string, Json> = { ...inventory.touched, ...Object.fromEntries(gone) };
     // The rows of removed files go in a commit of their own, after this one.
     const last = inventory.removed.length === gone.length;
-    const direct = this.#warehouseCanLoad() && this.#reading.recordsUnread(files);
-    if (direct && await haveLoadableTypes(inventory.storage, files, context.localStaging)) {
+    const direct = this.#warehouseCanLoad() && await areLoadable(inventory.storage, files, context) &&
+      await this.#reading.recordsUnread(files);
+    if (direct) {
       const label = { column: FILE_COLUMN, values: files.map(({ unit }) => unit) };
       const data = { kind: "objects", uris: files.map(({ path }) => path), format: "parquet", label } as const;
       return await context.write({
@@ -139,7 +140,8 @@ class FileLoad {
     // The warehouse would load under its own account, which may not be the one that the asset names.
     if (options.credentials || options.accessToken || options.userProject) return false;
     const asTheyAre = !columns && !derived && !rowSchema && !nullValues && write?.mode !== "merge";
-    return asTheyAre && path.startsWith("gs://") && context.warehouse.capabilities.loadsFrom.includes("gs") &&
+    const scheme = /^(\w+):\/\//.exec(path)?.[1] ?? "file";
+    return asTheyAre && context.warehouse.capabilities.loadsFrom.includes(scheme) &&
       files.every(({ name, size }) =>
         (format ?? namedFormat(name)) === "parquet" && size > 0 && !/\.(gz|zstd?|bz2|zip)$|\*/i.test(name) &&
         foldersOf(name).length === 0

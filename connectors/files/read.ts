@@ -11,7 +11,7 @@ import { type DataFile, isTable, type Messages } from "./formats/data_file.ts";
 import { FileOpener, type OpenedFile } from "./formats/open.ts";
 import { requireSharedColumns } from "./headers.ts";
 import { rootFor, TwinFinder } from "./identity.ts";
-import type { Inventory, ListedFile } from "./inventory.ts";
+import { contentOf, type Inventory, type ListedFile } from "./inventory.ts";
 import { namesByField } from "./names.ts";
 import type { Options } from "./options.ts";
 import { FileStager, type StagedFiles } from "./stage.ts";
@@ -77,10 +77,12 @@ export class FileReading {
   }
 
   /** The records of files that the warehouse reads by itself. Undefined if some are to be skipped. */
-  recordsUnread(files: ListedFile[]): Record<string, Json> | undefined {
-    const twins = this.#twins(files, ({ checksum }) => [checksum]);
+  async recordsUnread(files: ListedFile[]): Promise<Record<string, Json> | undefined> {
+    const contents = new Map<ListedFile, string | undefined>();
+    for (const file of files) contents.set(file, await contentOf(file, this.context.signal));
+    const twins = this.#twins(files, (file) => [contents.get(file)]);
     if (twins.size > 0 && this.options.onDuplicateFile === "skip") return undefined;
-    return this.#records(files, twins, ({ checksum = "" }) => [checksum, {}]);
+    return this.#records(files, twins, (file) => [contents.get(file) ?? "", {}]);
   }
 
   /**

@@ -14,7 +14,7 @@ export const CONFIG_FILE = "headrace.config.ts";
 
 const targetSchema = z.custom<TargetDefinition>(
   (value) => (value as TargetDefinition | undefined)?.headrace === "target",
-  "expected duckdb(...) or bigquery(...)",
+  "expected duckdb(...), bigquery(...) or spark(...)",
 );
 
 const configSchema = z.strictObject({

@@ -48,7 +48,7 @@ export async function observeSource(
 
   const changeToken = metadata.changeToken &&
     digest([metadata.changeToken, table, columns, partitioning, volatile, retention, asset.codeVersion]);
-  const isBilled = catalog.warehouse.inspectSource !== undefined;
+  const isBilled = catalog.warehouse.estimateBytes !== undefined;
   const isBlind = isBilled && !changeToken && !refresh;
   const notice = isBlind ? BLIND : undefined;
   if (!ledgerCause(asset, entry, request)) {
@@ -76,7 +76,9 @@ export async function observeSource(
   const scannedAt = isBlind ? now : undefined;
   const observation = { table, columns, checksums, changeToken, expiresAt, expiringFrom: next?.rowsFrom, scannedAt };
   // Where scans are billed, the further ones that tell how it grew are not worth paying for.
-  const growth = isBilled ? {} : await observeGrowth(catalog.warehouse, relation, shape, observation, entry, call);
+  const growth = isBilled || marks
+    ? {}
+    : await observeGrowth(catalog.warehouse, relation, shape, observation, entry, call);
   return { observation: { ...observation, ...growth }, wasObserved: true, notice };
 }
 
@@ -98,7 +100,7 @@ async function metadataOf(
     at: place,
     fix: !table.name.endsWith("*")
       ? `create it in ${location}, or correct the option "table"`
-      : warehouse.inspectSource
+      : warehouse.capabilities.queriesTablesOf.includes("bigquery")
       ? "check its project and dataset, and that its first shard has been written"
       : `${location} has no sharded tables; choose a BigQuery target with --target`,
   });

@@ -4,7 +4,8 @@ export type TimeType = "date" | "datetime" | "timestamp";
 export type ArgumentRole = "time" | "unit" | "interval" | "zone" | "format" | "from" | "to" | "origin";
 
 export type TimeFunction =
-  & { args: ArgumentRole[] }
+  /** With `inDays`, it first drops the time of day from its arguments, and counts in whole days. */
+  & { args: ArgumentRole[]; inDays?: boolean }
   & (
     | { does: "truncate" | "add" | "subtract" | "difference" | "at zone" | "format" | "last day" }
     /** Without `type`, its arguments decide it. */

@@ -155,8 +155,10 @@ export interface Commit {
 
 /** How warehouses differ, other than in their SQL. No field is optional, so that a new warehouse has to answer each. */
 export interface Capabilities {
-  /** URL schemes, such as `gs`, that can be staged as `objects`. */
+  /** URL schemes, such as `gs`, that can be staged as `objects`. Paths on disk count as `file`. */
   loadsFrom: readonly string[];
+  /** Whether such objects must have plain names, and all the same columns, each of a common type that is not nested. */
+  loadsOnlyPlainFiles: boolean;
   /** Services, such as `bigquery`, whose tables the warehouse can query in place, in that service's own SQL. */
   queriesTablesOf: readonly string[];
   /** The most partitions that one commit may touch. */

@@ -35,6 +35,7 @@ import { privateIdOf, stagingDatasetFor } from "./staging_dataset.ts";
 // A local day overlaps two stored partitions, and a job may touch 4,000.
 const CAPABILITIES: Capabilities = {
   loadsFrom: ["gs"],
+  loadsOnlyPlainFiles: false,
   queriesTablesOf: ["bigquery"],
   partitionsPerCommit: 1990,
   prefersBatches: false,

@@ -2,6 +2,7 @@ import type { Capabilities } from "../../engine/warehouse/warehouse.ts";
 
 export const CAPABILITIES: Capabilities = {
   loadsFrom: [],
+  loadsOnlyPlainFiles: false,
   queriesTablesOf: [],
   partitionsPerCommit: Infinity,
   prefersBatches: true,

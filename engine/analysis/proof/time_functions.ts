@@ -21,7 +21,8 @@ type Arguments = Partial<Record<ArgumentRole, Term>>;
 /** The result of a dialect's function of time. Undefined when these arguments leave it unknown. */
 export function callTimeFunction(known: TimeFunction, terms: Term[], vocabulary: Vocabulary): Term | undefined {
   if (terms.length > known.args.length) return undefined;
-  const args: Arguments = Object.fromEntries(terms.map((term, index) => [known.args[index], term]));
+  const given: Arguments = Object.fromEntries(terms.map((term, index) => [known.args[index], term]));
+  const args = known.inDays ? inDays(given) : given;
   const { time, interval, from, to } = args;
   const isSeconds = (known.does === "to epoch" && known.ms === 1000) ||
     (known.does === "part" && textOf(args.unit) === "epoch");
@@ -43,6 +44,12 @@ export function callTimeFunction(known: TimeFunction, terms: Term[], vocabulary:
     default:
       return isTime(time) ? ofTime(known, time, args, vocabulary) : undefined;
   }
+}
+
+function inDays({ time, from, to, interval }: Arguments): Arguments {
+  const date = (term: Term | undefined): Term | undefined => isTime(term) ? converted(term, "date") : undefined;
+  const days = interval?.kind === "integer" ? durationOf(interval.value, "day") : undefined;
+  return { time: date(time), from: date(from), to: date(to), interval: days, unit: { kind: "text", value: "day" } };
 }
 
 function ofTime(known: TimeFunction, time: TimeTerm, args: Arguments, vocabulary: Vocabulary): Term | undefined {
