@@ -29,21 +29,28 @@ left join (select date, lookup_key, label from {{ ref('adobe_labels') }} where l
   on {{ alias }}.lookup_key = {{ key }} and {{ alias }}.date is not distinct from {{ day }}
 {%- endmacro %}
 
+{# Spark's chr() stops at 255. #}
+{% macro adobe_character(code) -%}
+{% if target.type == 'spark' %}decode(unhex(hex({{ code }})), 'UTF-16BE'){% else %}chr({{ code }}){% endif %}
+{%- endmacro %}
+
 {# Hides what a caret protects behind Unicode's noncharacters, so that a list can be split. #}
 {% macro adobe_masked(list) -%}
-replace(replace(replace(replace({{ list }}, '^^', chr(64976)), '^,', chr(64977)), '^;', chr(64978)), '^=', chr(64979))
+replace(replace(replace(replace({{ list }}, '^^', {{ adobe_character(64976) }}), '^,', {{ adobe_character(64977) }}), '^;', {{ adobe_character(64978) }}), '^=', {{ adobe_character(64979) }})
 {%- endmacro %}
 
 {# The reverse, with NULL for no text. A value that is itself a list keeps its carets. #}
 {% macro adobe_unmasked(text, caret='') -%}
 nullif(replace(replace(replace(replace({{ text }},
-  chr(64976), '{{ caret }}^'), chr(64977), '{{ caret }},'), chr(64978), '{{ caret }};'), chr(64979), '{{ caret }}='), '')
+  {{ adobe_character(64976) }}, '{{ caret }}^'), {{ adobe_character(64977) }}, '{{ caret }},'), {{ adobe_character(64978) }}, '{{ caret }};'), {{ adobe_character(64979) }}, '{{ caret }}='), '')
 {%- endmacro %}
 
 {# A part of a text, counted from 0. #}
 {% macro adobe_part(text, separator, index) -%}
 {% if target.type == 'bigquery' -%}
 split({{ text }}, '{{ separator }}')[safe_offset({{ index }})]
+{%- elif target.type == 'spark' -%}
+get(split({{ text }}, '{{ separator }}'), {{ index }})
 {%- else -%}
 split({{ text }}, '{{ separator }}')[{{ index + 1 }}]
 {%- endif %}
@@ -56,14 +63,23 @@ split({{ text }}, '{{ separator }}')[{{ index + 1 }}]
 
 {# The id in an item of an event list: `id`, `id=number` or `id:serial`. #}
 {% macro adobe_event_id(item) -%}
-trim(regexp_extract({{ item }}, '^[^=:]*'))
+trim(regexp_extract({{ item }}, '^[^=:]*'{{ ', 0' if target.type == 'spark' else '' }}))
 {%- endmacro %}
 
 {% macro adobe_has_event(list, id) -%}
-{{ 'regexp_contains' if target.type == 'bigquery' else 'regexp_matches' }}(
+{{ {'bigquery': 'regexp_contains', 'spark': 'regexp_like', 'duckdb': 'regexp_matches'}[target.type] }}(
   coalesce({{ adobe_masked(list) }}, ''), '(^|,) *{{ id }} *([,=:]|$)')
 {%- endmacro %}
 
 {% macro adobe_count(condition) -%}
 count(case when {{ condition }} then 1 end)
+{%- endmacro %}
+
+{# Spark's ltrim() takes its arguments the other way round. #}
+{% macro adobe_unpadded(key) -%}
+{% if target.type == 'spark' %}regexp_replace({{ key }}, '^0+', ''){% else %}ltrim({{ key }}, '0'){% endif %}
+{%- endmacro %}
+
+{% macro adobe_joined(text, order) -%}
+string_agg({{ text }}, ', '{{ ') within group (' if target.type == 'spark' else ' ' }}order by {{ order }})
 {%- endmacro %}

@@ -1,7 +1,9 @@
-{# An id in the shape of a UUID, the same on both engines. #}
+{# An id in the shape of a UUID, the same on every engine. #}
 {% macro uuid_of(text) -%}
 {% if target.type == 'bigquery' -%}
 regexp_replace(to_hex(md5({{ text }})), '^(.{8})(.{4})(.{4})(.{4})', '\\1-\\2-\\3-\\4-')
+{%- elif target.type == 'spark' -%}
+regexp_replace(md5({{ text }}), '^(.{8})(.{4})(.{4})(.{4})', '$1-$2-$3-$4-')
 {%- else -%}
 cast(cast(unhex(md5({{ text }})) as uuid) as varchar)
 {%- endif %}
@@ -17,8 +19,8 @@ cast({{ value }} as {{ type('string') }})
   the start is compared too: that shows that a day's ids depend on that day alone.
 #}
 {% macro identified_visits(raw) -%}
-{%- set micros = 'unix_micros' if target.type == 'bigquery' else 'epoch_us' -%}
-{%- set json_text = 'to_json_string' if target.type == 'bigquery' else '' -%}
+{%- set micros = 'epoch_us' if target.type == 'duckdb' else 'unix_micros' -%}
+{%- set json_text = {'bigquery': 'to_json_string', 'spark': 'to_json', 'duckdb': ''}[target.type] -%}
 {%- set key -%}
 concat(coalesce(session_id, ''), '|', coalesce(user_id, ''), '|', coalesce({{ as_text(micros ~ '(start_timestamp)') }}, ''))
 {%- endset -%}
@@ -57,6 +59,11 @@ concat(coalesce(session_id, ''), '|', coalesce(user_id, ''), '|', coalesce({{ as
   select {{ columns | join(', ') }}, element, element_index
   from {{ relation }} cross join unnest(json_query_array({{ list }})) as element with offset as element_index
 )
+{%- elif target.type == 'spark' -%}
+(
+  select {{ columns | join(', ') }}, element, element_index
+  from {{ relation }} {{ unnest("try_variant_get(" ~ list ~ ", '$', 'array<variant>')", 'element') }}
+)
 {%- else -%}
 (
   select {{ columns | join(', ') }}, unnest(parsed) as element, generate_subscripts(parsed, 1) - 1 as element_index
@@ -73,7 +80,13 @@ concat(coalesce(session_id, ''), '|', coalesce(user_id, ''), '|', coalesce({{ as
 {% macro element_text(names, prefixes=[''], reader='json_value') -%}
 coalesce(
 {%- for prefix in prefixes %}{% for name in names -%}
-{% if target.type == 'bigquery' %}{{ reader }}(element, '$.{{ prefix }}{{ name }}'){% else %}element.{{ prefix }}{{ name }}{% endif %}
+{% if target.type == 'bigquery' -%}
+{{ reader }}(element, '$.{{ prefix }}{{ name }}')
+{%- elif target.type == 'spark' -%}
+try_variant_get(element, '$.{{ prefix }}{{ name }}', '{{ 'string' if reader == 'json_value' else 'variant' }}')
+{%- else -%}
+element.{{ prefix }}{{ name }}
+{%- endif %}
 {{- ', ' if not loop.last else '' }}{% endfor %}{{ ', ' if not loop.last else '' }}{% endfor -%}
 )
 {%- endmacro %}
@@ -89,7 +102,7 @@ coalesce(
 {# Only ISO 8601, since engines differ on the rest. DuckDB is quicker where it need not look for a zone. #}
 {% macro instant_of(text) -%}
 case
-  {%- if target.type != 'bigquery' %}
+  {%- if target.type == 'duckdb' %}
   when {{ text }} like '____-__-_____:__:__' or {{ text }} like '____-__-_____:__:__Z'
     then make_timestamptz(epoch_us(try_cast({{ text }} as timestamp)))
   {%- endif %}

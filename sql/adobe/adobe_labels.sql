@@ -23,7 +23,7 @@ where k.lookup_name = '{{ lookup }}'
 union all
 {%- endfor %}
 -- A hit has a list of plug-ins, and their lookup pads its keys with zeros.
-select p.date, 'plugins', p.lookup_key, string_agg(l.lookup_value, ', ' order by p.plugin_index, l.lookup_key)
+select p.date, 'plugins', p.lookup_key, {{ adobe_joined('l.lookup_value', 'p.plugin_index, l.lookup_key') }}
 from plugins as p
-join {{ ref('adobe_hits_plugins') }} as l on ltrim(l.lookup_key, '0') = ltrim(p.plugin, '0')
+join {{ ref('adobe_hits_plugins') }} as l on {{ adobe_unpadded('l.lookup_key') }} = {{ adobe_unpadded('p.plugin') }}
 group by p.date, p.lookup_key

@@ -11,15 +11,19 @@
   partition_by={'field': 'date'},
   cluster_by=['event_name']
 ) }}
-{# The export is only on BigQuery. DuckDB's spellings are for unit tests. #}
+{# The export is only on BigQuery. The other spellings are for unit tests, and for a copy of it. #}
 {% set on_bigquery = target.type == 'bigquery' %}
 {% macro event_param(key, value) -%}
+{% if target.type == 'spark' -%}
+array_max(transform(filter(e.event_params, p -> p.key = '{{ key }}'), p -> {{ value }}))
+{%- else -%}
 (select max({{ value }}) from unnest(e.event_params) as {{ 'p' if on_bigquery else 'params(p)' }} where p.key = '{{ key }}')
+{%- endif %}
 {%- endmacro %}
 {% set last_click = 'e.session_traffic_source_last_click.cross_channel_campaign' %}
 select
   e.shard_date as date,
-  {{ 'timestamp_micros' if on_bigquery else 'make_timestamptz' }}(e.event_timestamp) as event_ts,
+  {{ 'make_timestamptz' if target.type == 'duckdb' else 'timestamp_micros' }}(e.event_timestamp) as event_ts,
   e.event_name,
   e.user_pseudo_id,
   e.user_id,

@@ -12,7 +12,7 @@
 {% set totals = ['events', 'page_views', 'purchases', 'revenue', 'engagement_time_msec'] %}
 {% macro same_session(alias, days) -%}
 {{ alias }}.user_pseudo_id = d.user_pseudo_id and {{ alias }}.session_id = d.session_id
-  and {{ alias }}.date = date_add(d.date, interval ({{ days }}) day)
+  and {{ alias }}.date = date_add(d.date, {{ days if target.type == 'spark' else 'interval (' ~ days ~ ') day' }})
 {%- endmacro %}
 with ranked as (
   select
