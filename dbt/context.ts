@@ -19,7 +19,6 @@ import {
 } from "../engine/project/template/values.ts";
 import type { Dialect } from "../engine/warehouse/dialect.ts";
 import type { AdapterSql } from "./adapters/adapter.ts";
-import { adapterFor } from "./adapters/mod.ts";
 import { GLOBALS } from "./globals.ts";
 import { renderText } from "./jinja.ts";
 import { Macros, readDocs } from "./macros.ts";
@@ -65,7 +64,7 @@ export class DbtContext {
   ) {
     this.dialect = context.target.dialect;
     this.nodes = new Registry(target, project.name);
-    const { sql } = adapterFor(this.dialect.name);
+    const { sql } = target.adapter;
     this.sql = this.flag("duckdb_float_as_double") && sql.types.float === "float"
       ? { ...sql, types: { ...sql.types, float: "DOUBLE" } }
       : sql;
@@ -89,7 +88,7 @@ export class DbtContext {
       one.inspect(diagnostics);
       const vars = new Map([...one.varsFor(one.name), ...project.varsFor(one.name), ...given]);
       const [macros, folders] = [
-        new Macros(one, target.type, diagnostics),
+        new Macros(one, [target.type, ...target.adapter.parents], diagnostics),
         new FolderSettings(one.entry, inProjectFile),
       ];
       this.packages.set(one.name, { project: one, macros, folders, vars, globals: this.#globalsWith(vars, one) });

@@ -12,7 +12,7 @@ import { renderText } from "./jinja.ts";
 import { renderLogging } from "./models/late.ts";
 import type { Node } from "./node.ts";
 import type { Settings } from "./settings.ts";
-import { ignored } from "./unsupported.ts";
+import { ignored, unsupported } from "./unsupported.ts";
 
 export interface Hook {
   sql: string;
@@ -124,6 +124,9 @@ function grantsOf(dbt: DbtContext, node: Node): Hooks["after"] {
   const wanted = node.settings.dict("grants");
   const { grants } = dbt.target.adapter;
   if (wanted.size === 0) return undefined;
+  if (grants === "refused") {
+    throw unsupported("grants on this warehouse", node.settings.at("grants"), "write the GRANT as a post_hook");
+  }
   if (!grants) {
     const at = node.settings.at("grants");
     return void dbt.diagnostics.addWarning(ignored("grants, as dbt does, since this warehouse has none", at));

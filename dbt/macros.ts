@@ -23,7 +23,7 @@ export class Macros {
   /** A package has many files that nothing calls, so each is parsed when a name in it is first asked for. */
   readonly #unparsed = new Map<string, (() => void)[]>();
 
-  constructor(readonly project: ProjectFile, private readonly adapter: string, diagnostics: Diagnostics) {
+  constructor(readonly project: ProjectFile, private readonly adapters: readonly string[], diagnostics: Diagnostics) {
     const folders = [...project.folders("macro"), ...project.folders("test").map((folder) => `${folder}/generic`)];
     for (const { file } of project.files(folders, ".sql")) {
       diagnostics.attempt({ file }, () => this.#index(file, readSource(project.root, file), diagnostics));
@@ -47,7 +47,9 @@ export class Macros {
     for (const [, kind, written, rest] of source.matchAll(DEFINITION)) {
       const name = kind.endsWith("test") ? `test_${written}` : written;
       if (kind !== "materialization") this.#unparsed.set(name, [...this.#unparsed.get(name) ?? [], parse]);
-      else if (/\bdefault\b/.test(rest) || rest.includes(this.adapter)) this.materializations.add(name);
+      else if (/\bdefault\b/.test(rest) || this.adapters.some((one) => rest.includes(one))) {
+        this.materializations.add(name);
+      }
     }
     if (!this.project.base) parse();
   }
@@ -69,7 +71,7 @@ export class Macros {
   inspect(diagnostics: Diagnostics): void {
     for (const name of this.names()) {
       const [found, prefix] = INTERNAL.exec(name) ?? [];
-      const applies = prefix ? ["default", this.adapter].includes(prefix) : !this.project.base;
+      const applies = prefix ? ["default", ...this.adapters].includes(prefix) : !this.project.base;
       const macro = found && applies && this.get(name);
       if (macro) diagnostics.add(unsupported(`replacing dbt's own macro ${name}`, macro.at));
     }

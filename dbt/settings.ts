@@ -10,7 +10,9 @@ const words = (text: string): Set<string> => new Set(text.split(" "));
 /** Configs that Headrace lacks and that could change a table's rows or a test's result. Each is an error. */
 const REFUSED = words(
   "sql_header merge_condition partitions kms_key_name partition_expiration_days hours_to_expiration " +
-    "grant_access_to plugin glue_register",
+    "grant_access_to plugin glue_register matched_condition not_matched_condition not_matched_by_source_action " +
+    "not_matched_by_source_condition skip_matched_step skip_not_matched_step merge_with_schema_evolution " +
+    "source_alias target_alias row_filter",
 );
 /** Configs that Headrace applies, or that have no effect worth a warning. */
 const ACCEPTED = words(

@@ -21,10 +21,10 @@ export class DbtTarget {
   /** `fromProfile` is empty when the target is not from `profiles.yml`. */
   constructor({ dialect, location, schema }: Target, name: string, fromProfile: Record<string, Json> = {}) {
     this.name = name;
-    this.type = dialect.name;
+    this.type = String(fromProfile.type ?? dialect.name);
     this.#defaultSchema = schema;
     this.schema = String(fromProfile.schema ?? schema);
-    this.adapter = adapterFor(dialect.name);
+    this.adapter = adapterFor(this.type);
     this.database = this.adapter.databaseAt(location);
     const { type, database } = this;
     const aliases = this.adapter.targetAliases(database, this.schema);

@@ -1,5 +1,6 @@
 import type { Json } from "../../engine/base/digest.ts";
 import type { HeadraceError } from "../../engine/base/errors.ts";
+import type { Row } from "../../engine/warehouse/rows.ts";
 import type { TargetDefinition } from "../../engine/warehouse/target.ts";
 import type { ProfileFields } from "../profile_fields.ts";
 
@@ -36,11 +37,29 @@ export interface AdapterSql {
   arrayAppend(array: string, item: string): string;
   /** A query for the whole numbers from 1 to `last`, as `generated_number`. */
   series(last: string): string;
-  /** A query for the `table_name` and the `table_type` of all in a schema. The arguments are plain names. */
+  /** A query for the tables and views in a schema, whose rows `listedTable` reads. The arguments are plain names. */
   tablesIn(database: string, schema: string): string;
-  /** A query for each `schema_name` of a database. */
+  listedTable(row: Row): [name: string, kind: "table" | "view"];
+  /** A query whose first column is each schema of a database. */
   schemasIn(database: string): string;
+  position(part: string, whole: string): string;
+  array(items: string[], type: string): string;
+  arrayConcat(a: string, b: string): string;
+  /** Fails the query with a message. */
+  raise(message: string): string;
+  /** A number that differs for each row. */
+  rowId: string;
 }
+
+/** What most warehouses write alike. */
+export const COMMON_SQL: Pick<AdapterSql, "listedTable" | "position" | "array" | "arrayConcat" | "raise" | "rowId"> = {
+  listedTable: (row) => [String(row.table_name), row.table_type === "VIEW" ? "view" : "table"],
+  position: (part, whole) => `strpos(${whole}, ${part})`,
+  array: (items, type) => items.length > 0 ? `[${items.join(", ")}]` : `array(select cast(null as ${type}) limit 0)`,
+  arrayConcat: (a, b) => `array_concat(${a}, ${b})`,
+  raise: (message) => `error(${message})`,
+  rowId: "row_number() over ()",
+};
 
 /** How dbt's `Column` tells types apart. */
 export interface ColumnTypes extends Record<"string" | "integer" | "float" | "numeric", RegExp> {
@@ -68,7 +87,13 @@ export interface Adapter {
   caseSensitiveTables: boolean;
   /** Whether dbt applies `partition_by` and `cluster_by`. */
   appliesTableLayout: boolean;
-  defaultIncrementalStrategy: "merge" | "delete+insert";
+  /** Whether `partition_by` is a list of columns, each of whose values is a partition. */
+  partitionsByValue: boolean;
+  defaultIncrementalStrategy: "append" | "merge" | "delete+insert";
+  /** Whether an incremental model's `unique_key` matches NULL with NULL. */
+  nullKeysMatch: boolean;
+  /** The adapters whose macros `dispatch` falls back on, before the default ones. */
+  parents: readonly string[];
   /** Whether dbt applies `merge_clauses`. */
   hasMergeClauses: boolean;
   /** Whether the name that `make_temp_relation` gives has a database and a schema. */
@@ -85,8 +110,8 @@ export interface Adapter {
   hasTransactions: boolean;
   /** The constraints of a contract that the warehouse enforces. */
   enforcedConstraints: readonly string[];
-  /** Undefined where the warehouse has no grants. */
-  grants: Grants | undefined;
+  /** Undefined where the warehouse has no grants, and `refused` where Headrace cannot apply them. */
+  grants: Grants | "refused" | undefined;
   columnTypes: ColumnTypes;
   sql: AdapterSql;
 }

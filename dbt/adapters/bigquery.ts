@@ -3,7 +3,7 @@ import { keepSecret, UsageError } from "../../engine/base/errors.ts";
 import { bigquery } from "../../warehouses/bigquery/mod.ts";
 import type { ProfileFields } from "../profile_fields.ts";
 import { unsupported } from "../unsupported.ts";
-import type { Adapter, Connection } from "./adapter.ts";
+import { type Adapter, COMMON_SQL, type Connection } from "./adapter.ts";
 
 function connection(profile: ProfileFields): Connection {
   const [project, dataset] = [profile.text("project", "database")!, profile.text("dataset", "schema")!];
@@ -45,6 +45,9 @@ export const bigqueryAdapter: Adapter = {
   crossesDatabases: true,
   caseSensitiveTables: true,
   appliesTableLayout: true,
+  partitionsByValue: false,
+  nullKeysMatch: false,
+  parents: [],
   defaultIncrementalStrategy: "merge",
   hasMergeClauses: false,
   tempTablesHaveSchema: true,
@@ -83,6 +86,7 @@ export const bigqueryAdapter: Adapter = {
     sizedString: () => "string",
   },
   sql: {
+    ...COMMON_SQL,
     types: {
       string: "string",
       int: "int64",

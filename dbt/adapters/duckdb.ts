@@ -3,7 +3,7 @@ import { HeadraceError } from "../../engine/base/errors.ts";
 import { duckdb } from "../../warehouses/duckdb/mod.ts";
 import type { ProfileFields } from "../profile_fields.ts";
 import { ignored, unsupported } from "../unsupported.ts";
-import type { Adapter, Connection } from "./adapter.ts";
+import { type Adapter, COMMON_SQL, type Connection } from "./adapter.ts";
 
 const BUILT_IN_EXTENSIONS = ["json", "parquet", "icu"];
 
@@ -51,6 +51,9 @@ export const duckdbAdapter: Adapter = {
   crossesDatabases: false,
   caseSensitiveTables: false,
   appliesTableLayout: false,
+  partitionsByValue: false,
+  nullKeysMatch: false,
+  parents: [],
   defaultIncrementalStrategy: "delete+insert",
   hasMergeClauses: true,
   tempTablesHaveSchema: false,
@@ -70,6 +73,7 @@ export const duckdbAdapter: Adapter = {
     sizedString: (size) => `character varying(${size})`,
   },
   sql: {
+    ...COMMON_SQL,
     types: {
       string: "TEXT",
       int: "integer",

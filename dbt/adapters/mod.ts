@@ -4,13 +4,21 @@ import { unsupported } from "../unsupported.ts";
 import type { Adapter } from "./adapter.ts";
 import { bigqueryAdapter } from "./bigquery.ts";
 import { duckdbAdapter } from "./duckdb.ts";
+import { databricksAdapter, sparkAdapter } from "./spark.ts";
 
-/** By dbt's adapter type, which is also the name of the warehouse's dialect. Nothing else in dbt/ looks at that name. */
-const ADAPTERS: Record<string, Adapter> = { duckdb: duckdbAdapter, bigquery: bigqueryAdapter };
+/** By dbt's adapter type, which without a profile is the name of the dialect. Nothing else in dbt/ looks at that name. */
+const ADAPTERS: Record<string, Adapter> = {
+  duckdb: duckdbAdapter,
+  bigquery: bigqueryAdapter,
+  spark: sparkAdapter,
+  databricks: databricksAdapter,
+};
 
 export function adapterFor(type: string, at?: SourceLocation): Adapter {
   const adapter = own(ADAPTERS, type);
   if (adapter) return adapter;
-  const fix = `add an output of type ${Object.keys(ADAPTERS).join(" or ")}, and choose it with --target`;
+  const fix = `add an output of type ${
+    Object.keys(ADAPTERS).join(", ").replace(/, (?=\w+$)/, " or ")
+  }, and choose it with --target`;
   throw unsupported(`the adapter "${type}"`, at, fix);
 }

@@ -80,7 +80,7 @@ export function warehouseMethods(dbt: DbtContext, node: Node, pass: Pass, execut
   };
   const schemas = (database: Value): string[] =>
     pass.ask?.((warehouse) => warehouse.execute(dbt.sql.schemasIn(str(database ?? target.database))))
-      .rows.map((row) => String(row.schema_name)) ?? [];
+      .rows.map((row) => String(Object.values(row)[0])) ?? [];
   const writing = (names: string, statement: (...relations: Relation[]) => string): Callable =>
     withNames(names, (...args) => (pass.ask && execute(statement(...args.map(Relation.from))), ""));
   const schemaOf = (relation: Relation): string => relation.with({ identifier: null }).text;
@@ -144,10 +144,10 @@ async function tablesIn(
 ): Promise<[string, string][]> {
   try {
     const { rows } = await runStatements(dbt, warehouse, dbt.sql.tablesIn(database, schema));
-    return rows.map((row): [string, string] => [String(row.table_name), row.table_type === "VIEW" ? "view" : "table"])
+    return rows.map(dbt.sql.listedTable)
       .filter(([name]) => !/^_headrace|__rejected$/.test(name)).sort();
   } catch (error) {
-    if (error instanceof StatementError && /not found/i.test(error.message)) return [];
+    if (error instanceof StatementError && /not[ _]found/i.test(error.message)) return [];
     throw error;
   }
 }

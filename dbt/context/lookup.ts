@@ -88,7 +88,7 @@ export class MacroLookup {
 
   #dispatched(name: string, namespace: string | undefined): Callable | undefined {
     const { dbt, node } = this;
-    const names = [dbt.target.type, "default"].map((prefix) => `${prefix}__${name}`);
+    const names = [dbt.target.type, ...dbt.target.adapter.parents, "default"].map((prefix) => `${prefix}__${name}`);
     const isKnown = namespace !== undefined &&
       (namespace === "dbt" || dbt.packages.has(namespace) || dbt.searchOrder(namespace)[1] !== namespace);
     const finders: ((name: string) => Callable | undefined)[] = isKnown
@@ -110,7 +110,8 @@ export class MacroLookup {
   /** Headrace's version of a built-in macro, by its name with an adapter's prefix. */
   #implementation(prefixed: string): Callable | undefined {
     const [prefix, name] = prefixed.split(/__(.*)/);
-    if (prefix !== "default" && prefix !== this.dbt.target.type) return undefined;
+    const { type, adapter } = this.dbt.target;
+    if (![type, ...adapter.parents, "default"].includes(prefix)) return undefined;
     return own(this.#builtins ??= this.around.builtins(), name);
   }
 

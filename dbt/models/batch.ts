@@ -25,7 +25,10 @@ export const anyNull = (key: readonly string[]): string =>
   key.map((part) => `(${part}) is null`).join(" or ") || "true";
 
 /** As in dbt, each part of the key is pasted after the rows' name, whether it is a column or an expression. */
-export const sameKey = (key: readonly string[]): string[] => key.map((part) => `${SOURCE}.${part} = ${DEST}.${part}`);
+export function sameKey({ target }: DbtContext, key: readonly string[]): string[] {
+  const equals = target.adapter.nullKeysMatch ? "is not distinct from" : "=";
+  return key.map((part) => `${SOURCE}.${part} ${equals} ${DEST}.${part}`);
+}
 
 export async function describe(dbt: DbtContext, warehouse: TemplateWarehouse, sql: string): Promise<Column[]> {
   return (await runStatements(dbt, warehouse, `select * from (${sql}\n) as described limit 0`)).columns;

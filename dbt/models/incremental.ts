@@ -37,7 +37,7 @@ export function incremental(dbt: DbtContext, node: Node, options: AssetOptions):
   const written = kind === "append"
     ? []
     : kind === "insert_overwrite"
-    ? [overwrittenBy(node, options)]
+    ? overwrittenBy(dbt, node, options)
     : settings.names(keyConfig);
   const names = written.flatMap((text) => text.split(",")).map(columnNamed);
   const expression = names.includes(undefined) && kind === "delete+insert" && written.length === 1
@@ -65,12 +65,11 @@ export function incremental(dbt: DbtContext, node: Node, options: AssetOptions):
   );
   const more = [...merging, ...predicates, ...expression || givesAllRows ? written : []];
 
+  const matchesNull = kind === "insert_overwrite" || dbt.target.adapter.nullKeysMatch;
+
   function matches(sameKey: string, incoming: string): string {
     if (expression) return `coalesce((${expression}) in (select (${expression}) from ${incoming} as arriving), false)`;
-    // To dbt a NULL key equals no other.
-    return kind === "insert_overwrite"
-      ? sameKey
-      : `(${[sameKey, ...quoted.map((name) => `t.${name} is not null`)].join(" and ")})`;
+    return matchesNull ? sameKey : `(${[sameKey, ...quoted.map((name) => `t.${name} is not null`)].join(" and ")})`;
   }
 
   async function increment(sql: string, warehouse: TemplateWarehouse): Promise<string> {
@@ -97,16 +96,23 @@ export function incremental(dbt: DbtContext, node: Node, options: AssetOptions):
       keepsRows: !settings.flag("full_refresh", true),
       matches,
       givesAllRows,
-      onlyAdds: givesAllRows || kind === "insert_overwrite" ? undefined : anyNull(expression ? [expression] : quoted),
+      onlyAdds: givesAllRows || (matchesNull && written.length > 0)
+        ? undefined
+        : anyNull(expression ? [expression] : quoted),
     },
     code: [written.length === 0 ? undefined : kind !== "merge", ...more],
     increment,
   };
 }
 
-function overwrittenBy({ settings }: Node, { partitionBy }: AssetOptions): string {
+/** The columns whose values `insert_overwrite` replaces. */
+function overwrittenBy({ target }: DbtContext, { settings }: Node, { partitionBy }: AssetOptions): string[] {
+  if (target.adapter.partitionsByValue) {
+    if (settings.get("partition_by")) return columnNames(settings, "partition_by");
+    throw unsupported("insert_overwrite without partition_by", settings.at("incremental_strategy"), "make it a table");
+  }
   const isDate = str(settings.dict("partition_by").get("data_type") ?? "date").toLowerCase() === "date";
-  if (isDate && partitionBy?.granularity === "day" && settings.get("partition_by")) return partitionBy.field;
+  if (isDate && partitionBy?.granularity === "day" && settings.get("partition_by")) return [partitionBy.field];
   throw unsupported("insert_overwrite, except by the days of a date on BigQuery", settings.at("incremental_strategy"));
 }
 
@@ -152,7 +158,7 @@ function spared(
   merges: boolean,
 ): string {
   const arrives = (more: string[]): string =>
-    `exists (select 1 from (${sql}\n) as ${SOURCE} where ${allOf([...sameKey(key), ...more])})`;
+    `exists (select 1 from (${sql}\n) as ${SOURCE} where ${allOf([...sameKey(dbt, key), ...more])})`;
   // The predicates of a DELETE see only the stored rows, under any of these names.
   const onStored = allOf(predicates).replace(/\bDBT_INCREMENTAL_TARGET\b/gi, DEST);
   return `select ${

@@ -18,6 +18,11 @@ export function tableOptions(dbt: DbtContext, node: Node): AssetOptions {
   const { schema, name } = dbt.target.tableOf(node.relation, settings.at("database"));
   const options = { ...describedOptions(node), schema, alias: name === node.asset ? undefined : name };
   const partitionBy = timePartitioning(dbt, node);
+  const byValue = dbt.target.adapter.partitionsByValue ? settings.names("partition_by") : [];
+  if (byValue.some((name) => name !== partitionBy?.field)) {
+    const fix = "to partition the table by a date, name that column as meta.headrace.time_column";
+    dbt.diagnostics.addWarning(ignored("partition_by as a layout", settings.at("partition_by"), fix));
+  }
   if (!dbt.target.adapter.appliesTableLayout) return { ...options, partitionBy };
   const clusterBy = settings.get("cluster_by") ? settings.names("cluster_by") : undefined;
   return { ...options, clusterBy, partitionBy: partitionBy ?? storedPartitioning(dbt, settings) };

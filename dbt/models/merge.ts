@@ -41,16 +41,16 @@ export function merged(dbt: DbtContext, batch: Batch, { key, predicates, clauses
   const stays = byClause(
     ({ action, rows, message = `a ${rows} row meets a merge clause whose action is error` }) =>
       action === "error"
-        ? `error(${literal(message)})`
+        ? dbt.sql.raise(literal(message))
         : String(rows === "new" ? action === "insert" : action !== "delete"),
     `${ROW} is not null`,
   );
-  const repeated = `error(${literal(`several rows of one batch match the same stored row by ${key.join(", ")}`)})`;
+  const repeated = dbt.sql.raise(literal(`several rows of one batch match the same stored row by ${key.join(", ")}`));
   const joined = (arrives: string, join: string, row: string): string =>
     `select ${selectList(dbt, columns, value)} ` +
     `from (select *, ${arrives} as _headrace_arrives from (${sql}\n) as arriving) as ${SOURCE} ` +
     `${join} join (select *, ${row} as _headrace_row from ${table}) as ${DEST} ` +
-    `on ${key.length > 0 ? allOf([...sameKey(key), ...predicates]) : "false"}`;
+    `on ${key.length > 0 ? allOf([...sameKey(dbt, key), ...predicates]) : "false"}`;
   if (!isWhole && clauses.every(({ rows, conditions }) => rows !== "matched" || conditions.length === 0)) {
     return `${joined(`count(*) over (partition by ${key.join(", ")})`, "left", "true")} ` +
       `where case when ${ROW} and ${ARRIVES} > 1 then ${repeated} else ${stays} end`;
@@ -58,7 +58,7 @@ export function merged(dbt: DbtContext, batch: Batch, { key, predicates, clauses
   // A stored row may match several new ones, as long as only one of them changes it.
   const acts = byClause(({ action }) => action === "do_nothing" ? "0" : "1", "0");
   return `${
-    joined("true", isWhole ? "full" : "left", "row_number() over ()")
+    joined("true", isWhole ? "full" : "left", dbt.sql.rowId)
   } where true qualify case when ${ROW} is null then ${stays} ` +
     `when sum(${acts}) over (partition by ${ROW}) > 1 then ${repeated} ` +
     `when row_number() over (partition by ${ROW} order by ${acts} desc) > 1 then false else ${stays} end`;

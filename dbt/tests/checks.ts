@@ -164,7 +164,9 @@ async function storeFailures(
     /conflict/i.test(String(error)) ? undefined : Promise.reject(error)
   );
   const { rows: existing } = await warehouse.execute(dbt.sql.tablesIn(database, schema));
-  const old = existing.find((row) => row.table_name === identifier);
-  if (old) await warehouse.execute(`drop ${old.table_type === "VIEW" ? "view" : "table"} ${table.text}`);
+  const old = existing.map(dbt.sql.listedTable).find(([name]) =>
+    name === identifier || name === identifier.toLowerCase()
+  );
+  if (old) await warehouse.execute(`drop ${old[1]} if exists ${table.text}`);
   await warehouse.execute(`create ${kind} ${table.text} as ${withPendingRows(dbt, warehouse, rows)}`);
 }

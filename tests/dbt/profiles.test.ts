@@ -165,11 +165,11 @@ Deno.test("a warehouse that has no dbt adapter is an error, and does not get Duc
     headrace: "target",
     bind(context) {
       const bound = duckdb({ path: ":memory:" }).bind(context);
-      return { ...bound, dialect: { ...bound.dialect, name: "spark" } };
+      return { ...bound, dialect: { ...bound.dialect, name: "trino" } };
     },
   };
   using p = new TestProject({ "dbt_project.yml": "name: shop", "models/a.sql": "select {{ dbt.hash('1') }}" }, {
     target,
   });
-  await assert.rejects(p.load(), /Headrace does not support the adapter "spark"/);
+  await assert.rejects(p.load(), /Headrace does not support the adapter "trino"/);
 });
