@@ -10,7 +10,8 @@ const NEEDS: Record<string, Need[]> = {
   mongo: ["mongo"],
 };
 
-for (const workload of WORKLOADS) {
+// A cluster of four Java processes takes minutes even at the tiny size, so only `deno task bench` runs that workload.
+for (const workload of WORKLOADS.filter(({ name }) => name !== "tiles-spark")) {
   testNeeding(NEEDS[workload.name] ?? [], `the tiny ${workload.name} workload gives equal results`, async () => {
     const folder = await Deno.makeTempDir();
     try {

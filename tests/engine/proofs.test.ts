@@ -6,10 +6,12 @@ import { mayNarrow } from "../../engine/graph/asset.ts";
 import { Entry } from "../../engine/state/entry.ts";
 import { applyStep, HOUR } from "../../engine/table/time_steps.ts";
 import { vocabulary } from "../../warehouses/duckdb/vocabulary.ts";
+import { spark } from "../../warehouses/spark/mod.ts";
 import { bundledProject, TestProject } from "../support/project.ts";
 
 const COLUMNS = { id: "int64", ts: "timestamp", d: "date", paid: "timestamp", v: "int64", tags: "string[]" };
 const BIGQUERY = bigquery({ project: "p", dataset: "d", location: "EU" });
+const SPARK = spark({ url: "sc://localhost", schema: "s" });
 
 function ledgerOf(tables) {
   const entry = ({ columns, partitioning }) => new Entry({ columns, partitioning, code: "" }, { partitions: {} });
@@ -165,7 +167,30 @@ Deno.test("GoogleSQL is proved in its own terms", () =>
     ["select d as day, tools.clean(v) from @days", /tools.clean/],
   ], { target: BIGQUERY }));
 
-Deno.test("every bundled model is proved on both warehouses", async () => {
+Deno.test("Spark's functions of time are read with Spark's meanings", () =>
+  assertStrategies([
+    ["select to_date(from_utc_timestamp(ts, 'Asia/Tokyo')) as day from @a", "by day; reads a 1 day back"],
+    [
+      "select date(to_utc_timestamp(cast(ts as timestamp_ntz), 'Asia/Tokyo')) as day from @a",
+      "by day; reads a 1 day ahead",
+    ],
+    ["select date_add(ts, 2) as day from @a", "by day; reads a 2 days back"],
+    [
+      joined("date(y.ts) between date_sub(x.ts, 27) and date(x.ts)").replace("x.ts::date", "date(x.ts)"),
+      "by day; reads b 27 days back",
+    ],
+    ["select x.d as day from @days x join @b y on datediff(x.d, y.ts) between 1 and 2", "by day; reads b 2 days back"],
+    [
+      "select d as day, sum(v) over (partition by trunc(d, 'week') order by d) from @days",
+      "by day; reads days up to 6 days back",
+    ],
+    ["select d as day, tag from @days lateral view explode(tags) exploded as tag", "by day"],
+    ["select d as day, sum(v) over (partition by trunc(d, 'mm')) from @days", /window of sum/],
+    ["select d as day, sum(v) over (partition by dayofmonth(d)) from @days", /window of sum/],
+    ["select d as day from @days where v < unix_timestamp()", /unix_timestamp/],
+  ], { target: SPARK }));
+
+Deno.test("every bundled model is proved on every warehouse", async () => {
   using built = bundledProject();
   await built.build();
   await using session = await built.session("read");
@@ -174,7 +199,7 @@ Deno.test("every bundled model is proved on both warehouses", async () => {
     columns: session.ledger.get(name)?.state.columns ?? [{ name: partitioning?.field ?? "date", type: "date" }, ...ga4],
     partitioning,
   }]));
-  for (const options of [{}, { target: BIGQUERY }]) {
+  for (const options of [{}, { target: BIGQUERY }, { target: SPARK }]) {
     built.options = options;
     const project = await built.load();
     const ledger = { get: (name) => ledgerOf(tables).get(name).with({ code: project.assets.get(name).codeVersion }) };

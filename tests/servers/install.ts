@@ -6,6 +6,7 @@ import { installMongo } from "./mongo.ts";
 import { installPostgres } from "./postgres.ts";
 import { installOldDuckDB } from "./python.ts";
 import { installS3 } from "./s3.ts";
+import { installSpark } from "./spark_install.ts";
 import { installAnalyser } from "./zetasql.ts";
 
 const INSTALLERS: [Need, () => Promise<unknown>][] = [
@@ -15,6 +16,7 @@ const INSTALLERS: [Need, () => Promise<unknown>][] = [
   ["mongo", installMongo],
   ["bigquery", installBigQuery],
   ["bigquery", installAnalyser],
+  ["spark", installSpark],
   ["dbt", installDbt],
   ["python", installOldDuckDB],
 ];

@@ -4,7 +4,17 @@ import { findProgram } from "../servers/cache.ts";
 import { findChromium } from "../servers/chromium.ts";
 import { findPython } from "../servers/python.ts";
 
-export type Need = "postgres" | "mongo" | "bigquery" | "gcs" | "s3" | "chromium" | "dbt" | "python" | "public-data";
+export type Need =
+  | "postgres"
+  | "mongo"
+  | "bigquery"
+  | "spark"
+  | "gcs"
+  | "s3"
+  | "chromium"
+  | "dbt"
+  | "python"
+  | "public-data";
 
 const PYTHON = "install Python 3.13";
 
@@ -12,6 +22,10 @@ const REQUIREMENTS: Record<Need, { isMet(): unknown; remedy: string }> = {
   postgres: { isMet: () => findProgram("npm"), remedy: "install npm" },
   mongo: { isMet: () => findProgram("micromamba"), remedy: "install micromamba" },
   bigquery: { isMet: findPython, remedy: PYTHON },
+  spark: {
+    isMet: () => findPython() && findProgram("java") && findProgram("mvn"),
+    remedy: `${PYTHON}, Java 17 and Maven`,
+  },
   dbt: { isMet: findPython, remedy: PYTHON },
   python: { isMet: findPython, remedy: PYTHON },
   gcs: { isMet: () => findProgram("go"), remedy: "install Go" },

@@ -4,14 +4,22 @@ import { TestProject } from "../support/project.ts";
 
 const REAL_PROJECT = Deno.env.get("HEADRACE_TEST_BIGQUERY_PROJECT");
 
-/** Each makes a project on an empty warehouse, and leaves its clean-up to `stack`. */
-const ENGINES = {
-  duckdb: (stack) => ({ project: stack.use(new TestProject()), otherSchema: "other" }),
-  async bigquery(stack) {
-    const dataset = REAL_PROJECT ? realDataset(stack) : stack.use(await emulatedDataset());
-    return { project: stack.use(dataset.project()), otherSchema: `${dataset.options.dataset}_other` };
+/** `make` gives a project on an empty warehouse, and leaves its clean-up to `stack`. */
+let engines = {
+  duckdb: { needs: [], make: (stack) => ({ project: stack.use(new TestProject()), otherSchema: "other" }) },
+  bigquery: {
+    needs: REAL_PROJECT ? [] : ["bigquery"],
+    async make(stack) {
+      const dataset = REAL_PROJECT ? realDataset(stack) : stack.use(await emulatedDataset());
+      return { project: stack.use(dataset.project()), otherSchema: `${dataset.options.dataset}_other` };
+    },
   },
 };
+
+/** For an engine whose own test file runs the suite, on that file's server. `runs` chooses tests by their names. */
+export function runOnlyOn(name, engine) {
+  engines = { [name]: engine };
+}
 
 function realDataset(stack) {
   const location = Deno.env.get("HEADRACE_TEST_BIGQUERY_LOCATION");
@@ -28,8 +36,9 @@ function realDataset(stack) {
 
 /** Registers one test for each engine. `test` gets a project, and `open()` for its warehouse. */
 export function conformance(name, test) {
-  for (const [engine, make] of Object.entries(ENGINES)) {
-    testNeeding(engine === "bigquery" && !REAL_PROJECT ? ["bigquery"] : [], `${engine}: ${name}`, async () => {
+  for (const [engine, { needs, make, runs }] of Object.entries(engines)) {
+    if (runs && !runs(name)) continue;
+    testNeeding(needs, `${engine}: ${name}`, async () => {
       await using stack = new AsyncDisposableStack();
       const { project, otherSchema } = await make(stack);
       const { target } = await project.load();

@@ -9,7 +9,7 @@ import { ledgerRow, patching, replacing, stageRows, valuesOf } from "./rows.ts";
 
 const HOSTILE = "a'b''c\"d`e\\f\\\n\r\t-- /* ; @x {{projectId}} \u{1F600} \u2028é";
 
-conformance("every type keeps its extreme values on the way in and out", async ({ open, target }) => {
+conformance("every type keeps its extreme values on the way in and out", async ({ open, target, engine }) => {
   const warehouse = await open();
   const cases = {
     text: ["string", HOSTILE, ""],
@@ -36,18 +36,21 @@ conformance("every type keeps its extreme values on the way in and out", async (
   const read = await warehouse.query(`select * from ${target.relation({ name: "kinds" })} as t order by id`);
   assert.deepEqual(read.rows, rows);
   const kind = ({ type }) => type.replace(/\(.*/, "");
-  assert.deepEqual(read.columns.map(kind), toColumns({ id: "int64", ...rowAt(0) }).map(kind));
+  // Delta has no time of day, so Spark keeps one as text.
+  const stored = { id: "int64", ...rowAt(0), ...engine === "spark" && { clock: "string" } };
+  assert.deepEqual(read.columns.map(kind), toColumns(stored).map(kind));
   const { literal } = warehouse.dialect;
   const literals = [HOSTILE, -5, true, null].map((value, i) => `${literal(value)} as c${i}`);
   assert.deepEqual(await valuesOf(warehouse, `select ${literals}`), [[HOSTILE, -5, true, null]]);
 });
 
-conformance("a commit changes tables and ledger together, or not at all", async ({ open, target }) => {
+conformance("a commit changes tables and ledger together, or not at all", async ({ open, target, engine }) => {
   const warehouse = await open();
   assert.deepEqual(await warehouse.readLedger(), []);
   const ids = async (from = warehouse) =>
     (await valuesOf(from, `select id from ${target.relation({ name: "a" })} as t order by id`)).flat();
-  const rows = (sql) => warehouse.stage({ kind: "sql", sql: `select cast(id as int64) as id from (${sql}) as t` });
+  const int64 = warehouse.dialect.typeName({ type: "int64" });
+  const rows = (sql) => warehouse.stage({ kind: "sql", sql: `select cast(id as ${int64}) as id from (${sql}) as t` });
   const first = await rows("select 1 as id union all select 2");
   assert.deepEqual(await warehouse.listTables([undefined]), []);
   await warehouse.publish({ changes: [replacing("a", first)], ledger: [ledgerRow("a", 1, HOSTILE, HOSTILE)] });
@@ -57,7 +60,8 @@ conformance("a commit changes tables and ledger together, or not at all", async 
   const patch = patching("a", more, { remove: "t.id = 1" });
   const late = { changes: [patch, replacing("b", more)], ledger: [ledgerRow("a", 1)] };
   await assert.rejects(warehouse.publish(late), LedgerConflict);
-  const failing = patching("a", more, { insert: { from: more, where: "t.id = cast(error('no luck') as int64)" } });
+  const raising = `${engine === "spark" ? "raise_error" : "error"}('no luck')`;
+  const failing = patching("a", more, { insert: { from: more, where: `t.id = cast(${raising} as ${int64})` } });
   const broken = { changes: [patch, failing, { kind: "drop", table: { name: "a" } }], ledger: [ledgerRow("a", 2)] };
   await assert.rejects(warehouse.publish(broken), /no luck/);
   assert.deepEqual(await ids(), [1, 2]);

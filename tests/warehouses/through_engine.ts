@@ -77,14 +77,15 @@ conformance("history closes what changed or went", async ({ project }) => {
   ]);
 });
 
-conformance("columns are added and widened, and rows survive a new layout", async ({ project }) => {
+conformance("columns are added and widened, and rows survive a new layout", async ({ project, engine }) => {
   const append = { mode: "append" };
   let write = loader(project);
   requireOk(await write(append, [["a", ONE, 1]]));
   requireOk(await write(append, [["b", TWO, 2, [1.5]]], { ...COLUMNS, extra: "float64[]" }));
   write = loader(project, { ...BY_DAY, clusterBy: "k", alias: "renamed" });
   requireOk(await write(append, [["c", "three"]], { k: "string", v: "string" }));
-  assert.deepEqual(await project.values("select k, day, v, coalesce(array_length(extra), 0) from renamed order by k"), [
+  const length = engine === "spark" ? "size" : "array_length";
+  assert.deepEqual(await project.values(`select k, day, v, coalesce(${length}(extra), 0) from renamed order by k`), [
     ["a", ONE, "1", 0],
     ["b", TWO, "2", 1],
     ["c", null, "three", 0],

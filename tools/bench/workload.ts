@@ -20,6 +20,7 @@ export const CONTENDERS = {
   headrace: "Headrace",
   floor: "floor",
   "full-build": "Headrace, full build",
+  "lost-worker": "Headrace, worker killed",
   "small-ledger": "Headrace, small ledger",
   "first-load": "Headrace, first load",
   dbt2: "dbt 2",

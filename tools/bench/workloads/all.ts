@@ -7,6 +7,7 @@ import { month } from "./month/mod.ts";
 import { postgres, postgresMerge, postgresWide } from "./postgres.ts";
 import { smallFiles } from "./small_files.ts";
 import { tiles, tilesLate, tilesWhole } from "./tiles.ts";
+import { tilesOnSpark } from "./tiles_on_spark.ts";
 import { visits } from "./visits.ts";
 
 export const WORKLOADS: readonly Workload[] = [
@@ -18,6 +19,7 @@ export const WORKLOADS: readonly Workload[] = [
   tiles,
   tilesLate,
   tilesWhole,
+  tilesOnSpark,
   month,
   smallFiles,
   postgres,

@@ -56,7 +56,7 @@ export function deliverLateEvent(project: string): void {
   writeFiles(project, { "landing/tile_events/late.csv": LATE_EVENT });
 }
 
-function generate({ size, inputs }: Setting): Promise<string> {
+export function generateTileInputs({ size, inputs }: Setting): Promise<string> {
   return inputs((folder) => generateTiles(folder, { events: size, days: size < 10_000 ? 5 : 100, tiles: 200 }));
 }
 
@@ -80,7 +80,7 @@ export const tiles: Workload = {
   title: "Tiles",
   goals: [{ against: "floor", within: 1.15 }],
   async prepare(setting) {
-    const data = await generate(setting);
+    const data = await generateTileInputs(setting);
     const queries = readModels("tiles");
     const loads: Record<string, string> = {};
     const sparkSources: Record<string, SparkSource> = {};
@@ -106,7 +106,7 @@ export const tilesLate: Workload = {
   title: "Tiles, one late event",
   goals: [{ against: "full-build", faster: 15 }],
   async prepare(setting) {
-    const data = await generate(setting);
+    const data = await generateTileInputs(setting);
     return {
       async headrace(folder) {
         const build = headraceTiles(folder, copyInputs(data, folder));
@@ -143,7 +143,7 @@ export const tilesWhole: Workload = {
   title: "Tiles, a model that reads its whole parent",
   goals: [],
   async prepare(setting) {
-    const data = await generate(setting);
+    const data = await generateTileInputs(setting);
     const compared = { new_sessions: "date, sessions" };
     const { path, columns } = TILE_SOURCES.tile_events;
     return {
