@@ -21,6 +21,11 @@ none, true, False, 1.0, 1e3, 1e16, 0.00001, 1_000, 12345678901234567890 + 1, 0.1
 '{} {} {n} {{}}'.format(1, 'a', n=2.0), '{1}{0}'.format('a', 'b'), '{:02d} {:.2f} {:3}|'.format(7, 2.675, 'a')
 '%s %03d %.1f%%' % ('a', 7, 0.25), '%(k)s' % {'k': 1}, '%s' % [1], '%s-%s' | format(1, 2)
 x | default('d'), none | default('d'), '' | d('d', true), x is defined, x is not none, none is none, x | length
+'inf' | float, '-Infinity' | float < 0, 'nan' | float == 'nan' | float, '-0.0' | float, (1,) * 2, 2 * (1, 2)
+'ff' | int(base=16), '0x1A' | int(0, 16), '102' | int(7, 2), '-1_0' | int(base=2), 'zz' | int(base=36), 12 | int(base=16)
+[{'a': 'x'}, {}, {'a': 'X'}] | groupby('a', default='none') | map(attribute='grouper') | list, '{:05}'.format('a')
+'😀a😀b'.find('b'), '😀a😀a'.rfind('a', 1), '😀ab'.startswith('a', 1), '😀'.center(4, '*'), '😀'.zfill(3), '😀😁'.strip('😀')
+'{:.1}'.format('😀a'), '😀😀😀😀😀😀' | truncate(5, true, '.', 0), '😀'.count(''), ' a '.strip('')
 '7' | int, '7.9' | int, 'x' | int, 'x' | int(3), -7.9 | int, '2' | float, 2.5 | round, 3.14159 | round(2), 2.1 | round(0, 'ceil'), -3 | abs
 ['b', 'A', 'a'] | sort, [3, 1] | sort(reverse=true), ['a', 'A', 'b'] | unique | list, [1, 3, 2] | max, [2, 1] | min, [1, 2] | sum
 [{'n': 'a', 'v': 1}, {'n': 'b', 'v': 0}] | selectattr('v') | map(attribute='n') | map('upper') | join(', ')

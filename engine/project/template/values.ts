@@ -191,6 +191,7 @@ function floatText(value: number): string {
   if (!Number.isFinite(value)) return String(value).replace("Infinity", "inf").toLowerCase();
   const size = Math.abs(value);
   if (size >= 1e16 || (size < 1e-4 && size > 0)) return value.toExponential().replace(/e([+-])(\d)$/, "e$10$2");
+  if (Object.is(value, -0)) return "-0.0";
   return Number.isInteger(value) ? value.toFixed(1) : String(value);
 }
 
@@ -243,7 +244,7 @@ export function equal(first: Value, second: Value): boolean {
     return a.length === b.length && a.every((item) => b.some((other) => equal(item, other)));
   }
   if (a instanceof Tuple !== b instanceof Tuple) return false;
-  if (isNumeric(a) && isNumeric(b)) return !(a < b || a > b);
+  if (isNumeric(a) && isNumeric(b)) return a >= b && a <= b;
   if (Array.isArray(a) && Array.isArray(b)) return a.length === b.length && a.every((item, i) => equal(item, b[i]));
   if (a instanceof Map && b instanceof Map) {
     return a.size === b.size && [...a].every(([key, item]) => b.has(key) && equal(item, b.get(key)!));

@@ -1,5 +1,5 @@
 import { Decimal } from "./decimal.ts";
-import { fixed, jsonText, percentFormat, unicodeEscape } from "./formats.ts";
+import { fixed, jsonText, lengthOf, part, percentFormat, unicodeEscape } from "./formats.ts";
 import { member } from "./members.ts";
 import { capitalize, replace, reversed, STRING, strip } from "./strings.ts";
 import { testNamed, unary } from "./tests.ts";
@@ -67,6 +67,18 @@ export function numberIn(given: Value): number | bigint | undefined {
   return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : undefined;
 }
 
+const PREFIXES: Record<number, string> = { 2: "0b", 8: "0o", 16: "0x" };
+
+/** Python's `int(text, base)`. */
+function integerIn(text: string, base: number): bigint | undefined {
+  if (!(base >= 2 && base <= 36)) fail("the base must be from 2 to 36");
+  const [, sign, body] =
+    new RegExp(`^([+-]?)(?:${PREFIXES[base] ?? ""})?([\\da-z]+(?:_[\\da-z]+)*)$`, "i").exec(text.trim()) ?? [];
+  const digits = [...body?.replaceAll("_", "") ?? ""].map((digit) => parseInt(digit, base));
+  if (digits.length === 0 || digits.some(Number.isNaN)) return undefined;
+  return digits.reduce((sum, digit) => sum * BigInt(base) + BigInt(digit), 0n) * (sign === "-" ? -1n : 1n);
+}
+
 function round(given: Value, precision: Value = 0n, method: Value = "common"): Value {
   const value = plain(given);
   if (!isNumeric(value)) fail("round takes a number");
@@ -101,12 +113,16 @@ function slices(value: Value, count: Value, filler: Value = null): Value {
   ]);
 }
 
-function groupBy(items: Value, path: Value, _otherwise?: Value, exact?: Value): Value {
+function groupBy(items: Value, path: Value, otherwise: Value = null, exact?: Value): Value {
+  const keyed = itemsOf(items).map((item): [Value, Value] => {
+    const key = picked(item, path);
+    return [key instanceof Undefined && otherwise !== null ? otherwise : key, item];
+  });
   const groups: [Value, Value[]][] = [];
-  for (const item of sorted(items, false, exact, path)) {
+  for (const [key, item] of sorted(keyed, false, exact, 0n) as [Value, Value][]) {
     const last = groups.at(-1);
-    if (last && equal(sortKey(last[0], exact), sortKey(item, exact, path))) last[1].push(item);
-    else groups.push([picked(item, path), [item]]);
+    if (last && equal(sortKey(last[0], exact), sortKey(key, exact))) last[1].push(item);
+    else groups.push([key, [item]]);
   }
   return groups.map(([grouper, list]) =>
     TemplateObject.of({ grouper, list }, { items: () => [grouper, list], item: (at) => [grouper, list][Number(at)] })
@@ -115,14 +131,14 @@ function groupBy(items: Value, path: Value, _otherwise?: Value, exact?: Value): 
 
 function truncate(value: Value, most: Value = 255n, cutsWords?: Value, end: Value = "...", leeway: Value = 5n): string {
   const text = str(value);
-  if (text.length <= Number(most) + Number(leeway ?? 5n)) return text;
-  const kept = text.slice(0, Number(most) - str(end).length);
+  if (lengthOf(text) <= Number(most) + Number(leeway ?? 5n)) return text;
+  const kept = part(text, 0, Number(most) - lengthOf(str(end)));
   return (truthy(cutsWords) ? kept : kept.replace(/ [^ ]*$/, "")) + str(end);
 }
 
 function urlEncoded(value: Value): string {
-  const encoded = (part: Value): string =>
-    encodeURIComponent(str(part)).replace(/[!'()*]/g, (one) => `%${one.charCodeAt(0).toString(16).toUpperCase()}`);
+  const encoded = (piece: Value): string =>
+    encodeURIComponent(str(piece)).replace(/[!'()*]/g, (one) => `%${one.charCodeAt(0).toString(16).toUpperCase()}`);
   const pairs = value instanceof Map ? pairsOf(value) : value;
   if (!Array.isArray(pairs)) return encoded(value).replaceAll("%2F", "/");
   return pairs.map((pair) => itemsOf(pair).map(encoded).join("=")).join("&").replaceAll("%20", "+");
@@ -170,14 +186,15 @@ const FILTERS: Record<string, Callable> = {
     (value, indent = null) =>
       jsonText(value, true, indent === null ? undefined : Number(indent)).replace(/[<>&']/g, unicodeEscape),
   ),
-  int: withNames("value default", (value, otherwise = 0n) => {
-    const number = numberIn(value);
+  int: withNames("value default base", (value, otherwise = 0n, base = 10n) => {
+    const number = (typeof value === "string" ? integerIn(value, Number(base)) : undefined) ?? numberIn(value);
     return typeof number === "number" ? BigInt(Math.trunc(number)) : number ?? otherwise;
   }),
-  float: withNames(
-    "value default",
-    (value, other = 0) => numberIn(value) === undefined ? other : Number(numberIn(value)),
-  ),
+  float: withNames("value default", (value, otherwise = 0) => {
+    const [, sign, word] = (typeof value === "string" && /^\s*([+-]?)(inf|infinity|nan)\s*$/i.exec(value)) || [];
+    const number = word ? (/nan/i.test(word) ? NaN : `${sign}Infinity`) : numberIn(value);
+    return number === undefined ? otherwise : Number(number);
+  }),
   abs: unary((value) => compare(value, 0n) < 0 ? OPERATORS["-"](0n, value) : value),
   round: withNames("value precision method", round),
   list: unary(itemsOf),

@@ -10,8 +10,12 @@ export function fixed(value: number, decimals: number): string {
   return /^50*$/.test(exact.slice(end)) && /[02468]$/.test(cut) ? cut : value.toFixed(decimals);
 }
 
+/** Python counts characters, where JavaScript counts two for an emoji. */
+export const lengthOf = (text: string): number => [...text].length;
+export const part = (text: string, start: number, end?: number): string => [...text].slice(start, end).join("");
+
 export function padded(text: string, width: number, align: string, fill = " "): string {
-  const spare = Math.max(0, width - [...text].length);
+  const spare = Math.max(0, width - lengthOf(text));
   const left = align === "<" ? 0 : align === "^" ? spare >> 1 : spare;
   return fill.repeat(left) + text + fill.repeat(spare - left);
 }
@@ -28,11 +32,17 @@ function formatted(given: Value | undefined, spec: string): string {
     fail(`the format "${spec}" is not supported`, "use s, d, f, e, x or %, with a width or a precision");
   const value = plain(given);
   if (kind === "s" || (!kind && !isNumeric(value))) {
-    return padded(str(given).slice(0, decimals ? Number(decimals) : undefined), Number(width), align ?? "<", fill);
+    return padded(
+      part(str(given), 0, decimals ? Number(decimals) : undefined),
+      Number(width),
+      align ?? "<",
+      fill ?? zero,
+    );
   }
   if (!isNumeric(value)) fail(`${repr(value)} is not a number`);
   if (!kind && decimals) fail(`the format "${spec}" is not supported`, "end it with f");
   let text = kind ? numberText(value, kind, Number(decimals ?? 6)) : str(given);
+  if (group && (zero || kind in RADIX)) fail(`the format "${spec}" is not supported`, `leave out "${group}"`);
   if (group) text = text.replace(/\d+/, (digits) => digits.replace(/\B(?=(\d{3})+$)/g, group));
   if (sign && sign !== "-" && !text.startsWith("-")) text = sign + text;
   return zero && !align ? zeroFilled(text, Number(width)) : padded(text, Number(width), align ?? ">", fill ?? zero);
@@ -48,7 +58,7 @@ function numberText(value: bigint | number | boolean, kind: string, decimals: nu
 
 export function zeroFilled(text: string, width: number): string {
   const sign = /^[+-]?/.exec(text)![0];
-  return sign + text.slice(sign.length).padStart(width - sign.length, "0");
+  return sign + padded(text.slice(sign.length), width - sign.length, ">", "0");
 }
 
 /** `text % values` */
@@ -83,8 +93,8 @@ function percentField(value: Value | undefined, spec: string): string {
 /** `text.format(...)` */
 export function braceFormat(text: string, args: Value[], keywords: Map<string, Value>): string {
   let next = 0;
-  const filled = (part: string): string =>
-    part.replace(
+  const filled = (template: string): string =>
+    template.replace(
       /\{\{|\}\}|\{([^{}:]*)(?::((?:[^{}]|\{[^{}]*\})*))?\}/g,
       (whole, name: string | undefined, spec = "") => {
         if (name === undefined) return whole[0];

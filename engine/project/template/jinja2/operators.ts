@@ -45,7 +45,8 @@ const like = (model: Value, items: Value[]): Value[] =>
 
 function repeat(a: Value, times: Value): Value | undefined {
   const repeats = typeof times === "bigint" && (typeof a === "string" || Array.isArray(a));
-  return repeats ? repeated(a, Number(times)) : undefined;
+  const result = repeats ? repeated(a, Number(times)) : undefined;
+  return Array.isArray(result) ? like(a, result) : result;
 }
 
 function contains(item: Value, whole: Value): boolean {

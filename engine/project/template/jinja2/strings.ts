@@ -1,12 +1,14 @@
 import { type Callable, fail, itemsOf, repr, str, truthy, Tuple, type Value, withNames } from "../values.ts";
-import { braceFormat, padded, zeroFilled } from "./formats.ts";
+import { braceFormat, lengthOf, padded, part, zeroFilled } from "./formats.ts";
 
 export function strip(text: string, characters: Value | undefined, sides: "left" | "right" | "both"): string {
-  const goes = (character: string): boolean => characters ? str(characters).includes(character) : /\s/.test(character);
-  let [start, end] = [0, text.length];
-  while (sides !== "right" && start < end && goes(text[start])) start++;
-  while (sides !== "left" && end > start && goes(text[end - 1])) end--;
-  return text.slice(start, end);
+  const goes = (character: string): boolean =>
+    (characters ?? null) === null ? /\s/.test(character) : str(characters!).includes(character);
+  const all = [...text];
+  let [start, end] = [0, all.length];
+  while (sides !== "right" && start < end && goes(all[start])) start++;
+  while (sides !== "left" && end > start && goes(all[end - 1])) end--;
+  return all.slice(start, end).join("");
 }
 
 function split(text: string, separator: Value = null, most: Value = -1n): string[] {
@@ -23,7 +25,7 @@ function split(text: string, separator: Value = null, most: Value = -1n): string
 export const reversed = (text: string): string => [...text].reverse().join("");
 
 export function capitalize(text: string): string {
-  return text.slice(0, 1).toUpperCase() + text.slice(1).toLowerCase();
+  return part(text, 0, 1).toUpperCase() + part(text, 1).toLowerCase();
 }
 
 export function replace(text: string, old: Value, by: Value, count: Value = -1n): string {
@@ -38,11 +40,11 @@ const matching = (pattern: RegExp) => (text: string): Callable => constant(() =>
 
 function finding(last: boolean, mustFind: boolean): (text: string) => Callable {
   return (text) =>
-    withNames("sub start end", (part, start = 0n, end = null) => {
-      const within = text.slice(Number(start), end === null ? undefined : Number(end));
-      const found = last ? within.lastIndexOf(str(part)) : within.indexOf(str(part));
-      if (found < 0) return mustFind ? fail(`${repr(part)} is not in ${repr(text)}`) : -1n;
-      return BigInt(found + text.length - text.slice(Number(start)).length);
+    withNames("sub start end", (wanted, start = 0n, end = null) => {
+      const within = part(text, Number(start), end === null ? undefined : Number(end));
+      const found = last ? within.lastIndexOf(str(wanted)) : within.indexOf(str(wanted));
+      if (found < 0) return mustFind ? fail(`${repr(wanted)} is not in ${repr(text)}`) : -1n;
+      return BigInt(lengthOf(within.slice(0, found)) + lengthOf(part(text, 0, Number(start))));
     });
 }
 
@@ -101,21 +103,22 @@ export const STRING: Record<string, (text: string) => Callable> = {
   startswith: (text) =>
     withNames(
       "prefix start",
-      (prefix, start = 0n) => choices(prefix).some((it) => text.slice(Number(start)).startsWith(it)),
+      (prefix, start = 0n) => choices(prefix).some((it) => part(text, Number(start)).startsWith(it)),
     ),
   endswith: (text) => withNames("suffix", (suffix) => choices(suffix).some((one) => text.endsWith(one))),
   find: finding(false, false),
   rfind: finding(true, false),
   index: finding(false, true),
   rindex: finding(true, true),
-  count: (text) => withNames("sub", (part) => BigInt(text.split(str(part)).length - 1)),
+  count: (text) =>
+    withNames("sub", (wanted) => BigInt(wanted === "" ? lengthOf(text) + 1 : text.split(str(wanted)).length - 1)),
   zfill: (text) => withNames("width", (width) => zeroFilled(text, Number(width))),
   ljust: justifying("<"),
   rjust: justifying(">"),
   center: (text) =>
     withNames("width fillchar", (width, fill = " ") => {
       // Python gives an odd character to the left only when the width is odd.
-      const spare = Math.max(0, Number(width) - text.length);
+      const spare = Math.max(0, Number(width) - lengthOf(text));
       const left = (spare >> 1) + (spare & Number(width) & 1);
       return str(fill).repeat(left) + text + str(fill).repeat(spare - left);
     }),
