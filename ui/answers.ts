@@ -1,4 +1,4 @@
-import { describeError, UsageError } from "../engine/base/errors.ts";
+import { describeError, HeadraceError, UsageError } from "../engine/base/errors.ts";
 import { Journal, type RunRecord } from "../engine/state/journal.ts";
 import type { LedgerView } from "../engine/state/ledger.ts";
 import { inspectModels } from "../engine/run/inspect_models.ts";
@@ -12,9 +12,21 @@ import type { Project } from "../engine/project/project.ts";
 import { openSnapshot } from "../engine/run/session.ts";
 import { didYouMean } from "../engine/base/suggest.ts";
 import type { QueryResult } from "../engine/warehouse/warehouse.ts";
-import type { AssetDetail, Catalog, Plan, Pulse, RunDetail, RunRequest, Series, SeriesRequest } from "./api.ts";
+import { readReport, type Report, type ReportRequest } from "../engine/report/report.ts";
+import {
+  type AssetDetail,
+  type Catalog,
+  isCancellable,
+  type Plan,
+  type Pulse,
+  type RunDetail,
+  type RunFilter,
+  type RunRequest,
+  type Series,
+  type SeriesRequest,
+} from "./api.ts";
 import { catalogOf, detailOf } from "./catalog.ts";
-import { preview, series } from "./rows.ts";
+import { preview, series, withRows } from "./rows.ts";
 
 const RECENT_RUNS = 20;
 const LOG_LINES = 2000;
@@ -48,11 +60,15 @@ export class Answers {
   }
 
   preview(name: string): Promise<QueryResult> {
-    return preview(this.project, this.#asset(name).name);
+    return withRows(this.project, (session) => preview(session, this.#asset(name)));
   }
 
   series(name: string, request: SeriesRequest): Promise<Series> {
-    return series(this.project, this.#asset(name).name, request);
+    return withRows(this.project, (session) => series(session, this.#asset(name), request));
+  }
+
+  report(name: string, request: ReportRequest): Promise<Report | null> {
+    return withRows(this.project, (session) => readReport(session, this.#asset(name), request));
   }
 
   pulse(): Pulse {
@@ -67,9 +83,22 @@ export class Answers {
     };
   }
 
-  runs(limit: number): RunRecord[] {
+  runs(limit: number, filter: RunFilter = {}): RunRecord[] {
     using journal = this.#journal();
-    return journal.runs(limit);
+    return journal.findRuns(filter, limit);
+  }
+
+  cancel(id: string): { run: string } {
+    const run = this.run(id);
+    if (!isCancellable(run)) {
+      throw run.status === "running"
+        ? new UsageError(`the run ${run.id} is the scheduler's`, { fix: "stop the scheduler to end it" })
+        : new UsageError(`the run ${run.id} has already ended`);
+    }
+    using journal = this.#journal();
+    if (!journal.isCancelRequested(run.id)) journal.requestCancel(run.id, Date.now());
+    if (journal.failure) throw new HeadraceError(`the run could not be asked to stop: ${journal.failure}`);
+    return { run: run.id };
   }
 
   run(id: string): RunDetail {

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { describeError, messageOf, ProjectError, UsageError } from "../engine/base/errors.ts";
 import type { ProjectOptions } from "../engine/project/project.ts";
 import { parseOptions } from "../engine/base/validate.ts";
-import { AGGREGATES, type RunRequest } from "./api.ts";
+import { AGGREGATES, RUN_STATUSES, type RunRequest } from "./api.ts";
 import { pageDocument } from "./document.ts";
 import { guard, isLoopback, TOKEN_VARIABLE } from "./guard.ts";
 import { launch } from "./launch.ts";
@@ -15,6 +15,8 @@ export interface ServerOptions {
   host: string;
   port: number;
   token?: string;
+  /** Nobody can start or cancel a run. */
+  readOnly?: boolean;
   /** Deno's arguments that start the command line. */
   command: string[];
 }
@@ -30,6 +32,8 @@ const runSchema = z.strictObject({
   force: z.boolean().optional(),
   only: z.boolean().optional(),
 });
+const filterSchema = z.strictObject({ status: z.enum(RUN_STATUSES).optional(), text: z.string().optional() });
+const reportSchema = z.strictObject({ from: z.string(), to: z.string(), split: z.string() }).partial();
 const seriesSchema = z.strictObject({ column: z.string(), date: z.string(), aggregate: z.enum(AGGREGATES) });
 
 /** Serves the page until it is disposed of. */
@@ -62,7 +66,7 @@ export function servePage(options: ServerOptions): { url: string; finished: Prom
   };
 }
 
-function routes({ token, project, command }: ServerOptions, reader: Reader): Hono {
+function routes({ token, project, command, readOnly }: ServerOptions, reader: Reader): Hono {
   const app = new Hono();
   app.use(async (context, next) => {
     context.header("cache-control", "no-store");
@@ -71,6 +75,7 @@ function routes({ token, project, command }: ServerOptions, reader: Reader): Hon
     await next();
   });
   app.use(guard(token));
+  if (readOnly) app.post("*", (c) => c.json({ errors: ["this page is read-only"] }, 403));
   app.post(
     "*",
     bodyLimit({ maxSize: LARGEST_BODY, onError: (c) => c.json({ errors: ["the request is too large"] }, 413) }),
@@ -88,7 +93,7 @@ function routes({ token, project, command }: ServerOptions, reader: Reader): Hon
     void app.on(method, `/api/${path}`, async (context) => context.json(await ask(context)));
   const name = (context: Context): string => context.req.param("name")!;
   answer("get", "pulse", () => reader.ask("pulse"));
-  answer("get", "catalog", () => reader.ask("catalog"));
+  answer("get", "catalog", async () => ({ ...await reader.ask("catalog"), ...readOnly && { mode: "read-only" } }));
   answer("get", "assets/:name", (c) => reader.ask("asset", name(c)));
   answer("get", "assets/:name/lineage", (c) => reader.ask("lineage", name(c)));
   answer("get", "assets/:name/preview", (c) => reader.ask("preview", name(c)));
@@ -97,16 +102,30 @@ function routes({ token, project, command }: ServerOptions, reader: Reader): Hon
     "assets/:name/series",
     (c) => reader.ask("series", name(c), parseOptions(seriesSchema, c.req.query(), "the chart")),
   );
-  answer("get", "runs", () => reader.ask("runs", LISTED_RUNS));
+  answer(
+    "get",
+    "reports/:name",
+    (c) => reader.ask("report", name(c), parseOptions(reportSchema, c.req.query(), "the report")),
+  );
+  answer(
+    "get",
+    "runs",
+    (c) => reader.ask("runs", LISTED_RUNS, parseOptions(filterSchema, c.req.query(), "the filter")),
+  );
   answer("get", "runs/:name", (c) => reader.ask("run", name(c)));
   answer("post", "plan", async (c) => reader.ask("plan", await runRequest(c)));
   answer("post", "runs", async (c) => ({ run: await launch(await runRequest(c), { command, project, reader }) }));
+  answer("post", "runs/:name/cancel", (c) => jsonBody(c).then(() => reader.ask("cancel", name(c))));
   return app;
 }
 
-async function runRequest({ req }: Context): Promise<RunRequest> {
+async function runRequest(context: Context): Promise<RunRequest> {
+  return parseOptions(runSchema, await jsonBody(context), "the request");
+}
+
+async function jsonBody({ req }: Context): Promise<unknown> {
   // A form on another site cannot send this type.
   const body = req.header("content-type")?.startsWith("application/json") && await req.json().catch(() => undefined);
   if (!body) throw new UsageError("the request is not JSON");
-  return parseOptions(runSchema, body, "the request");
+  return body;
 }

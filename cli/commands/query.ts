@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { queryBatches } from "../../api/query.ts";
-import type { Json } from "../../engine/base/digest.ts";
+import { csvField } from "../../engine/base/csv.ts";
 import type { Column } from "../../engine/table/columns.ts";
 import type { QueryResult, Row } from "../../engine/warehouse/warehouse.ts";
 import { type CommonFlags, interruption, noteWaiting, projectWithFaults, withCommon } from "../options.ts";
@@ -38,18 +38,13 @@ async function printAsJson(results: AsyncIterable<QueryResult>): Promise<void> {
 async function printAsCsv(results: AsyncIterable<QueryResult>): Promise<void> {
   let started = false;
   for await (const { columns, rows } of results) {
-    const lines = rows.map((row) => columns.map(({ name, type }) => csvField(row[name], type === "string")));
+    const lines = rows.map((row) =>
+      columns.map(({ name, type }) => csvField(row[name] === null ? null : cellText(row[name]), type === "string"))
+    );
     if (!started) lines.unshift(columns.map(({ name }) => csvField(name, true)));
     started = true;
     writeRaw(Deno.stdout, lines.map((fields) => `${fields.join(",")}\n`).join(""));
   }
-}
-
-/** NULL is an empty field and the empty string a quoted one. An apostrophe keeps a spreadsheet from running text. */
-function csvField(value: Json, isText: boolean): string {
-  if (value === null) return "";
-  const text = (isText && /^[=+\-@\t\r]/.test(cellText(value)) ? "'" : "") + cellText(value);
-  return text === "" || /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
 async function printAsTable(results: AsyncIterable<QueryResult>): Promise<void> {

@@ -70,8 +70,9 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
 }
 
 function why(asset: AssetStatusReport): string {
-  const { state, problem, trace, partitions, deferredUntil, lastError } = asset;
+  const { state, problem, trace, partitions, deferredUntil, lastError, waitsFor } = asset;
   if (lastError && !problem) return "its last run failed";
+  if (waitsFor) return `the last run of ${waitsFor} failed`;
   if (state === "fresh") return ageText(asset) ?? "";
   if (state !== "stale") return problem ?? "";
   const waits = deferredUntil ? `; its refresh holds it until ${new Date(deferredUntil).toISOString()}` : "";

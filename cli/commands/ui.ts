@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { ProjectError, UsageError } from "../../engine/base/errors.ts";
 import { Environment } from "../../engine/base/env.ts";
 import { TOKEN_VARIABLE } from "../../ui/guard.ts";
-import { exportCatalogue } from "../../ui/export.ts";
+import { exportCatalogue, exportReports } from "../../ui/export.ts";
 import { servePage } from "../../ui/server.ts";
 import { type CommonFlags, portNumber, projectFrom, projectOptionsFrom, userPath, withCommon } from "../options.ts";
 import { ownCommand } from "../self.ts";
@@ -11,20 +11,36 @@ import { note, print, printJson } from "../terminal.ts";
 interface Flags extends CommonFlags {
   port: number;
   host: string;
+  readOnly?: boolean;
   export?: string;
+  exportReports?: string;
+  from?: string;
 }
 
 export function define(command: Command): void {
-  command.description("Serves the web page: the graph, assets, column lineage and runs.")
+  command.description("Serves the web page: reports, the graph, column lineage, runs and schedules.")
     .option("--port <n>", "the port; 0 picks a free one", portNumber, 4700)
     .option("--host <address>", `the address; any but loopback needs ${TOKEN_VARIABLE}`, "127.0.0.1")
+    .option("--read-only", "lets nobody start or cancel a run")
     .addOption(
       new Option("--export <dir>", "writes a static catalogue, with no data rows").conflicts(["port", "host"]),
-    );
-  withCommon(command, ["", "--port 8080", "--export catalogue"]).action(run);
+    )
+    .addOption(
+      new Option("--export-reports <dir>", "writes the featured reports as static pages, with their figures")
+        .conflicts(["port", "host", "export"]),
+    )
+    .option("--from <date>", "the first day that exported reports hold (default: two years before their last)");
+  withCommon(command, ["", "--port 8080", "--read-only", "--export catalogue", "--export-reports site"]).action(run);
 }
 
 async function run(flags: Flags): Promise<void> {
+  if (flags.exportReports !== undefined) {
+    const paths = await exportReports(await projectFrom(flags), userPath(flags.exportReports), flags.from);
+    return flags.json ? printJson({ paths }) : print(paths.map((path) => `Wrote ${path}`).join("\n"));
+  }
+  if (flags.from !== undefined) {
+    throw new UsageError("--from is only for exported reports", { fix: "add --export-reports" });
+  }
   if (flags.export !== undefined) {
     const path = await exportCatalogue(await projectFrom(flags), userPath(flags.export));
     return flags.json ? printJson({ path }) : print(`Wrote ${path}`);
@@ -35,7 +51,14 @@ async function run(flags: Flags): Promise<void> {
   });
   const project = projectOptionsFrom(flags);
   const token = new Environment(project.root).get(TOKEN_VARIABLE);
-  const { url, finished } = servePage({ project, host: flags.host, port: flags.port, token, command: ownCommand() });
+  const { url, finished } = servePage({
+    project,
+    host: flags.host,
+    port: flags.port,
+    token,
+    readOnly: flags.readOnly,
+    command: ownCommand(),
+  });
   if (flags.json) printJson({ url });
   else print(`Headrace is at ${url}`);
   note(`${token ? `add ?token= and the value of ${TOKEN_VARIABLE} once; ` : ""}Ctrl-C stops it`);

@@ -10,10 +10,11 @@ import type { ColumnMeta, ReportOptions } from "./report_options.ts";
 export interface Measure {
   column?: string;
   additive: NonNullable<ColumnMeta["additive"]>;
+  unit?: string;
 }
 
 /** A number that a reader sees: one measure, or the ratio of two. */
-export interface Figure extends Omit<ColumnMeta, "additive" | "ratio"> {
+export interface Figure extends Omit<ColumnMeta, "additive" | "unit" | "ratio"> {
   name: string;
   label: string;
   description?: string;
@@ -28,7 +29,7 @@ export interface Split {
   label: string;
 }
 
-const ROW_COUNT = "row_count";
+const ROW_COUNT = "count(*)";
 
 /** Warehouses match column names without regard to case, so declarations do too. */
 function declaredFor<T>(declarations: Record<string, T> = {}, column: string): T | undefined {
@@ -70,10 +71,11 @@ function columnOf(asset: Asset, columns: readonly Column[], name: string, option
 
 /** A ratio is computed from its two columns, so it need not be a column itself. */
 export function figureOf(asset: Asset, columns: readonly Column[], name: string): Figure {
-  const { ratio, additive: _, ...display } = metaOf(asset, name);
+  const { ratio, additive: _additive, unit: _unit, ...display } = metaOf(asset, name);
   const measures = (ratio ?? [name]).map((part) => {
     const { name: column, type } = columnOf(asset, columns, part, ratio ? `ratio "${name}"` : "report");
-    if (isNumeric(type)) return { column, additive: metaOf(asset, column).additive ?? false };
+    const { additive = false, unit } = metaOf(asset, column);
+    if (isNumeric(type)) return { column, additive, unit: unit && columnOf(asset, columns, unit, "unit").name };
     throw new UsageError(`the figure "${name}" of ${asset.name} reads "${column}", whose type is ${type}`, {
       at: asset.place,
       fix: "name a numeric column",
@@ -142,8 +144,8 @@ export function reportFault(
   assets: ReadonlyMap<string, Asset>,
 ): HeadraceError | undefined {
   try {
-    for (const [name, { ratio }] of Object.entries(asset.options.columnMeta ?? {})) {
-      if (ratio) figureOf(asset, columns, name);
+    for (const [name, { ratio, unit }] of Object.entries(asset.options.columnMeta ?? {})) {
+      if (ratio || unit) figureOf(asset, columns, name);
       else columnOf(asset, columns, name, "column metadata");
     }
     if (!asset.options.reportView) return undefined;

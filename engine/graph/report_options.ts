@@ -10,10 +10,15 @@ const columnMetaSchema = z.strictObject({
   currency: z.string().regex(/^[A-Z]{3}$/, 'expected a code such as "USD"').optional(),
   /** Across what its values may be added. A column that does not say is never added. */
   additive: z.literal([true, false, "time", "categories"]).optional(),
+  /** A column, such as a currency code, in which rows must agree to be added or compared. */
+  unit: columnName.optional(),
   ratio: z.array(columnName).length(2, "expected two columns: the numerator and the denominator").optional(),
   better: z.enum(["higher", "lower"]).optional(),
 })
-  .refine((one) => !(one.ratio && one.additive), "a ratio is never additive; declare its two columns additive instead")
+  .refine(
+    (one) => !(one.ratio && (one.additive || one.unit)),
+    "a ratio is never additive and has no unit; declare those of its two columns instead",
+  )
   .refine((one) => (one.format === "currency") === Boolean(one.currency), {
     error: 'give the format "currency" together with a currency, such as "USD"',
   });

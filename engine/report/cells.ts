@@ -91,15 +91,26 @@ export class CellReader {
     { split, extreme }: { split?: Column; extreme?: "min" | "max" } = {},
   ): Promise<Cell[]> {
     const { dialect } = this.session.project.target;
-    const columns = [...new Set(figures.flatMap(({ measures }) => measures.flatMap(({ column }) => column ?? [])))];
-    const category = split &&
-      dialect.convert(`t.${dialect.quote(split.name)}`, split, { name: split.name, type: "string" });
+    const measures = figures.flatMap(({ measures }) => measures);
+    const [columns, units] = (["column", "unit"] as const).map((
+      key,
+    ) => [...new Set(measures.flatMap((one) => one[key] ?? []))]);
+    const asText = (name: string): string =>
+      dialect.convert(`t.${dialect.quote(name)}`, findColumn(this.#entry.state.columns, name), {
+        name,
+        type: "string",
+      });
+    const category = split && asText(split.name);
     const items = [
       `${this.#bucket} as _date`,
       ...category ? [`${category} as _category`] : [],
       "count(*) as _rows",
       `count(distinct ${this.#time}) as _times`,
       ...columns.map((name, index) => `${extreme ?? "sum"}(t.${dialect.quote(name)}) as _value${index}`),
+      ...units.flatMap((name, index) => [
+        `min(${asText(name)}) as _unit${index}`,
+        `count(distinct ${asText(name)}) + max(case when ${asText(name)} is null then 1 else 0 end) as _units${index}`,
+      ]),
     ];
     const keys = datesOf(period, this.#grain).map((date) => this.#grain === "month" ? date.slice(0, 7) : date);
     const where = inPartitions(dialect, this.#entry.state.columns, this.calendar, keys);
@@ -118,15 +129,18 @@ export class CellReader {
         fix: "choose a shorter range, or split by a column with fewer values",
       });
     }
-    const valueOf = (row: Row, measure: Measure): Value =>
-      measure.column === undefined
-        ? row._rows as Amount
-        : (extreme !== undefined || maySum(measure, Number(row._rows), Number(row._times))) &&
-          row[`_value${columns.indexOf(measure.column)}`] as Amount | null;
+    const valueOf = (row: Row, measure: Measure): Value => {
+      const { column, unit } = measure;
+      if (column === undefined) return row._rows as Amount;
+      const isMixed = unit !== undefined && Number(row[`_units${units.indexOf(unit)}`]) > 1;
+      const isAllowed = extreme !== undefined || maySum(measure, Number(row._rows), Number(row._times));
+      return isAllowed && !isMixed && row[`_value${columns.indexOf(column)}`] as Amount | null;
+    };
     return rows.map((row) => ({
       date: String(row._date),
       ...split && { category: row._category as string | null },
       values: figures.map(({ measures }) => measures.map((measure) => valueOf(row, measure))),
+      units: Object.fromEntries(units.map((name, index) => [name, row[`_unit${index}`] as string | null])),
     }));
   }
 }

@@ -23,7 +23,7 @@ export interface Report {
 
 const USUAL_LENGTH = { day: 7, month: 3 };
 
-/** Null when the asset has no rows with a date. `span` widens or replaces the dates that are read. */
+/** Null when the asset has no rows with a date. With `span`, it is the report of only those dates. */
 export async function readReport(
   session: Session,
   asset: Asset,
@@ -49,15 +49,22 @@ export async function readReport(
   const timeline = { grain, length: last, extent, current: reader.current() };
   const shown = choosePeriod(timeline, request);
   const period = span?.(timeline) ?? { from: previousPeriod(shown, grain).from, to: shown.to };
+  // Nothing can be said of the dates before a span.
+  const known = ({ from, to }: Period): Period => ({ from: span && period.from > from ? period.from : from, to });
+  const breakdown = split &&
+    await readBreakdown(session, split, period).then(
+      (table) => ({ table: { ...table, extent: known(table.extent) } }),
+      (error) => {
+        if (error instanceof HeadraceError) return { error: describeError(error) };
+        throw error;
+      },
+    );
   return {
     timeline,
     timeZone: calendar.timeZone,
-    totals: { asset: asset.name, figures, extent, cells: await reader.cells(figures, period) },
+    totals: { asset: asset.name, figures, extent: known(extent), cells: await reader.cells(figures, period) },
     splits,
-    breakdown: split && await readBreakdown(session, split, period).then((table) => ({ table }), (error) => {
-      if (error instanceof HeadraceError) return { error: describeError(error) };
-      throw error;
-    }),
+    breakdown,
   };
 }
 

@@ -13,6 +13,8 @@ export interface Cell {
   category?: string | null;
   /** For each figure, the value of each of its measures. */
   values: Value[][];
+  /** By the name of each column that is a measure's unit. */
+  units: Record<string, string | null>;
 }
 
 /** An asset's figures over time. */
@@ -38,11 +40,17 @@ function addsOverTime({ additive }: Measure): boolean {
   return additive === true || additive === "time";
 }
 
+function hasOneUnit({ unit }: Measure, cells: readonly Cell[]): boolean {
+  return unit === undefined || cells.every(({ units }) => units[unit] === cells[0].units[unit]);
+}
+
 /** A figure over cells of different dates. A ratio divides two sums, and is never an average of ratios. */
 export function valueOf({ figures }: Pick<Table, "figures">, figure: number, cells: readonly Cell[]): Value {
   const totals = figures[figure].measures.map((measure, index) => {
     const values = cells.map(({ values }) => values[figure][index]);
-    if (values.includes(false) || (values.length > 1 && !addsOverTime(measure))) return false;
+    if (values.includes(false) || (values.length > 1 && !addsOverTime(measure)) || !hasOneUnit(measure, cells)) {
+      return false;
+    }
     const amounts = values.filter((value) => value !== null && value !== false);
     return amounts.length > 0 ? addAmounts(amounts) : null;
   });
@@ -75,7 +83,8 @@ export function comparer(
     const adds = measures.every(addsOverTime);
     const periods = adds ? [period, before] : [on.date, on.previous].map((day) => ({ from: day, to: day }));
     const [value, earlier] = periods.map((one) => valueOf(table, figure, cellsIn(cells, one)));
-    const previous = adds && !isSpanned ? null : earlier;
+    const both = periods.flatMap((one) => cellsIn(cells, one));
+    const previous = (isSpanned || !adds) && measures.every((measure) => hasOneUnit(measure, both)) ? earlier : null;
     const [now, then] = [value, previous].map((one) => one === null || one === false ? NaN : Number(one));
     const change = format === "percent" ? now - then : (now - then) / Math.abs(then);
     return { value, previous, on: adds ? undefined : on, change: Number.isFinite(change) ? change : null };

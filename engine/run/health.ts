@@ -17,13 +17,15 @@ export interface Lateness {
 
 interface Evidence extends Pick<PlannedAsset, "state"> {
   lastError: string | null;
+  waitsFor: string | null;
   lateness: Lateness | null;
 }
 
 /** `step` is the asset's status in a run that is going, which may be newer than the rest of the evidence. */
-export function healthOf({ state, lastError, lateness }: Evidence, step?: StepRecord["status"]): Health {
+export function healthOf({ state, lastError, waitsFor, lateness }: Evidence, step?: StepRecord["status"]): Health {
   if (step === "running" || step === "failed" || step === "blocked") return step;
-  const current = step === "built" || step === "unchanged" ? "fresh" : lastError ? "failed" : state;
+  const known = lastError ? "failed" : waitsFor ? "blocked" : state;
+  const current = step === "built" || step === "unchanged" ? "fresh" : known;
   return current === "fresh" && lateness ? latenessWord(lateness) : current;
 }
 
@@ -51,9 +53,9 @@ export function partitionHealth(
   // A build that names no partitions may change any. A load leaves what it has, unless its definition changed.
   mark(partitions ?? (action === "build" || cause?.kind === "code changed" ? filled : []), "stale");
   mark(withheld ?? (state === "blocked" ? filled : []), "blocked");
-  for (const check of checks) if (check.status === "failed" && !held) mark(orAll(check.partitions), "failed");
-  if (!held) return health;
-  for (const check of checks) if (check.status === "failed") mark(check.partitions, "failed");
-  mark(orAll(held), "held");
+  for (const { status, partitions } of checks) {
+    if (status === "failed") mark(held ? partitions : orAll(partitions), "failed");
+  }
+  if (held) mark(orAll(held), "held");
   return health;
 }

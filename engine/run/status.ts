@@ -21,7 +21,7 @@ interface DataThrough {
 const OLD_AFTER_MS = 32 * 86_400_000;
 
 export interface AssetStatusReport extends PlannedAsset {
-  /** What a person is shown: `state`, unless it is running, its last run failed, or it is fresh on late data. */
+  /** What a person is shown: `state`, unless it is running, a run has failed on it or above it, or its data is late. */
   health: Health;
   lateness: Lateness | null;
   /** The latest partition that has begun. With no partitions, the latest of the assets that it is built from. */
@@ -37,6 +37,8 @@ export interface AssetStatusReport extends PlannedAsset {
   warnings: string[];
   /** The error of its last step, while it is still stale. */
   lastError: string | null;
+  /** While it is stale: an ancestor whose last run failed. */
+  waitsFor: string | null;
   /** Set while a process has been running it for far longer than it usually takes. */
   stuck: string | null;
   /** It has rows, and a variable that it needs is no longer set. */
@@ -52,7 +54,7 @@ export async function status(
 ): Promise<AssetStatusReport[]> {
   const selected = new Set(selectAssets(snapshot.project, select, exclude));
   const planned = await plan(snapshot, { select: [...selected], byName: false }, signal);
-  const errors = new Map(snapshot.journal.failedSteps().map(({ asset, result }) => [asset, result?.error]));
+  const { errors, waiting } = lastFailures(snapshot, planned);
   const stuck = stuckSteps(snapshot);
   const instant = (ms?: number): string | null => ms ? new Date(ms).toISOString() : null;
   const shown = planned.filter(({ name }) => selected.has(name));
@@ -77,7 +79,8 @@ export async function status(
       reportFault(asset, state!.columns, snapshot.project.assets);
     const evidence = {
       ...one,
-      lastError: (one.action !== "none" && !state?.hold && errors.get(one.name)) || null,
+      lastError: errors.get(one.name) ?? null,
+      waitsFor: waiting.get(one.name) ?? null,
       lateness: lateness.get(one.name) ?? null,
     };
     return {
@@ -110,6 +113,24 @@ export async function status(
 export function ageText({ name, lateness, dataThrough }: AssetStatusReport): string | undefined {
   if (lateness) return latenessText(lateness, name);
   return dataThrough?.isOld ? `its newest data is of ${dataThrough.partition}` : undefined;
+}
+
+/** The errors of last steps that no run has made good, and for each stale asset below one, the asset that failed. */
+function lastFailures(
+  { project, ledger, journal }: Snapshot,
+  planned: readonly PlannedAsset[],
+): Record<"errors" | "waiting", Map<string, string>> {
+  const recorded = new Map(journal.failedSteps().map(({ asset, result }) => [asset, result?.error]));
+  const [errors, waiting] = [new Map<string, string>(), new Map<string, string>()];
+  for (const { name, action, state } of planned) {
+    const error = action !== "none" && !ledger.get(name)?.state.hold && recorded.get(name);
+    if (error) errors.set(name, error);
+    const [failed] = project.assets.get(name)!.deps.flatMap(({ asset }) =>
+      errors.has(asset) ? asset : waiting.get(asset) ?? []
+    );
+    if (failed && state === "stale") waiting.set(name, failed);
+  }
+  return { errors, waiting };
 }
 
 /** What is built from late data is late too. The worst level counts, and an asset's own policy wins a tie. */

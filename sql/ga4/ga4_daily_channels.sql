@@ -2,10 +2,11 @@
   description='Sessions, key events and revenue by day and channel. Users are left out: they do not add up across rows.',
   column_descriptions={
     'channel': "A grouping by the session's source and medium, coarser than GA4's default channel group.",
+    'total_revenue': "In the property's own currency, so properties do not add up.",
     'sessions': 'A session that crosses midnight counts on both of its days, so days do not add up.'
   },
   column_meta={
-    'total_revenue': {'label': 'Revenue', 'decimals': 2, 'additive': true, 'better': 'higher'},
+    'total_revenue': {'label': 'Revenue', 'decimals': 2, 'additive': true, 'unit': 'property_id', 'better': 'higher'},
     'key_events': {'additive': true, 'better': 'higher'},
     'sessions': {'additive': 'categories', 'better': 'higher'},
     'revenue_per_session': {'decimals': 2, 'ratio': ['total_revenue', 'sessions'], 'better': 'higher'},

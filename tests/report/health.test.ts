@@ -12,12 +12,14 @@ Deno.test("health adds a failed run and late data to the state, which stays as s
     "sql/kpis.sql": "select sum(n) as n from {{ ref('watched') }}",
     "sql/old.sql": "select sum(n) as n from {{ ref('unwatched') }}",
     "sql/broken.sql": "select error('no') as x",
+    "sql/below.sql": "select * from {{ ref('broken') }}",
   }, { definitions: [feed("watched", { freshness: { warnAfter: "2d", errorAfter: "60d" } }), feed("unwatched")] });
   const at = (date, ...select) => (p.now = () => Date.parse(date), p.status(...select));
   p.now = () => Date.parse("2025-01-02");
   await p.materialize();
-  const { kpis, broken, old } = await at("2025-01-03");
+  const { kpis, broken, below, old } = await at("2025-01-03");
   assert.deepEqual([kpis.health, broken.state, broken.health], ["fresh", "stale", "failed"]);
+  assert.deepEqual([below.state, below.health, below.waitsFor], ["stale", "blocked", "broken"]);
   assert.deepEqual(old.dataThrough, { partition: "2025-01-01", isOld: false });
 
   const late = (await at("2025-01-10", "kpis")).kpis;

@@ -6,7 +6,7 @@ import { reportCsv } from "../../engine/report/csv.ts";
 import { choosePeriod, previousPeriod } from "../../engine/report/periods.ts";
 import { readReport } from "../../engine/report/report.ts";
 import { comparer, valueOf } from "../../engine/report/rollup.ts";
-import { bundledProject, TestProject } from "../support/project.ts";
+import { bundledProject, CHECKOUT, TestProject } from "../support/project.ts";
 
 /** A report, with each figure's comparison under `of[name]`. */
 async function read(p, name, request = {}) {
@@ -164,4 +164,23 @@ Deno.test("amounts add exactly, and the previous period is as long", () => {
     from: "2023-10-01",
     to: "2023-12-01",
   });
+});
+
+Deno.test("the GA4 reports add no users, and no sessions that may span midnight", async () => {
+  const copied = ["macros/ga4.sql", "sql/ga4/ga4_daily_channels.sql", "sql/ga4_export/ga4_export_daily_channels.sql"];
+  const visits =
+    `from (values (date '2025-01-01', 'organic'), (date '2025-01-02', 'organic'), (date '2025-01-02', 'cpc'))
+    as v(date, medium)`;
+  using p = new TestProject({
+    ...Object.fromEntries(copied.map((path) => [path, Deno.readTextFileSync(`${CHECKOUT}/${path}`)])),
+    "sql/ga4_traffic_sources.sql": `select '1' as property_id, date, 'x' as session_source, medium as session_medium,
+      10 as sessions, 1 as key_events, 2.5 as total_revenue ${visits}`,
+    "sql/ga4_export_sessions.sql": `select date, null::text as channel, 'x' as source, medium, false as is_continued,
+      medium = 'cpc' as is_engaged, 'u' as user_pseudo_id, 1 as page_views, 0 as purchases, 0 as revenue ${visits}`,
+  });
+  await p.build();
+  const api = (await read(p, "ga4_daily_channels", { split: "channel" })).of;
+  assert.deepEqual([api.total_revenue.value, api.sessions.value, api.sessions.on.date], [7.5, 20, "2025-01-02"]);
+  const raw = (await read(p, "ga4_export_daily_channels", { split: "channel" })).of;
+  assert.deepEqual([raw.sessions.value, raw.engagement_rate.value, raw.users.value], [3, 1 / 3, false]);
 });

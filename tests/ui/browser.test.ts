@@ -3,13 +3,13 @@ import { pathToFileURL } from "node:url";
 import { asset } from "../../mod.ts";
 import { testNeeding } from "../support/needs.ts";
 import { TestProject } from "../support/project.ts";
-import { queryReadOnly } from "./browser.ts";
+import { openBrowser } from "./browser.ts";
 import { BAD_DAY, MARKUP, serve, SHOP } from "./support.ts";
 
 testNeeding(["chromium"], "the page, from a first look to a failed check", async (t) => {
   using p = new TestProject(SHOP);
   await using server = serve(p);
-  await using browser = await queryReadOnly();
+  await using browser = await openBrowser();
   const { page, sees, nodes } = browser;
   const press = (name) => page.getByRole("button", { name, exact: true }).click();
   const follow = (name) => page.getByRole("link", { name, exact: true }).first().click();
@@ -77,7 +77,9 @@ testNeeding(["chromium"], "the page, from a first look to a failed check", async
     await page.getByRole("link", { name: /: 3, built$/ }).waitFor();
     await follow("Data");
     await sees(".rows td", "<b>first</b>");
+    await sees(".card p", /1 day with several rows has no total: amount is not declared additive/);
     await page.getByLabel("Aggregate").selectOption("max");
+    await page.locator(".chart circle").nth(1).waitFor();
     await page.locator(".chart circle").first().hover();
     await sees("figcaption", /^10 2025-12-01/);
     assert.equal(await page.locator("main img, .rows b").count(), 0);
@@ -94,7 +96,7 @@ testNeeding(["chromium"], "the page, from a first look to a failed check", async
     await sees(".title .badge", "failed");
     await sees(".check", "1 failing row in 2025-12-03");
     await follow("Open the asset");
-    await page.getByRole("button", { name: /^2025-12-03: failed/ }).waitFor();
+    await page.getByRole("button", { name: /^2025-12-03: held/ }).waitFor();
     await follow("Checks");
     await sees(".check td", "confidential");
     await page.keyboard.press("g");
@@ -118,6 +120,30 @@ testNeeding(["chromium"], "the page, from a first look to a failed check", async
     await sees(".step-row", /slow\s*built/);
   });
 
+  await t.step("a run that was started elsewhere is cancelled, and found by the filter", async () => {
+    const run = ({ signal }) => new Promise((_, reject) => signal.onabort = () => reject(signal.reason));
+    p.options.definitions = [asset({ name: "endless", columns: { x: "int64" }, run })];
+    const stop = new AbortController();
+    const running = p.materialize({ select: ["endless"] }, { signal: stop.signal });
+    try {
+      await page.keyboard.press("r");
+      await page.getByLabel("Filter runs").fill("endless");
+      await page.locator("tbody tr:only-child", { hasText: "running" }).getByRole("link").click();
+      await press("Cancel run");
+      await sees(".title .badge", "cancelled");
+    } finally {
+      stop.abort();
+      await running;
+    }
+    await page.goto(`${server.url}#/runs`);
+    await page.getByLabel("Status").selectOption("failed");
+    await sees("tbody tr:only-child", "materialize daily");
+    await page.getByLabel("Filter runs").fill("slow");
+    await sees(".empty", "No run matches");
+    await page.getByLabel("Status").selectOption("ok");
+    await page.locator("tbody tr:only-child a").click();
+  });
+
   await t.step("dark, a broken project, and nothing from elsewhere", async () => {
     const ground = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
     await page.emulateMedia({ colorScheme: "dark" });
@@ -139,7 +165,7 @@ testNeeding(["chromium"], "an export opens from the disk, and holds no data rows
   assert.equal((await p.cli("ui", "--export", p.path("out"))).code, 0);
   assert.doesNotMatch(Deno.readTextFileSync(p.path("out/index.html")), /confidential|topsecret/);
 
-  await using browser = await queryReadOnly();
+  await using browser = await openBrowser();
   const { page, sees, nodes } = browser;
   const url = pathToFileURL(p.path("out/index.html")).href;
   await page.goto(`${url}#/graph?select=%2Bdaily&asset=daily&column=revenue`);
@@ -150,20 +176,51 @@ testNeeding(["chromium"], "an export opens from the disk, and holds no data rows
   assert.deepEqual(browser.errors, []);
 });
 
-testNeeding(["chromium"], "a thousand assets are drawn apart from each other, and can be narrowed down", async () => {
-  const model = (i) =>
-    i < 50 ? "select 1 as x" : `select a.x from {{ ref('m${i - 50}') }} a, {{ ref('m${(i * 7) % (i - i % 50)}') }} b`;
-  using p = new TestProject(Object.fromEntries(Array.from({ length: 1000 }, (_, i) => [`sql/m${i}.sql`, model(i)])));
-  await using server = serve(p);
-  await using browser = await queryReadOnly();
-  const { page, sees, nodes } = browser;
-  await page.goto(server.url);
-  await sees(".chip", "1000");
-  const places = await page.locator(".node").evaluateAll((all) => all.map(({ style }) => `${style.left} ${style.top}`));
-  assert.equal(new Set(places).size, 1000);
-  await page.getByRole("searchbox").fill("1+m999");
-  await nodes("", ["m999", "m949", "m343"]);
-});
+testNeeding(
+  ["chromium"],
+  "a thousand assets are grouped, and each group opens at a size that can be read",
+  async () => {
+    const model = (i) =>
+      i < 50 ? "select 1 as x" : `select a.x from {{ ref('m${i - 50}') }} a, {{ ref('m${(i * 7) % (i - i % 50)}') }} b`;
+    const file = (i) => [
+      `sql/${i < 50 ? "staging" : "marts"}/m${i}.sql`,
+      (i < 10 ? "{{ config(tags=['core']) }}" : "") + (i === 1 ? "select error('no') as x" : model(i)),
+    ];
+    using p = new TestProject(Object.fromEntries(Array.from({ length: 1000 }, (_, i) => file(i))));
+    await p.materialize({ select: ["m0", "m1"] });
+    await using server = serve(p);
+    await using browser = await openBrowser();
+    const { page, sees, nodes } = browser;
+    const group = (name) => page.getByRole("link", { name });
+    const narrowest = () =>
+      page.locator(".node").evaluateAll((all) => Math.min(...all.map((node) => node.getBoundingClientRect().width)));
+    await page.goto(server.url);
+    await group("sql/staging, 50 assets: 1 failed, 48 stale, 1 fresh").waitFor();
+    assert.equal(await page.locator(".edges > path").count(), 1);
+    await group(/^sql\/marts, 950 assets/).click();
+    await group(/^step 19, 50 assets/).click();
+    await nodes("", Array.from({ length: 50 }, (_, i) => `m${950 + i}`));
+    assert.ok(await narrowest() > 120);
+    await page.keyboard.press("Escape");
+    await group(/^step 1, 50 assets/).waitFor();
+    await group("Tags").click();
+    await group(/^core, 10 assets/).click();
+    await nodes(".bad", ["m1"]);
+    await page.goto(`${server.url}#/graph?asset=m120`);
+    await sees(".crumbs", /sql\/marts.*step 2/);
+
+    await page.goto(`${server.url}#/graph?group=none`);
+    await sees(".node", "m999");
+    const places = await page.locator(".node").evaluateAll((all) =>
+      all.map(({ style }) => `${style.left} ${style.top}`)
+    );
+    assert.equal(new Set(places).size, 1000);
+    assert.ok(await narrowest() > 120);
+    await page.getByRole("searchbox").fill("1+m999");
+    await nodes("", ["m999", "m949", "m343"]);
+    assert.deepEqual(browser.errors, []);
+  },
+);
 
 testNeeding(["chromium"], "an asset's page shows its strategy, and what stopped its proof", async () => {
   using p = new TestProject({
@@ -173,7 +230,7 @@ select day, sum(revenue) over (order by day) as revenue from {{ ref('daily') }}`
   });
   await p.build();
   await using server = serve(p);
-  await using browser = await queryReadOnly();
+  await using browser = await openBrowser();
   await browser.page.goto(`${server.url}#/assets/daily`);
   await browser.sees("dd", /^by day$/);
   await browser.page.goto(`${server.url}#/assets/running`);

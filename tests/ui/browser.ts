@@ -2,7 +2,7 @@ import { chromium } from "playwright-core";
 import { CHROMIUM_ARGS, chromiumPath } from "../servers/chromium.ts";
 
 /** A page that collects its errors and what it requests. */
-export async function queryReadOnly() {
+export async function openBrowser() {
   const browser = await chromium.launch({ executablePath: chromiumPath(), args: CHROMIUM_ARGS });
   const page = await browser.newPage({ viewport: { width: 1400, height: 850 } });
   page.setDefaultTimeout(60_000);

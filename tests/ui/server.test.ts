@@ -57,14 +57,15 @@ Deno.test("it holds no warehouse while idle, and answers while a run does", asyn
   await p.build();
   await using server = serve(p);
   await api(server, "catalog");
-  assert.deepEqual(await api(server, "assets/orders/series?column=amount&date=day&aggregate=sum"), [
-    { date: "2025-12-01", value: 15 },
+  assert.deepEqual(await api(server, "assets/orders/series?column=amount&date=day&aggregate=total"), [
+    { date: "2025-12-01", value: false },
     { date: "2025-12-02", value: 7 },
   ]);
   await using _writer = await openSession(await p.load(), { wait: false });
   assert.equal((await api(server, "catalog")).assets.find(({ name }) => name === "daily").rows, 2);
   assert.equal((await api(server, "assets/daily/lineage")).columns[1].inputs[0].column, "amount");
   assert.equal((await api(server, "assets/daily/preview")).rows.length, 2);
+  assert.equal((await api(server, "assets/daily/series?column=revenue&date=day&aggregate=total"))[1].value, 7);
 });
 
 Deno.test("edits to SQL and to TypeScript are seen without a restart", async () => {
@@ -86,8 +87,24 @@ Deno.test("a selection or a column that is wrong is explained, and stays text", 
   assert.match((await api(server, "runs", { select: "--full-refresh" })).errors[0], /"--full-refresh" matches nothing/);
   assert.match((await api(server, "plan", { select: "daily", from: "soon" })).errors[0], /soon is not a date/);
   const chart = (query) => api(server, `assets/orders/series?date=day&${query}`);
-  assert.match((await chart("aggregate=sum&column=amount)--")).errors[0], /"amount\)--"/);
-  assert.match((await chart("aggregate=median&column=amount")).errors[0], /aggregate/);
+  assert.match((await chart("aggregate=total&column=amount)--")).errors[0], /"amount\)--"/);
+  assert.match((await chart("aggregate=avg&column=amount")).errors[0], /aggregate/);
+});
+
+Deno.test("a read-only server starts and cancels nothing, and a run that has ended is not cancelled", async () => {
+  using p = new TestProject({ "sql/a.sql": "select 1 as x" });
+  const { run } = await p.build();
+  await using readOnly = serve(p, { readOnly: true });
+  for (const path of ["runs", "plan", `runs/${run}/cancel`]) {
+    assert.deepEqual(await api(readOnly, path, {}), { errors: ["this page is read-only"] });
+  }
+  await using server = serve(p);
+  assert.match((await api(server, `runs/${run}/cancel`, {})).errors[0], /has already ended/);
+  assert.equal(
+    await statusOf(`${server.url}api/runs/${run}/cancel`, { "content-type": "text/plain" }, "POST", "{}"),
+    400,
+  );
+  assert.equal((await api(server, "runs")).length, 1);
 });
 
 Deno.test("the ui command prints where it listens, which is loopback", async () => {

@@ -7,13 +7,15 @@ import { Chart } from "./chart.ts";
 import { LIVE, useAnswer, useShared } from "./client.ts";
 import { ColumnTrace, useTrace } from "./column_trace.ts";
 import { DataTab } from "./data.ts";
-import { duration, number, utc } from "./format.ts";
+import { compact, duration, number, utc } from "./format.ts";
 import { classes, html, type View } from "./html.ts";
+import { Markdown } from "./markdown.ts";
 import { unknownColumnsText, useLineage } from "./panel.ts";
 import { Ago, AssetLink, card, Check, empty, Facts, Reasons, whenLoaded } from "./parts.ts";
 import { href, hrefWith, type Route } from "./route.ts";
+import { NextRun, refreshText } from "./schedules.ts";
 import { SqlListing } from "./sql.ts";
-import { Badge, freshnessOf, StateIcon, stateOf } from "./states.ts";
+import { Badge, freshnessOf, HealthBadges, StateIcon } from "./states.ts";
 import type { TabProps } from "./tab.ts";
 
 const TABS: Record<string, (props: TabProps) => View> = {
@@ -25,7 +27,7 @@ const TABS: Record<string, (props: TabProps) => View> = {
 };
 
 export function AssetView({ route: { path: [, name, tab = "overview"], params } }: { route: Route }): View {
-  const { assets, pulse } = useShared();
+  const { assets } = useShared();
   const asset = assets.get(name);
   const detail = useAnswer<AssetDetail>(asset && `assets/${name}`);
   if (!asset) {
@@ -48,11 +50,16 @@ export function AssetView({ route: { path: [, name, tab = "overview"], params } 
   return html`
     <div class="page">
       <header class="title">
-        <h1>${name}</h1><${Badge} state=${stateOf(asset, pulse)} />
+        <h1>${name}</h1><${HealthBadges} asset=${asset} />
         <a class="button push" href=${href(["graph"], { select: `+${name}+`, asset: name })}>Show in graph</a>
       </header>
-      ${asset.description && html`<p class="lead">${asset.description}</p>`}
-      <nav class="tabs" aria-label="Sections">${titles.map(tabLink)}</nav>
+      ${asset.description && html`
+        <div class="lead">
+          <${Markdown} text=${asset.description} />
+        </div>
+      `}
+      <nav class="tabs" aria-label="Sections">${titles.map(tabLink)}${asset.report &&
+        html`<a href=${href(["reports", name])}>Report</a>`}</nav>
       <${Reasons} asset=${asset} />
       ${whenLoaded(
         detail,
@@ -90,6 +97,8 @@ function Overview({ asset, detail }: TabProps): View {
       html`<${Badge} state=${freshnessOf(asset)} />${
         freshness.asOf && html`<span>as of ${utc(freshness.asOf)}</span>`
       }`,
+    Refresh: asset.schedule && refreshText(asset.schedule),
+    "Next run": LIVE && asset.schedule && html`<${NextRun} asset=${asset} />`,
     Reads: links(parents),
     "Read by": links(children),
   };
@@ -105,7 +114,12 @@ function Overview({ asset, detail }: TabProps): View {
       state: step.status,
       link: href(["runs", step.run]),
     }));
-    return card(title, html`<${Chart} bars label=${title} points=${points} format=${format} height=${150} />`);
+    return card(
+      title,
+      html`<${Chart} bars label=${title} lines=${[{ points }]} format=${format} tick=${
+        format === number ? compact : format
+      } height=${150} />`,
+    );
   };
   return html`
     <div class="pair">
@@ -127,7 +141,7 @@ function Columns({ asset: { name }, detail, params }: TabProps): View {
     html`
       <tr class=${classes(column.name === params.column && "on")}>
         <td class="wide"><a href=${hrefWith({ column: column.name })}><code>${column
-          .name}</code></a><small>${descriptions.get(column.name)}</small></td>
+          .name}</code></a><${Markdown} text=${descriptions.get(column.name)} /></td>
         <td class="muted">${column.type}</td>
       </tr>
     `;

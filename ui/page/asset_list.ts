@@ -1,28 +1,26 @@
 import type { AssetSummary } from "../api.ts";
-import { useShared } from "./client.ts";
 import { number } from "./format.ts";
 import { html, type View } from "./html.ts";
+import { Markdown } from "./markdown.ts";
 import { Ago, empty, Notes } from "./parts.ts";
 import { href, type Params } from "./route.ts";
 import { SearchBar, useMatches } from "./search.ts";
-import { Badge, freshnessOf, stateOf } from "./states.ts";
+import { HealthBadges } from "./states.ts";
 
 export function AssetList({ params }: { params: Params }): View {
-  const { pulse } = useShared();
   const { assets, errors = [] } = useMatches(params);
   const owned = assets.some(({ owner }) => owner);
   const row = (asset: AssetSummary): View => {
     const { name, description, kind, rows, builtAt, checks, owner } = asset;
     const outcomes = Map.groupBy(checks, ({ status }) => status);
-    const late = freshnessOf(asset)?.replace("on time", "");
     return html`
       <tr key=${name}>
-        <td class="wide"><a href=${href(["assets", name])}>${name}</a><small>${description}</small></td>
-        <td><${Badge} state=${stateOf(asset, pulse)} /> ${late && html`<${Badge} state=${late} />`}</td>
-        <td class="muted">${kind}</td>
+        <td class="wide"><a href=${href(["assets", name])}>${name}</a><${Markdown} brief text=${description} /></td>
+        <td><${HealthBadges} asset=${asset} /></td>
+        <td class="muted optional">${kind}</td>
         ${owned && html`<td class="muted">${owner}</td>`}
         <td class="muted">${[...outcomes].map(([status, { length }]) => `${length} ${status}`).join(", ")}</td>
-        <td class="number">${rows !== null && number(rows)}</td>
+        <td class="number optional">${rows !== null && number(rows)}</td>
         <td class="muted">${builtAt && html`<${Ago} at=${builtAt} />`}</td>
       </tr>
     `;
@@ -30,7 +28,7 @@ export function AssetList({ params }: { params: Params }): View {
   const table = html`
     <div class="page">
       <div class="card flush">
-        <table class="list">
+        <table class="list stacked">
           <thead>
             <tr>
               <th>Asset</th>

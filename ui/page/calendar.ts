@@ -1,31 +1,30 @@
 import { useState } from "preact/hooks";
+import { type PartitionHealth, partitionHealth } from "../../engine/run/health.ts";
 import type { AssetDetail, AssetSummary } from "../api.ts";
-import { LIVE, useShared } from "./client.ts";
+import { useShared } from "./client.ts";
 import { count } from "./format.ts";
 import { html, valueOf, type View } from "./html.ts";
 import { card } from "./parts.ts";
 import { StateIcon, toneOf } from "./states.ts";
 
-const MARKS: Record<string, string> = { fresh: "", stale: "!", failed: "×" };
+/** The least pressing first. */
+const MARKS: Record<PartitionHealth, string> = { fresh: "", stale: "!", blocked: "‖", failed: "×", held: "×" };
 
 interface Cell {
   rows: number;
-  state: string;
+  state: PartitionHealth;
 }
 
 /** Partitions by day, or by month. An hourly asset's day takes the worst state of its hours. */
-function cellsOf(
-  { checks, partitions: stale, cause }: AssetSummary,
-  { partitions, held }: AssetDetail,
-): Map<string, Cell> {
+function cellsOf(asset: AssetSummary, { partitions }: AssetDetail): Map<string, Cell> {
   const cells = new Map<string, Cell>();
-  const mark = (key: string, state: string, rows = 0): void =>
-    void cells.set(key.slice(0, 10), { state, rows: (cells.get(key.slice(0, 10))?.rows ?? 0) + rows });
-  const allStale = stale === null && cause?.kind === "code changed";
-  for (const [key, rows] of Object.entries(partitions)) mark(key, allStale ? "stale" : "fresh", rows);
-  for (const key of stale ?? []) mark(key, "stale");
-  for (const key of [...held, ...checks.flatMap((check) => check.status === "failed" ? check.partitions : [])]) {
-    mark(key, "failed");
+  const order = Object.keys(MARKS);
+  for (const [key, state] of partitionHealth(asset, Object.keys(partitions), asset.held)) {
+    const known = cells.get(key.slice(0, 10)) ?? { rows: 0, state };
+    cells.set(key.slice(0, 10), {
+      rows: known.rows + (partitions[key] ?? 0),
+      state: order.indexOf(state) > order.indexOf(known.state) ? state : known.state,
+    });
   }
   return cells;
 }
@@ -44,10 +43,10 @@ export function Calendar({ asset, detail }: { asset: AssetSummary; detail: Asset
   const cell = (key: string, label: string, to = key): View => {
     const { rows = 0, state = "empty" } = cells.get(key) ?? {};
     const title = `${key}: ${state === "empty" ? "no rows" : `${state}, ${count(rows, "row")}`}`;
-    const open = (): void => materialize({ select: asset.name, from: monthly ? `${key}-01` : key, to });
+    const open = (): void => materialize!({ select: asset.name, from: monthly ? `${key}-01` : key, to });
     return html`
-      <button class="day ${toneOf(state)}" title=${title} aria-label=${title} disabled=${!LIVE}
-        onClick=${open}>${label}<sup>${MARKS[state]}</sup></button>
+      <button class="day ${toneOf(state)}" title=${title} aria-label=${title} disabled=${!materialize}
+        onClick=${open}>${label}<sup>${state !== "empty" && MARKS[state]}</sup></button>
     `;
   };
   const month = (key: string): View => {

@@ -1,9 +1,10 @@
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { html, type View } from "./html.ts";
-import type { Box, Point } from "./layout.ts";
+import type { Box, Layout, Point } from "./layout.ts";
 import { useKeys } from "./route.ts";
 
-const ZOOM = { least: 0.02, most: 2, readable: 0.25, step: 1.25 };
+const ZOOM = { least: 0.02, most: 2, readable: 0.25, opening: 0.7, step: 1.25 };
+export const PHONE_WIDTH = 700;
 const MARGIN = 36;
 const KEY_STEP = 80;
 const DRAG_FROM = 4;
@@ -48,6 +49,17 @@ export function Canvas({ focus, narrowed, subject, children }: CanvasProps): Vie
     pan(0, 0);
     view.moved = false;
   };
+  /** What would be too small to read when fitted opens at its left edge instead. */
+  const open = (): void => {
+    fit();
+    const { clientWidth: width, clientHeight: height } = frame.current!;
+    if (view.zoom >= (innerWidth <= PHONE_WIDTH ? ZOOM.opening : ZOOM.opening / 2)) return;
+    view.zoom = ZOOM.opening;
+    view.x = Math.max(MARGIN / 2, (width - focus.width * view.zoom) / 2) - focus.x * view.zoom;
+    view.y = height / 2 - (focus.y + focus.height / 2) * view.zoom;
+    pan(0, 0);
+    view.moved = false;
+  };
   const reveal = ({ target }: FocusEvent): void => {
     if (!(target as Element).matches(".node:focus-visible")) return;
     if (view.zoom < ZOOM.readable) zoom(1 / view.zoom);
@@ -79,8 +91,8 @@ export function Canvas({ focus, narrowed, subject, children }: CanvasProps): Vie
     zoom(Math.exp(-event.deltaY * (event.deltaMode > 0 ? 0.05 : event.ctrlKey ? 0.01 : 0.002)), event);
   };
 
-  useLayoutEffect(fit, [subject]);
-  useLayoutEffect(() => void (view.moved || fit()), [focus.x, focus.y, focus.width, focus.height, narrowed]);
+  useLayoutEffect(open, [subject]);
+  useLayoutEffect(() => void (view.moved || open()), [focus.x, focus.y, focus.width, focus.height, narrowed]);
   const [closer, further] = [ZOOM.step, 1 / ZOOM.step].map((factor) => (): void => zoom(factor));
   useKeys({
     "+": closer,
@@ -104,5 +116,18 @@ export function Canvas({ focus, narrowed, subject, children }: CanvasProps): Vie
         <button title="Fit (0)" onClick=${fit}>Fit</button>
       </div>
     </div>
+  `;
+}
+
+export function Edges(
+  { edges, classOf }: Pick<Layout, "edges"> & { classOf?(from: string, to: string): string | undefined },
+): View {
+  return html`
+    <svg class="edges" aria-hidden="true">
+      <marker id="arrow" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="8" markerHeight="8" markerUnits="userSpaceOnUse" orient="auto">
+        <path d="M0 .5L8 4 0 7.5z" />
+      </marker>
+      ${edges.map(({ from, to, path }) => html`<path class=${classOf?.(from, to)} d=${path} />`)}
+    </svg>
   `;
 }

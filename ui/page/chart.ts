@@ -1,9 +1,8 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import { compact, number } from "./format.ts";
 import { classes, html, type View } from "./html.ts";
 import { toneOf } from "./states.ts";
 
-interface ChartPoint {
+export interface ChartPoint {
   x: number;
   y: number;
   label: string;
@@ -12,18 +11,29 @@ interface ChartPoint {
   link?: string;
 }
 
+interface Line {
+  /** Lines with names get a legend. */
+  name?: string;
+  /** In order of `x`. */
+  points: ChartPoint[];
+  /** An earlier period, moved along the axis to lie under the first line. */
+  isPrevious?: boolean;
+}
+
 interface ChartProps {
   label: string;
-  /** In order of `x`. A line breaks where `x` skips more than `gap`. */
-  points: ChartPoint[];
+  /** At least one must have a point. */
+  lines: Line[];
+  /** A line breaks where `x` skips more than this. */
   gap?: number;
   bars?: boolean;
   height: number;
   format(value: number): string;
+  tick?(value: number): string;
 }
 
-const PAD = { left: 58, right: 20, top: 10, bottom: 24 };
-const LABEL_WIDTH = 120;
+const PAD = { left: 52, right: 16, top: 10, bottom: 24 };
+const LETTER_WIDTH = 8;
 const WIDEST_BAR = 28;
 const MOST_DOTS = 90;
 
@@ -37,7 +47,7 @@ function ticksFor(values: readonly number[]): number[] {
   return Array.from({ length: last - first + 1 }, (_, index) => Number(((first + index) * step).toPrecision(12)));
 }
 
-export function Chart({ label, points, gap = Infinity, bars, height, format }: ChartProps): View {
+export function Chart({ label, lines, gap = Infinity, bars, height, format, tick = format }: ChartProps): View {
   const frame = useRef<HTMLElement>(null);
   const [width, setWidth] = useState(600);
   const [pointed, setPointed] = useState<number>();
@@ -47,22 +57,28 @@ export function Chart({ label, points, gap = Infinity, bars, height, format }: C
     return () => observer.disconnect();
   }, []);
 
-  const ticks = ticksFor(points.map(({ y }) => y));
+  const all = lines.flatMap(({ points }) => points);
+  const xs = [...new Set(all.map(({ x }) => x))].sort((a, b) => a - b);
+  const ticks = ticksFor(all.map(({ y }) => y));
   const inner = width - PAD.left - PAD.right;
-  const inset = Math.min(inner / points.length / 2, bars ? Infinity : 24);
-  const [first, last] = [points[0].x, points.at(-1)!.x];
+  const inset = Math.min(inner / xs.length / 2, bars ? Infinity : 24);
+  const [first, last] = [xs[0], xs.at(-1)!];
   const xOf = (x: number): number =>
     PAD.left + inset + (last > first ? (x - first) / (last - first) : 0.5) * (inner - 2 * inset);
   const yOf = (y: number): number =>
     PAD.top + (ticks.at(-1)! - y) / (ticks.at(-1)! - ticks[0]) * (height - PAD.top - PAD.bottom);
-  const joined = (index: number): boolean => points[index]?.x - points[index - 1]?.x <= gap;
   const point = ({ clientX }: PointerEvent): void => {
-    const distances = points.map(({ x }) => Math.abs(xOf(x) + frame.current!.getBoundingClientRect().left - clientX));
-    setPointed(distances.indexOf(Math.min(...distances)));
+    const left = frame.current!.getBoundingClientRect().left;
+    const distances = xs.map((x) => Math.abs(xOf(x) + left - clientX));
+    setPointed(xs[distances.indexOf(Math.min(...distances))]);
   };
 
   let free = 0;
-  const labelled = points.filter(({ x }) => xOf(x) >= free && xOf(x) < width - 50 && (free = xOf(x) + LABEL_WIDTH));
+  const labelled = lines.flatMap(({ points, isPrevious }) => isPrevious ? [] : points).sort((a, b) => a.x - b.x)
+    .filter(({ x, label }) =>
+      xOf(x) >= free && xOf(x) + label.length * LETTER_WIDTH / 2 < width &&
+      (free = xOf(x) + (label.length + 1) * LETTER_WIDTH)
+    );
   const bar = ({ x, y, state = "", link, label }: ChartPoint): View => {
     const [thickness, length] = [Math.min(WIDEST_BAR, inset * 1.5), Math.max(2, yOf(0) - yOf(y))];
     const rect = html`<rect class=${toneOf(state)} x=${xOf(x) - thickness / 2} y=${
@@ -70,27 +86,42 @@ export function Chart({ label, points, gap = Infinity, bars, height, format }: C
     } width=${thickness} height=${length} rx="2" />`;
     return html`<a href=${link} aria-label=${`${label}: ${format(y)}, ${state}`}>${rect}</a>`;
   };
-  const dot = ({ x, y }: ChartPoint, index: number): View =>
-    (points.length <= MOST_DOTS || index === pointed || !(joined(index) || joined(index + 1))) &&
-    html`<circle class=${classes(index === pointed && "on")} cx=${xOf(x)} cy=${yOf(y)} r=${
-      index === pointed ? 5 : 3.5
-    } />`;
-  const line = points.map(({ x, y }, index) => `${joined(index) ? "L" : "M"}${xOf(x)} ${yOf(y)}`).join("");
-  const shown = points[pointed ?? -1] ?? points.at(-1)!;
+  const styleOf = ({ isPrevious }: Line, index: number): string => isPrevious ? "previous" : `series${index}`;
+  const line = (one: Line, place: number): View => {
+    const { points } = one;
+    const joined = (index: number): boolean => points[index]?.x - points[index - 1]?.x <= gap;
+    const dot = ({ x, y }: ChartPoint, index: number): View =>
+      (all.length <= MOST_DOTS || x === pointed || !(joined(index) || joined(index + 1))) &&
+      html`<circle class=${classes(x === pointed && "on")} cx=${xOf(x)} cy=${yOf(y)} r=${x === pointed ? 4.5 : 3} />`;
+    const path = points.map(({ x, y }, index) => `${joined(index) ? "L" : "M"}${xOf(x)} ${yOf(y)}`).join("");
+    return html`<g class=${styleOf(one, place)}><path d=${path} />${points.map(dot)}</g>`;
+  };
+  const caption = (one: Line, place: number): View => {
+    const { name, points, isPrevious } = one;
+    const at = points.find(({ x }) => x === pointed);
+    if (name === undefined) {
+      const { y, label, state } = at ?? points.at(-1)!;
+      return html`<span><b>${format(y)}</b> <span class="muted">${label} ${state}</span></span>`;
+    }
+    const isPeriod = isPrevious || lines.some((other) => other.isPrevious);
+    return points.length > 0 &&
+      html`<span class="muted"><span class="key ${styleOf(one, place)}" />${at && isPeriod ? at.label : name} <strong>${
+        at && format(at.y)
+      }</strong></span>`;
+  };
   return html`
     <figure class="chart" ref=${frame}>
-      <figcaption><b>${format(shown.y)}</b> <span class="muted">${shown.label} ${shown.state}</span></figcaption>
-      <svg height=${height} aria-label=${label} onPointerMove=${point} onPointerLeave=${() => setPointed(undefined)}>
-        ${ticks.map((tick) =>
+      <figcaption>${lines.map(caption)}</figcaption>
+      <svg height=${height} aria-label=${label} onPointerMove=${point} onPointerDown=${point}
+        onPointerLeave=${() => setPointed(undefined)}>
+        ${ticks.map((value) =>
           html`
-            <line x1=${PAD.left} x2=${width - PAD.right} y1=${yOf(tick)} y2=${yOf(tick)} />
-            <text class="end" x=${PAD.left - 8} y=${yOf(tick) + 4}>${(format === number ? compact : format)(
-              tick,
-            )}</text>
+            <line x1=${PAD.left} x2=${width - PAD.right} y1=${yOf(value)} y2=${yOf(value)} />
+            <text class="end" x=${PAD.left - 8} y=${yOf(value) + 4}>${tick(value)}</text>
           `
         )}
         ${labelled.map(({ x, label }) => html`<text x=${xOf(x)} y=${height - 4}>${label}</text>`)}
-        ${bars ? points.map(bar) : html`<path d=${line} />${points.map(dot)}`}
+        ${bars ? all.map(bar) : lines.map(line).reverse()}
       </svg>
     </figure>
   `;

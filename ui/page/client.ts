@@ -7,7 +7,7 @@ import type { AssetSummary, Catalog, Pulse, RunRequest } from "../api.ts";
 const embedded = document.getElementById("answers")?.textContent;
 const answers: Record<string, unknown> | undefined = embedded ? JSON.parse(embedded) : undefined;
 
-/** False in an exported catalogue, which has no server behind it. */
+/** False in an exported page, which has no server behind it. */
 export const LIVE = answers === undefined;
 
 export async function ask<T>(path: string, body?: object): Promise<T> {
@@ -51,8 +51,8 @@ export interface Shared {
   assets: Map<string, AssetSummary>;
   pulse?: Pulse;
   lineageOf: LineageLookup;
-  /** Opens the dialog that plans a run. */
-  materialize(request: RunRequest): void;
+  /** Opens the dialog that plans a run. Absent where the page may start or cancel none. */
+  materialize?(request: RunRequest): void;
 }
 
 export const SharedContext = createContext<Shared | undefined>(undefined);

@@ -2,13 +2,12 @@ import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
 import { AGGREGATES, type Series } from "../api.ts";
 import { Chart } from "./chart.ts";
 import { useAnswer } from "./client.ts";
-import { count, number } from "./format.ts";
+import { isAmount, positionOf, tickText, valueText } from "./figures.ts";
+import { count } from "./format.ts";
 import { html, valueOf, type View } from "./html.ts";
 import { card, empty, RowsTable, whenLoaded } from "./parts.ts";
 import { go, hrefWith } from "./route.ts";
 import type { TabProps } from "./tab.ts";
-
-const DAY = 86_400_000;
 
 export function DataTab(props: TabProps): View {
   const { asset: { name, rows }, detail } = props;
@@ -25,13 +24,13 @@ export function DataTab(props: TabProps): View {
     <${SeriesCard} ...${props} />
     ${card(
       "Preview",
-      whenLoaded(preview, (result) => html`<${RowsTable} ...${result} />`),
+      whenLoaded(preview, (result) => html`<${RowsTable} ...${result} meta=${detail.columnMeta} />`),
       html`<span class="muted">${note}</span>`,
     )}
   `;
 }
 
-function SeriesCard({ asset, detail: { columns, partitioning }, params }: TabProps): View {
+function SeriesCard({ asset, detail: { columns, columnMeta, partitioning }, params }: TabProps): View {
   const typed = (pattern: RegExp): string[] => columns.filter(({ type }) => pattern.test(type)).map(({ name }) => name);
   const choices = {
     aggregate: [...AGGREGATES],
@@ -41,8 +40,7 @@ function SeriesCard({ asset, detail: { columns, partitioning }, params }: TabPro
   const pick = (name: keyof typeof choices, preset?: string): string =>
     [params[name], preset].find((one) => (choices[name] as string[]).includes(one ?? "")) ?? choices[name][0];
   const [column, date] = [pick("column"), pick("date", partitioning?.field)];
-  // A float is usually a rate, which does not add up.
-  const chosen = { aggregate: pick("aggregate", typed(/^float64$/).includes(column) ? "avg" : "sum"), column, date };
+  const chosen = { aggregate: pick("aggregate"), column, date };
   const series = useAnswer<Series>(column && date && `assets/${asset.name}/series?${new URLSearchParams(chosen)}`);
   if (!column || !date) return null;
 
@@ -54,12 +52,28 @@ function SeriesCard({ asset, detail: { columns, partitioning }, params }: TabPro
       </select>
     `;
   const chart = (days: Series): View => {
-    if (days.length === 0) return html`<p class="muted">It has no values with a date.</p>`;
-    const points = days.map(({ date, value }) => ({ x: Date.parse(date) / DAY, y: value, label: date }));
+    const points = days.flatMap(({ date, value }) =>
+      isAmount(value) && Number.isFinite(Number(value))
+        ? { x: positionOf(date, "day"), y: Number(value), label: date }
+        : []
+    );
+    const meta = columnMeta[column];
+    const unadded = days.filter(({ value }) => value === false).length;
+    const why = unadded > 0 && html`
+      <p class="muted">
+        ${count(unadded, "day")} with several rows ${unadded === 1
+          ? "has"
+          : "have"} no total: <code>${meta.ratio?.join(" or ") ?? column}</code> is not declared${" "}
+        <code>additive</code> across them in <code>columnMeta</code>. Its min and max can still be drawn.
+      </p>
+    `;
+    if (points.length === 0) return why || html`<p class="muted">It has no values with a date.</p>`;
     const usual = Math.min(...points.slice(1).map(({ x }, index) => x - points[index].x));
-    return html`<${Chart} label=${`${column} by ${date}`} points=${points} gap=${
-      usual * 1.5
-    } format=${number} height=${240} />`;
+    return html`
+      <${Chart} label=${`${column} by ${date}`} lines=${[{ points }]} gap=${usual * 1.5} height=${240}
+        format=${(value: number) => valueText(value, meta)} tick=${(value: number) => tickText(value, meta)} />
+      ${why}
+    `;
   };
   const controls = html`<span class="line muted">${select("aggregate", "Aggregate")} of ${
     select("column", "Column")

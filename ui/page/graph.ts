@@ -1,44 +1,28 @@
 import { useMemo } from "preact/hooks";
 import type { Trace } from "../../engine/analysis/lineage/trace.ts";
+import type { Health } from "../../engine/run/health.ts";
 import type { AssetSummary } from "../api.ts";
-import { Canvas } from "./canvas.ts";
+import { Canvas, Edges } from "./canvas.ts";
 import { useShared } from "./client.ts";
-import { useTrace } from "./column_trace.ts";
 import { compact } from "./format.ts";
 import { classes, html, type View } from "./html.ts";
-import { boundsOf, type Box, layOut, NODE } from "./layout.ts";
-import { Panel } from "./panel.ts";
-import { empty, Notes } from "./parts.ts";
-import { go, hrefWith, type Params, useKeys } from "./route.ts";
-import { SearchBar, useMatches } from "./search.ts";
-import { freshnessOf, StateIcon, stateOf, toneOf } from "./states.ts";
+import { boundsOf, type Box, layOut, layOutDownward, NODE, placed } from "./layout.ts";
+import { ageOf, StateIcon, stateOf, toneOf } from "./states.ts";
 
 /**
  * With more assets than this, selecting one scrolls to it, and a column's lineage is drawn without the other assets.
  */
-const MOST_AT_A_GLANCE = 60;
+export const MOST_AT_A_GLANCE = 60;
 
-export function GraphView({ params }: { params: Params }): View {
-  const { assets } = useShared();
-  const matches = useMatches(params);
-  const chosen = assets.get(params.asset ?? "");
-  const trace = useTrace(chosen?.name, params);
-  useKeys({ Escape: () => chosen && go(hrefWith(params.column ? { column: "", direction: "" } : { asset: "" })) });
-  const nothing = empty("No asset matches", html`<${Notes} tone="idle" texts=${matches.errors ?? []} />`);
-  return html`
-    <div class="split">
-      <div class="stage">
-        <${SearchBar} params=${params} />
-        ${matches.assets.length === 0
-          ? nothing
-          : html`<${Graph} matched=${matches.assets} chosen=${chosen?.name} trace=${trace.value} />`}
-      </div>
-      ${chosen && html`<${Panel} key=${chosen.name} asset=${chosen} params=${params} trace=${trace} />`}
-    </div>
-  `;
+interface GraphProps {
+  matched: readonly AssetSummary[];
+  chosen?: string;
+  trace?: Trace;
+  downward?: boolean;
+  linkTo(asset: string): string;
 }
 
-function Graph({ matched, chosen, trace }: { matched: AssetSummary[]; chosen?: string; trace?: Trace }): View {
+export function Graph({ matched, chosen, trace, downward, linkTo }: GraphProps): View {
   const { pulse, catalog } = useShared();
   const path = trace && pathOf(trace);
   const isLarge = matched.length > MOST_AT_A_GLANCE;
@@ -46,7 +30,7 @@ function Graph({ matched, chosen, trace }: { matched: AssetSummary[]; chosen?: s
   const names = new Set(shown.map(({ name }) => name));
   const parents = shown.map(({ name, parents }): [string, string[]] => [name, parents.filter((one) => names.has(one))]);
   const shape = JSON.stringify(parents);
-  const { nodes, edges } = useMemo(() => layOut(new Map(parents)), [shape]);
+  const { nodes, edges } = useMemo(() => (downward ? layOutDownward : layOut)(new Map(parents)), [shape, downward]);
   const wanted = path ? [...path.columns.keys()] : isLarge && chosen ? [chosen] : [];
   const boxes = wanted.flatMap((name) => nodes.get(name) ?? []);
   const edgeClass = (from: string, to: string): string | undefined =>
@@ -57,6 +41,7 @@ function Graph({ matched, chosen, trace }: { matched: AssetSummary[]; chosen?: s
       asset,
       stateOf(asset, pulse),
       nodes.get(name)!,
+      linkTo(name),
       name === chosen,
       path && (path.columns.get(name) ?? null),
     );
@@ -65,12 +50,7 @@ function Graph({ matched, chosen, trace }: { matched: AssetSummary[]; chosen?: s
   return html`
     <${Canvas} focus=${focus} narrowed=${chosen !==
       undefined} subject=${`${shape} ${trace?.roots} ${trace?.direction}`}>
-      <svg class="edges" aria-hidden="true">
-        <marker id="arrow" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="8" markerHeight="8" markerUnits="userSpaceOnUse">
-          <path d="M0 .5L8 4 0 7.5z" />
-        </marker>
-        ${edges.map(({ from, to, path }) => html`<path class=${edgeClass(from, to)} d=${path} />`)}
-      </svg>
+      <${Edges} edges=${edges} classOf=${edgeClass} />
       ${shown.map(node)}
     <//>
   `;
@@ -101,14 +81,14 @@ function pathOf(
 /** `columns` is null for an asset that is off the chosen column's path. */
 function Node(
   asset: AssetSummary,
-  state: string,
-  { x, y, width, height }: Box,
+  state: Health,
+  box: Box,
+  link: string,
   chosen: boolean,
   columns?: string[] | null,
 ): View {
   const { name, kind, rows, checks } = asset;
-  const late = freshnessOf(asset)?.replace("on time", "");
-  const alert = late || (checks.some(({ status }) => status === "warned") && "warned");
+  const alert = ageOf(asset, state) || (checks.some(({ status }) => status === "warned") && "warned");
   const size = rows === null ? kind : `${compact(rows)} row${rows === 1 ? "" : "s"}`;
   const detail = columns?.length
     ? html`<code>${columns.join(", ")}</code>`
@@ -123,11 +103,11 @@ function Node(
         ? `${name}: ${columns.join(", ")}`
         : `${name}: ${state}`}
       class=${classes("node", toneOf(state), chosen && "chosen", columns === null && "dim", columns?.length && "lit")}
-      style=${{ left: `${x}px`, top: `${y}px`, width: `${width}px`, height: `${height}px` }}
-      href=${hrefWith({ asset: name, column: "", direction: "" })}
+      style=${placed(box)}
+      href=${link}
     >
       <strong><${StateIcon} state=${state} /><span>${name}</span></strong>
-      ${height === NODE.height && html`<small>${detail}</small>`}
+      ${box.height === NODE.height && html`<small>${detail}</small>`}
     </a>
   `;
 }

@@ -2,6 +2,7 @@ import { graphlib, layout as arrange } from "@dagrejs/dagre";
 import { invert, reachable } from "../../engine/graph/traversal.ts";
 
 export const NODE = { width: 216, height: 54 };
+const GROUP_WIDTH = 280;
 const GAP = { x: 52, y: 16, groups: 48 };
 const FAN = { least: 6, height: 22, gap: 2 };
 // Dagre takes tens of seconds on a thousand assets.
@@ -31,9 +32,9 @@ interface Group {
 }
 
 /** Lays out each connected group from left to right, and stacks the groups. `parents` is in build order. */
-export function layOut(parents: Parents): Layout {
+export function layOut(parents: Parents, of: "assets" | "groups" = "assets"): Layout {
   const groups = groupsOf(parents).map((names) => {
-    const group = (names.length > MOST_FOR_DAGRE ? inColumns : withDagre)(names, parents);
+    const group = names.length > MOST_FOR_DAGRE ? inColumns(names, parents) : withDagre(names, parents, of);
     return { ...group, box: boundsOf([...group.nodes.values()]) };
   });
   const area = groups.reduce((sum, { box }) => sum + (box.width + GAP.x) * (box.height + GAP.groups), 0);
@@ -47,7 +48,7 @@ export function layOut(parents: Parents): Layout {
     for (const to of nodes.keys()) {
       for (const from of parents.get(to)!) {
         const [start, end] = [from, to].map((name) => layout.nodes.get(name)!);
-        const ends = [{ x: start.x + NODE.width, y: start.y + start.height / 2 }, {
+        const ends = [{ x: start.x + start.width, y: start.y + start.height / 2 }, {
           x: end.x - 2,
           y: end.y + end.height / 2,
         }];
@@ -57,6 +58,31 @@ export function layOut(parents: Parents): Layout {
     [x, bottom] = [x + box.width + GAP.x, Math.max(bottom, y + box.height)];
   }
   return layout;
+}
+
+/** From top to bottom, for a narrow space. */
+export function layOutDownward(parents: Parents): Layout {
+  if (parents.size > MOST_FOR_DAGRE) return layOut(parents);
+  const graph = new graphlib.Graph().setGraph({ rankdir: "TB", ranksep: GAP.x, nodesep: GAP.y, edgesep: 12 });
+  for (const name of parents.keys()) graph.setNode(name, { ...NODE });
+  const pairs = [...parents].flatMap(([to, all]) => all.map((from) => ({ from, to })));
+  for (const { from, to } of pairs) graph.setEdge(from, to, {});
+  arrange(graph);
+  const edges = pairs.map(({ from, to }) => {
+    const [start, end] = [from, to].map((name): Point => graph.node(name));
+    const bends = (graph.edge(from, to).points as Point[]).slice(1, -1).filter((_, index) => index % 2 === 1);
+    const points = [start, ...bends, end].flatMap((
+      { x, y },
+    ) => [{ x, y: y - NODE.height / 2 - 2 }, { x, y: y + NODE.height / 2 }]);
+    return { from, to, path: curve(points.slice(1, -1), true) };
+  });
+  const boxOf = ({ x, y }: Point): Box => ({ ...NODE, x: x - NODE.width / 2, y: y - NODE.height / 2 });
+  return { nodes: new Map([...parents.keys()].map((name) => [name, boxOf(graph.node(name))])), edges };
+}
+
+/** A box as an element's style. */
+export function placed({ x, y, width, height }: Box): Record<string, string> {
+  return { left: `${x}px`, top: `${y}px`, width: `${width}px`, height: `${height}px` };
 }
 
 export function boundsOf(boxes: readonly Box[]): Box {
@@ -79,14 +105,15 @@ function groupsOf(parents: Parents): string[][] {
 }
 
 /** Many assets between the same parents and children are placed as one block of slim nodes. */
-function withDagre(names: readonly string[], parents: Parents): Group {
+function withDagre(names: readonly string[], parents: Parents, of: "assets" | "groups"): Group {
+  const size = of === "groups" ? { ...NODE, width: GROUP_WIDTH } : NODE;
   const children = invert(names, (name) => parents.get(name)!);
   const blocks = [...Map.groupBy(names, (name) => `${parents.get(name)} ${children.get(name)}`).values()]
-    .flatMap((alike) => alike.length >= FAN.least ? [alike] : alike.map((name) => [name]));
+    .flatMap((alike) => of === "assets" && alike.length >= FAN.least ? [alike] : alike.map((name) => [name]));
   const blockOf = new Map(blocks.flatMap((block) => block.map((name) => [name, block[0]])));
   const graph = new graphlib.Graph().setGraph({ rankdir: "LR", ranksep: GAP.x, nodesep: GAP.y, edgesep: 12 });
   for (const block of blocks) {
-    graph.setNode(block[0], { ...NODE, ...block.length > 1 && { height: block.length * (FAN.height + FAN.gap) } });
+    graph.setNode(block[0], { ...size, ...block.length > 1 && { height: block.length * (FAN.height + FAN.gap) } });
   }
   for (const [name] of blocks) for (const parent of parents.get(name)!) graph.setEdge(blockOf.get(parent)!, name, {});
   arrange(graph);
@@ -104,7 +131,7 @@ function withDagre(names: readonly string[], parents: Parents): Group {
     bends: (from, to) =>
       (graph.edge(blockOf.get(from)!, blockOf.get(to)!).points as Point[]).slice(1, -1)
         .filter((_, index) => index % 2 === 1)
-        .flatMap(({ x, y }) => [{ x: x - NODE.width / 2, y }, { x: x + NODE.width / 2, y }]),
+        .flatMap(({ x, y }) => [{ x: x - size.width / 2, y }, { x: x + size.width / 2, y }]),
   };
 }
 
@@ -128,9 +155,10 @@ function inColumns(names: readonly string[], parents: Parents): Group {
   return { nodes, bends: () => [] };
 }
 
-function curve(points: readonly Point[]): string {
+function curve(points: readonly Point[], downward = false): string {
   return points.map(({ x, y }, index) => {
     const last = points[index - 1];
+    if (last && downward) return `C${last.x} ${(last.y + y) / 2} ${x} ${(last.y + y) / 2} ${x} ${y}`;
     return last ? `C${(last.x + x) / 2} ${last.y} ${(last.x + x) / 2} ${y} ${x} ${y}` : `M${x} ${y}`;
   }).join("");
 }

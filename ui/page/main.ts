@@ -4,23 +4,25 @@ import type { Catalog, RunRequest } from "../api.ts";
 import { AssetView } from "./asset.ts";
 import { AssetList } from "./asset_list.ts";
 import { ask, cachedLineage, LIVE, type Shared, SharedContext, useLoading, usePulse } from "./client.ts";
-import { GraphView } from "./graph.ts";
+import { GraphView } from "./graph_view.ts";
 import { html, type View } from "./html.ts";
 import { Dialog, MaterializeDialog } from "./materialize.ts";
 import { empty, Facts, Notes } from "./parts.ts";
+import { featuredIn, Reports } from "./report_list.ts";
 import { go, href, type Route, useKeys, useRoute } from "./route.ts";
 import { RunList, RunView } from "./runs.ts";
+import { Schedules } from "./schedules.ts";
 import { findAssets } from "./search.ts";
 import { Badge } from "./states.ts";
 
-const SECTIONS = ["Graph", "Assets", ...LIVE ? ["Runs"] : []];
+const SECTION_KEYS: Record<string, string> = { Reports: "p", Graph: "g", Assets: "a", Runs: "r", Schedules: "s" };
 const KEYS = {
-  "g, a, r": "Go to the graph, the assets, the runs",
+  "p, g, a, r, s": "Go to the reports, the graph, the assets, the runs, the schedules",
   "/": "Search",
   m: "Materialize what is in view",
   "Tab, Enter": "Move between assets, choose one",
   "Arrows, +, -, 0": "Pan, zoom and fit the graph",
-  Escape: "Step back from a column or an asset",
+  Escape: "Step back from a column, an asset or a group",
   t: "Switch between light and dark",
 };
 const ICONS = {
@@ -54,6 +56,13 @@ function storage(): Storage | undefined {
   }
 }
 
+/** The first is what the page opens on. */
+function sectionsOf(catalog: Catalog | undefined): string[] {
+  if (catalog?.mode === "reports") return ["Reports"];
+  const reports = catalog && featuredIn(catalog).length > 0 ? ["Reports"] : [];
+  return [...reports, "Graph", "Assets", ...LIVE ? ["Runs", "Schedules"] : []];
+}
+
 function App(): View {
   const route = useRoute();
   const pulse = usePulse();
@@ -70,24 +79,29 @@ function App(): View {
     assets: new Map(catalog?.assets.map((asset) => [asset.name, asset])),
     lineageOf: cachedLineage(),
   }), [catalog]);
-  const shared: Shared | undefined = catalog && { ...known, catalog, pulse: pulse.value, materialize: setDialog };
-  const [section, name] = route.path;
+  const mayRun = catalog?.mode === "full";
+  const shared: Shared | undefined = catalog &&
+    { ...known, catalog, pulse: pulse.value, materialize: mayRun ? setDialog : undefined };
+  const sections = sectionsOf(catalog);
+  const [section, name] = [route.path[0] || sections[0].toLowerCase(), route.path[1]];
   useEffect(() => {
-    document.title = [name ?? route.params.asset ?? section, catalog?.project, "Headrace"].filter(Boolean).join(" · ");
+    const report = section === "reports" ? known.assets.get(name)?.report?.title : undefined;
+    document.title = [report ?? name ?? route.params.asset ?? section, catalog?.project, "Headrace"].filter(Boolean)
+      .join(" · ");
   }, [route, catalog]);
 
-  const materialize = LIVE && shared
-    ? (): void => setDialog({ select: (section === "assets" && name) || findAssets(shared, route.params).selection })
+  const materialize = mayRun && shared
+    ? (): void => setDialog({ select: (section !== "runs" && name) || findAssets(shared, route.params).selection })
     : undefined;
   const close = (): void => setDialog(undefined);
   useKeys({
-    ...Object.fromEntries(SECTIONS.map((title) => [title[0].toLowerCase(), () => go(href([title.toLowerCase()]))])),
+    ...Object.fromEntries(sections.map((title) => [SECTION_KEYS[title], () => go(href([title.toLowerCase()]))])),
     m: materialize,
     t: switchTheme,
     "?": () => setDialog("keys"),
   });
   const tool = (name: keyof typeof ICONS, label: string, action: () => void): View =>
-    html`<button class="quiet" aria-label=${label} title=${label} onClick=${action}>${icon(name)}</button>`;
+    html`<button class="quiet ${name}" aria-label=${label} title=${label} onClick=${action}>${icon(name)}</button>`;
   const sectionLink = (title: string): View =>
     html`<a href=${href([title.toLowerCase()])} aria-current=${
       title.toLowerCase() === section ? "page" : undefined
@@ -96,18 +110,23 @@ function App(): View {
   return html`
     <${SharedContext.Provider} value=${shared}>
       <header class="top">
-        <a class="brand" href="#/graph">${icon("logo")}Headrace</a>
-        <nav class="tabs" aria-label="Main">${SECTIONS.map(sectionLink)}</nav>
+        <a class="brand" href="#/">${icon("logo")}Headrace</a>
+        <nav class="tabs" aria-label="Main">${sections.map(sectionLink)}</nav>
         <span class="push" />
         ${running && html`<a href=${href(["runs", running])}><${Badge} state="running" /></a>`}
         ${catalog &&
           html`<span class="where muted">${catalog.project}<span class="tag" title="The target">${catalog.target}</span></span>`}
         ${LIVE && tool("refresh", "Look at the sources again", () => setLooks(looks + 1))}
         ${tool("theme", "Switch between light and dark", switchTheme)}${tool("keys", "Keys", () => setDialog("keys"))}
-        ${LIVE &&
+        ${catalog?.mode === "read-only" && html`<span class="tag">read-only</span>`}
+        ${mayRun &&
           html`<button class="primary" disabled=${!catalog?.assets.length} onClick=${materialize}>Materialize</button>`}
       </header>
-      <main key=${`${section}/${name}`}>${content(route, catalog, pulse.errors ?? loaded.errors)}</main>
+      <main key=${`${section}/${name}`}>${content(
+        { ...route, path: route.path.with(0, section) },
+        catalog,
+        pulse.errors ?? loaded.errors,
+      )}</main>
       ${dialog === "keys"
         ? html`
           <${Dialog} title="Keys" close=${close}>
@@ -138,11 +157,15 @@ function content(route: Route, catalog: Catalog | undefined, errors: string[] | 
       html`<p>Save a SELECT as <code>sql/my_model.sql</code>, or export an asset from <code>assets/</code>. It appears here at once.</p>`,
     );
   }
+  if (section === "reports" || catalog.mode === "reports") return html`<${Reports} route=${route} />`;
+  if (section === "schedules" && LIVE) return html`<${Schedules} />`;
   if (section === "graph") return html`<${GraphView} params=${route.params} />`;
   if (section === "assets") {
     return name ? html`<${AssetView} route=${route} />` : html`<${AssetList} params=${route.params} />`;
   }
-  if (section === "runs" && LIVE) return name ? html`<${RunView} id=${name} />` : html`<${RunList} />`;
+  if (section === "runs" && LIVE) {
+    return name ? html`<${RunView} id=${name} />` : html`<${RunList} params=${route.params} />`;
+  }
   return empty("There is no such page", html`<p><a href="#/graph">Go to the graph</a></p>`);
 }
 

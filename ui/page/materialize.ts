@@ -102,7 +102,7 @@ function planView({ assets, faults, warnings, bytes }: Plan): View {
     <h3>${running.length === 0
       ? "Nothing would run"
       : `${running.length} of ${count(assets.length, "asset")} would run${cost}`}</h3>
-    <table class="list">
+    <table class="list stacked">
       <tbody>${[...running, ...stuck].map(row)}</tbody>
     </table>
   `;

@@ -1,13 +1,14 @@
 import type { Trace } from "../../engine/analysis/lineage/trace.ts";
 import type { AssetLineage } from "../../engine/analysis/lineage/types.ts";
 import type { AssetSummary } from "../api.ts";
-import { LIVE, type Loading, useLoading, useShared } from "./client.ts";
+import { type Loading, useLoading, useShared } from "./client.ts";
 import { ColumnTrace } from "./column_trace.ts";
 import { count } from "./format.ts";
 import { html, type View } from "./html.ts";
+import { Markdown } from "./markdown.ts";
 import { Ago, Reasons, whenLoaded } from "./parts.ts";
 import { href, hrefWith, type Params } from "./route.ts";
-import { Badge, freshnessOf, stateOf } from "./states.ts";
+import { HealthBadges } from "./states.ts";
 
 export function useLineage(asset: string): Loading<AssetLineage> {
   const { lineageOf } = useShared();
@@ -45,9 +46,8 @@ export function Panel({ asset, params, trace }: { asset: AssetSummary; params: P
 }
 
 function Summary({ asset }: { asset: AssetSummary }): View {
-  const { pulse, materialize } = useShared();
+  const { materialize } = useShared();
   const { name, rows, builtAt, description } = asset;
-  const freshness = freshnessOf(asset);
   const columns = (lineage: AssetLineage): View =>
     html`
       <div class="column-list">
@@ -59,17 +59,18 @@ function Summary({ asset }: { asset: AssetSummary }): View {
     `;
   return html`
     <p class="line muted">
-      <${Badge} state=${stateOf(asset, pulse)} />${freshness && html`<${Badge} state=${freshness} />`}
+      <${HealthBadges} asset=${asset} />
       ${rows !== null && html`<span>${count(rows, "row")}</span>`}${builtAt &&
         html`<span>built <${Ago} at=${builtAt} /></span>`}
     </p>
-    ${description && html`<p>${description}</p>`}
+    <${Markdown} text=${description} />
     ${asset.strategy && html`<p class="muted">Strategy: ${asset.strategy.text}</p>`}
     <${Reasons} asset=${asset} />
     <p class="line">
       <a class="button" href=${href(["assets", name])}>Open</a>
       <a class="button" href=${hrefWith({ select: `+${name}+`, state: "" })}>Only its lineage</a>
-      ${LIVE && html`<button onClick=${() => materialize({ select: name })}>Materialize…</button>`}
+      ${asset.report && html`<a class="button" href=${href(["reports", name])}>Report</a>`}
+      ${materialize && html`<button onClick=${() => materialize({ select: name })}>Materialize…</button>`}
     </p>
     <h3>Columns <span class="muted">choose one to see its path</span></h3>
     ${whenLoaded(useLineage(name), columns)}

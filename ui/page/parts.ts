@@ -1,7 +1,10 @@
 import type { Json } from "../../engine/base/digest.ts";
 import type { CheckResult } from "../../engine/state/asset_state.ts";
+import type { ColumnMeta } from "../../engine/graph/report_options.ts";
+import { latenessText } from "../../engine/run/health.ts";
 import type { Row } from "../../engine/warehouse/warehouse.ts";
 import type { AssetSummary } from "../api.ts";
+import { valueText } from "./figures.ts";
 import { type Loading, useShared } from "./client.ts";
 import { ago, count, partitions, utc } from "./format.ts";
 import { classes, html, type View } from "./html.ts";
@@ -56,29 +59,48 @@ export function AssetLink({ name }: { name: string }): View {
 
 /** Why an asset is not fresh, down to the root. */
 export function Reasons({ asset }: { asset: AssetSummary }): View {
-  const { state, trace, problem, lastError, warnings, freshness, deferredUntil } = asset;
+  const { state, trace, problem, lastError, waitsFor, warnings, lateness, dataThrough, deferredUntil } = asset;
   const stale = state === "stale" && [
     `Stale: ${trace.join(" ← ")}`,
     asset.partitions?.length && partitions(asset.partitions),
     deferredUntil && `Its refresh holds it until ${utc(deferredUntil)}`,
   ].filter(Boolean).join("\n");
+  const age = lateness
+    ? `Late: ${latenessText(lateness, asset.name)}`
+    : dataThrough?.isOld && `Its newest data is of ${dataThrough.partition}`;
   return html`
     <${Notes} tone=${{ failed: "bad", blocked: "blocked" }[state as string] ?? "idle"} texts=${[problem]} />
     <${Notes} tone="bad" texts=${[lastError && `Its last run failed: ${lastError}`]} />
-    <${Notes} tone="stale" texts=${[stale, freshness?.problem && `Late: ${freshness.problem}`, ...warnings]} />
+    <${Notes} tone="blocked" texts=${[waitsFor && `The last run of ${waitsFor} failed`]} />
+    <${Notes} tone="stale" texts=${[stale, age, ...warnings]} />
   `;
 }
 
-export function RowsTable({ rows, columns }: { rows: Row[]; columns?: { name: string; type?: string }[] }): View {
+interface RowsProps {
+  rows: Row[];
+  columns?: { name: string; type?: string }[];
+  meta?: Record<string, ColumnMeta>;
+}
+
+export function RowsTable({ rows, columns, meta = {} }: RowsProps): View {
   const shown: { name: string; type?: string }[] = columns ?? Object.keys(rows[0] ?? {}).map((name) => ({ name }));
-  const numeric = shown.map(({ name }) => rows.some((row) => typeof row[name] === "number"));
+  const numeric = shown.map(({ name, type }) =>
+    type?.startsWith("decimal") && !type.endsWith("[]") || rows.some((row) => typeof row[name] === "number")
+  );
   const text = (value: Json): string => typeof value === "string" ? value : JSON.stringify(value);
+  const formatted = (value: Json, index: number): string => {
+    const { format, decimals } = meta[shown[index].name] ?? {};
+    const isDeclared = numeric[index] && (format || decimals !== undefined);
+    return isDeclared ? valueText(value as number | string, meta[shown[index].name]) : text(value);
+  };
   const cell = (value: Json, index: number): View =>
     html`<td class=${classes(numeric[index] && "number", value === null && "null")} title=${text(value)}>${
-      value === null ? "NULL" : text(value)
+      value === null ? "NULL" : formatted(value, index)
     }</td>`;
   const heading = ({ name, type }: typeof shown[number], index: number): View =>
-    html`<th class=${classes(numeric[index] && "number")}>${name}<small>${type}</small></th>`;
+    html`<th class=${classes(numeric[index] && "number")}>${meta[name]?.label ?? name}<small>${
+      meta[name]?.label ? name : type
+    }</small></th>`;
   return html`
     <div class="rows" tabindex="0">
       <table>

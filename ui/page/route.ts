@@ -15,7 +15,7 @@ export function href(path: readonly string[], params: Params = {}): string {
 
 export function currentRoute(): Route {
   const [, path, query] = /^#?\/?([^?]*)\??(.*)$/s.exec(location.hash)!;
-  return { path: (path || "graph").split("/"), params: Object.fromEntries(new URLSearchParams(query)) };
+  return { path: path.split("/"), params: Object.fromEntries(new URLSearchParams(query)) };
 }
 
 /** This view with some of its parameters changed. */

@@ -1,10 +1,11 @@
+import { useState } from "preact/hooks";
 import type { RunRecord, StepRecord } from "../../engine/state/journal.ts";
-import type { RunDetail } from "../api.ts";
-import { ask, type Loading, useLoading, useShared } from "./client.ts";
+import { isCancellable, RUN_STATUSES, type RunDetail, withQuery } from "../api.ts";
+import { ask, errorsOf, type Loading, useLoading, useShared } from "./client.ts";
 import { compact, count, duration, partitions, utc } from "./format.ts";
-import { html, type View } from "./html.ts";
+import { html, valueOf, type View } from "./html.ts";
 import { Ago, card, Check, empty, Notes, whenLoaded } from "./parts.ts";
-import { href } from "./route.ts";
+import { go, href, hrefWith, type Params } from "./route.ts";
 import { Badge, toneOf } from "./states.ts";
 
 /** Fetches a path, and again on every poll while a run is going. */
@@ -26,7 +27,7 @@ function lengthOf({ status, startedAt, finishedAt }: RunRecord | StepRecord): nu
     : undefined;
 }
 
-export function RunList(): View {
+export function RunList({ params: { status, text } }: { params: Params }): View {
   const row = (run: RunRecord): View => {
     const length = lengthOf(run);
     return html`
@@ -45,14 +46,14 @@ export function RunList(): View {
     `;
   };
   const table = (runs: RunRecord[]): View =>
-    runs.length === 0
+    runs.length === 0 && (status || text) ? empty("No run matches") : runs.length === 0
       ? empty(
         "No runs yet",
         html`<p>Press Materialize, or run <code>headrace materialize</code>. Runs appear here wherever they are started.</p>`,
       )
       : html`
         <div class="card flush">
-          <table class="list">
+          <table class="list stacked">
             <thead>
               <tr>
                 <th>Run</th>
@@ -67,9 +68,35 @@ export function RunList(): View {
           </table>
         </div>
       `;
-  return html`<div class="page"><header class="title"><h1>Runs</h1></header>${
-    whenLoaded(useHistory<RunRecord[]>("runs"), table)
-  }</div>`;
+  const filter = (name: string) => (event: Event): void => go(hrefWith({ [name]: valueOf(event) }), "replace");
+  return html`
+    <div class="page">
+      <header class="title">
+        <h1>Runs</h1>
+        <input class="push" type="search" aria-label="Filter runs" placeholder="Asset, command or id" spellcheck=${false}
+          value=${text ?? ""} onInput=${filter("text")} />
+        <select aria-label="Status" value=${status ?? ""} onChange=${filter("status")}>
+          <option value="">Any status</option>
+          ${RUN_STATUSES.map((one) => html`<option>${one}</option>`)}
+        </select>
+      </header>
+      ${whenLoaded(useHistory<RunRecord[]>(withQuery("runs", { status, text: text?.trim() })), table)}
+    </div>
+  `;
+}
+
+function CancelButton({ run }: { run: RunRecord }): View {
+  const [asked, setAsked] = useState<Loading<unknown>>();
+  const cancel = (): void => {
+    setAsked({});
+    ask(`runs/${run.id}/cancel`, {}).catch((error) => setAsked({ errors: errorsOf(error) }));
+  };
+  if (!useShared().materialize || !isCancellable(run)) return null;
+  const isWaiting = asked && !asked.errors;
+  return html`
+    <button class="push" disabled=${isWaiting} onClick=${cancel}>${isWaiting ? "Cancelling…" : "Cancel run"}</button>
+    <${Notes} tone="bad" texts=${asked?.errors ?? []} />
+  `;
 }
 
 export function RunView({ id }: { id: string }): View {
@@ -80,6 +107,7 @@ export function RunView({ id }: { id: string }): View {
       <header class="title">
         <h1>Run ${run.id}</h1>
         <${Badge} state=${run.status} />
+        <${CancelButton} run=${run} />
       </header>
       <p class="lead"><code>${run.command}</code> · ${summary.join(" · ")}</p>
       ${run.steps.map(problems)}

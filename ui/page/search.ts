@@ -1,11 +1,12 @@
 import { useMemo, useRef } from "preact/hooks";
 import { selectAssets } from "../../engine/plan/select.ts";
+import { HEALTHS } from "../../engine/run/health.ts";
 import { invert } from "../../engine/graph/traversal.ts";
 import type { AssetSummary } from "../api.ts";
 import { errorsOf, type Shared, useShared } from "./client.ts";
 import { classes, html, valueOf, type View } from "./html.ts";
 import { go, hrefWith, type Params, useKeys } from "./route.ts";
-import { ASSET_STATES, StateIcon, stateOf } from "./states.ts";
+import { StateIcon, stateOf } from "./states.ts";
 
 export interface Matches {
   assets: AssetSummary[];
@@ -54,7 +55,7 @@ export function SearchBar({ params }: { params: Params }): View {
   const { catalog, pulse } = useShared();
   const input = useRef<HTMLInputElement>(null);
   useKeys({ "/": () => input.current?.select() });
-  const byState = Map.groupBy(catalog.assets, (asset) => stateOf(asset, pulse));
+  const byState = Map.groupBy(catalog.assets, (asset): string => stateOf(asset, pulse));
   const chip = (state: string): View =>
     html`
       <a class=${classes("chip", params.state === state && "on")} href=${hrefWith({
@@ -71,7 +72,7 @@ export function SearchBar({ params }: { params: Params }): View {
         onInput=${(event: Event) => go(hrefWith({ select: valueOf(event) }), params.select ? "replace" : "push")}
         onKeyDown=${({ key }: KeyboardEvent) => key === "Enter" && input.current?.blur()}
       />
-      ${ASSET_STATES.filter((state) => byState.has(state) || params.state === state).map(chip)}
+      ${HEALTHS.filter((state) => byState.has(state) || params.state === state).map(chip)}
     </div>
   `;
 }

@@ -1,4 +1,6 @@
+import { type Health, healthOf, latenessWord } from "../../engine/run/health.ts";
 import type { AssetSummary, Pulse } from "../api.ts";
+import { useShared } from "./client.ts";
 import { html, type View } from "./html.ts";
 
 export type Tone = "good" | "stale" | "bad" | "blocked" | "idle" | "busy";
@@ -22,18 +24,15 @@ const SHAPES: Record<Tone, string> = {
   busy: "M14.5 8A6.5 6.5 0 118 1.5",
 };
 
-export const ASSET_STATES = ["running", "failed", "blocked", "stale", "fresh", "unconfigured"];
-
 export function toneOf(state: string): Tone {
-  const word = state === "on time" ? "ok" : state;
+  const word = state === "on time" ? "ok" : state === "old data" ? "late" : state;
   return (Object.keys(TONES) as Tone[]).find((tone) => TONES[tone].split(" ").includes(word)) ?? "idle";
 }
 
-/** An asset's state, updated with its status in any run that is going. */
-export function stateOf({ name, state, lastError }: AssetSummary, pulse?: Pulse): string {
-  const step = pulse?.steps[name];
-  if (step) return step === "built" || step === "unchanged" ? "fresh" : step;
-  return lastError ? "failed" : state;
+/** The catalog is not read again during a run, so the run's steps are newer. */
+export function stateOf(asset: AssetSummary, pulse?: Pulse): Health {
+  const step = pulse?.steps[asset.name];
+  return step ? healthOf(asset, step) : asset.health;
 }
 
 export function freshnessOf({ freshness }: AssetSummary): string | undefined {
@@ -51,4 +50,16 @@ export function StateIcon({ state }: { state: string }): View {
 
 export function Badge({ state }: { state: string }): View {
   return html`<span class="badge ${toneOf(state)}"><${StateIcon} state=${state} />${state}</span>`;
+}
+
+/** What the state's one word leaves out about the age of the data. */
+export function ageOf({ lateness, dataThrough }: AssetSummary, state: Health): string | undefined {
+  if (lateness) return latenessWord(lateness) === state ? undefined : latenessWord(lateness);
+  return state === "fresh" && dataThrough?.isOld ? "old data" : undefined;
+}
+
+export function HealthBadges({ asset }: { asset: AssetSummary }): View {
+  const state = stateOf(asset, useShared().pulse);
+  const age = ageOf(asset, state);
+  return html`<span class="badges"><${Badge} state=${state} />${age && html`<${Badge} state=${age} />`}</span>`;
 }
