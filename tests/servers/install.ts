@@ -6,12 +6,14 @@ import { installMongo } from "./mongo.ts";
 import { installPostgres } from "./postgres.ts";
 import { installOldDuckDB } from "./python.ts";
 import { installS3 } from "./s3.ts";
+import { installShells } from "./shells.ts";
 import { installSpark } from "./spark_install.ts";
 import { installAnalyser } from "./zetasql.ts";
 
 const INSTALLERS: [Need, () => Promise<unknown>][] = [
   ["gcs", installGcs],
   ["s3", installS3],
+  ["shells", installShells],
   ["postgres", installPostgres],
   ["mongo", installMongo],
   ["bigquery", installBigQuery],

@@ -12,6 +12,7 @@ export type Need =
   | "gcs"
   | "s3"
   | "chromium"
+  | "shells"
   | "dbt"
   | "python"
   | "public-data";
@@ -30,6 +31,7 @@ const REQUIREMENTS: Record<Need, { isMet(): unknown; remedy: string }> = {
   python: { isMet: findPython, remedy: PYTHON },
   gcs: { isMet: () => findProgram("go"), remedy: "install Go" },
   s3: { isMet: () => findProgram("micromamba"), remedy: "install micromamba" },
+  shells: { isMet: () => findProgram("micromamba"), remedy: "install micromamba" },
   chromium: { isMet: findChromium, remedy: "install Chromium" },
   "public-data": {
     isMet: () => Deno.env.get("HEADRACE_PUBLIC_DATA") && existsSync(publicData()),
