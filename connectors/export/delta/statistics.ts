@@ -54,7 +54,8 @@ function nestedJson(fields: DeltaField[], values: Map<DeltaField, string | undef
   const entries = fields.flatMap((field) => {
     const members = membersOf(field);
     const value = members ? nestedJson(members, values) : values.get(field);
-    return value === undefined || value === "{}" ? [] : `${JSON.stringify(field.name)}:${value}`;
+    // A struct with no bounds is still named: deltalake would otherwise skip the file in any filter on that struct.
+    return value === undefined ? [] : `${JSON.stringify(field.name)}:${value}`;
   });
   return `{${entries.join(",")}}`;
 }
