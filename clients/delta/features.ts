@@ -1,6 +1,6 @@
 import { HeadraceError } from "../../engine/base/errors.ts";
 import type { Metadata, Protocol } from "./actions.ts";
-import { allFields, fieldsOf } from "./schema.ts";
+import { allFields, fieldsOf, primitivesOf } from "./schema.ts";
 
 const NEWEST_READER = 3;
 const NEWEST_WRITER = 7;
@@ -14,6 +14,9 @@ const READABLE = [
   "v2Checkpoint",
   "vacuumProtocolCheck",
 ];
+
+/** These ask nothing of a table that has no variant column. deltalake lists the first with deletion vectors. */
+const VARIANT_FEATURES = ["variantType", "variantType-preview", "variantShredding", "variantShredding-preview"];
 
 /** The features that came with each writer version, before tables listed them by name. */
 const LEGACY_WRITER_FEATURES: [version: number, features: string[]][] = [
@@ -36,10 +39,11 @@ const WRITABLE = [
 ];
 
 /** Throws if a reader that ignored what the table asks for could get wrong rows. */
-export function requireReadable({ minReaderVersion, readerFeatures }: Protocol, { format }: Metadata): void {
+export function requireReadable({ minReaderVersion, readerFeatures }: Protocol, metadata: Metadata): void {
+  const { format } = metadata;
   const unknown = [
     ...minReaderVersion > NEWEST_READER ? [`reader version ${minReaderVersion}`] : [],
-    ...(readerFeatures ?? []).filter((feature) => !READABLE.includes(feature)).map(named),
+    ...inUse(readerFeatures ?? [], metadata).filter((feature) => !READABLE.includes(feature)).map(named),
     ...format.provider === "parquet" ? [] : [`data files in the format "${format.provider}"`],
   ];
   if (unknown.length === 0) return;
@@ -51,7 +55,7 @@ export function requireReadable({ minReaderVersion, readerFeatures }: Protocol, 
 /** Throws if a commit could break a rule that another writer has given the table. */
 export function requireWritable(protocol: Protocol, metadata: Metadata): void {
   const { minWriterVersion, readerFeatures, writerFeatures } = protocol;
-  const listed = [...readerFeatures ?? [], ...writerFeatures ?? []];
+  const listed = inUse([...readerFeatures ?? [], ...writerFeatures ?? []], metadata);
   const unknown = [
     ...minWriterVersion > NEWEST_WRITER ? [`writer version ${minWriterVersion}`] : [],
     ...[...new Set([...listed.filter((feature) => !WRITABLE.includes(feature)), ...activeRules(metadata)])].map(named),
@@ -60,6 +64,11 @@ export function requireWritable(protocol: Protocol, metadata: Metadata): void {
   throw new HeadraceError(`another writer has turned on ${unknown.join(" and ")}, which Headrace cannot write`, {
     fix: "turn that off again, or export to a new path",
   });
+}
+
+function inUse(features: string[], metadata: Metadata): string[] {
+  const hasVariant = (): boolean => fieldsOf(metadata).some(({ type }) => primitivesOf(type).includes("variant"));
+  return features.filter((feature) => !VARIANT_FEATURES.includes(feature) || hasVariant());
 }
 
 function activeRules(metadata: Metadata): string[] {
