@@ -43,6 +43,11 @@ testNeeding(["python"], "files() reads a table that deltalake writes", async (t)
     p.remove("in");
     assert.match(await p.failure(), /there is no Delta table at .*in/);
     await agrees(ids(8));
+
+    // deltalake lists "variantType" with this property, and then cannot read the table itself.
+    await write(p, `DeltaTable(path).alter.set_table_properties({"delta.enableDeletionVectors": "true"})\n${ids(9)}`);
+    await p.run();
+    assert.deepEqual(await p.rows("id"), [[8], [9]]);
   });
 
   await t.step("with the schema's types, in partition values too, and with declared columns", async () => {
@@ -81,11 +86,16 @@ testNeeding(["python"], "files() reads a table that deltalake writes", async (t)
 
     const protocol = (features) =>
       JSON.stringify({ protocol: { minReaderVersion: 3, minWriterVersion: 7, readerFeatures: features } });
+    const fields = [{ name: "id", type: { type: "array", elementType: "variant" } }];
+    const schemaString = JSON.stringify({ type: "struct", fields });
+    const withVariant = JSON.stringify({
+      metaData: { id: "x", format: { provider: "parquet" }, schemaString, partitionColumns: [] },
+    });
     const add = (path) => JSON.stringify({ add: { path, size: 1, partitionValues: {} } });
     p.write("in/short.parquet", "PAR1");
     const faults = [
       [
-        protocol(["timestampNtz", "variantType", "catalogManaged"]),
+        `${protocol(["timestampNtz", "variantType", "catalogManaged"])}\n${withVariant}`,
         /the feature "variantType" and the feature "catalogManaged", which/,
       ],
       ['{"protocol": {"minReaderVersion": 4, "minWriterVersion": 7}}', /needs reader version 4/],
@@ -112,6 +122,12 @@ testNeeding(["python"], "files() reads a table that deltalake writes", async (t)
     await p.run();
     await write(p, `DeltaTable(path).delete("id = 2")`);
     assert.match(await p.failure(), /in is a Delta table, and its files hold rows that the table no longer has/);
+    // The replaced file is gone from the folder now, but the asset still has its rows.
+    await write(p, "DeltaTable(path).vacuum(0, dry_run=False, enforce_retention_duration=False)");
+    assert.match(await p.failure(), /in is a Delta table, and its files hold rows that the table no longer has/);
+    p.define({ path: "in/*.parquet", onMissingFile: "delete" });
+    await p.run();
+    assert.deepEqual(await p.rows(), [[1]]);
     p.define({ path: "in", onMissingFile: "keep" });
     assert.match(await p.failure(), /"onMissingFile" does not apply to a Delta table/);
     p.define({ path: "in" });
