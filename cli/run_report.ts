@@ -56,8 +56,10 @@ async function explain(project: Project, { assets, cancelled, errors = [] }: Run
 
 function summary({ assets, run, durationMs, cancelled, errors }: RunReport): string {
   if (errors && assets.length === 0) return `Nothing ran, since a hook failed (run ${run})`;
-  const idle = assets.every(({ status }) => status === "fresh" || status === "unconfigured");
-  const counts = countsText(countBy(assets.map(({ status }) => status)));
+  const exported = assets.filter(({ exported }) => exported).length;
+  const idle = exported === 0 && assets.every(({ status }) => status === "fresh" || status === "unconfigured");
+  const counts = countsText(countBy(assets.map(({ status }) => status))) +
+    (exported > 0 ? `, ${exported} exported` : "");
   return `${cancelled ? "Cancelled: " : idle ? "Nothing was stale: " : ""}${counts} in ${
     durationText(durationMs)
   } (run ${run})`;

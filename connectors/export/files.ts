@@ -13,11 +13,11 @@ export async function exportFiles(
   storage: WritableStorage,
   options: ExportOptions,
   context: ExportContext,
-): Promise<void> {
+): Promise<boolean> {
   const layout = exportLayout(options, context);
   const folder = await ExportFolder.open(storage, layout.folder, context.asset);
   const { outdated, obsolete } = await folder.compare(layout.files);
-  if (outdated.length + obsolete.length === 0) return;
+  if (outdated.length + obsolete.length === 0) return false;
   if (options.format === "parquet" && !options.isFile && (await listLog(storage, layout.folder)).length > 0) {
     throw new HeadraceError(`${below(options.path, "_delta_log")} shows that the folder holds a Delta table`, {
       fix: "a reader of all its Parquet files would see rows twice: choose another path, or remove the table",
@@ -33,6 +33,7 @@ export async function exportFiles(
       `copy (select ${list} from ${rows([key])} as t) to ${dialect.literal(path)} (${settings}, use_tmp_file false)`,
     ));
   context.log(`exported to ${options.path}: ${outdated.length} written, ${obsolete.length} removed`);
+  return true;
 }
 
 function exported({ name, type, native }: Column, options: ExportOptions, dialect: Dialect): string {

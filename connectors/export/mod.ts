@@ -6,5 +6,5 @@ import { exportFiles } from "./files.ts";
 export const exportTable: Exporter = async (options, context) => {
   const scratch = async (): Promise<string> => await (await context.localStaging()).folder();
   const storage = await openWritableStorage(options.path, options, context, scratch);
-  await (options.format === "delta" ? exportDelta : exportFiles)(storage, options, context);
+  return await (options.format === "delta" ? exportDelta : exportFiles)(storage, options, context);
 };

@@ -34,5 +34,8 @@ export interface ExportContext extends SourceContext {
   progress(done: number, total: number, unit: "files"): void;
 }
 
-/** Brings an asset's export up to date with its published rows. It can be run again after any failure. */
-export type Exporter = (options: ExportOptions, context: ExportContext) => Promise<void>;
+/**
+ * Brings an asset's export up to date with its published rows, and says whether it was out of date. It can be run again
+ * after any failure.
+ */
+export type Exporter = (options: ExportOptions, context: ExportContext) => Promise<boolean>;

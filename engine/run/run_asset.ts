@@ -121,6 +121,7 @@ function resultOf(
     held: ordered([...state?.hold?.partitions ?? [], ...block?.partitions ?? []]),
     rejected: stats.rejected,
     ...stats.loaded.size > 0 && { loaded: [...stats.loaded] },
+    ...stats.exported && { exported: true },
     warnings: [...stats.warnings],
     ...stats.reconciliations.size > 0 && { reconciliations: [...stats.reconciliations.values()] },
     bytesBilled: stats.bytesBilled,

@@ -10,6 +10,8 @@ export class StepStats {
   cause?: Cause;
   /** Readers now see other rows, or another table, than before. */
   published = false;
+  /** Its export was out of date, and was written. */
+  exported = false;
   /** The partitions that were computed or loaded, and those whose rows changed. */
   readonly partitions = new Set<PartitionKey>();
   readonly changed = new Set<PartitionKey>();

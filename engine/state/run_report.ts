@@ -28,6 +28,8 @@ export interface AssetResult {
   rejected: number;
   /** The files or deliveries that it loaded, if any. */
   loaded?: string[];
+  /** Set when its export was written, which can happen to a fresh asset too. */
+  exported?: true;
   warnings: string[];
   /** Set when the step compared a synced table with its sources. */
   reconciliations?: Reconciliation[];

@@ -103,6 +103,33 @@ testNeeding(["python"], "a Delta export", async (t) => {
     );
   });
 
+  await t.step("keeps the rows of a file in which a struct has no bounds", async () => {
+    using p = new TestProject({
+      "sql/m.sql": model(
+        `select date '2025-01-01' + n as day, s from (values (0, null), (1, {'a': 1, 'in': {'b': 1}}),
+          (2, {'a': null, 'in': null}), (3, {'a': 1, 'in': {'b': null}}), (4, {'a': null, 'in': {'b': 1}})) as v(n, s)`,
+        ", partition_by={'field': 'day'}",
+      ),
+    });
+    await p.build();
+    const counts = `[len(rows(out, filters=test(pa.compute.field(*name))))
+      for name in (["s"], ["s", "a"], ["s", "in", "b"]) for test in (lambda f: f.is_null(), lambda f: f.is_valid())]`;
+    assert.deepEqual(await ask(p, `import pyarrow.compute\n${counts}`), [1, 4, 3, 2, 3, 2]);
+  });
+
+  await t.step("says that it exported when nothing else was stale, also with deletion vectors on", async () => {
+    using p = new TestProject({ "sql/m.sql": model("select 1 as n") });
+    await p.build();
+    assert.equal((await p.materialize()).of.m.exported, undefined);
+    await ask(
+      p,
+      `DeltaTable(out).delete()
+DeltaTable(out).alter.set_table_properties({"delta.enableDeletionVectors": "true"})`,
+    );
+    assert.match((await outputOf(p.spawn(["materialize"]))).stdout, /^1 fresh, 1 exported in /);
+    assert.deepEqual(await ask(p, "sql(out, 'select n from t')"), [[1]]);
+  });
+
   await t.step("follows the asset's columns and partitions, and refuses a value that it would change", async () => {
     using p = new TestProject({ "sql/m.sql": model("select 1 as n, 'x' as gone") });
     await p.build();

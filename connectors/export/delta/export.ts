@@ -23,7 +23,7 @@ export async function exportDelta(
   storage: WritableStorage,
   options: ExportOptions,
   context: ExportContext,
-): Promise<void> {
+): Promise<boolean> {
   const table = { storage, path: locate(context.root, options.path), localStaging: context.localStaging };
   const files = new DataFiles(table, context, await context.localStaging());
   const update = new TableUpdate(table, files, options, context);
@@ -31,6 +31,7 @@ export async function exportDelta(
   // The same folder may have held this asset's export in another format.
   await (await ExportFolder.open(storage, table.path, context.asset)).clear();
   await keepUp(table, state, context);
+  return update.hasCommitted;
 }
 
 /**
@@ -38,6 +39,7 @@ export async function exportDelta(
  * killed, lost a race, or committed without hearing so.
  */
 class TableUpdate {
+  hasCommitted = false;
   /** The data files that this update has written, by tag. They serve again when a commit is tried again. */
   readonly #written = new Map<string, Add>();
 
@@ -75,6 +77,7 @@ class TableUpdate {
         retryable: true,
       });
     }
+    this.hasCommitted = true;
     const foreign = leaving.filter((add) => !tagOf(add) || add.deletionVector).map(({ path }) => path);
     if (foreign.length > 0) {
       context.warn(

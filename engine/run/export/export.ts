@@ -14,7 +14,7 @@ export async function exportAsset(step: Step, options: ExportOptions): Promise<v
   let opened: Promise<LocalStaging> | undefined;
   const localStaging = (): Promise<LocalStaging> => opened ??= warehouse.openLocalStaging(call);
   try {
-    await project.exporter(options, {
+    const wasOutdated = await project.exporter(options, {
       ...sourceContext(step, asset, call.signal),
       table,
       localStaging,
@@ -23,6 +23,7 @@ export async function exportAsset(step: Step, options: ExportOptions): Promise<v
       warn: (message) => step.warn(message),
       progress: (done, total, unit) => step.progress(done, total, unit),
     });
+    step.stats.exported ||= wasOutdated;
   } catch (cause) {
     call.signal.throwIfAborted();
     const { fix = "check the export's path", at = undefined } = cause instanceof HeadraceError ? cause : {};
