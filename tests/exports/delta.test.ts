@@ -117,6 +117,17 @@ testNeeding(["python"], "a Delta export", async (t) => {
     assert.deepEqual(await ask(p, `import pyarrow.compute\n${counts}`), [1, 4, 3, 2, 3, 2]);
   });
 
+  await t.step("gives statistics to the columns that the table's properties ask for", async () => {
+    const columns = Array.from({ length: 40 }, (_, index) => `${index} as c${index}`);
+    using p = new TestProject({ "sql/m.sql": model(`select ${columns}`) });
+    await p.build();
+    for (const [name, value] of [["NumIndexedCols", "37"], ["StatsColumns", "c39"]]) {
+      await ask(p, `DeltaTable(out).alter.set_table_properties({"delta.dataSkipping${name}": "${value}"})`);
+      await p.build();
+      assert.deepEqual(await ask(p, '[len(rows(out, filters=[(f"c{n}", "=", n)])) for n in (0, 36, 39)]'), [1, 1, 1]);
+    }
+  });
+
   await t.step("says that it exported when nothing else was stale, also with deletion vectors on", async () => {
     using p = new TestProject({ "sql/m.sql": model("select 1 as n") });
     await p.build();

@@ -10,7 +10,7 @@ import { NULL_PARTITION, type PartitionKey } from "../../../engine/table/partiti
 import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
 import { folderColumn, partitionFolder } from "../layout.ts";
 import { type StoredType, storedType } from "./columns.ts";
-import { INDEXED_COLUMNS, statisticsOf } from "./statistics.ts";
+import { statisticsOf } from "./statistics.ts";
 import type { ExportedTable } from "./table.ts";
 
 const FILES_AT_ONCE = 4;
@@ -25,11 +25,14 @@ export class DataFiles {
   /** The partitions that have rows, by the tag that their files are to have. */
   readonly wanted: Map<string, PartitionKey>;
   readonly #types: StoredType[];
+  /** The columns that have statistics. */
+  readonly #indexed: DeltaField[];
 
   constructor(
     private readonly table: ExportedTable,
     private readonly context: ExportContext,
     private readonly localStaging: LocalStaging,
+    indexedCount: number,
   ) {
     const { columns, comments, partitions } = context.table;
     this.#types = columns.map((column) => storedType(column, localStaging.dialect));
@@ -39,7 +42,11 @@ export class DataFiles {
     });
     const inFolder = folderColumn(context.table);
     this.partitionColumns = inFolder ? [inFolder.name] : [];
-    const layout = digest([this.#types.map(({ type }) => type), this.partitionColumns]);
+    // Where the table has no partition column, readers find a partition's file by its bounds on the asset's.
+    const timeColumn = context.table.partitioning?.field.toLowerCase();
+    this.#indexed = this.fields.filter(({ name }) => name !== inFolder?.name)
+      .filter(({ name }, index) => index < indexedCount || name.toLowerCase() === timeColumn);
+    const layout = digest([this.#types.map(({ type }) => type), this.partitionColumns, this.#indexed.length]);
     this.wanted = new Map([...partitions].map(([key, version]) => [digest([layout, key, version]), key]));
   }
 
@@ -65,9 +72,6 @@ export class DataFiles {
     const list = fields.map(({ name, type }) =>
       `cast(t.${dialect.quote(name)} as ${stagingType(type, dialect)}) as ${dialect.quote(name)}`
     );
-    // Where the table has no partition column, readers find a partition's file by its bounds on the asset's.
-    const timeColumn = context.table.partitioning?.field.toLowerCase();
-    const indexed = fields.filter(({ name }, index) => index < INDEXED_COLUMNS || name.toLowerCase() === timeColumn);
     const segments = [...inFolder ? [partitionFolder(inFolder, key)] : [], dataFileName(context.asset)];
     const add: Add = {
       path: segments.map((segment) => encodeURIComponent(segment).replaceAll("%3D", "=")).join("/"),
@@ -83,7 +87,7 @@ export class DataFiles {
           "(format parquet, use_tmp_file false)",
       );
       add.size = (await stat(draft)).size;
-      add.stats = await statisticsOf(draft, indexed, localStaging);
+      add.stats = await statisticsOf(draft, this.#indexed, localStaging);
     });
     return add;
   }

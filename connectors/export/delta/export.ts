@@ -11,7 +11,7 @@ import type { ExportContext } from "../../../engine/graph/exporter.ts";
 import { listKeys } from "../../../engine/table/partitions.ts";
 import { ExportFolder } from "../folder.ts";
 import { DataFiles, VERSION_TAG } from "./data_files.ts";
-import { FILE_RETENTION, intervalText, OWNER } from "./properties.ts";
+import { FILE_RETENTION, indexedColumnCount, intervalText, OWNER } from "./properties.ts";
 import { commit, type ExportedTable, readState, type TableState } from "./table.ts";
 import { keepUp } from "./upkeep.ts";
 
@@ -25,8 +25,7 @@ export async function exportDelta(
   context: ExportContext,
 ): Promise<boolean> {
   const table = { storage, path: locate(context.root, options.path), localStaging: context.localStaging };
-  const files = new DataFiles(table, context, await context.localStaging());
-  const update = new TableUpdate(table, files, options, context);
+  const update = new TableUpdate(table, options, context);
   const state = await retry(() => update.attempt(), COMMIT_RETRIES, context.signal);
   // The same folder may have held this asset's export in another format.
   await (await ExportFolder.open(storage, table.path, context.asset)).clear();
@@ -45,21 +44,21 @@ class TableUpdate {
 
   constructor(
     private readonly table: ExportedTable,
-    private readonly files: DataFiles,
     private readonly options: ExportOptions,
     private readonly context: ExportContext,
   ) {}
 
   async attempt(): Promise<TableState> {
-    const { table, files, options, context } = this;
+    const { table, options, context } = this;
     const state = await readState(table);
     const { snapshot } = state;
     this.#requireOurs(snapshot);
+    const files = new DataFiles(table, context, await table.localStaging(), indexedColumnCount(snapshot.metadata));
     const current = currentFiles(state, files.wanted);
     const missing = [...files.wanted.keys()].filter((tag) => !current.has(tag));
     const kept = new Set(current.values());
     const leaving = [...snapshot.files.values()].filter((add) => !kept.has(add));
-    const definition = this.#definition(snapshot);
+    const definition = this.#definition(snapshot, files);
     if (definition.length + missing.length + leaving.length === 0) return state;
 
     for (const add of await files.write(missing.filter((tag) => !this.#written.has(tag)))) {
@@ -105,8 +104,8 @@ class TableUpdate {
   }
 
   /** The actions that give the table the asset's columns and descriptions. Other writers' properties stay. */
-  #definition({ protocol: before, metadata }: Snapshot): Action[] {
-    const { files: { fields, partitionColumns }, options: { retention }, context } = this;
+  #definition({ protocol: before, metadata }: Snapshot, { fields, partitionColumns }: DataFiles): Action[] {
+    const { options: { retention }, context } = this;
     const hasLocalTimes = fields.some(({ type }) => primitivesOf(type).includes("timestamp_ntz"));
     const protocol = hasLocalTimes ? withFeature(before ?? PLAIN_PROTOCOL, "timestampNtz") : before ?? PLAIN_PROTOCOL;
     const metaData: Metadata = {

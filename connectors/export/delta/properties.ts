@@ -4,6 +4,9 @@ import type { Metadata } from "../../../clients/delta/actions.ts";
 export const OWNER = "headrace.asset";
 export const FILE_RETENTION = "delta.deletedFileRetentionDuration";
 
+/** Delta's default for how many columns have statistics. */
+const INDEXED_COLUMNS = 32;
+
 export const DAY_MS = 86_400_000;
 const UNITS: [name: string, ms: number][] = [
   ["week", 7 * DAY_MS],
@@ -29,6 +32,16 @@ export function upkeepOf({ configuration }: Metadata): Upkeep {
     fileRetention: parseInterval(property(FILE_RETENTION) ?? "1 week"),
     logRetention: keepsLog ? Infinity : parseInterval(property("delta.logRetentionDuration") ?? "30 days"),
   };
+}
+
+/**
+ * How many of the first columns get statistics. deltalake finds no row by a column that the properties name and that
+ * has no bounds, so a table that lists its columns by name gets all of them.
+ */
+export function indexedColumnCount(metadata: Metadata | undefined): number {
+  const configuration = metadata?.configuration ?? {};
+  const stated = Number(configuration["delta.dataSkippingNumIndexedCols"]) || 0;
+  return stated < 0 || configuration["delta.dataSkippingStatsColumns"] ? Infinity : Math.max(stated, INDEXED_COLUMNS);
 }
 
 export function intervalText(ms: number): string {

@@ -2,8 +2,6 @@ import type { DeltaField, DeltaType } from "../../../clients/delta/schema.ts";
 import { exactPath } from "../../../clients/storage/glob.ts";
 import type { LocalStaging } from "../../../engine/warehouse/local_staging.ts";
 
-/** Delta's default for how many columns have statistics. */
-export const INDEXED_COLUMNS = 32;
 const LONGEST_TEXT = 32;
 const LAST_CHARACTER = "\u{10ffff}";
 
