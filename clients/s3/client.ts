@@ -12,7 +12,8 @@ export function s3Client(options: S3Options = {}, resolve: EnvResolver): S3Clien
   const { endpoint, region, accessKeyId, secretAccessKey, sessionToken, anonymous, forcePathStyle } = resolve(options);
   for (const secret of [secretAccessKey, sessionToken]) if (secret) keepSecret(secret);
   if (endpoint && !(/^https?:\/\//.test(endpoint) && URL.canParse(endpoint))) {
-    throw new HeadraceError(`"${endpoint}" is not an address`, { fix: 'write "s3.endpoint" as https://host:port' });
+    // It is not quoted, since it may hold a password.
+    throw new HeadraceError('"s3.endpoint" is not an address', { fix: "write it as https://host:port" });
   }
   const isCompatibleStore = Boolean(
     endpoint || Deno.env.get("AWS_ENDPOINT_URL_S3") || Deno.env.get("AWS_ENDPOINT_URL"),

@@ -105,3 +105,11 @@ testNeeding(
     assert.deepEqual(puts.filter((url) => url.includes("_delta_log")), []);
   },
 );
+
+Deno.test("an export's error does not repeat an endpoint that is no address", async () => {
+  const s3 = { endpoint: "me:hunter2@127.0.0.1", region: "x", accessKeyId: "id", secretAccessKey: "secret-key" };
+  using p = new TestProject(LANDING, exporting({ path: "s3://lake/t", format: "delta", s3 }));
+  const { error } = (await p.materialize()).of.t;
+  assert.match(error, /"s3.endpoint" is not an address/);
+  assert.doesNotMatch(error, /hunter2/);
+});
