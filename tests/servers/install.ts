@@ -1,6 +1,7 @@
 import { type Need, remedyFor } from "../support/needs.ts";
 import { installBigQuery } from "./bigquery.ts";
 import { installDbt } from "./dbt.ts";
+import { installDeltalake } from "./deltalake.ts";
 import { installGcs } from "./gcs.ts";
 import { installMongo } from "./mongo.ts";
 import { installPostgres } from "./postgres.ts";
@@ -21,6 +22,7 @@ const INSTALLERS: [Need, () => Promise<unknown>][] = [
   ["spark", installSpark],
   ["dbt", installDbt],
   ["python", installOldDuckDB],
+  ["python", installDeltalake],
 ];
 
 /** Installs, side by side, every server that this machine can run. One that fails is left for its tests to report. */
