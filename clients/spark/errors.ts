@@ -14,9 +14,19 @@ export class SparkError extends StatementError {
 const CONFLICT = /^DELTA_(CONCURRENT_|METADATA_CHANGED|PROTOCOL_CHANGED)/;
 const NOT_FOUND = /^(TABLE_OR_VIEW_NOT_FOUND|SCHEMA_NOT_FOUND|DELTA_TABLE_NOT_FOUND)/;
 const WRAPPER = /^(TASK_WRITE_FAILED|FAILED_READ_FILE|INTERNAL_ERROR)/;
+/** The server stopped answering for a statement, which may yet commit. */
+const CUT_OFF = /^\[(INVALID_CURSOR|INVALID_HANDLE\.OPERATION_)/;
 const SESSION_LOST = /^INVALID_HANDLE\.SESSION_/;
 const BINDING =
   /^(UNRESOLVED_(COLUMN|USING_COLUMN)|AMBIGUOUS_REFERENCE|DATATYPE_MISMATCH|MISSING_(AGGREGATION|GROUP_BY))/;
+
+const NEEDS_DELTA = "start the server with Delta's jars, extension and catalog";
+/** For errors whose own text does not point to their usual cause. */
+const FIXES = new Map([
+  ["REQUIRES_SINGLE_PART_NAMESPACE", "the cluster has no catalog of that first name; check the option catalog"],
+  ["DELTA_CONFIGURE_SPARK_SESSION_WITH_EXTENSION_AND_CATALOG", NEEDS_DELTA],
+  ["DATA_SOURCE_NOT_FOUND", NEEDS_DELTA],
+]);
 
 function hasCondition(pattern: RegExp): (error: unknown) => boolean {
   return (error) => error instanceof SparkError && pattern.test(error.condition);
@@ -41,6 +51,9 @@ export function callFailure(cause: unknown, authority: string): HeadraceError {
     });
   }
   const [status] = metadata?.get("grpc-status-details-bin") ?? [];
+  if (CUT_OFF.test(details)) {
+    return new HeadraceError(`Spark at ${authority} cut a statement off: ${withoutContext(details)}`, { retryable: true });
+  }
   if (status) return statementFailure(details, /errorId..([\da-f-]{36})/s.exec(status.toString("latin1"))?.[1]);
   return new HeadraceError(`Spark at ${authority} did not answer: ${details.replace(/\.? Resolution note:.*/s, "")}`, {
     fix: /certificate/i.test(details)
@@ -58,7 +71,7 @@ export function withoutContext(details: string): string {
 function statementFailure(details: string, id: string | undefined): SparkError {
   const message = withoutContext(details);
   const condition = /\[([A-Z][A-Z_\d.]+)\]/.exec(message)?.[1] ?? "";
-  const error = new SparkError(message, { retryable: CONFLICT.test(condition) });
+  const error = new SparkError(message, { retryable: CONFLICT.test(condition), fix: FIXES.get(condition) });
   error.condition = condition;
   error.hidesCause = WRAPPER.test(condition) ? id : undefined;
   error.line = Number(/SQLSTATE: \w+(?:; |\s*\(|\s*== SQL \()line (\d+)/.exec(details)?.[1]) || undefined;

@@ -44,7 +44,7 @@ function comparable(expression: string, column: Column): string {
 
 function convert(expression: string, from: Column | undefined, to: Column): string {
   const target = typeName(to);
-  if (from && isNested(from) && typeName(from) !== "VARIANT") {
+  if (from && isNested(from) && typeName(from) !== target) {
     if (target === "STRING") return jsonText(expression);
     if (target === "VARIANT") return `parse_json(${jsonText(expression)})`;
   }
