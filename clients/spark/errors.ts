@@ -52,7 +52,9 @@ export function callFailure(cause: unknown, authority: string): HeadraceError {
   }
   const [status] = metadata?.get("grpc-status-details-bin") ?? [];
   if (CUT_OFF.test(details)) {
-    return new HeadraceError(`Spark at ${authority} cut a statement off: ${withoutContext(details)}`, { retryable: true });
+    return new HeadraceError(`Spark at ${authority} cut a statement off: ${withoutContext(details)}`, {
+      retryable: true,
+    });
   }
   if (status) return statementFailure(details, /errorId..([\da-f-]{36})/s.exec(status.toString("latin1"))?.[1]);
   return new HeadraceError(`Spark at ${authority} did not answer: ${details.replace(/\.? Resolution note:.*/s, "")}`, {

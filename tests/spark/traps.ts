@@ -227,3 +227,25 @@ test("TLS, the token and Databricks' header are sent, and a failure names its ca
     ({ message }) => /refused the credentials/.test(message) && !/a-wrong/.test(message),
   );
 });
+
+test("a partitioned table takes a new shape again and again", async ({ open, sql }) => {
+  const warehouse = await open();
+  const partitioning = { field: "day", granularity: "day", timeZone: "UTC" };
+  const shapes = ["1 as a", "2 as b", "timestamp_ntz '2025-01-01' as c"];
+  for (const shape of shapes) {
+    const rows = await staged(warehouse, `select date '2025-12-01' as day, ${shape}`);
+    const comments = { description: shape, columns: {} };
+    await warehouse.publish({ changes: [replacing("t", rows, { partitioning }, { comments })], ledger: [] });
+  }
+  const wider = await staged(
+    warehouse,
+    "select date '2025-12-02' as day, timestamp_ntz '2025-01-02' as c, parse_json('1') as d",
+  );
+  const more = { addColumns: wider.columns.slice(2), partitions: ["2025-12-02"] };
+  await warehouse.publish({ changes: [patching("t", wider, more, { partitioning })], ledger: [] });
+  assert.deepEqual(await sql("select * from $.t order by day"), [
+    ["2025-12-01", "2025-01-01T00:00:00", null],
+    ["2025-12-02", "2025-01-02T00:00:00", "1"],
+  ]);
+  assert.deepEqual((await sql("describe extended $.t")).find(([name]) => name === "Comment")[1], shapes[2]);
+});

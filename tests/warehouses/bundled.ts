@@ -25,8 +25,14 @@ export function onBoth(warehouse, options) {
 function comparable(value, type) {
   if (value === null) return type.endsWith("[]") ? [] : null;
   if (type.startsWith("decimal")) return value.includes?.(".") ? value.replace(/\.?0*$/, "") : String(value);
-  if (type === "json" && typeof value === "string") return JSON.parse(value);
+  if (type === "json" && typeof value === "string") return JSON.parse(value, withSortedKeys);
   return type === "float64" && typeof value === "number" ? Number(value.toPrecision(12)) : value;
+}
+
+function withSortedKeys(_, value) {
+  return value?.constructor === Object
+    ? Object.fromEntries(Object.keys(value).sort().map((key) => [key, value[key]]))
+    : value;
 }
 
 async function rowsOf(project, names) {

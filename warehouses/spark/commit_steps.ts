@@ -22,11 +22,11 @@ import {
   commentStatements,
   descriptionOf,
   hasLayout,
-  isMapped,
   needsMapping,
   type PhysicalLayout,
   physicalLayout,
   plainRange,
+  propertiesFor,
   requireStorable,
 } from "./layout.ts";
 import type { Step } from "./ledger.ts";
@@ -126,12 +126,8 @@ export class CommitSteps {
     const present = await this.#makeWay(table, "delta");
     if (present && hasLayout(present, layout)) {
       // This keeps the table's properties and constraints.
-      await this.#addWrite(rows, (marker) => `insert overwrite ${target} ${sorted(marker, layout)}`);
+      await this.#addWrite(target, rows, (marker) => `insert overwrite ${target} ${sorted(marker, layout)}`);
       return await this.#comment(table, comments);
-    }
-    // Delta fails to replace such a table with one that has no partitions.
-    if (present && isMapped(present) && present.partitionedBy.length > 0 && partitionedBy.length === 0) {
-      await this.#drop(table);
     }
     const partitions = partitionedBy.length > 0 ? ` partitioned by (${partitionedBy.map(quote).join(", ")})` : "";
     const properties = [...needsMapping(columns) ? [COLUMN_MAPPING] : [], ...statisticsFor(layout)];
@@ -139,7 +135,12 @@ export class CommitSteps {
       tableClauses(table, comments, properties)
     }`;
     // The columns take their comments from the marker's, and so get them in the same commit.
-    await this.#addWrite(rows, (marker) => `${create} as ${sorted(marker, layout)}`, columnList(columns, comments));
+    await this.#addWrite(
+      target,
+      rows,
+      (marker) => `${create} as ${sorted(marker, layout)}`,
+      columnList(columns, comments),
+    );
     this.#plan(table, descriptionOf(layout, comments));
   }
 
@@ -155,7 +156,7 @@ export class CommitSteps {
     const range = remove === region ? plainRange(region) : undefined;
     if (!remove || range) {
       const write = `insert${evolving} into ${target} by name${range ? ` replace where ${range}` : ""}`;
-      return await this.#addWrite(await this.#hold(incoming), (marker) => `${write} ${sorted(marker, layout)}`);
+      return await this.#addWrite(target, await this.#hold(incoming), (marker) => `${write} ${sorted(marker, layout)}`);
     }
     // Delta takes no subquery in a condition. So the rows that go are found now, and staged as digests beside the new.
     const digest = `sha2(${rowText("t", old)}, 256)`;
@@ -167,6 +168,7 @@ export class CommitSteps {
     );
     const names = columns.map(({ name }) => quote(name));
     await this.#addWrite(
+      target,
       rows,
       (marker) =>
         `merge${evolving} into ${target} as t using ${marker} as s on ${
@@ -190,9 +192,10 @@ export class CommitSteps {
         fix: "undo that change, or build the table again with --full-refresh",
       });
     }
-    if (needsMapping(added) && !isMapped(present)) {
+    const lacking = propertiesFor(added, present).join(", ");
+    if (lacking) {
       await this.#cluster.rows(
-        `alter table ${this.#cluster.relation(table)} set tblproperties (${COLUMN_MAPPING})`,
+        `alter table ${this.#cluster.relation(table)} set tblproperties (${lacking})`,
         this.call,
       );
     }
@@ -234,8 +237,13 @@ export class CommitSteps {
     return held;
   }
 
-  #addWrite({ relation, table }: Held, statement: (marker: string) => string, columns = ""): Promise<void> {
-    return this.#addStep(columns, `select * from ${relation} as t`, statement, table);
+  #addWrite(
+    target: string,
+    { relation, table }: Held,
+    statement: (marker: string) => string,
+    columns = "",
+  ): Promise<void> {
+    return this.#addStep(columns, `select * from ${relation} as t`, statement, { target, staged: table });
   }
 
   /** One script, so that the cluster does not wait for this process between finding the marker and acting on it. */
@@ -247,11 +255,11 @@ export class CommitSteps {
     columns: string,
     query: string,
     statement: (marker: string) => string,
-    staged?: string,
+    write?: Pick<Step, "target" | "staged">,
   ): Promise<void> {
     const marker = hiddenName(MARKER_PREFIX);
     const view = this.#cluster.relation({ name: marker });
-    this.steps.push({ marker, sql: statement(view), staged });
+    this.steps.push({ marker, sql: statement(view), ...write });
     await this.#cluster.rows(`create view ${view} ${columns} tblproperties (${expiry()}) as ${query}`, this.call);
   }
 }

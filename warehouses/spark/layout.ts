@@ -43,8 +43,15 @@ export function needsMapping(columns: readonly Column[]): boolean {
   return names.some((name) => /[ ,;{}()\n\t=]/.test(name));
 }
 
-export function isMapped({ properties }: Description): boolean {
-  return /delta\.columnMapping\.mode=(name|id)/.test(properties);
+/** The properties that a table must be given before a write can add these columns to it. */
+export function propertiesFor(added: readonly Column[], { properties }: Description): string[] {
+  const types = added.map((column) => sparkDialect.typeName(column).replace(QUOTED_NAME, "")).join();
+  const features = Object.entries({ TIMESTAMP_NTZ: "timestampNtz", VARIANT: "variantType" })
+    .filter(([type, feature]) => types.includes(type) && !properties.includes(`delta.feature.${feature}`));
+  return [
+    ...needsMapping(added) && !/delta\.columnMapping\.mode=(name|id)/.test(properties) ? [COLUMN_MAPPING] : [],
+    ...features.map(([, feature]) => `'delta.feature.${feature}' = 'supported'`),
+  ];
 }
 
 export function descriptionOf({ columns, partitionedBy }: Shape, comments?: TableComments): Description {

@@ -11,7 +11,8 @@ export interface Step {
   /** A view in the target's schema that exists until the step is done. `sql` reads it, and so fails afterwards. */
   marker: string;
   sql: string;
-  /** The staged table behind the marker, if it has rows. */
+  /** For a step that writes rows: the table that gets them, and the staged table behind the marker. */
+  target?: string;
   staged?: string;
 }
 

@@ -29,11 +29,11 @@ export async function stageObjects(
     if (!label) return await staging.fromQuery(`select ${values} from ${view} as t`, call);
     const labels = paths.map((path, i) => `(${stringLiteral(pathOf(path))}, ${stringLiteral(label.values[i])})`);
     // Spark gives a file's path as a URL, in which a plus sign is not an escape.
-    const path = "regexp_replace(url_decode(replace(t._metadata.file_path, '+', '%2B')), '^[a-z0-9]+:/*', '')";
-    const known =
-      "coalesce(labels.label, raise_error(concat('Spark read the unexpected file ', t._metadata.file_path)))";
+    const path = "regexp_replace(url_decode(replace(t._headrace_path, '+', '%2B')), '^[a-z0-9]+:/*', '')";
+    const known = "coalesce(labels.label, raise_error(concat('Spark read the unexpected file ', t._headrace_path)))";
     return await staging.fromQuery(
-      `select ${values}, ${known} as ${quote(label.column)} from ${view} as t ` +
+      `select ${values}, ${known} as ${quote(label.column)} ` +
+        `from (select *, input_file_name() as _headrace_path from ${view}) as t ` +
         `left join values ${labels.join(", ")} as labels(path, label) on labels.path = ${path}`,
       call,
     );

@@ -1,5 +1,5 @@
 import type { SparkSession } from "../../clients/spark/session.ts";
-import { SparkError } from "../../clients/spark/errors.ts";
+import { SparkError, unlessNotFound } from "../../clients/spark/errors.ts";
 import { type Ended, retry, type RetryRule } from "../../engine/base/retry.ts";
 import {
   type CommitOutcome,
@@ -89,18 +89,30 @@ export class Publisher implements CommitStore<Step> {
     }
   }
 
-  async #do({ marker: name, sql }: Step, session: SparkSession, call: QueryContext): Promise<void> {
-    const marker = this.cluster.relation({ name });
+  async #do(step: Step, session: SparkSession, call: QueryContext): Promise<void> {
+    const marker = this.cluster.relation({ name: step.marker });
     await session.configure({
-      "spark.databricks.delta.write.txnAppId": name,
+      "spark.databricks.delta.write.txnAppId": step.marker,
       "spark.databricks.delta.write.txnVersion": "1",
+      "spark.databricks.delta.commitInfo.userMetadata": step.marker,
     });
     try {
-      await session.query(sql, call.signal);
+      await session.query(step.sql, call.signal).catch(async (error) => {
+        if (!await this.#hasCommitted(step, call)) throw error;
+      });
       await this.cluster.rows(`drop view if exists ${marker}`, call);
     } catch (error) {
       // If the marker is gone, another runner has done the step.
       if (await describe(this.cluster, marker, call)) throw error;
     }
+  }
+
+  /**
+   * A write can fail after its Delta commit. Replacing a partitioned table for the second time always does, as it
+   * updates Spark's default catalog, whose copy of the columns nobody reads.
+   */
+  async #hasCommitted({ marker, target }: Step, call: QueryContext): Promise<boolean> {
+    const history = target && await unlessNotFound(this.cluster.rows(`describe history ${target} limit 100`, call));
+    return Boolean(history && history.some(({ userMetadata }) => userMetadata === marker));
   }
 }
