@@ -16,13 +16,11 @@ import { describe, type Description } from "./describe.ts";
 import { rowText, sparkDialect as dialect } from "./dialect.ts";
 import { dropHidden, expiry, hiddenName, MARKER_PREFIX } from "./hidden.ts";
 import {
-  COLUMN_MAPPING,
   columnList,
   commentsIn,
   commentStatements,
   descriptionOf,
   hasLayout,
-  needsMapping,
   type PhysicalLayout,
   physicalLayout,
   plainRange,
@@ -130,7 +128,7 @@ export class CommitSteps {
       return await this.#comment(table, comments);
     }
     const partitions = partitionedBy.length > 0 ? ` partitioned by (${partitionedBy.map(quote).join(", ")})` : "";
-    const properties = [...needsMapping(columns) ? [COLUMN_MAPPING] : [], ...statisticsFor(layout)];
+    const properties = [...propertiesFor(columns), ...statisticsFor(layout)];
     const create = `create or replace table ${target} using delta${partitions}${
       tableClauses(table, comments, properties)
     }`;
@@ -192,7 +190,7 @@ export class CommitSteps {
         fix: "undo that change, or build the table again with --full-refresh",
       });
     }
-    const lacking = propertiesFor(added, present).join(", ");
+    const lacking = propertiesFor(added, present.properties).join(", ");
     if (lacking) {
       await this.#cluster.rows(
         `alter table ${this.#cluster.relation(table)} set tblproperties (${lacking})`,

@@ -38,13 +38,13 @@ export function requireStorable(columns: readonly Column[]): void {
 }
 
 /** Whether a name, of a column or inside one, has a character that Delta takes only with column mapping. */
-export function needsMapping(columns: readonly Column[]): boolean {
+function needsMapping(columns: readonly Column[]): boolean {
   const names = columns.flatMap(({ name, native }) => [name, ...native?.match(QUOTED_NAME) ?? []]);
   return names.some((name) => /[ ,;{}()\n\t=]/.test(name));
 }
 
-/** The properties that a table must be given before a write can add these columns to it. */
-export function propertiesFor(added: readonly Column[], { properties }: Description): string[] {
+/** What a table with these `properties` must be given to hold more columns. Delta does it unasked only for a new one. */
+export function propertiesFor(added: readonly Column[], properties = ""): string[] {
   const types = added.map((column) => sparkDialect.typeName(column).replace(QUOTED_NAME, "")).join();
   const features = Object.entries({ TIMESTAMP_NTZ: "timestampNtz", VARIANT: "variantType" })
     .filter(([type, feature]) => types.includes(type) && !properties.includes(`delta.feature.${feature}`));
