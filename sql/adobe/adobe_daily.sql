@@ -11,11 +11,10 @@
     'hits': {'additive': true}
   },
   report_view={
-    'title': 'Adobe Analytics',
-    'order': 3,
+    'title': 'Adobe by day of the hit',
     'last': 3,
     'figures': ['page_views', 'orders', 'revenue', 'revenue_per_order', 'visitors', 'visits', 'units', 'hits'],
-    'split_by': ['adobe_visits.referrer_type', 'adobe_visits.entry_page']
+    'featured': false
   },
   tags=['adobe'],
   partition_by={'field': 'date'},

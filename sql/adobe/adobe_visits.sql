@@ -1,18 +1,21 @@
 {{ config(
-  description='One row a visit, on the day of its first hit.',
+  description='Visits, each with all of its page views and orders on the day of its first hit.',
   column_meta={
     'page_views': {'additive': true, 'better': 'higher'},
     'orders': {'additive': true, 'better': 'higher'},
     'revenue': {'decimals': 2, 'additive': true, 'better': 'higher'},
     'revenue_per_order': {'decimals': 2, 'ratio': ['revenue', 'orders'], 'better': 'higher'},
+    'units': {'additive': true, 'better': 'higher'},
+    'hits': {'additive': true},
     'seconds_spent': {'label': 'Time spent', 'format': 'seconds', 'additive': true}
   },
   report_view={
-    'title': 'Adobe visits',
-    'row_count': 'Visits begun',
-    'figures': ['page_views', 'orders', 'revenue', 'revenue_per_order', 'seconds_spent'],
-    'split_by': ['referrer_type', 'entry_page'],
-    'featured': false
+    'title': 'Adobe Analytics',
+    'order': 3,
+    'last': 3,
+    'row_count': 'Visits',
+    'figures': ['page_views', 'orders', 'revenue', 'revenue_per_order', 'units', 'hits', 'seconds_spent'],
+    'split_by': ['referrer_type', 'entry_page']
   },
   tags=['adobe'],
   partition_by={'field': 'date'},

@@ -4,27 +4,27 @@
     'visits': {'additive': true, 'better': 'higher'},
     'conversion_rate': {'format': 'percent', 'ratio': ['visits_with_purchase', 'visits'], 'better': 'higher'},
     'orders': {'additive': true, 'better': 'higher'},
-    'revenue': {'decimals': 2, 'additive': true, 'better': 'higher'},
+    'revenue': {'decimals': 2},
     'visits_with_page_view': {'label': 'Visits with a page view', 'additive': true, 'better': 'higher'},
     'visits_with_cart': {'label': 'Visits with a cart', 'additive': true, 'better': 'higher'},
     'visits_with_purchase': {'label': 'Visits with a purchase', 'additive': true, 'better': 'higher'},
-    'revenue_per_order': {'decimals': 2, 'ratio': ['revenue', 'orders'], 'better': 'higher'}
+    'cart_rate': {'format': 'percent', 'ratio': ['visits_with_cart', 'visits'], 'better': 'higher'}
   },
   report_view={
     'title': 'Visit funnel',
     'order': 2,
     'last': 3,
     'figures': [
-      'visits', 'conversion_rate', 'orders', 'revenue', 'visits_with_page_view', 'visits_with_cart',
-      'visits_with_purchase', 'revenue_per_order'
+      'visits', 'cart_rate', 'conversion_rate', 'orders', 'visits_with_page_view', 'visits_with_cart',
+      'visits_with_purchase'
     ],
-    'split_by': ['visits.device_type']
+    'split_by': ['visit_daily_sales.currency', 'visits.device_type']
   },
   tags=['visits'],
   partition_by={'field': 'date'},
   column_descriptions={
     'date': 'NULL for the visits that have no time at all.',
-    'revenue': 'The sum of the amounts of purchases. Currencies are not converted.'
+    'revenue': 'The sum of the amounts of purchases. Currencies are not converted; `visit_daily_sales` keeps them apart.'
   },
   checks=[unique('date'), rows_satisfy('currencies <= 1', name='revenue_is_in_one_currency', severity='warn')]
 ) }}

@@ -204,7 +204,7 @@ Deno.test("every bundled model is proved on every warehouse", async () => {
     const project = await built.load();
     const ledger = { get: (name) => ledgerOf(tables).get(name).with({ code: project.assets.get(name).codeVersion }) };
     const names = [...project.assets.values()].filter((one) => mayNarrow(one, project.assets)).map(({ name }) => name);
-    assert.equal(names.length, 20);
+    assert.equal(names.length, 21);
     const others = [...await new Forecaster({ project, ledger }).strategies(names)].filter(([, { text }]) =>
       text !== "by day"
     );
