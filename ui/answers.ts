@@ -71,7 +71,7 @@ export class Answers {
     return withRows(this.project, (session) => readReport(session, this.#asset(name), request));
   }
 
-  pulse(): Pulse {
+  pulse(): Omit<Pulse, "queued"> {
     using journal = this.#journal();
     const runs = journal.runs(RECENT_RUNS);
     const running = runs.filter(({ status }) => status === "running").map(({ id }) => id);
@@ -86,6 +86,11 @@ export class Answers {
   runs(limit: number, filter: RunFilter = {}): RunRecord[] {
     using journal = this.#journal();
     return journal.findRuns(filter, limit);
+  }
+
+  runOfProcess(pid: number, since: number): string | undefined {
+    using journal = this.#journal();
+    return journal.runOfProcess(pid, since);
   }
 
   cancel(id: string): { run: string } {

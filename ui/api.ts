@@ -51,6 +51,8 @@ export interface AssetDetail {
   columns: Column[];
   /** Rows by partition key. */
   partitions: Record<string, number>;
+  /** The partitions that a check holds back. */
+  held: string[];
   /** The oldest first. */
   history: { run: string; at: number; status: string; rows: number; durationMs: number }[];
 }
@@ -62,6 +64,15 @@ export interface Pulse {
   /** The runs that are going, and the status of each of their steps. */
   running: string[];
   steps: Record<string, StepRecord["status"]>;
+  queued: QueuedRun[];
+}
+
+/** A run that the page started, and that waits for the warehouse. */
+export interface QueuedRun {
+  id: string;
+  command: string;
+  /** Epoch milliseconds. */
+  since: number;
 }
 
 export interface RunDetail extends RunRecord {
@@ -108,7 +119,10 @@ export function reportPath(asset: string, request: ReportRequest): string {
 }
 
 /** `total` is the day's one value, its sum or its ratio, as the column's declaration allows. */
-export const AGGREGATES = ["total", "min", "max"] as const;
+export const CHART_AGGREGATES = ["total", "min", "max"] as const;
+
+/** A script may also ask for a plain sum or mean. The page offers neither, since it cannot tell that they are right. */
+export const AGGREGATES = [...CHART_AGGREGATES, "sum", "avg"] as const;
 
 export interface SeriesRequest {
   column: string;

@@ -71,6 +71,7 @@ export function detailOf(
     checks: asset.checks.map(({ rule, place }) => ({ name: rule.name, severity: rule.severity, file: place.file })),
     columns: entry?.state.columns ?? [],
     partitions: Object.fromEntries(entry?.filledKeys().map((key) => [key, entry.detail.partitions[key].rows]) ?? []),
+    held: entry?.state.hold?.partitions ?? [],
     history: steps.reverse().map(({ run, startedAt, status, result }) => ({
       run,
       at: startedAt,

@@ -7,7 +7,7 @@ import { parseOptions } from "../engine/base/validate.ts";
 import { AGGREGATES, RUN_STATUSES, type RunRequest } from "./api.ts";
 import { pageDocument } from "./document.ts";
 import { guard, isLoopback, TOKEN_VARIABLE } from "./guard.ts";
-import { launch } from "./launch.ts";
+import { Launcher } from "./launch.ts";
 import { Reader } from "./reader.ts";
 
 export interface ServerOptions {
@@ -32,7 +32,7 @@ const runSchema = z.strictObject({
   force: z.boolean().optional(),
   only: z.boolean().optional(),
 });
-const filterSchema = z.strictObject({ status: z.enum(RUN_STATUSES).optional(), text: z.string().optional() });
+const filterSchema = z.object({ status: z.enum(RUN_STATUSES).optional(), text: z.string().optional() });
 const reportSchema = z.strictObject({ from: z.string(), to: z.string(), split: z.string() }).partial();
 const seriesSchema = z.strictObject({ column: z.string(), date: z.string(), aggregate: z.enum(AGGREGATES) });
 
@@ -68,6 +68,7 @@ export function servePage(options: ServerOptions): { url: string; finished: Prom
 
 function routes({ token, project, command, readOnly }: ServerOptions, reader: Reader): Hono {
   const app = new Hono();
+  const launcher = new Launcher(command, project, reader);
   app.use(async (context, next) => {
     context.header("cache-control", "no-store");
     context.header("x-content-type-options", "nosniff");
@@ -92,7 +93,7 @@ function routes({ token, project, command, readOnly }: ServerOptions, reader: Re
   const answer = (method: "get" | "post", path: string, ask: (context: Context) => Promise<unknown>): void =>
     void app.on(method, `/api/${path}`, async (context) => context.json(await ask(context)));
   const name = (context: Context): string => context.req.param("name")!;
-  answer("get", "pulse", () => reader.ask("pulse"));
+  answer("get", "pulse", async () => ({ ...await reader.ask("pulse"), queued: await launcher.queued() }));
   answer("get", "catalog", async () => ({ ...await reader.ask("catalog"), ...readOnly && { mode: "read-only" } }));
   answer("get", "assets/:name", (c) => reader.ask("asset", name(c)));
   answer("get", "assets/:name/lineage", (c) => reader.ask("lineage", name(c)));
@@ -114,8 +115,11 @@ function routes({ token, project, command, readOnly }: ServerOptions, reader: Re
   );
   answer("get", "runs/:name", (c) => reader.ask("run", name(c)));
   answer("post", "plan", async (c) => reader.ask("plan", await runRequest(c)));
-  answer("post", "runs", async (c) => ({ run: await launch(await runRequest(c), { command, project, reader }) }));
-  answer("post", "runs/:name/cancel", (c) => jsonBody(c).then(() => reader.ask("cancel", name(c))));
+  answer("post", "runs", async (c) => ({ run: await launcher.launch(await runRequest(c)) }));
+  answer("post", "runs/:name/cancel", async (c) => {
+    await jsonBody(c);
+    return launcher.cancel(name(c)) ? { run: name(c) } : await reader.ask("cancel", name(c));
+  });
   return app;
 }
 

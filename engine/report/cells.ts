@@ -84,11 +84,10 @@ export class CellReader {
     return rows.map(({ _date }) => String(_date));
   }
 
-  /** With `extreme`, each measure is its least or greatest value, which needs no adding. */
   async cells(
     figures: readonly Figure[],
     period: Period,
-    { split, extreme }: { split?: Column; extreme?: "min" | "max" } = {},
+    split?: Column,
   ): Promise<Cell[]> {
     const { dialect } = this.session.project.target;
     const measures = figures.flatMap(({ measures }) => measures);
@@ -106,7 +105,7 @@ export class CellReader {
       ...category ? [`${category} as _category`] : [],
       "count(*) as _rows",
       `count(distinct ${this.#time}) as _times`,
-      ...columns.map((name, index) => `${extreme ?? "sum"}(t.${dialect.quote(name)}) as _value${index}`),
+      ...columns.map((name, index) => `sum(t.${dialect.quote(name)}) as _value${index}`),
       ...units.flatMap((name, index) => [
         `min(${asText(name)}) as _unit${index}`,
         `count(distinct ${asText(name)}) + max(case when ${asText(name)} is null then 1 else 0 end) as _units${index}`,
@@ -133,7 +132,7 @@ export class CellReader {
       const { column, unit } = measure;
       if (column === undefined) return row._rows as Amount;
       const isMixed = unit !== undefined && Number(row[`_units${units.indexOf(unit)}`]) > 1;
-      const isAllowed = extreme !== undefined || maySum(measure, Number(row._rows), Number(row._times));
+      const isAllowed = maySum(measure, Number(row._rows), Number(row._times));
       return isAllowed && !isMixed && row[`_value${columns.indexOf(column)}`] as Amount | null;
     };
     return rows.map((row) => ({

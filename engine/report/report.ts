@@ -73,6 +73,6 @@ async function readBreakdown(session: Session, split: Split, period: Period): Pr
   const { columns } = builtEntry(session, asset).state;
   const figures = figuresOf(asset, columns);
   const reader = new CellReader(session, asset, calendarOf(asset, columns));
-  const cells = await reader.cells(figures, period, { split: splitColumn(asset, columns, split) });
+  const cells = await reader.cells(figures, period, splitColumn(asset, columns, split));
   return { asset: asset.name, figures, extent: await reader.extent() ?? period, cells };
 }

@@ -130,6 +130,12 @@ export class Journal implements Disposable {
       .filter((run) => !status || run.status === status);
   }
 
+  /** The id of the first run that a process has started since then. */
+  runOfProcess(pid: number, since: number): string | undefined {
+    const sql = "select id from runs where warehouse = ? and pid = ? and started_at >= ? order by started_at limit 1";
+    return this.#read<{ id: string }>(sql, pid, since)[0]?.id;
+  }
+
   requestCancel(run: string, at: number): void {
     this.#write("insert into logs values (?, ?, null, 'warn', ?)", run, at, CANCEL_REQUEST);
   }

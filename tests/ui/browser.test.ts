@@ -144,6 +144,23 @@ testNeeding(["chromium"], "the page, from a first look to a failed check", async
     await page.locator("tbody tr:only-child a").click();
   });
 
+  await t.step("a run that waits for the warehouse is listed, and cancelled before it starts", async () => {
+    const here = page.url();
+    {
+      await using _writer = await p.session();
+      await page.goto(`${server.url}#/assets/apart`);
+      await sees("h1", "apart");
+      await page.keyboard.press("m");
+      await page.getByLabel("Rebuild what is fresh too").check();
+      await press("Start run");
+      await sees(".queued", "materialize apart");
+      await press("Cancel run");
+      // The row goes when its process has ended, and the warehouse is still held.
+      await page.locator(".queued").waitFor({ state: "detached" });
+    }
+    await page.goto(here);
+  });
+
   await t.step("dark, a broken project, and nothing from elsewhere", async () => {
     const ground = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
     await page.emulateMedia({ colorScheme: "dark" });

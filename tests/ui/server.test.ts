@@ -57,8 +57,8 @@ Deno.test("it holds no warehouse while idle, and answers while a run does", asyn
   await p.build();
   await using server = serve(p);
   await api(server, "catalog");
-  assert.deepEqual(await api(server, "assets/orders/series?column=amount&date=day&aggregate=total"), [
-    { date: "2025-12-01", value: false },
+  assert.deepEqual(await api(server, "assets/orders/series?column=amount&date=day&aggregate=sum"), [
+    { date: "2025-12-01", value: 15 },
     { date: "2025-12-02", value: 7 },
   ]);
   await using _writer = await openSession(await p.load(), { wait: false });
@@ -88,7 +88,7 @@ Deno.test("a selection or a column that is wrong is explained, and stays text", 
   assert.match((await api(server, "plan", { select: "daily", from: "soon" })).errors[0], /soon is not a date/);
   const chart = (query) => api(server, `assets/orders/series?date=day&${query}`);
   assert.match((await chart("aggregate=total&column=amount)--")).errors[0], /"amount\)--"/);
-  assert.match((await chart("aggregate=avg&column=amount")).errors[0], /aggregate/);
+  assert.match((await chart("aggregate=median&column=amount")).errors[0], /aggregate/);
 });
 
 Deno.test("a read-only server starts and cancels nothing, and a run that has ended is not cancelled", async () => {
@@ -131,4 +131,23 @@ Deno.test("a run that has to wait is queued, and goes on after the page's server
   }
   while ((await p.status()).a.state !== "fresh") await new Promise((wake) => setTimeout(wake, 200));
   assert.deepEqual(await p.values("select x from a"), [[1]]);
+});
+
+Deno.test("a chart's route gives SQL's aggregates as numbers, but never the mean of a ratio", async () => {
+  using p = new TestProject({
+    "sql/a.sql": `{{ config(column_meta={'rate': {'ratio': ['hits', 'tries']}, 'hits': {'additive': true},
+      'tries': {'additive': true}}) }}
+    select *, hits / tries as rate from (values (date '2025-01-01', 1.50, 1, 2), (date '2025-01-01', 2.00, 1, 8),
+      (date '2025-01-02', null, 0, 1), (date '2099-01-01', 4.00, 0, 1)) as v(day, paid, hits, tries)`,
+  });
+  await p.build();
+  await using server = serve(p);
+  const values = async (column, aggregate) =>
+    (await api(server, `assets/a/series?date=day&column=${column}&aggregate=${aggregate}`)).map(({ value }) => value);
+  for (const [aggregate, first] of Object.entries({ sum: 3.5, avg: 1.75, min: 1.5, max: 2 })) {
+    assert.deepEqual(await values("paid", aggregate), [first, 4], aggregate);
+  }
+  assert.deepEqual(await values("paid", "total"), [false, null]);
+  assert.deepEqual(await values("rate", "avg"), [0.2, 0]);
+  assert.deepEqual((await api(server, "assets/a")).held, []);
 });

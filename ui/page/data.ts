@@ -1,5 +1,5 @@
 import type { QueryResult } from "../../engine/warehouse/warehouse.ts";
-import { AGGREGATES, type Series } from "../api.ts";
+import { CHART_AGGREGATES, type Series } from "../api.ts";
 import { Chart } from "./chart.ts";
 import { useAnswer } from "./client.ts";
 import { isAmount, positionOf, tickText, valueText } from "./figures.ts";
@@ -33,7 +33,7 @@ export function DataTab(props: TabProps): View {
 function SeriesCard({ asset, detail: { columns, columnMeta, partitioning }, params }: TabProps): View {
   const typed = (pattern: RegExp): string[] => columns.filter(({ type }) => pattern.test(type)).map(({ name }) => name);
   const choices = {
-    aggregate: [...AGGREGATES],
+    aggregate: [...CHART_AGGREGATES],
     column: typed(/^(int64|float64|decimal.*\))$/),
     date: typed(/^(date|datetime|timestamp)$/),
   };

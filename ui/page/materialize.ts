@@ -21,24 +21,24 @@ export function MaterializeDialog({ preset, close }: { preset: RunRequest; close
   const { catalog } = useShared();
   const [request, setRequest] = useState(preset);
   const [settled, setSettled] = useState(preset);
-  const [launch, setLaunch] = useState<{ state?: "starting" | "waiting"; errors?: string[] }>({});
+  const [launch, setLaunch] = useState<{ isStarting?: boolean; errors?: string[] }>({});
   useEffect(() => {
     const timer = setTimeout(() => setSettled(request), TYPING_PAUSE_MS);
     return () => clearTimeout(timer);
   }, [request]);
   const loaded = useLoading(JSON.stringify(settled), () => ask<Plan>("plan", settled), catalog);
   const plan = settled === request ? loaded : {};
-  const runnable = !launch.state && plan.value?.assets.some(({ action }) => action !== "none");
+  const runnable = !launch.isStarting && plan.value?.assets.some(({ action }) => action !== "none");
 
   const start = async (event: Event): Promise<void> => {
     event.preventDefault();
     if (!runnable) return;
-    setLaunch({ state: "starting" });
+    setLaunch({ isStarting: true });
     try {
       const { run } = await ask<{ run: string | null }>("runs", request);
-      if (!run) return setLaunch({ state: "waiting" });
       close();
-      go(href(["runs", run]));
+      // A run that waits for the warehouse has no page yet, and heads the list.
+      go(href(run ? ["runs", run] : ["runs"]));
     } catch (error) {
       setLaunch({ errors: errorsOf(error) });
     }
@@ -68,14 +68,9 @@ export function MaterializeDialog({ preset, close }: { preset: RunRequest; close
         <p class="line">${flag("force", "Rebuild what is fresh too")}${flag("only", "Leave stale ancestors alone")}</p>
         <div class="plan" aria-live="polite">${whenLoaded(plan, planView)}</div>
         <${Notes} tone="bad" texts=${launch.errors ?? []} />
-        <${Notes} tone="busy" texts=${[
-          launch.state === "waiting" && "Queued: it starts when the warehouse is free, and then appears under Runs.",
-        ]} />
         <footer class="line">
-          <button class="push" type="button" onClick=${close}>${launch.state ? "Close" : "Cancel"}</button>
-          <button class="primary" disabled=${!runnable}>${launch.state === "starting"
-            ? "Starting…"
-            : "Start run"}</button>
+          <button class="push" type="button" onClick=${close}>${launch.isStarting ? "Close" : "Cancel"}</button>
+          <button class="primary" disabled=${!runnable}>${launch.isStarting ? "Starting…" : "Start run"}</button>
         </footer>
       </form>
       <//>

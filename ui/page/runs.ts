@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
 import type { RunRecord, StepRecord } from "../../engine/state/journal.ts";
-import { isCancellable, RUN_STATUSES, type RunDetail, withQuery } from "../api.ts";
+import { isCancellable, type QueuedRun, RUN_STATUSES, type RunDetail, withQuery } from "../api.ts";
 import { ask, errorsOf, type Loading, useLoading, useShared } from "./client.ts";
 import { compact, count, duration, partitions, utc } from "./format.ts";
 import { html, valueOf, type View } from "./html.ts";
@@ -80,18 +80,29 @@ export function RunList({ params: { status, text } }: { params: Params }): View 
           ${RUN_STATUSES.map((one) => html`<option>${one}</option>`)}
         </select>
       </header>
+      ${useShared().pulse?.queued.map((run) => html`<${Queued} key=${run.id} run=${run} />`)}
       ${whenLoaded(useHistory<RunRecord[]>(withQuery("runs", { status, text: text?.trim() })), table)}
     </div>
   `;
 }
 
-function CancelButton({ run }: { run: RunRecord }): View {
+function Queued({ run: { id, command, since } }: { run: QueuedRun }): View {
+  return html`
+    <div class="card queued line">
+      <${Badge} state="queued" /><code>${command}</code>
+      <span class="muted">Asked for <${Ago} at=${since} />. It starts when the warehouse is free.</span>
+      <${CancelButton} id=${id} />
+    </div>
+  `;
+}
+
+function CancelButton({ id }: { id: string }): View {
   const [asked, setAsked] = useState<Loading<unknown>>();
   const cancel = (): void => {
     setAsked({});
-    ask(`runs/${run.id}/cancel`, {}).catch((error) => setAsked({ errors: errorsOf(error) }));
+    ask(`runs/${id}/cancel`, {}).catch((error) => setAsked({ errors: errorsOf(error) }));
   };
-  if (!useShared().materialize || !isCancellable(run)) return null;
+  if (!useShared().materialize) return null;
   const isWaiting = asked && !asked.errors;
   return html`
     <button class="push" disabled=${isWaiting} onClick=${cancel}>${isWaiting ? "Cancelling…" : "Cancel run"}</button>
@@ -107,7 +118,7 @@ export function RunView({ id }: { id: string }): View {
       <header class="title">
         <h1>Run ${run.id}</h1>
         <${Badge} state=${run.status} />
-        <${CancelButton} run=${run} />
+        ${isCancellable(run) && html`<${CancelButton} id=${run.id} />`}
       </header>
       <p class="lead"><code>${run.command}</code> · ${summary.join(" · ")}</p>
       ${run.steps.map(problems)}
