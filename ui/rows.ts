@@ -61,7 +61,7 @@ async function totals(session: Session, asset: Asset, { column, date }: SeriesRe
   const { columns } = builtEntry(session, asset).state;
   const figures = [figureOf(asset, columns, column)];
   const reader = new CellReader(session, asset, calendarOf(asset, columns, date, "day"));
-  const extent = await reader.extent();
+  const extent = (await reader.coverage())?.extent;
   if (!extent) return [];
   const period = lastPeriod(extent.to, Math.min(lengthOf(extent, "day"), LONGEST_PERIOD), "day");
   const cells = await reader.cells(figures, period);

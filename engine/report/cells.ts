@@ -9,7 +9,7 @@ import { isTimed, keyAt, type Partitioning } from "../table/partitions.ts";
 import type { Row } from "../warehouse/warehouse.ts";
 import type { Amount } from "./amounts.ts";
 import { datesOf, type Grain, isReportDate, type Period, shiftDate } from "./periods.ts";
-import type { Cell, Value } from "./rollup.ts";
+import type { Cell, Coverage, Value } from "./rollup.ts";
 
 const MOST_CELLS = 100_000;
 // A query holds the warehouse's lock, so one that never ends, as on a costly view, would block runs.
@@ -35,9 +35,8 @@ export function queryAsset(
 export class CellReader {
   readonly #entry: Entry;
   readonly #grain: Grain;
-  /** Each row's own date or time, and the day or month that it falls in. */
+  /** Each row's own date or time. */
   readonly #time: string;
-  readonly #bucket: string;
 
   constructor(
     private readonly session: Session,
@@ -48,12 +47,14 @@ export class CellReader {
     this.#entry = builtEntry(session, asset);
     this.#grain = calendar.granularity === "month" ? "month" : "day";
     this.#time = `t.${dialect.quote(calendar.field)}`;
-    const bucket = dialect.partitionBucket(
-      this.#time,
-      findColumn(this.#entry.state.columns, calendar.field)!.type,
-      calendar,
-    );
-    this.#bucket = `cast(${bucket} as ${dialect.typeName({ type: "string" })})`;
+  }
+
+  /** SQL for the day or the month that a row falls in. */
+  #bucket(granularity: Grain): string {
+    const { dialect } = this.session.project.target;
+    const { type } = findColumn(this.#entry.state.columns, this.calendar.field)!;
+    const bucket = dialect.partitionBucket(this.#time, type, { ...this.calendar, granularity });
+    return `cast(${bucket} as ${dialect.typeName({ type: "string" })})`;
   }
 
   /** The day or month that has not ended yet. */
@@ -62,16 +63,17 @@ export class CellReader {
   }
 
   /** Undefined when no row has a date. One row dated in the future must not move the report there. */
-  async extent(): Promise<Period | undefined> {
-    const dates = (await this.#dates()).filter(isReportDate).map((date) => shiftDate(date, 0, this.#grain)).sort();
-    const current = this.current();
-    return dates.length === 0
-      ? undefined
-      : { from: dates[0], to: dates.findLast((date) => date <= current) ?? dates.at(-1)! };
+  async coverage(): Promise<Coverage | undefined> {
+    const dates = (await this.#days()).filter(isReportDate).sort();
+    if (dates.length === 0) return undefined;
+    const [current, inGrain] = [this.current(), (date: string): string => shiftDate(date, 0, this.#grain)];
+    const days = { from: dates[0], to: dates.findLast((date) => inGrain(date) <= current) ?? dates.at(-1)! };
+    const isFiner = new Set(dates.map(inGrain)).size < dates.length;
+    return { extent: { from: inGrain(days.from), to: inGrain(days.to) }, ...isFiner && { days } };
   }
 
   /** The ledger knows a partitioned table's dates, which saves a scan. */
-  async #dates(): Promise<string[]> {
+  async #days(): Promise<string[]> {
     const { partitioning } = this.#entry.state;
     const isKnown = partitioning?.field.toLowerCase() === this.calendar.field.toLowerCase() &&
       partitioning.timeZone === this.calendar.timeZone && partitioning.granularity === "day";
@@ -79,7 +81,7 @@ export class CellReader {
     const { rows } = await queryAsset(
       this.session,
       this.asset,
-      (from) => `select distinct ${this.#bucket} as _date ${from}`,
+      (from) => `select distinct ${this.#bucket("day")} as _date ${from}`,
     );
     return rows.map(({ _date }) => String(_date));
   }
@@ -99,16 +101,23 @@ export class CellReader {
         name,
         type: "string",
       });
+    // Nothing is the same in any unit, so a row with no amount, such as a day with no sales, has none.
+    const unitOfRow = (name: string): string => {
+      const amounts = measures.filter(({ unit }) => unit === name).map(({ column }) =>
+        `t.${dialect.quote(column!)} <> 0`
+      );
+      return `case when ${[...new Set(amounts)].join(" or ")} then coalesce(${asText(name)}, '') end`;
+    };
     const category = split && asText(split.name);
     const items = [
-      `${this.#bucket} as _date`,
+      `${this.#bucket(this.#grain)} as _date`,
       ...category ? [`${category} as _category`] : [],
       "count(*) as _rows",
       `count(distinct ${this.#time}) as _times`,
       ...columns.map((name, index) => `sum(t.${dialect.quote(name)}) as _value${index}`),
       ...units.flatMap((name, index) => [
-        `min(${asText(name)}) as _unit${index}`,
-        `count(distinct ${asText(name)}) + max(case when ${asText(name)} is null then 1 else 0 end) as _units${index}`,
+        `min(${unitOfRow(name)}) as _unit${index}`,
+        `count(distinct ${unitOfRow(name)}) as _units${index}`,
       ]),
     ];
     const keys = datesOf(period, this.#grain).map((date) => this.#grain === "month" ? date.slice(0, 7) : date);
@@ -139,7 +148,11 @@ export class CellReader {
       date: String(row._date),
       ...split && { category: row._category as string | null },
       values: figures.map(({ measures }) => measures.map((measure) => valueOf(row, measure))),
-      units: Object.fromEntries(units.map((name, index) => [name, row[`_unit${index}`] as string | null])),
+      units: Object.fromEntries(
+        units.flatMap((name, index) =>
+          Number(row[`_units${index}`]) === 1 ? [[name, String(row[`_unit${index}`])]] : []
+        ),
+      ),
     }));
   }
 }

@@ -43,8 +43,9 @@ export async function readReport(
   }
   const calendar = calendarOf(asset, columns);
   const reader = new CellReader(session, asset, calendar);
-  const extent = await reader.extent();
-  if (!extent) return null;
+  const coverage = await reader.coverage();
+  if (!coverage) return null;
+  const { extent } = coverage;
   const { grain, last = USUAL_LENGTH[grain] } = asset.options.reportView!;
   const timeline = { grain, length: last, extent, current: reader.current() };
   const shown = choosePeriod(timeline, request);
@@ -62,7 +63,13 @@ export async function readReport(
   return {
     timeline,
     timeZone: calendar.timeZone,
-    totals: { asset: asset.name, figures, extent: known(extent), cells: await reader.cells(figures, period) },
+    totals: {
+      asset: asset.name,
+      figures,
+      ...coverage,
+      extent: known(extent),
+      cells: await reader.cells(figures, period),
+    },
     splits,
     breakdown,
   };
@@ -74,5 +81,5 @@ async function readBreakdown(session: Session, split: Split, period: Period): Pr
   const figures = figuresOf(asset, columns);
   const reader = new CellReader(session, asset, calendarOf(asset, columns));
   const cells = await reader.cells(figures, period, splitColumn(asset, columns, split));
-  return { asset: asset.name, figures, extent: await reader.extent() ?? period, cells };
+  return { asset: asset.name, figures, ...await reader.coverage() ?? { extent: period }, cells };
 }

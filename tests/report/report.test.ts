@@ -37,8 +37,12 @@ Deno.test("the bundled reports agree with plain SQL on the events", async () => 
   assert.equal(of.total_active_tiles.value, tiles);
   assert.deepEqual(of.total_active_tiles.on, { date: "2025-12-14", previous: "2025-12-07" });
   assert.equal((await read(p, "adobe_daily")).of.visitors.value, visitors);
+  const [[pageViews]] = await p.values("select sum(page_views) from adobe_visits where date >= '2025-12-05'");
+  const adobe = await read(p, "adobe_visits", { split: "entry_page" });
+  const parts = adobe.breakdown.table.cells.filter(({ date }) => date >= "2025-12-05");
+  assert.deepEqual([adobe.of.page_views.value, valueOf(adobe.totals, 1, parts)], [pageViews, pageViews]);
 
-  for (const name of ["tile_global_kpis", "visit_daily_funnel", "adobe_daily"]) {
+  for (const name of ["tile_global_kpis", "visit_daily_funnel", "adobe_visits"]) {
     for (const { key } of (await read(p, name)).splits) {
       assert.ok((await read(p, name, { split: key })).breakdown.table.cells.length > 0, key);
     }
@@ -77,8 +81,9 @@ Deno.test("each kind of additivity, months, and periods that the data does not c
     reportCsv(daily.totals, daily.period),
     "Date,N,By time,By kind,Users,Per user\n2025-02-01,4,4,4,4,1\n2025-02-02,24,,24,,\n",
   );
-  assert.match(reportCsv(table, daily.period, "Kind"), /\n2025-02-02,'=b,8,8,8,8,1\n/);
-  assert.deepEqual(values(await read(p, "monthly")), [[28, 3], [false, 3], ...Array(3).fill([false, false])]);
+  assert.match(reportCsv(table, daily.period, { column: "kind", label: "Kind" }), /\n2025-02-02,'=b,8,8,8,8,1\n/);
+  const monthly = values(await read(p, "monthly"));
+  assert.deepEqual(monthly, [[28, null], [false, null], ...Array(3).fill([false, false])], "neither month is whole");
 
   const { n } = (await read(p, "daily", { from: "2025-01-31" })).of;
   assert.deepEqual([n.value, n.previous, n.change], [30, null, null]);
@@ -89,6 +94,45 @@ Deno.test("each kind of additivity, months, and periods that the data does not c
   await assert.rejects(read(p, "daily", { from: "2026-01-01", to: "2025-01-01" }), /starts on 2026-01-01, after it/);
   await assert.rejects(read(p, "daily", { from: "1900-01-01" }), /longer than 3660 days/);
   await assert.rejects(read(p, "daily", { split: "n" }), /cannot be split by "n"/);
+});
+
+Deno.test("the visit report never adds currencies", async () => {
+  using p = bundledProject({ vars: { visits_dir: "in" } });
+  const visit = ([day, amount, currency], index) => {
+    const timestamp = `2025-01-0${day}T10:00:00`;
+    const page_visits = [{ event_type: "purchase", timestamp, amount, currency }];
+    return JSON.stringify({ session_id: `s${index}`, user_id: "u", start_timestamp: timestamp, page_visits });
+  };
+  p.write("in/a.jsonl", [[1, 10, "EUR"], [2, 0, null], [3, 5, "EUR"], [4, 900, "JPY"]].map(visit).join("\n"));
+  await p.build({ select: ["tag:visits"] });
+  const funnel = await read(p, "visit_daily_funnel", { from: "2025-01-01", split: "visit_daily_sales.currency" });
+  assert.equal(funnel.of.revenue, undefined);
+  const { table } = funnel.breakdown;
+  const byCurrency = Map.groupBy(table.cells, ({ category }) => category);
+  assert.deepEqual(["EUR", "JPY"].map((code) => valueOf(table, 1, byCurrency.get(code))), [15, 900]);
+
+  const all = await read(p, "visit_daily_sales", { from: "2025-01-01" });
+  assert.deepEqual([all.of.orders.value, all.of.revenue.value], [4, false]);
+  assert.match(reportCsv(all.totals, all.period), /^Date,currency,Orders[^]*\n2025-01-04,JPY,1,900,900\n$/);
+  const early = await read(p, "visit_daily_sales", { from: "2025-01-01", to: "2025-01-03" });
+  assert.equal(early.of.revenue.value, 15, "an amount of 0 has no currency");
+  const { revenue } = (await read(p, "visit_daily_sales", { from: "2025-01-04" })).of;
+  assert.deepEqual([revenue.value, revenue.unit, revenue.change], [900, "JPY", null]);
+});
+
+Deno.test("months are compared only if the data covers all of their days", async () => {
+  const days = (from, step) =>
+    `{{ config(column_meta={'n': {'additive': true}}, report_view={'date': 'day', 'grain': 'month', 'last': 1}) }}
+    select d::date as day, 1 as n from generate_series(date '${from}', date '2025-04-10', interval 1 ${step}) as t(d)`;
+  using p = new TestProject({
+    "sql/daily.sql": days("2025-01-20", "day"),
+    "sql/monthly.sql": days("2025-01-01", "month"),
+  });
+  await p.build();
+  const previous = async (name, to) => (await read(p, name, { to })).of.n.previous;
+  const found = [];
+  for (const month of ["02", "03", "04"]) found.push(await previous("daily", `2025-${month}-01`));
+  assert.deepEqual([...found, await previous("monthly", "2025-04-01")], [null, 28, null, 1]);
 });
 
 Deno.test("declarations make nothing stale, and a wrong one is named", async () => {

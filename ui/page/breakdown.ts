@@ -1,4 +1,4 @@
-import { type Cell, cellsIn, comparer, type Table } from "../../engine/report/rollup.ts";
+import { type Cell, cellsIn, comparer, type Comparison, type Table } from "../../engine/report/rollup.ts";
 import { Chart } from "./chart.ts";
 import { useShared } from "./client.ts";
 import { Change, dateText, tickText, valueText } from "./figures.ts";
@@ -23,7 +23,8 @@ interface Props {
 /** A report's figures by category. */
 export function Breakdown(props: Props): View {
   const { shown: { report: { splits, breakdown }, period }, split } = props;
-  const category = splits.find(({ key }) => key === split)!.label;
+  const chosen = splits.find(({ key }) => key === split)!;
+  const category = chosen.label;
   const title = `By ${category.replace(/^\p{Lu}(?=\p{Ll})/u, (letter) => letter.toLowerCase())}`;
   const choice = splits.length > 1 && html`
     <nav class="segments" aria-label="Split by">
@@ -37,12 +38,16 @@ export function Breakdown(props: Props): View {
   return card(
     title,
     html`<${Categories} ...${props} table=${table} category=${category} />`,
-    html`<span class="line">${choice}<${DownloadButton} table=${table} period=${period} category=${category} /></span>`,
+    html`<span class="line">${choice}<${DownloadButton} table=${table} period=${period} split=${chosen} /></span>`,
   );
 }
 
 function nameOf(category: Cell["category"]): string {
   return category === "" ? "(empty)" : category ?? "(none)";
+}
+
+function unitText(category: Cell["category"], { unit }: Comparison): string {
+  return unit && unit !== category ? ` (${unit})` : "";
 }
 
 function Categories({ shown, table, category, label, params }: Props & { table: Table; category: string }): View {
@@ -61,7 +66,7 @@ function Categories({ shown, table, category, label, params }: Props & { table: 
   if (ranked.length === 0) return html`<p class="muted">There is no data for these dates.</p>`;
 
   const lines = ranked.slice(0, MOST_LINES).map(({ name, cells }) => ({
-    name: nameOf(name),
+    name: `${nameOf(name)}${unitText(name, compare(chosen, cells))}`,
     points: pointsOf(table, chosen, cellsIn(cells, period), grain),
   }));
   const heading = ({ name, label, description }: Table["figures"][number], index: number): View => {
@@ -84,7 +89,7 @@ function Categories({ shown, table, category, label, params }: Props & { table: 
               title=${why}>${valueText(
                 comparison.value,
                 figure,
-              )}<small><${Change} comparison=${comparison} figure=${figure} /></small></td>
+              )}${unitText(name, comparison)}<small><${Change} comparison=${comparison} figure=${figure} /></small></td>
           `;
         })}
       </tr>

@@ -8,7 +8,7 @@ import {
   previousPeriod,
 } from "../../engine/report/periods.ts";
 import type { Report } from "../../engine/report/report.ts";
-import { cellsIn } from "../../engine/report/rollup.ts";
+import { cellsIn, hasOneUnit } from "../../engine/report/rollup.ts";
 import type { AssetSummary } from "../api.ts";
 import { Breakdown } from "./breakdown.ts";
 import { Chart } from "./chart.ts";
@@ -120,12 +120,16 @@ function Trend({ shown: { report, period }, chosen }: { shown: Shown; chosen: nu
   const figure = totals.figures[chosen];
   const before = previousPeriod(period, grain);
   const [points, earlier] = [period, before].map((one) => pointsOf(totals, chosen, cellsIn(totals.cells, one), grain));
+  const isAlike = hasOneUnit(figure, cellsIn(totals.cells, { from: before.from, to: period.to }));
   const lines = [{ name: periodText(period, grain), points }, {
     name: periodText(before, grain),
-    points: earlier.map((point) => ({ ...point, x: point.x + lengthOf(period, grain) })),
+    points: isAlike ? earlier.map((point) => ({ ...point, x: point.x + lengthOf(period, grain) })) : [],
     isPrevious: true,
   }];
-  const chart = points.length === 0 ? html`<p class="muted">There is nothing to draw for these dates.</p>` : html`
+  const why = hasOneUnit(figure, cellsIn(totals.cells, period))
+    ? "There is nothing to draw for these dates."
+    : `Its rows differ in ${figure.measures.find(({ unit }) => unit)!.unit}, so they cannot be drawn as one line.`;
+  const chart = points.length === 0 ? html`<p class="muted">${why}</p>` : html`
     <${Chart} label=${`${figure.label} by ${grain}`} lines=${lines} gap=${1} height=${220}
       format=${(value: number) => valueText(value, figure)} tick=${(value: number) => tickText(value, figure)} />
   `;

@@ -1,7 +1,16 @@
+import type { Split } from "../../engine/graph/report.ts";
 import { reportCsv } from "../../engine/report/csv.ts";
 import { datesOf, type Grain, isWithin, type Period, previousPeriod, shiftDate } from "../../engine/report/periods.ts";
 import type { Report, ReportRequest } from "../../engine/report/report.ts";
-import { type Cell, cellsIn, comparer, spansBoth, type Table, valueOf } from "../../engine/report/rollup.ts";
+import {
+  type Cell,
+  cellsIn,
+  comparer,
+  hasOneUnit,
+  spansBoth,
+  type Table,
+  valueOf,
+} from "../../engine/report/rollup.ts";
 import { partitionHealth } from "../../engine/run/health.ts";
 import { type AssetSummary, reportPath } from "../api.ts";
 import type { ChartPoint } from "./chart.ts";
@@ -24,7 +33,9 @@ export function useReport({ name, rows, report }: AssetSummary, request: ReportR
   return useAnswer(rows === null ? undefined : reportPath(name, asked));
 }
 
+/** None if the cells differ in unit, since one line would compare them. */
 export function pointsOf(table: Table, figure: number, cells: Cell[], grain: Grain): ChartPoint[] {
+  if (!hasOneUnit(table.figures[figure], cells)) return [];
   return cells.flatMap((cell) => {
     const value = valueOf(table, figure, [cell]);
     if (!isAmount(value) || !Number.isFinite(Number(value))) return [];
@@ -36,7 +47,8 @@ export function pointsOf(table: Table, figure: number, cells: Cell[], grain: Gra
 export function Recency({ asset, report }: { asset: AssetSummary; report?: Report | null }): View {
   const { catalog } = useShared();
   const through = (): View => {
-    const { extent: { to }, grain } = report!.timeline;
+    const { timeline, totals } = report!;
+    const [to, grain] = totals.days ? [totals.days.to, "day" as const] : [timeline.extent.to, timeline.grain];
     const days = Math.round((Date.now() - Date.parse(shiftDate(to, 1, grain))) / 86_400_000);
     return html`<span>Data through <b>${dateText(to, grain, true)}</b>${
       days > 1 && `, ${count(days, "day")} old`
@@ -66,10 +78,14 @@ export function Caveats({ table, shown: { report, period } }: { table: Table; sh
     datesOf(one, grain).filter((date) => !filled.has(date)).length
   );
   const isCompared = spansBoth(table, period, grain);
+  const { extent, days } = table;
+  const covered = days
+    ? periodText({ ...days, from: days.from > extent.from ? days.from : extent.from }, "day")
+    : periodText(extent, grain);
   const remarks = [
     !isCompared &&
-    `Totals are not compared with the period before: the data covers only ${periodText(table.extent, grain)}.`,
-    gaps > 0 && `This period has ${count(gaps, grain)} with no data.`,
+    `Totals are not compared with the period before: the ${LIVE ? "data" : "export"} covers only ${covered}.`,
+    gaps > 0 && `This period has ${count(gaps, grain)} with no data${LIVE ? "" : " in this export"}.`,
     isCompared && earlierGaps > 0 && `The period before has ${count(earlierGaps, grain)} with no data.`,
     isWithin(current, period) && `${grain === "day" ? "Today" : "This month"} is not over yet.`,
     ...asset.checks.flatMap(({ name, status }) => status === "warned" ? `The check ${name} warns of this data.` : []),
@@ -95,7 +111,7 @@ export function Headlines({ shown: { report, period }, most, chosen, linkTo }: H
   const compare = comparer(totals, period, grain);
   const tiles = totals.figures.slice(0, most).map((figure, index) => {
     const comparison = compare(index, totals.cells);
-    const { value, previous, on } = comparison;
+    const { value, previous, on, unit } = comparison;
     const footing = value === false ? "Its rows do not add up to a total" : isAmount(previous) &&
       html`<${Change} comparison=${comparison} figure=${figure} /> from ${valueText(previous, figure)}${
         on && ` on ${dateText(on.previous, grain)}`
@@ -106,7 +122,7 @@ export function Headlines({ shown: { report, period }, most, chosen, linkTo }: H
         <span>${figure.label}${on && value !== false && html`
           <span class="tag" title="It does not add up over time">on ${dateText(on.date, grain)}</span>
         `}</span>
-        <b>${valueText(value, figure)}</b>
+        <b>${valueText(value, figure)}${unit && html`<span class="tag">${unit}</span>`}</b>
         <small>${footing}</small>
       </a>
     `;
@@ -114,11 +130,11 @@ export function Headlines({ shown: { report, period }, most, chosen, linkTo }: H
   return html`<div class="headlines">${tiles}</div>`;
 }
 
-export function DownloadButton({ table, period, category }: { table: Table; period: Period; category?: string }): View {
+export function DownloadButton({ table, period, split }: { table: Table; period: Period; split?: Split }): View {
   const download = (): void => {
     // Without the byte order mark, Excel reads the file in a legacy encoding.
-    const url = URL.createObjectURL(new Blob(["\uFEFF", reportCsv(table, period, category)], { type: "text/csv" }));
-    const name = [table.asset, category && `by_${category.toLowerCase().replaceAll(" ", "_")}`, period.from, period.to];
+    const url = URL.createObjectURL(new Blob(["\uFEFF", reportCsv(table, period, split)], { type: "text/csv" }));
+    const name = [table.asset, split && `by_${split.label.toLowerCase().replaceAll(" ", "_")}`, period.from, period.to];
     Object.assign(document.createElement("a"), { href: url, download: `${name.filter(Boolean).join("_")}.csv` })
       .click();
     URL.revokeObjectURL(url);
