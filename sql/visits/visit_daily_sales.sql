@@ -8,7 +8,7 @@
   report_view={
     'title': 'Visit sales',
     'last': 3,
-    'figures': ['orders', 'revenue', 'revenue_per_order'],
+    'figures': ['revenue', 'orders', 'revenue_per_order'],
     'split_by': ['currency'],
     'featured': false
   },

@@ -109,11 +109,11 @@ Deno.test("the visit report never adds currencies", async () => {
   assert.equal(funnel.of.revenue, undefined);
   const { table } = funnel.breakdown;
   const byCurrency = Map.groupBy(table.cells, ({ category }) => category);
-  assert.deepEqual(["EUR", "JPY"].map((code) => valueOf(table, 1, byCurrency.get(code))), [15, 900]);
+  assert.deepEqual(["EUR", "JPY"].map((code) => valueOf(table, 0, byCurrency.get(code))), [15, 900]);
 
   const all = await read(p, "visit_daily_sales", { from: "2025-01-01" });
   assert.deepEqual([all.of.orders.value, all.of.revenue.value], [4, false]);
-  assert.match(reportCsv(all.totals, all.period), /^Date,currency,Orders[^]*\n2025-01-04,JPY,1,900,900\n$/);
+  assert.match(reportCsv(all.totals, all.period), /^Date,currency,Revenue[^]*\n2025-01-04,JPY,900,1,900\n$/);
   const early = await read(p, "visit_daily_sales", { from: "2025-01-01", to: "2025-01-03" });
   assert.equal(early.of.revenue.value, 15, "an amount of 0 has no currency");
   const { revenue } = (await read(p, "visit_daily_sales", { from: "2025-01-04" })).of;

@@ -1,4 +1,4 @@
-import { type Cell, cellsIn, comparer, type Comparison, type Table } from "../../engine/report/rollup.ts";
+import { type Cell, cellsIn, comparer, type Comparison, hasOneUnit, type Table } from "../../engine/report/rollup.ts";
 import { Chart } from "./chart.ts";
 import { useShared } from "./client.ts";
 import { Change, dateText, tickText, valueText } from "./figures.ts";
@@ -57,8 +57,8 @@ function Categories({ shown, table, category, label, params }: Props & { table: 
   const compare = comparer(table, period, grain);
   const wanted = figures.findIndex((one) => params.by ? one.name === params.by : one.label === label);
   const chosen = Math.max(0, wanted);
-  // Ranked by a size. By a ratio, the smallest categories would often come first.
-  const size = Math.max(0, figures.findIndex(({ measures }) => measures.length === 1));
+  // Ranked by a size in one unit. By a ratio, the smallest categories would often come first.
+  const size = Math.max(0, figures.findIndex((one) => one.measures.length === 1 && hasOneUnit(one, table.cells)));
   const ranked = [...Map.groupBy(table.cells, (cell) => cell.category)]
     .filter(([, cells]) => cellsIn(cells, period).length > 0)
     .map(([name, cells]) => ({ name, cells, size: Number(compare(size, cells).value) || 0 }))

@@ -9,6 +9,8 @@ import { classes, html, type View } from "./html.ts";
 import { boundsOf, type Box, layOut, layOutDownward, NODE, placed } from "./layout.ts";
 import { ageOf, StateIcon, stateOf, toneOf } from "./states.ts";
 
+const KEPT_LETTERS = 8;
+
 /**
  * With more assets than this, selecting one scrolls to it, and a column's lineage is drawn without the other assets.
  */
@@ -78,6 +80,11 @@ function pathOf(
   };
 }
 
+/** A long name loses its middle, since the names in one folder often differ only at the end. */
+function shortened(name: string): View {
+  return html`<span class="name"><span>${name.slice(0, -KEPT_LETTERS)}</span>${name.slice(-KEPT_LETTERS)}</span>`;
+}
+
 /** `columns` is null for an asset that is off the chosen column's path. */
 function Node(
   asset: AssetSummary,
@@ -106,7 +113,7 @@ function Node(
       style=${placed(box)}
       href=${link}
     >
-      <strong><${StateIcon} state=${state} /><span>${name}</span></strong>
+      <strong><${StateIcon} state=${state} />${shortened(name)}</strong>
       ${box.height === NODE.height && html`<small>${detail}</small>`}
     </a>
   `;

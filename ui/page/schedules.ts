@@ -55,7 +55,7 @@ export function Schedules(): View {
         <h1>Schedules</h1>
       </header>
       <p class="lead">
-        What is due runs only while <code>headrace schedule</code> does, which also builds other assets when their inputs change.${" "}
+        These run only while <code>headrace schedule</code> is running. It also builds other assets when their inputs change.${" "}
         ${last
           ? html`It last did work <a href=${href(["runs", last.id])}><${Ago} at=${last.startedAt} /></a>.`
           : runs && "It has no runs in this folder's history."}
