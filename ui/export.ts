@@ -97,6 +97,7 @@ function withoutData(asset: AssetSummary): AssetSummary {
     lateness: asset.lateness && { ...asset.lateness, problem: "its data is older than its freshness policy allows" },
     notice: null,
     lastError: null,
+    failedCheck: null,
     warnings: [],
   };
 }

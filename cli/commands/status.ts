@@ -70,7 +70,8 @@ async function run(select: string[], flags: SelectionFlags & { check?: boolean }
 }
 
 function why(asset: AssetStatusReport): string {
-  const { state, problem, trace, partitions, deferredUntil, lastError, waitsFor } = asset;
+  const { state, problem, trace, partitions, deferredUntil, lastError, failedCheck, waitsFor } = asset;
+  if (failedCheck) return `${failedCheck}; the next run tries again`;
   if (lastError && !problem) return "its last run failed";
   if (waitsFor) return `the last run of ${waitsFor} failed`;
   if (state === "fresh") return ageText(asset) ?? "";

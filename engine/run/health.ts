@@ -17,14 +17,18 @@ export interface Lateness {
 
 interface Evidence extends Pick<PlannedAsset, "state"> {
   lastError: string | null;
+  failedCheck: string | null;
   waitsFor: string | null;
   lateness: Lateness | null;
 }
 
 /** `step` is the asset's status in a run that is going, which may be newer than the rest of the evidence. */
-export function healthOf({ state, lastError, waitsFor, lateness }: Evidence, step?: StepRecord["status"]): Health {
+export function healthOf(
+  { state, lastError, failedCheck, waitsFor, lateness }: Evidence,
+  step?: StepRecord["status"],
+): Health {
   if (step === "running" || step === "failed" || step === "blocked") return step;
-  const known = lastError ? "failed" : waitsFor ? "blocked" : state;
+  const known = lastError || failedCheck ? "failed" : waitsFor ? "blocked" : state;
   const current = step === "built" || step === "unchanged" ? "fresh" : known;
   return current === "fresh" && lateness ? latenessWord(lateness) : current;
 }

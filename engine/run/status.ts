@@ -1,4 +1,5 @@
 import { lostConfiguration } from "../plan/unconfigured.ts";
+import { ownBlock } from "../plan/blocks.ts";
 import { stuckSteps } from "./overdue.ts";
 import { unprovedTexts, unstableWarnings } from "../analysis/report.ts";
 import { describeError } from "../base/errors.ts";
@@ -37,6 +38,8 @@ export interface AssetStatusReport extends PlannedAsset {
   warnings: string[];
   /** The error of its last step, while it is still stale. */
   lastError: string | null;
+  /** While it is stale: a check that still holds rows back, or fails on published ones. */
+  failedCheck: string | null;
   /** While it is stale: an ancestor whose last run failed. */
   waitsFor: string | null;
   /** Set while a process has been running it for far longer than it usually takes. */
@@ -54,7 +57,7 @@ export async function status(
 ): Promise<AssetStatusReport[]> {
   const selected = new Set(selectAssets(snapshot.project, select, exclude));
   const planned = await plan(snapshot, { select: [...selected], byName: false }, signal);
-  const { errors, waiting } = lastFailures(snapshot, planned);
+  const { errors, checks, waiting } = lastFailures(snapshot, planned);
   const stuck = stuckSteps(snapshot);
   const instant = (ms?: number): string | null => ms ? new Date(ms).toISOString() : null;
   const shown = planned.filter(({ name }) => selected.has(name));
@@ -80,6 +83,7 @@ export async function status(
     const evidence = {
       ...one,
       lastError: errors.get(one.name) ?? null,
+      failedCheck: checks.get(one.name) ?? null,
       waitsFor: waiting.get(one.name) ?? null,
       lateness: lateness.get(one.name) ?? null,
     };
@@ -115,22 +119,25 @@ export function ageText({ name, lateness, dataThrough }: AssetStatusReport): str
   return dataThrough?.isOld ? `its newest data is of ${dataThrough.partition}` : undefined;
 }
 
-/** The errors of last steps that no run has made good, and for each stale asset below one, the asset that failed. */
+/** The errors and failed checks that no run has made good, and for each stale asset below one, the asset that failed. */
 function lastFailures(
   { project, ledger, journal }: Snapshot,
   planned: readonly PlannedAsset[],
-): Record<"errors" | "waiting", Map<string, string>> {
+): Record<"errors" | "checks" | "waiting", Map<string, string>> {
   const recorded = new Map(journal.failedSteps().map(({ asset, result }) => [asset, result?.error]));
-  const [errors, waiting] = [new Map<string, string>(), new Map<string, string>()];
+  const [errors, checks, waiting] = [new Map<string, string>(), new Map<string, string>(), new Map<string, string>()];
   for (const { name, action, state } of planned) {
     const error = action !== "none" && !ledger.get(name)?.state.hold && recorded.get(name);
     if (error) errors.set(name, error);
+    // The planner calls it stale because the next run may pass, but until then the rows are still held.
+    const block = state === "stale" && !error && ownBlock(name, ledger.get(name)?.state);
+    if (block) checks.set(name, block.reason);
     const [failed] = project.assets.get(name)!.deps.flatMap(({ asset }) =>
-      errors.has(asset) ? asset : waiting.get(asset) ?? []
+      errors.has(asset) || checks.has(asset) ? asset : waiting.get(asset) ?? []
     );
     if (failed && state === "stale") waiting.set(name, failed);
   }
-  return { errors, waiting };
+  return { errors, checks, waiting };
 }
 
 /** What is built from late data is late too. The worst level counts, and an asset's own policy wins a tie. */

@@ -29,6 +29,26 @@ Deno.test("health adds a failed run and late data to the state, which stays as s
   assert.deepEqual([yearOn.kpis.health, yearOn.old.health, yearOn.old.dataThrough.isOld], ["overdue", "fresh", true]);
 });
 
+Deno.test("an asset that holds a day back stays failed when another day arrives", async () => {
+  using p = new TestProject({
+    "in.csv": "day,n\n2025-01-01,1\n",
+    "sql/daily.sql": `{{ config(partition_by={'field': 'day'}, checks=[rows_satisfy('n > 0')]) }}
+      select day, n from {{ ref('feed') }}`,
+    "sql/total.sql": "select sum(n) as n from {{ ref('daily') }}",
+  }, { definitions: [feed("feed")] });
+  const deliver = (...rows) => p.write("in.csv", ["day,n", "2025-01-01,1", ...rows, ""].join("\n"));
+  await p.build();
+  deliver("2025-01-02,0");
+  await p.materialize();
+  deliver("2025-01-02,0", "2025-01-03,5");
+  const { daily, total } = await p.status();
+  assert.deepEqual([daily.state, daily.health, total.health], ["stale", "failed", "blocked"]);
+  assert.equal(daily.failedCheck, "daily failed rows_satisfy(n > 0) on 2025-01-02");
+  deliver("2025-01-02,20");
+  await p.build();
+  assert.equal((await p.status()).total.health, "fresh");
+});
+
 Deno.test("a run is cancelled through the journal, and is running until then", async () => {
   const started = Promise.withResolvers();
   const run = (

@@ -70,7 +70,7 @@ export function Reasons({ asset }: { asset: AssetSummary }): View {
     : dataThrough?.isOld && `Its newest data is of ${dataThrough.partition}`;
   return html`
     <${Notes} tone=${{ failed: "bad", blocked: "blocked" }[state as string] ?? "idle"} texts=${[problem]} />
-    <${Notes} tone="bad" texts=${[lastError && `Its last run failed: ${lastError}`]} />
+    <${Notes} tone="bad" texts=${[asset.failedCheck, lastError && `Its last run failed: ${lastError}`]} />
     <${Notes} tone="blocked" texts=${[waitsFor && `The last run of ${waitsFor} failed`]} />
     <${Notes} tone="stale" texts=${[stale, age, ...warnings]} />
   `;
