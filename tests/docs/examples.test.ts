@@ -102,10 +102,17 @@ Deno.test("every JSON and YAML example parses", () =>
     for (const value of text.trim().split(/(?<=\})\n(?=\{)/)) JSON.parse(value);
   }));
 
-Deno.test("every link to a file of the repository leads to one", () => {
+Deno.test("every link leads to a file of the repository, and to a heading that it has", () => {
   const links = PAGES.flatMap((page) =>
-    [...readFileSync(join(CHECKOUT, page), "utf8").matchAll(/\]\((?!\w+:)([^)#\s]+)[^)\s]*\)/g)]
-      .map(([, target]) => ({ place: page, target }))
+    [...readFileSync(join(CHECKOUT, page), "utf8").matchAll(/\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)/g)]
+      .map(([, target, anchor]) => ({ place: page, target, anchor }))
   );
-  return checkEach(links, ({ place, target }) => assert.ok(existsSync(join(CHECKOUT, dirname(place), target)), target));
+  return checkEach(links, ({ place, target, anchor }) => {
+    const path = join(CHECKOUT, target ? join(dirname(place), target) : place);
+    assert.ok(existsSync(path), target);
+    if (!anchor) return;
+    const anchors = [...readFileSync(path, "utf8").matchAll(/^#+ (.*)/gm)]
+      .map(([, heading]) => heading.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-"));
+    assert.ok(anchors.includes(anchor), `${target}#${anchor}`);
+  });
 });

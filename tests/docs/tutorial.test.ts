@@ -16,12 +16,13 @@ function commandsOf(script) {
   return script.match(/^.*<<END\n[^]*?^END$|^.+$/gm);
 }
 
-Deno.test("the tutorial, followed in an empty folder, prints what it shows", async () => {
+/** Writes a page's files and runs its commands, and returns how many lines of output it compared. */
+async function follow(page) {
   using scratch = new TestProject();
   const machine = new Machine(scratch.root, "deno");
   await machine.run(`deno install -g -A --no-config --root ${machine.home} ${join(CHECKOUT, "bin/headrace.ts")}`);
   let [folder, printed, compared] = [".", [], 0];
-  for (const { place, language, text, path } of blocksOf("docs/tutorial.md")) {
+  for (const { place, language, text, path } of blocksOf(page)) {
     if (path) scratch.write(join(folder, path), text);
     else if (language === "sh") {
       printed = [];
@@ -43,5 +44,11 @@ Deno.test("the tutorial, followed in an empty folder, prints what it shows", asy
       }
     }
   }
-  assert.ok(compared > 20);
-});
+  return compared;
+}
+
+for (const [page, lines] of Object.entries({ "tutorial": 20, "guides/undo": 4, "guides/dagster-and-airbyte": 3 })) {
+  Deno.test(`docs/${page}.md, followed in an empty folder, prints what it shows`, async () => {
+    assert.ok(await follow(`docs/${page}.md`) >= lines);
+  });
+}

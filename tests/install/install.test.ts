@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { existsSync, globSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, globSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { TestProject } from "../support/project.ts";
 import { firstMatch, freshRepository, Machine, until } from "./machine.ts";
@@ -87,7 +87,11 @@ Deno.test("the package installs and works outside the checkout", async (t) => {
     await node.run(`npm pack --pack-destination ${node.home}`, repository);
     assert.ok(!existsSync(join(repository, "node_modules")));
     await node.run(`npm install --global --prefix ${node.home} --ignore-scripts ${tarballIn(node.home)}`);
-    const modules = join(node.home, "lib/node_modules/headrace/node_modules");
+    const installed = join(node.home, "lib/node_modules/headrace");
+    for (const [, link] of readFileSync(join(installed, "README.md"), "utf8").matchAll(/\]\(([^)#]+)/g)) {
+      assert.ok(existsSync(join(installed, link)), link);
+    }
+    const modules = join(installed, "node_modules");
     await startsProject(node, scratch.path("global"), { headrace: "headrace", deno: denoBeside(modules) });
     assert.equal((await node.attempt("headrace materialize nothing", scratch.path("global"))).code, 2);
   });

@@ -9,9 +9,10 @@ import { ROOT } from "../../cli/self.ts";
 import { build } from "./build.ts";
 
 build();
-const { name, version } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const { name, version, files } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const archive = tar.pack();
-for (const file of ["package.json", "README.md", "LICENSE", ...globSync("dist/**/*", { cwd: ROOT }).sort()]) {
+const listed = globSync((files as string[]).flatMap((path) => [path, `${path}/**/*`]), { cwd: ROOT }).sort();
+for (const file of ["package.json", "README.md", "LICENSE", ...listed]) {
   const path = join(ROOT, file);
   if (!existsSync(path) || !statSync(path).isFile()) continue;
   const mode = file.startsWith(join("dist", "bin")) ? 0o755 : 0o644;
