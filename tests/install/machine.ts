@@ -6,7 +6,7 @@ import { CHECKOUT, outputOf } from "../support/project.ts";
 
 const RUNTIMES = { node: ["node", "npm", "npx"], deno: ["deno"] };
 // Git's own scripts need the text tools.
-const BASICS = "sh cat git tar gzip sed basename dirname uname grep".split(" ");
+const BASICS = "sh cat rm git tar gzip sed basename dirname uname grep".split(" ");
 
 /** A folder, and a PATH with one runtime and with whatever is installed into `bin` later. */
 export class Machine {
