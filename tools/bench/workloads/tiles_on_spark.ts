@@ -65,8 +65,8 @@ export const tilesOnSpark: Workload = {
     /** Empties the schema, and waits until the Connect server has an executor on each worker. */
     async function reset(folder: string, schema: string): Promise<void> {
       worker ??= await startWorker(master.url);
-      const executors = "select count(distinct reflect('java.lang.System', 'getProperty', 'user.dir')) as n " +
-        "from range(0, 16, 1, 16)";
+      const executors = "select count(distinct folder) as n from " +
+        "(select reflect('java.lang.System', 'getProperty', 'user.dir') as folder from range(0, 16, 1, 16))";
       while ((await session.query(executors)).rows[0].n !== 2) await sleep(500);
       await session.query(`drop schema if exists ${schema} cascade`);
       await remove(tables, `${schema}.db`);
