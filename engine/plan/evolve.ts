@@ -1,6 +1,6 @@
 import { HeadraceError } from "../base/errors.ts";
 import type { Asset } from "../graph/asset.ts";
-import { type Column, decimalOf, elementOf, findColumn, sameType } from "../table/columns.ts";
+import { type Column, type ColumnType, decimalOf, elementOf, findColumn, sameType } from "../table/columns.ts";
 
 /**
  * The columns of a table that keeps its rows while rows with other columns arrive. No stored value is lost or changed,
@@ -28,7 +28,10 @@ export function evolveColumns(
   }
   const kept = stored.filter((column) => policy !== "follow" || !missing.includes(column)).map((column) => {
     const arriving = findColumn(incoming, column.name);
-    if (!arriving || sameType(column, arriving)) return column;
+    if (!arriving) return column;
+    if (sameType(column, arriving)) {
+      return { ...column, type: retype.includes(arriving.name) ? arriving.type : widerDecimal(column, arriving) };
+    }
     if (policy === "follow" || retype.includes(arriving.name)) return arriving;
     return widest(column, arriving) ?? refuse(
       `"${column.name}" is stored as ${column.type} and now arrives as ${arriving.type}`,
@@ -36,6 +39,13 @@ export function evolveColumns(
     );
   });
   return [...kept, ...added];
+}
+
+/** A warehouse may store many decimal types as one. The recorded type must still hold every value, for exports. */
+function widerDecimal(stored: Column, arriving: Column): ColumnType {
+  const [a, b] = [decimalOf(stored.type), decimalOf(arriving.type)];
+  if (!a || !b) return stored.type;
+  return widest(stored, arriving)?.type ?? (b.precision > a.precision ? arriving.type : stored.type);
 }
 
 /** A type that holds every value of both, if there is one. */
