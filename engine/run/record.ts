@@ -52,7 +52,9 @@ export async function commitResults(
     step.call.signal.throwIfAborted();
     step.run.beforeCommit?.(name, after.state.data !== before?.state.data);
     if (before && discardsHistory(step, result, before, after)) transaction.keep(name, before, "full refresh");
-    if (action.kind === "unload" && before!.state.data !== after.state.data) transaction.keep(name, before!, "unload");
+    if (action.kind === "unload" && !haveKept.has(step) && before!.state.data !== after.state.data) {
+      transaction.keep(name, before!, "unload");
+    }
     await transaction.change(name, changes, tablesOf(before?.state));
     transaction.update({ name, entry: after });
   }
