@@ -32,5 +32,5 @@ export async function unloadFile(given: string, options: Options, context: LoadC
     unloaded: version && { [unit]: version },
   });
   const table = tableRecord(context.checkpoint);
-  if (table && !options.columns && !context.published.holds()) await restoreTypes(table, context);
+  if (table && !options.columns && !context.published.holds()) await restoreTypes(table, options, context);
 }

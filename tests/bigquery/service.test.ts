@@ -8,5 +8,6 @@ import "./ga4_export.ts";
 import "./budget.ts";
 import "./deployment.ts";
 import "./values.ts";
+import "./loaded_types.ts";
 import "./policies.ts";
 import "./first_contact.ts";

@@ -95,3 +95,30 @@ Deno.test("columns that a bad file widened get their types back, unless another 
   ]);
   assert.deepEqual(await p.values("from total"), [["10.75"]]);
 });
+
+Deno.test("times and flags get their types back as their files meant them, and restore undoes all of an unload", async () => {
+  const header = "naive;zoned;flag;n\n";
+  using p = new TestProject({
+    "1.csv": `${header}2025-03-01 10:00:00;2025-03-01T11:00:00.5+02:00;TRUE;2.500\n`,
+  }, {
+    definitions: [
+      files({ name: "utc", path: "*.csv", decimalMark: "." }),
+      files({ name: "berlin", path: "*.csv", timeZone: "Europe/Berlin", decimalMark: "," }),
+    ],
+  });
+  await p.build();
+  p.write("2.csv", `${header}soon;never;maybe;many\n`);
+  await p.build();
+  await unload(p, "utc", "2.csv");
+  const { warnings } = (await unload(p, "berlin", "2.csv")).of.berlin;
+  assert.match(warnings.join(), /"naive" stays string.*"n" stays string/);
+  const rows = (table) => p.values(`select naive, zoned, flag, n from ${table} order by _file`);
+  assert.deepEqual(await rows("utc"), [["2025-03-01T10:00:00Z", "2025-03-01T09:00:00.5Z", true, "2.500"]]);
+  assert.deepEqual(await rows("berlin"), [["2025-03-01 10:00:00", "2025-03-01T09:00:00.5Z", true, "2.500"]]);
+  assert.deepEqual(await p.values("select typeof(b.n), typeof(u.n) like 'DECIMAL%' from berlin b, utc u"), [[
+    "VARCHAR",
+    true,
+  ]]);
+  await p.cli("restore", "utc");
+  assert.deepEqual((await rows("utc")).at(-1), ["soon", "never", "maybe", "many"]);
+});
