@@ -53,6 +53,12 @@ const FIXES_BY_TEXT: [RegExp, string][] = [
   [/row access polic|row-level/i, "add the account to a row access policy of that table whose filter is TRUE"],
 ];
 
+const NEEDS_FILTER: [RegExp, string] = [
+  /^Cannot query over table '[^']+' without a filter over column/,
+  "the table has require_partition_filter. If Headrace publishes it, turn that off: alter table <its name> set " +
+  "options (require_partition_filter = false). If not, declare it as a source(), or filter by that column",
+];
+
 const FIXES: Record<string, string> = {
   accessDenied: "give the account the roles BigQuery Job User on the project and BigQuery Data Editor on the dataset",
   authError: "check the credentials; an accessToken lasts about an hour",
@@ -92,7 +98,7 @@ export function serviceError(
   const reason = COLLISION.test(message) ? "concurrentUpdate" : given;
   const retryable = TRANSIENT_REASONS.has(reason) || (http !== undefined && isTransientStatus(http.status));
   // A statement's error may quote the user's own SQL or data.
-  const byText = STATEMENT_REASONS.has(reason) ? undefined : FIXES_BY_TEXT.find(([text]) => text.test(message));
+  const byText = (STATEMENT_REASONS.has(reason) ? [NEEDS_FILTER] : FIXES_BY_TEXT).find(([text]) => text.test(message));
   const details = { retryable, retryAfter: http?.retryAfter, fix: byText?.[1] ?? FIXES[reason] };
   return STATEMENT_REASONS.has(reason) && !retryable
     ? new BigQueryStatementError(message, reason, details)

@@ -47,6 +47,17 @@ test("a bucket, a sheet, a shared table and a huge result each say which option 
   assert.match(await sync("huge"), /set the option "project" to one of your own/);
 });
 
+test("a published table that was given require_partition_filter says to turn that off", async (dataset) => {
+  using project = dataset.project({
+    "sql/days.sql": "{{ config(partition_by={'field': 'day'}) }} select date '2025-01-01' as day",
+  });
+  await project.build();
+  await dataset.rest(`datasets/${dataset.options.dataset}/tables/days`, "PATCH", { requirePartitionFilter: true });
+  project.write("sql/total.sql", "select count(*) as n from {{ ref('days') }}");
+  assert.match((await project.materialize()).of.total.error, /\.days'[^]*require_partition_filter = false/);
+  assert.match(dataset.proxy.violations.splice(0).join(), /without a filter/);
+});
+
 test("a large ledger is read without a job, apart from the details that another runner has changed", async (dataset) => {
   const { proxy, open, sql } = dataset;
   const warehouse = await open();

@@ -1,5 +1,6 @@
 import { mkdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
+import { HeadraceError } from "../../engine/base/errors.ts";
 import { sleep } from "../../engine/base/waiting.ts";
 import { type OpenOptions, WarehouseBusy } from "../../engine/warehouse/target.ts";
 
@@ -66,7 +67,12 @@ function openLockFile(path: string, mode: OpenOptions["mode"]): Deno.FsFile | un
   } catch (error) {
     // With no lock file, no run has ever held this warehouse.
     if (mode === "read" && error instanceof Deno.errors.NotFound) return undefined;
-    throw error;
+    if (!(error instanceof Deno.errors.PermissionDenied)) throw error;
+    throw new HeadraceError(`this user may not ${mode} the warehouse's lock file ${path}`, {
+      fix: mode === "write"
+        ? "run as a user who may write the warehouse, or build beside it with --env NAME"
+        : "give it the same permissions as the warehouse's file",
+    });
   }
 }
 
