@@ -1,4 +1,5 @@
 import { Api } from "../../clients/bigquery/api.ts";
+import { findDataset } from "../../clients/bigquery/datasets.ts";
 import { ignoring } from "../../clients/bigquery/errors.ts";
 import type { ServiceOptions } from "../../clients/bigquery/options.ts";
 import type { TargetContext } from "../../engine/warehouse/target.ts";
@@ -36,7 +37,10 @@ export async function dropDataset(
   context: TargetContext,
 ): Promise<void> {
   const api = await Api.connect(project, options, context);
-  for (const dataset of [privateIdOf({ project, dataset: id }).datasetId, id]) {
+  // Most have no private dataset, and only an administrator is sure to be told so by a request to delete it.
+  const own = privateIdOf({ project, dataset: id });
+  const hasOwn = await ignoring("accessDenied", findDataset(api, own));
+  for (const dataset of [...hasOwn ? [own.datasetId] : [], id]) {
     await ignoring(
       "notFound",
       api.send({ method: "DELETE", path: [project, "datasets", dataset], query: { deleteContents: "true" } }),
