@@ -59,6 +59,20 @@ def fetch(old, sql, params=None):
     return [(1,) for name, *_ in columns if name == params[3]]
 
 
+@replaces(database)
+def objects(old, project_id, dataset_id, table_id=None):
+    """A table in memory counts its deleted rows in its size."""
+
+    def counted(name):
+        try:
+            return database.fetch(f"SELECT count(*) FROM {database.quote(project_id, dataset_id, name)}")[0][0]
+        except duckdb.CatalogException:
+            return 0
+
+    found = old(project_id, dataset_id, table_id)
+    return [(name, kind, size and counted(name)) for name, kind, size in found]
+
+
 result_tables = collections.deque()
 
 

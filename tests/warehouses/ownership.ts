@@ -57,8 +57,13 @@ conformance("what a takeover, a full refresh and prune replace can be restored, 
     "a restore",
     "theirs restore",
   ]);
+  // Asked for by name, since a warehouse may leave its own tables out of a listing.
+  const exist = () =>
+    inSession(({ warehouse }) => Promise.all(kept.map(async ({ table }) => Boolean(await warehouse.columnsOf(table)))));
+  assert.deepEqual(await exist(), [true, true, true]);
   project.now = () => Date.now() + 7 * 86_400_000 + 1000;
   await project.build();
+  assert.deepEqual(await exist(), [false, false, false]);
   const tables = await inSession(({ warehouse }) => warehouse.listTables([undefined]));
   assert.deepEqual(tables.map(({ name }) => name).filter((name) => !/^_headrace_(ledger|lock)/.test(name)).sort(), [
     "other",
