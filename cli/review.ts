@@ -50,11 +50,13 @@ export function reviewMarkdown(comparisons: readonly Comparison[]): string {
     const list = facts(difference!, reason).map((fact) => `- ${escaped(fact)}`).join("\n");
     return [`### ${escaped(name)}`, list, totals.rows.length > 0 && table(totals)].filter(Boolean).join("\n\n");
   });
-  const samples = changed.flatMap(({ name, difference }) =>
-    samplesOf(difference!).map(({ title, rows }) => {
-      const cells = { header: Object.keys(rows[0]), rows: rows.map((row) => Object.values(row).map(shown)) };
-      return `<details><summary>${name}: ${title}</summary>\n\n${table(cells)}\n\n</details>`;
-    })
+  const samples = changed.flatMap(({ name, difference, restricted }) =>
+    restricted
+      ? `${escaped(name)} has access policies, so its rows are not shown.`
+      : samplesOf(difference!).map(({ title, rows }) => {
+        const cells = { header: Object.keys(rows[0]), rows: rows.map((row) => Object.values(row).map(shown)) };
+        return `<details><summary>${name}: ${title}</summary>\n\n${table(cells)}\n\n</details>`;
+      })
   );
   const summary = comparisons.map((one) => [one.name, one.status, headline(one)]);
   const title = `## ${count(changed.length, "table")} would change`;

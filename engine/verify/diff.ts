@@ -150,5 +150,7 @@ async function compareAsset(
   const reason = [difference && cause, ...checks, result.error].filter(Boolean).join("; ") || null;
   // Rows that a check held back were not compared, so the table is not known to stay the same.
   const status = difference ? "differs" : result.held.length > 0 ? "failed" : "same";
-  return { name, status, reason, difference: difference ?? null };
+  const isRestricted = difference && theirs &&
+    await session.warehouse.isRestricted?.(theirs.state.table, { asset: name, signal });
+  return { name, status, reason, difference: difference ?? null, ...isRestricted && { restricted: true } };
 }

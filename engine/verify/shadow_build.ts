@@ -19,6 +19,8 @@ export interface Comparison {
   /** Why it failed or was skipped; for one that differs, the cause if the ledger knows one. */
   reason: string | null;
   difference: Difference | null;
+  /** Only from `diff`: production's table has access policies, so its samples are for the user's eyes alone. */
+  restricted?: true;
   /** Only for a synced table: what was found for each of its sources. */
   sources?: Reconciliation[];
 }

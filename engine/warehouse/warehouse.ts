@@ -202,6 +202,8 @@ export interface Warehouse {
   isView(table: TableName, call?: QueryContext): Promise<boolean>;
   /** Whether access policies hide some of a table from those who may read its schema. */
   isRestricted?(table: TableName, call: QueryContext): Promise<boolean>;
+  /** Takes from the default schema the access that a new one gives to others than its creator. */
+  makePrivate?(): Promise<void>;
   /** The schema for scratch copies of a table, if its access policies rule out the usual one. */
   scratchSchemaFor?(table: TableName, call: QueryContext): Promise<string | undefined>;
   /** For statements that a project's hooks and macros write. Where this is absent, `query` runs them. */

@@ -94,6 +94,27 @@ test("a restricted table's rows are staged in a private dataset, or not at all",
   assert.deepEqual(new Set(access.map(({ role }) => role)), new Set(["OWNER"]));
 });
 
+test("an environment shows a restricted table to no one else, and what it saw of one is not promoted", async (dataset) => {
+  using project = dataset.project({
+    "sql/people.sql": "select 'secret' as email, 1 as n",
+    "sql/mails.sql": "select email, n from {{ ref('people') }}",
+  });
+  await project.build();
+  await administrator(dataset, "people").filterRows();
+  await administrator(dataset, "mails").tag("email");
+  project.write("sql/mails.sql", "select email, n + 1 as n from {{ ref('people') }}");
+  const { stdout } = await project.cli("diff", "--env", "dev", "--format", "markdown");
+  assert.match(stdout, /mails has access policies, so its rows are not shown/);
+  assert.doesNotMatch(stdout, /secret/);
+  const { access } = await dataset.rest(`datasets/${dataset.options.dataset}_headrace_env_dev`);
+  assert.deepEqual(new Set(access.map(({ role }) => role)), new Set(["OWNER"]));
+
+  dataset.proxy.calls.length = 0;
+  await project.cli("materialize", "--promote", "dev");
+  assert.deepEqual(dataset.proxy.statements().filter((sql) => sql.includes("_env_dev.mails")), []);
+  assert.deepEqual(await dataset.sql("select n from mails"), [["2"]]);
+});
+
 test("a change that cannot keep policies, tags or grants is refused", async (dataset) => {
   const names = ["filtered", "tagged", "granted"];
   using project = dataset.project();

@@ -114,6 +114,11 @@ export class BigQueryWarehouse implements Warehouse {
     return found !== undefined && (await restrictionsOf(this.service, found, call)).length > 0;
   }
 
+  makePrivate(): Promise<void> {
+    const { catalog, defaults } = this.service;
+    return catalog.preparePrivateDataset({ projectId: defaults.project, datasetId: defaults.dataset });
+  }
+
   async scratchSchemaFor(table: TableName, call: QueryContext): Promise<string | undefined> {
     const { datasetId } = await stagingDatasetFor(this.service, call.table === table ? call : { ...call, table });
     return datasetId === privateIdOf(this.service.defaults).datasetId ? datasetId : undefined;

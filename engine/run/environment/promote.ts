@@ -1,6 +1,6 @@
 import { UsageError } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
-import { accumulates } from "../../graph/asset.ts";
+import { accumulates, type Asset } from "../../graph/asset.ts";
 import type { BuildPartitions, BuildWhole, Versions } from "../../plan/action.ts";
 import { isDue } from "../../plan/staleness.ts";
 import { environmentsOf, inEnvironment } from "../../project/overlay.ts";
@@ -50,6 +50,20 @@ function areSame(a: Versions | undefined, b: Versions): boolean {
   return a !== undefined && Object.keys({ ...a, ...b }).every((name) => a[name] === b[name]);
 }
 
+/** A table that an asset reads, also through views, of which another account may see other rows or values. */
+async function restrictedParent(step: Step, { deps }: Asset): Promise<string | undefined> {
+  const { warehouse, project, ledger, call } = step;
+  if (!warehouse.isRestricted) return undefined;
+  for (const parent of deps.map((dep) => project.assets.get(dep.asset)!)) {
+    const { name, table, producer } = parent;
+    if (await warehouse.isRestricted(table, call)) return name;
+    // What lies under someone else's view is not known.
+    if (producer.kind === "source" && !table.name.endsWith("*") && await warehouse.isView(table, call)) return name;
+    const inner = ledger.get(name)?.state.stored === "view" && await restrictedParent(step, parent);
+    if (inner) return inner;
+  }
+}
+
 /** The rows of a build, where the environment made some or all of them from the same code and the same inputs. */
 async function promoted(
   step: Step,
@@ -71,6 +85,11 @@ async function promoted(
     isWhole || (detail.partitions[key]?.code === asset.codeVersion && areSame(detail.partitions[key].inputs, inputs))
   ).map(([key]) => key);
   if (taken ? taken.length === 0 : !isWhole) return;
+  const hidden = await restrictedParent(step, asset);
+  if (hidden) {
+    step.log(`is computed, since access policies may have hidden rows of ${hidden} from the environment ${name}`);
+    return;
+  }
 
   const within = (keys: PartitionKey[]): string => inPartitions(dialect, state.columns, asset.partitioning, keys);
   const rows = filtered(relation, taken ? within(taken) : "true");

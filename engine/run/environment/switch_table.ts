@@ -13,6 +13,10 @@ export async function switchTable(session: Session, action: Action<Borrow | Fork
   const { ledger } = session;
   const { name, table } = action.asset;
   const theirs = ledger.production!.get(name);
+  // An environment's own table has none of the access policies of production's.
+  if (action.kind === "fork" && theirs && await session.warehouse.isRestricted?.(theirs.state.table, call)) {
+    await session.warehouse.makePrivate?.();
+  }
   const transaction = new Transaction(session, call);
   const discarded = [...ownViewsOver(session, action.asset), ...action.kind === "borrow" ? [name] : []];
   for (const other of discarded.filter((one) => ledger.get(one))) {
