@@ -1,3 +1,4 @@
+import { UsageError } from "../engine/base/errors.ts";
 import type { AssetDraft, CheckDraft } from "../engine/graph/asset.ts";
 import type { ProjectExtensions } from "../engine/project/project.ts";
 import type { Drafts } from "../engine/project/sql_files.ts";
@@ -34,7 +35,12 @@ export function readDrafts(dbt: DbtContext, declared: AssetDraft[]): Drafts & Pr
   });
   const hooks = runHooksOf(dbt);
   let graph: Dict | undefined;
-  dbt.graph = () => graph ??= graphOf(dbt, properties);
+  const [unparsed] = diagnostics.broken.values();
+  dbt.graph = () => {
+    if (!unparsed) return graph ??= graphOf(dbt, properties);
+    // Macros that drop the tables which are not in the graph are common, and this model's alias and schema are unknown.
+    throw new UsageError(`graph is not known while ${unparsed.file} cannot be parsed`, { fix: "mend that file first" });
+  };
 
   const assets: AssetDraft[] = [];
   const checks: CheckDraft[] = [];

@@ -36,7 +36,9 @@ export function testParents(dbt: DbtContext, node: Node): Parents | undefined {
   try {
     return parentsOf(dbt, node);
   } catch (error) {
-    if (!(error instanceof MissingNode)) throw error;
+    // If the test's own refs are all there, the mistake is an ephemeral model's, and the test must not be left out.
+    const hasAll = node.references.every((reference) => dbt.nodes.find(reference, node.package.name));
+    if (!(error instanceof MissingNode) || hasAll) throw error;
     const isMistake = !node.package.base && !error.message.endsWith("is disabled");
     if (isMistake) {
       dbt.diagnostics.warn(`a test is left out, as in dbt: ${error.message}`, error.at ?? node.at, error.fix);

@@ -7,6 +7,7 @@ import { SqlTemplate } from "../sql/template.ts";
 import { listKeys } from "../table/partitions.ts";
 import type { Dialect } from "../warehouse/dialect.ts";
 import type { Diagnostics } from "./diagnostics.ts";
+import { filesReachedFrom, listFiles } from "./modules.ts";
 import { Overlooked } from "./overlooked.ts";
 
 export interface ProjectFault {
@@ -58,10 +59,9 @@ export function attributeFaults(
   if (errors.length === 0) return [];
   const places = [...[...assets.values()].map(({ name, place }) => [name, place] as const), ...broken];
   const ownersOf = (origin: SourceLocation | undefined): string[] | undefined => {
-    // A check with `guards` holds back other assets than the one that declares it.
-    if (!origin || !/\.(sql|ts)$/.test(origin.file) || /\bguards\W?\s*[=:]/.test(textOf(root, origin))) {
-      return undefined;
-    }
+    if (!origin || !/\.(sql|ts)$/.test(origin.file) || mayGuardOthers(root, origin)) return undefined;
+    // Without an asset of `assets/`, dbt leaves out the tests that name it and takes its table for a source.
+    if (isForeign && origin.file.endsWith(".ts")) return undefined;
     if (unread.has(origin.file)) return [...needingUnread];
     const inFile = places.filter(([name, place]) => place.file === origin.file && assets.has(name));
     const onLine = inFile.filter(([, place]) => place.line === origin.line);
@@ -85,6 +85,14 @@ export function faultsWarning(faults: readonly ProjectFault[]): Overlooked[] {
   if (faults.length === 0) return [];
   const files = listKeys([...new Set(faults.flatMap(({ error }) => error.at?.file ?? []))]);
   return [new Overlooked(`there are errors outside the selection, in ${files}`, [], undefined, "plan lists them")];
+}
+
+/** A check with `guards` holds back other assets than the one that declares it. An import or a macro may supply it. */
+function mayGuardOthers(root: string, origin: SourceLocation): boolean {
+  const texts = origin.file.endsWith(".ts")
+    ? [...filesReachedFrom(root, origin.file).values()]
+    : [origin.file, ...listFiles(root, "macros", ".sql")].map((file) => textOf(root, { file }));
+  return texts.some((text) => /\bguards\W?\s*[=:]/.test(text));
 }
 
 function textOf(root: string, { file }: SourceLocation): string {

@@ -11,7 +11,10 @@ export function queryReadOnly(
 ): AsyncIterable<QueryResult> {
   const { project, ledger, warehouse } = session;
   const names = new Map<string, TableName>();
-  for (const { name, table: declared, declaredTable } of project.assets.values()) {
+  // The assets of a file that did not load are known only to the ledger.
+  const unloaded = project.faults.length === 0 ? [] : ledger.names().filter((name) => !project.assets.has(name))
+    .map((name) => ({ name, table: ledger.get(name)!.state.table, declaredTable: undefined }));
+  for (const { name, table: declared, declaredTable } of [...project.assets.values(), ...unloaded]) {
     const state = ledger.get(name)?.state;
     const table = state?.table ?? declared;
     names.set(name, table);

@@ -1,5 +1,6 @@
 import { borrowFrom } from "../plan/borrowing.ts";
 import { hostname } from "node:os";
+import { ProjectError } from "../base/errors.ts";
 import { Journal } from "../state/journal.ts";
 import { chooseNamespace, type Namespace } from "../state/namespace.ts";
 import { Ledger, requireKnownFormat } from "../state/ledger.ts";
@@ -62,6 +63,10 @@ export async function openOwnSession(project: Project, options: SessionOptions):
     journal.copyLedgerRows(commit.ledger);
     uncopied--;
   });
+  // A project with no name is recognised by its assets. With some of them missing, it could disown its tables for good.
+  if (mode === "write" && project.faults.length > 0 && ledger.namespace.claim && ledger.namespace.shared) {
+    throw new ProjectError(project.faults.map(({ error }) => error));
+  }
   if (!untouched) await forgetDroppedTables(ledger, warehouse);
   if (mode === "write") {
     journal.markCrashed();

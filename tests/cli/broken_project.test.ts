@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
+import { existsSync, renameSync } from "node:fs";
 import { openProject } from "headrace";
-import { TestProject } from "../support/project.ts";
+import { outputOf, spawnCli, TestProject } from "../support/project.ts";
 import { shop } from "./support.ts";
 
 const names = ({ assets }) => assets.map(({ name }) => name);
@@ -52,6 +52,12 @@ Deno.test("where a mistake may hide assets or checks, only what is certain goes 
   assert.ok(!existsSync(p.path(".headrace")));
   assert.ok((await project.materialize({ select: "+daily" })).ok);
 
+  // A check that guards all of its tables may come from another file.
+  p.write("lib/checks.ts", `export const options = { guards: "all" };`);
+  p.write("assets/guarding.ts", `import { options } from "../lib/checks.ts"; const = 1;`);
+  await assert.rejects(project.materialize({ select: "daily" }), /assets\/guarding.ts could not be loaded/);
+  p.remove("assets/guarding.ts");
+
   // Nothing tells which asset this check is to guard.
   p.write("checks/unread.sql", "{% if %}");
   await assert.rejects(project.materialize({ select: "daily" }), /checks\/unread.sql/);
@@ -82,4 +88,55 @@ Deno.test("in a dbt project, a ref to nothing stops only the selections that rea
   assert.deepEqual(warnings.join().match(/the var "\w+"/g), ['the var "m"']);
   p.write("models/bad.sql", "select 1 as n");
   assert.equal((await p.cli("ls", "--selector", "sound")).stdout, "good\n");
+});
+
+Deno.test("in a dbt project, no test is left out and no table is dropped because a file did not load", async () => {
+  using p = new TestProject({
+    "dbt_project.yml": "name: shop\nmodels: { +materialized: table }\non-run-end: '{{ drop_old() }}'",
+    "macros/drop_old.sql": `{% macro drop_old() %}{% if execute %}
+      {% if 'kept' not in graph.nodes.values() | map(attribute='alias') | list %}drop table main.kept{% endif %}
+    {% endif %}{% endmacro %}`,
+    "models/aliased.sql": "{{ config(alias='kept') }} select 1 as id",
+    "models/ids.sql": "{{ config(materialized='ephemeral') }} select 1 as id",
+    "models/child.sql": "select 1 as id",
+    "models/schema.yml":
+      "models: [{ name: child, columns: [{ name: id, tests: [{ relationships: { to: ref('ids'), field: id } }] }] }]",
+  });
+  const project = await openProject({ dir: p.root });
+  assert.ok((await project.materialize()).ok);
+
+  p.write("models/aliased.sql", "{{ config(alias='kept') }} select 1 as id {% if %}");
+  const { ok, errors } = await project.materialize({ select: "child" });
+  assert.deepEqual([ok, await project.query("from main.kept")], [false, [{ id: 1 }]]);
+  assert.match(errors.join(), /graph is not known while models\/aliased.sql cannot be parsed/);
+
+  p.write("models/aliased.sql", "{{ config(alias='kept') }} select 1 as id");
+  p.write("models/child.sql", "select 2 as id");
+  p.write("models/ids.sql", "{{ config(materialized='ephemeral') }} select id from {{ ref('nope') }}");
+  await assert.rejects(project.materialize({ select: "child" }), /ids refers to "nope"/);
+
+  p.remove("models/ids.sql");
+  p.write("assets/ids.ts", "const = 1;");
+  await assert.rejects(project.materialize({ select: "child" }), /assets\/ids.ts could not be loaded/);
+  assert.deepEqual(await project.query("from child"), [{ id: 1 }]);
+});
+
+Deno.test("a moved project with a file that does not load can query its tables, and keeps them", async () => {
+  const models = `import { model } from "headrace";
+    export default ["a", "b"].map((name) => model({ name, schema: "raw", query: (db) => db.selectNoFrom((e) => e.lit(1).as("n")) }));`;
+  using p = new TestProject({ "old/assets/models.ts": models, "old/sql/c.sql": "select 1 as n" });
+  const target = `duckdb({ path: ${JSON.stringify(p.path("shared.duckdb"))} })`;
+  p.write("old/headrace.config.ts", `import { duckdb } from "headrace"; export default { targets: { t: ${target} } };`);
+  const run = (folder, ...args) => outputOf(spawnCli([...args, "--json"], { cwd: p.path(folder) }));
+  assert.equal((await run("old", "materialize")).code, 0);
+  p.write("old/assets/models.ts", "const = 1;");
+  assert.deepEqual((await run("old", "query", "from a")).json, [{ n: 1 }]);
+
+  renameSync(p.path("old"), p.path("new"));
+  p.write("new/sql/c.sql", "select 2 as n");
+  p.write("new/sql/d.sql", "select 3 as n");
+  assert.match((await run("new", "materialize", "d")).stderr, /^error: assets\/models.ts could not be loaded/);
+  p.write("new/assets/models.ts", models);
+  const { assets } = (await run("new", "materialize")).json;
+  assert.deepEqual(assets.map(({ status }) => status), ["fresh", "fresh", "built", "built"]);
 });
