@@ -17,7 +17,8 @@ import { statusOf } from "./status.ts";
 import type { HeadraceProject, MaterializeEvent, MaterializeResult, OpenOptions } from "./types.ts";
 
 const openOptions = z.strictObject({
-  dir: z.union([z.string().min(1), z.instanceof(URL).transform((url) => fileURLToPath(url))]).optional(),
+  dir: z.union([z.string().min(1), z.instanceof(URL)])
+    .transform((dir) => dir instanceof URL || dir.startsWith("file://") ? fileURLToPath(dir) : dir).optional(),
   target: z.string().optional(),
   vars: z.record(z.string(), z.json() as z.ZodType<Json, Json>).optional(),
 });
@@ -42,7 +43,7 @@ const planOptions = selectOptions.extend({
 });
 const materializeOptions = planOptions.extend({
   concurrency: z.int().min(1).optional(),
-  onEvent: z.custom<(event: MaterializeEvent) => void>((given) => typeof given === "function", "expected a function")
+  onEvent: z.custom<(event: MaterializeEvent) => unknown>((given) => typeof given === "function", "expected a function")
     .optional(),
 });
 const lineageOptions = callOptions.extend({ downstream: flag });
@@ -115,27 +116,43 @@ export async function publicProject(given: OpenOptions): Promise<HeadraceProject
   };
 }
 
-/** If the listener throws, the run is cancelled, and the error goes into `thrown` instead of into an asset's step. */
-function materializeTelling(
+/**
+ * If the listener throws or its promise rejects, the run is cancelled, and the error goes into `thrown` instead of into
+ * an asset's step.
+ */
+async function materializeTelling(
   project: Project,
   { signal, onEvent, concurrency, ...request }: z.output<typeof materializeOptions> & { signal: AbortSignal },
   thrown: unknown[],
 ): Promise<MaterializeResult> {
   const stop = new AbortController();
+  const pending = new Set<Promise<unknown>>();
+  const fail = (error: unknown): void => {
+    thrown.push(error);
+    stop.abort(new Cancelled());
+  };
   const tell = (event: MaterializeEvent): void => {
     try {
-      if (thrown.length === 0) onEvent?.(structuredClone(event));
+      const returned = thrown.length === 0 ? onEvent?.(structuredClone(event)) : undefined;
+      if (!(returned instanceof Promise)) return;
+      // A rejection that nothing handles would end the process.
+      const handled: Promise<unknown> = returned.catch(fail).finally(() => pending.delete(handled));
+      pending.add(handled);
     } catch (error) {
-      thrown.push(error);
-      stop.abort(new Cancelled());
+      fail(error);
     }
   };
-  return materializeProject(project, request, {
-    concurrency,
-    signal: AbortSignal.any([signal, stop.signal]),
-    listen: tell,
-    onWait: (holder) => tell({ kind: "waiting", holder }),
-  });
+  try {
+    return await materializeProject(project, request, {
+      concurrency,
+      signal: AbortSignal.any([signal, stop.signal]),
+      listen: tell,
+      onWait: (holder) => tell({ kind: "waiting", holder }),
+    });
+  } finally {
+    // The warehouse is free by now, so a listener that queries it can finish.
+    await Promise.all(pending);
+  }
 }
 
 /** Rejects with the text that the command line would print, in which secrets are masked. A cause might hold one. */

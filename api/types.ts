@@ -32,7 +32,8 @@ export interface PlanOptions extends SelectOptions {
 
 export interface MaterializeOptions extends PlanOptions {
   concurrency?: number;
-  onEvent?(event: MaterializeEvent): void;
+  /** It may be async. The run does not wait for it, but the call does. */
+  onEvent?(event: MaterializeEvent): unknown;
 }
 
 export interface CheckOutcome {
@@ -54,10 +55,12 @@ export interface MaterializedAsset {
 
 export interface MaterializeResult {
   run: string;
-  /** False if an asset or a blocking check failed, or the run was cancelled. */
+  /** False if an asset or a blocking check failed, if there are `errors`, or if the run was cancelled. */
   ok: boolean;
   cancelled: boolean;
   assets: MaterializedAsset[];
+  /** The failures that are no asset's, such as that of a dbt project's `on-run-end`. */
+  errors?: string[];
   warnings: string[];
 }
 

@@ -4,7 +4,7 @@ import { causeText } from "../plan/cause.ts";
 import { attempt } from "./attempt.ts";
 import { type RunInfo, Step } from "./step.ts";
 import { StepStats } from "./step_stats.ts";
-import { describeError, HeadraceError, messageOf, UsageError } from "../base/errors.ts";
+import { Cancelled, describeError, HeadraceError, messageOf, UsageError } from "../base/errors.ts";
 import type { Block } from "../plan/blocks.ts";
 import type { Asset } from "../graph/asset.ts";
 import { durationText } from "../base/duration.ts";
@@ -102,7 +102,10 @@ function resultOf(
     [...stats.checks.values(), ...standing, ...state?.hold?.checks ?? []].map((one) => [one.name, one]),
   );
   const failed = [...checks.values()].filter(({ status }) => status === "failed");
-  for (const error of errors) if (error instanceof HeadraceError) error.at ??= asset.place;
+  for (const error of errors) {
+    // All assets of a run share its one cancellation.
+    if (error instanceof HeadraceError && !(error instanceof Cancelled)) error.at ??= asset.place;
+  }
   const problems = [...errors.map(describeError), ...failed.map(checkFailureText)];
   const done = !stats.cause ? "fresh" : stats.published ? "built" : "unchanged";
   const ordered = (keys: Iterable<string>): string[] =>

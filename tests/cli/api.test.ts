@@ -1,13 +1,14 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { openProject } from "headrace";
 import { CHECKOUT, outputOf, TestProject } from "../support/project.ts";
 import { ORDERS, shop } from "./support.ts";
 
 Deno.test("a project is planned, built, inspected and queried from code, with the results of --json", async () => {
   using p = shop({ "sql/code.sql": "select {{ literal(var('code')) }} as code" });
-  const project = await openProject({ dir: p.root, vars: { rate: 2, code: "5" } });
+  const project = await openProject({ dir: pathToFileURL(p.root).href, vars: { rate: 2, code: "5" } });
   const plan = await project.plan({ select: "daily" });
   assert.deepEqual(plan.assets.map(({ name, action }) => [name, action]), [["orders", "load"], ["daily", "build"]]);
   assert.ok(!existsSync(p.path(".headrace")));
@@ -92,12 +93,19 @@ Deno.test("a signal, or a listener that throws, ends a call and frees the wareho
     },
   });
   await waiting;
-  assert.deepEqual([report.ok, report.cancelled], [false, true]);
+  assert.deepEqual([report.ok, report.cancelled, report.assets[0].error], [false, true, "the run was cancelled"]);
 
   await assert.rejects(project.query(endless, { signal: AbortSignal.timeout(200) }), { name: "TimeoutError" });
   const onEvent = () => assert.fail("in the listener");
   await assert.rejects(project.materialize({ onEvent }), /in the listener/);
-  assert.equal((await project.materialize({ select: "quick" })).assets[0].status, "built");
+  await assert.rejects(
+    project.materialize({ select: "endless", onEvent: () => Promise.reject(new Error("later")) }),
+    /later/,
+  );
+  const seen = [];
+  const querying = async ({ kind }) => kind === "run finished" && seen.push(...await project.query("from quick"));
+  assert.equal((await project.materialize({ select: "quick", onEvent: querying })).assets[0].status, "built");
+  assert.deepEqual(seen, [{ n: 1 }]);
 });
 
 Deno.test("a script goes on after a failure, prints nothing of Headrace's, and ends by itself", async () => {
