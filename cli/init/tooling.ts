@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join, relative, sep } from "node:path";
 import { CHECKOUT_LINK } from "../links.ts";
 import { commandNames } from "../program.ts";
@@ -21,7 +21,24 @@ export function toolingFiles(folder: string): Files {
     [".gitignore", [...new Set([...IGNORED, "node_modules/"])].map((line) => `${line}\n`).join("")],
   ]);
   // The project starts from the versions that Headrace was tested with.
-  return IN_NODE_MODULES ? files : files.set("deno.lock", readFileSync(join(ROOT, "deno.lock")));
+  return IN_NODE_MODULES ? files : files.set("deno.lock", lockForProject());
+}
+
+/** This copy's lock, with its dependencies listed under the link. Deno would otherwise drop their pins and rewrite it. */
+function lockForProject(): string {
+  const read = (file: string): string => readFileSync(join(ROOT, file), "utf8");
+  const { name, version, imports } = JSON.parse(read("deno.json"));
+  const lock = JSON.parse(read("deno.lock"));
+  const links: Record<string, object> = { [`jsr:${name}@${version}`]: { dependencies: lock.workspace.dependencies } };
+  if (existsSync(join(ROOT, "package.json"))) {
+    const { dependencies, optionalDependencies } = JSON.parse(read("package.json"));
+    const specifiers = (pins: object): string[] => Object.entries(pins).map((pin) => `npm:${pin.join("@")}`).sort();
+    links[`npm:${name}@${version}`] = {
+      dependencies: specifiers(dependencies),
+      optionalDependencies: specifiers(optionalDependencies),
+    };
+  }
+  return `${JSON.stringify({ ...lock, workspace: { dependencies: [imports.kysely], links } }, null, 2)}\n`;
 }
 
 /** Whether npm installed this copy in the folder or above it, so that the two move together. */
@@ -37,7 +54,9 @@ function resolution(folder: string): object {
   }
   if (IN_NODE_MODULES) return { nodeModulesDir: "manual", imports: linkedImports() };
   const { kysely } = JSON.parse(readFileSync(join(ROOT, "deno.json"), "utf8")).imports;
-  return { nodeModulesDir: "none", links: [`./${CHECKOUT_LINK}`], imports: { kysely } };
+  // Its install script is not needed, and Deno warns of one that is neither allowed nor denied.
+  const allowScripts = { deny: ["npm:protobufjs"] };
+  return { nodeModulesDir: "none", allowScripts, links: [`./${CHECKOUT_LINK}`], imports: { kysely } };
 }
 
 function way(folder: string, path: string): string {

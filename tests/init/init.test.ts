@@ -82,7 +82,7 @@ Deno.test("a new project names no path of this machine, and its clone works afte
   const { assets } = JSON.parse(await runTool(Deno.execPath(), args, { cwd: join(clone, "sql"), env }));
   assert.equal(assets.find(({ name }) => name === "products").status, "unconfigured");
   assert.equal((await task(clone, ["ls", "purchase_items"])).stdout, "purchase_items\n");
-  assert.equal(await git("-C", clone, "ls-files", "--others", "--exclude-standard"), "");
+  assert.equal(await git("-C", clone, "status", "--porcelain"), "");
 });
 
 Deno.test("init writes nothing where it would overwrite", async () => {
