@@ -249,3 +249,13 @@ test("a partitioned table takes a new shape again and again", async ({ open, sql
   ]);
   assert.deepEqual((await sql("describe extended $.t")).find(([name]) => name === "Comment")[1], shapes[2]);
 });
+
+test("a user's listing leaves out scratch views", async ({ open, sql, options }) => {
+  await sql(`create schema ${options.schema}`);
+  for (const name of ["mine", `${SCRATCH_PREFIX}left`]) await sql(`create view $.${name} as select 1 as n`);
+  const warehouse = await open({}, "read");
+  for (const kind of ["tables", "views"]) {
+    const batches = await Array.fromAsync(warehouse.queryReadOnly(`show ${kind} in ${options.schema}`, new Map()));
+    assert.deepEqual(batches.flatMap(({ rows }) => rows.map((row) => Object.values(row)[1])), ["mine"]);
+  }
+});

@@ -12,6 +12,10 @@ export function hiddenName(prefix: string): string {
   return prefix + crypto.randomUUID().replaceAll("-", "");
 }
 
+export function isHidden(name: string): boolean {
+  return name.startsWith(SCRATCH_PREFIX) || name.startsWith(MARKER_PREFIX);
+}
+
 /** The table property by which `dropExpired` knows a hidden table's age, since catalogs word theirs in many ways. */
 export function expiry(): string {
   return `'headrace.expiresAt' = '${Date.now() + LIFETIME_MS}'`;
@@ -19,7 +23,7 @@ export function expiry(): string {
 
 /** Drops the hidden tables and views that crashed runners left. Call it only when no recorded commit is unfinished. */
 export async function dropExpired(cluster: Cluster, names: readonly string[], call: QueryContext): Promise<void> {
-  for (const name of names.filter((name) => name.startsWith(SCRATCH_PREFIX) || name.startsWith(MARKER_PREFIX))) {
+  for (const name of names.filter(isHidden)) {
     const relation = cluster.relation({ name });
     // Its owner may drop it at any moment.
     const found = await describe(cluster, relation, call).catch(() => undefined);

@@ -2,9 +2,10 @@ import { unlessNotFound } from "../../clients/spark/errors.ts";
 import { quote } from "../../clients/spark/quoting.ts";
 import { singleQuery } from "../../engine/sql/read_only.ts";
 import { identifierOf, tokenize } from "../../engine/sql/tokens.ts";
-import type { QueryContext, QueryResult, TableName } from "../../engine/warehouse/warehouse.ts";
+import type { QueryContext, QueryResult, Row, TableName } from "../../engine/warehouse/warehouse.ts";
 import type { Cluster } from "./cluster.ts";
 import { sparkDialect } from "./dialect.ts";
+import { isHidden } from "./hidden.ts";
 
 /** Streams a user's query, in which `names` stand for tables. It refuses one that could write. */
 export async function* queryReadOnly(
@@ -28,8 +29,15 @@ export async function* queryReadOnly(
         session.query(`create temporary view ${quote(name)} as select * from ${relation}`, call?.signal),
       );
     }
-    yield* session.stream(sql, call?.signal);
+    for await (const batch of session.stream(sql, call?.signal)) {
+      yield keyword === "show" ? { ...batch, rows: batch.rows.filter((row) => !listsHidden(row)) } : batch;
+    }
   } finally {
     await cluster.release(session);
   }
+}
+
+/** Whether a row of SHOW TABLES or SHOW VIEWS is a scratch table or a commit's marker. */
+function listsHidden({ tableName, viewName }: Row): boolean {
+  return isHidden(String(tableName ?? viewName));
 }
