@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type Command, InvalidArgumentError } from "commander";
 import type { Json } from "../engine/base/digest.ts";
-import { Cancelled, describeError } from "../engine/base/errors.ts";
+import { Cancelled, describeError, UsageError } from "../engine/base/errors.ts";
 import { findProjectRoot } from "../engine/base/project_root.ts";
 import { faultsOf } from "../engine/graph/asset.ts";
 import type { Request } from "../engine/plan/request.ts";
@@ -60,6 +60,10 @@ export function withSelection(command: Command): Command {
     .hook("preAction", () => {
       // An action gets the whole selection as its first argument, however it was given.
       const { select = [], selector } = command.opts<{ select?: string[]; selector?: string }>();
+      // An unset shell variable must not select everything.
+      if (select.some((one) => !one.trim()) || selector === "") {
+        throw new UsageError("the selection is empty", { fix: "leave the option out to select everything" });
+      }
       command.processedArgs[0].push(...select, ...selector ? [`selector:${selector}`] : []);
     })
     .option(

@@ -2,6 +2,7 @@
 import { locateError } from "../analysis/lineage/sql_text.ts";
 import { UsageError } from "../base/errors.ts";
 import { accumulates, type Asset, type SqlProducer } from "../graph/asset.ts";
+import { reachable } from "../graph/traversal.ts";
 import { renderSql } from "../sql/template.ts";
 import { lineAt } from "../sql/tokens.ts";
 import { StatementError } from "../warehouse/target.ts";
@@ -44,6 +45,13 @@ export async function firstRows(
   signal?: AbortSignal,
 ): Promise<FirstRows> {
   const { project: { assets, target }, ledger } = session;
+  // Whether a template that asks the warehouse was edited shows only once it is rendered.
+  const ancestors = reachable([name], (one) => assets.get(one)!.deps.map((dep) => dep.asset));
+  for (const asset of assets.values()) {
+    if (asset.name === name || !ancestors.has(asset.name) || accumulates(asset)) continue;
+    const { refusal } = await renderForPlan(session, asset, undefined, signal);
+    if (refusal) throw new UsageError(refusal);
+  }
   const { computed, read } = partsOf(session, name);
   for (const one of read) {
     if (ledger.get(one)?.readable || assets.get(one)!.producer.kind === "source") continue;
@@ -79,7 +87,7 @@ function partsOf({ project: { assets }, ledger }: Snapshot, name: string): Pick<
   for (const asset of assets.values()) {
     const entry = ledger.get(asset.name);
     const canCompute = asset.producer.kind === "sql" && (asset.name === name || !accumulates(asset));
-    const isEdited = !entry?.readable || (!asset.template && entry.state.code !== asset.codeVersion);
+    const isEdited = !entry?.readable || entry.state.code !== asset.codeVersion;
     if (canCompute && (asset.name === name || isEdited || asset.deps.some((dep) => outdated.has(dep.asset)))) {
       outdated.add(asset.name);
     }

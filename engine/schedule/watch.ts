@@ -9,7 +9,7 @@ import { filesReachedFrom, listFiles } from "../project/modules.ts";
 const FOLDERS = ["assets", "sql", "checks", "macros"];
 const DEFINITION = /\.(ts|js|sql|ya?ml|json|md)$/;
 const TOP_LEVEL =
-  /^(\.env|\.dbtignore|deno\.(jsonc?|lock)|package(-lock)?\.json|(pnpm-lock\.yaml|yarn\.lock)|(dbt_project|profiles|packages)\.yml)$/;
+  /^(\.env|\.dbtignore|deno\.(jsonc?|lock)|package(-lock)?\.json|(pnpm-lock\.yaml|yarn\.lock)|(dbt_project|profiles|packages|dependencies|selectors)\.yml)$/;
 
 /**
  * A digest that changes whenever a definition may have. It covers the conventional folders and `folders`, which may

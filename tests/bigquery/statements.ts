@@ -155,3 +155,16 @@ Deno.test("only the chosen target needs its variables, and its options are check
   assert.throws(bind({ dataset: "a`b" }), /letters, digits/);
   bind({ accessToken: env("UNSET_TOKEN") })();
 });
+
+test("compile sends nothing, and show computes unbuilt models and leaves no table", async (dataset) => {
+  using p = dataset.project({
+    "sql/numbers.sql": "select n from unnest([1, 2, 3]) as n -- three",
+    "sql/total.sql": "with big as (select n from {{ ref('numbers') }} where n > 1)\nselect sum(n) as total from big",
+  });
+  const compiled = await p.cli("compile", "total");
+  assert.ok(compiled.stdout.includes(`from ${dataset.relation("numbers")}`), compiled.stdout + compiled.stderr);
+  assert.deepEqual(dataset.proxy.calls, []);
+  const shown = await p.cli("show", "total", "--json");
+  assert.deepEqual(shown.json, [{ total: 5 }], shown.stderr);
+  assert.deepEqual(await dataset.tables(), []);
+});

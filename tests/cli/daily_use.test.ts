@@ -86,31 +86,64 @@ Deno.test("dbt's commands and options work", async () => {
   const wrong = await p.cli("run", "--vars", "{rate:2}");
   assert.equal(wrong.code, 2);
   assert.match(wrong.stderr, /a space after each colon/);
+  assert.match((await p.cli("run", "-s", "", "--full-refresh")).stderr, /^error: the selection is empty/);
 });
+
+Deno.test("show computes an edited ancestor whose template asks the warehouse, and runs no hook", async () => {
+  const asking = (factor) =>
+    `{{ config(materialized='table', pre_hook='create or replace table hooked as select ${factor} as n') }}
+    select {{ run_query('select 2').rows[0][0] if execute else 0 }} * ${factor} as n`;
+  using p = new TestProject({
+    "dbt_project.yml": "name: shop",
+    "models/asking.sql": asking(1),
+    "models/child.sql": "select n + 1 as n from {{ ref('asking') }}",
+  });
+  await p.build();
+  const show = async () => {
+    await using session = await p.session("read");
+    const { rows, read } = await firstRows(session, "child", 10);
+    return [rows, read];
+  };
+  assert.deepEqual(await show(), [[{ n: 3 }], ["asking"]]);
+  p.write("models/asking.sql", asking(10));
+  assert.deepEqual(await show(), [[{ n: 21 }], []]);
+  assert.deepEqual(await p.values("from child, hooked"), [[3, 1]]);
+});
+
+/** Makes one save each time that `--watch` is waiting, and then interrupts it. */
+async function watching(p, select, saves) {
+  const child = p.spawn(["materialize", ...select, "--watch"]);
+  const steps = [...saves, () => child.kill("SIGINT")];
+  const output = new Response(child.stdout).text();
+  let [log, done] = ["", 0];
+  for await (const text of child.stderr.pipeThrough(new TextDecoderStream())) {
+    log += text;
+    while (done < log.split("watching for changes").length - 1) steps[done++]?.();
+  }
+  assert.equal((await child.status).code, 130, log);
+  return { log, output: await output };
+}
 
 Deno.test("materialize --watch rebuilds on a save of SQL or TypeScript, and outlives a mistake", async () => {
   using p = shop();
-  const child = p.spawn(["materialize", "daily", "--watch"]);
-  const saves = [
+  const { log, output } = await watching(p, ["daily"], [
     () => p.write("sql/daily.sql", "{% if %}"),
     () => p.write("sql/daily.sql", "select count(*) as n from {{ ref('orders') }}"),
     () => {
       p.write("data/b.txt", "id,day,amount\n4,2025-12-03,1\n");
       p.write("assets/orders.ts", ORDERS.replace("data/*.csv", "data/*").replace("columns", 'format: "csv", columns'));
     },
-    () => child.kill("SIGINT"),
-  ];
-  const output = new Response(child.stdout).text();
-  let [log, done] = ["", 0];
-  for await (const text of child.stderr.pipeThrough(new TextDecoderStream())) {
-    log += text;
-    while (done < log.split("watching for changes").length - 1) saves[done++]?.();
-  }
-  assert.equal((await child.status).code, 130, log);
+  ]);
   assert.match(log, /built +daily.*the Jinja is not valid.*built +daily +1 row/s);
-  assert.equal((await output).trim().split("\n").length, 3);
+  assert.equal(output.trim().split("\n").length, 3);
   p.write("assets/orders.ts", ORDERS);
   assert.deepEqual(await p.values("from daily"), [[4]]);
+});
+
+Deno.test("materialize --watch rebuilds on a save of a dbt seed", async () => {
+  using p = new TestProject({ "dbt_project.yml": "name: shop\nseed-paths: [lists]", "lists/codes.csv": "n\n1\n" });
+  await watching(p, [], [() => p.write("lists/codes.csv", "n\n2\n")]);
+  assert.deepEqual(await p.values("from codes"), [[2]]);
 });
 
 Deno.test("no listing shows a scratch table", async () => {
