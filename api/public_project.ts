@@ -16,7 +16,7 @@ import { queryBatches } from "./query.ts";
 import { statusOf } from "./status.ts";
 import type { HeadraceProject, MaterializeEvent, MaterializeResult, OpenOptions } from "./types.ts";
 
-const openOptions = z.strictObject({
+export const openOptions = z.strictObject({
   dir: z.union([z.string().min(1), z.instanceof(URL)])
     .transform((dir) => dir instanceof URL || dir.startsWith("file://") ? fileURLToPath(dir) : dir).optional(),
   target: z.string().optional(),
@@ -26,14 +26,14 @@ const flag = z.boolean().optional();
 // A selection that was computed and came out empty must not mean everything.
 const term = z.string().regex(/\S/, "expected a selection, such as an asset's name");
 const terms = z.union([term.transform((one) => [one]), z.array(term)]);
-const callOptions = z.strictObject({
+export const callOptions = z.strictObject({
   signal: z.custom<AbortSignal>((given) => given instanceof AbortSignal, "expected an AbortSignal").optional(),
 });
-const selectOptions = callOptions.extend({
+export const selectOptions = callOptions.extend({
   select: terms.refine((all) => all.length > 0, "it is empty; leave it out to select everything").optional(),
   exclude: terms.optional(),
 });
-const planOptions = selectOptions.extend({
+export const planOptions = selectOptions.extend({
   only: flag,
   force: flag,
   fullRefresh: flag,
@@ -41,12 +41,15 @@ const planOptions = selectOptions.extend({
   from: z.string().optional(),
   to: z.string().optional(),
 });
-const materializeOptions = planOptions.extend({
+export const materializeOptions = planOptions.extend({
   concurrency: z.int().min(1).optional(),
   onEvent: z.custom<(event: MaterializeEvent) => unknown>((given) => typeof given === "function", "expected a function")
     .optional(),
 });
-const lineageOptions = callOptions.extend({ downstream: flag });
+export const lineageOptions = callOptions.extend({
+  /** Shows what reads the subject. */
+  downstream: flag,
+});
 
 export async function publicProject(given: OpenOptions): Promise<HeadraceProject> {
   const load = await explained(async () => {

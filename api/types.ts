@@ -3,36 +3,45 @@
 type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
 export interface OpenOptions {
-  /** The project's folder. By default, the project that the working directory lies in. */
+  /** Names the project's folder by a path or a `file:` URL, by default the one around the working directory. */
   dir?: string | URL;
-  /** A target of `headrace.config.ts`. By default, its first. */
+  /** Picks a target, by default the first. */
   target?: string;
+  /** Sets vars as they are, so `"5"` stays a string. */
   vars?: Record<string, Json>;
 }
 
 export interface CallOptions {
+  /** Cancels the call. */
   signal?: AbortSignal;
 }
 
 export interface SelectOptions extends CallOptions {
-  /** As on the command line: `"+daily_sales"`, `["tag:tiles", "orders"]`. By default, everything. */
+  /** Selects as on the command line. The default is everything, and an empty selection is an error. */
   select?: string | readonly string[];
+  /** Leaves these out. */
   exclude?: string | readonly string[];
 }
 
 export interface PlanOptions extends SelectOptions {
+  /** Acts as `--only`. */
   only?: boolean;
+  /** Acts as `--force`. */
   force?: boolean;
+  /** Acts as `--full-refresh`. */
   fullRefresh?: boolean;
+  /** Acts as `--allow-deletes`. */
   allowDeletes?: boolean;
-  /** Dates, as `YYYY-MM-DD`. Both are inclusive. */
+  /** Builds from this day, as `YYYY-MM-DD`. */
   from?: string;
+  /** Builds through this day. */
   to?: string;
 }
 
 export interface MaterializeOptions extends PlanOptions {
+  /** Sets how many assets run at once. */
   concurrency?: number;
-  /** It may be async. The run does not wait for it, but the call does. */
+  /** Gets each event, and may be async. The run does not wait for it, but the call does. */
   onEvent?(event: MaterializeEvent): unknown;
 }
 

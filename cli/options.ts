@@ -34,12 +34,15 @@ export type RequestFlags = SelectionFlags & Omit<Request, "select" | "exclude">;
 /** Adds the options that every command takes, and examples to its help. */
 export function withCommon(command: Command, examples: string[]): Command {
   return command
-    .option("--project <dir>", "the project's folder (default: the one you are in)")
-    .option("-t, --target <name>", "a target of headrace.config.ts (default: its first)")
-    .option("--env <name>", "works in this environment, beside the target, and never writes to the target")
-    .option("--var <name=value>", "sets a var; may be repeated", addVar)
-    .option("--vars <yaml>", "sets vars as dbt does: '{name: value}'")
-    .option("--json", "prints the result as JSON")
+    .option(
+      "--project <dir>",
+      "Names the project's folder. The default is the nearest project around the working directory.",
+    )
+    .option("-t, --target <name>", "Picks a target of headrace.config.ts, by default its first.")
+    .option("--env <name>", "Works in this environment, and never writes to the target.")
+    .option("--var <name=value>", "Sets a var, and may be repeated.", addVar)
+    .option("--vars <yaml>", "Sets vars from YAML or JSON, with the types that they have there. --var wins.")
+    .option("--json", "Prints the result as JSON.")
     .hook("preAction", async () => {
       const text = command.getOptionValue("vars");
       if (text !== undefined) command.setOptionValue("vars", (await import("./dbt_vars.ts")).parseDbtVars(text));
@@ -54,9 +57,12 @@ export function withSelection(command: Command): Command {
   // dbt's --exclude takes every word that follows it.
   const excluded = DBT_WORDS.has(command.name()) ? "<selection...>" : "<selection>";
   return command
-    .argument("[selection...]", "x, +x, x+, 2+x, @x, tag:t, path:p or a glob; space unites, comma intersects")
-    .option("-s, --select <selection...>", "the selection, as dbt takes it")
-    .option("--selector <name>", "selects what a dbt project's selectors.yml gives this name")
+    .argument(
+      "[selection...]",
+      "Takes x, +x, x+, 2+x, @x, tag:t, path:p or a glob. A space unites, and a comma intersects.",
+    )
+    .option("-s, --select <selection...>", "Takes the selection, as in dbt.")
+    .option("--selector <name>", "Uses this selector of a dbt project's selectors.yml.")
     .hook("preAction", () => {
       // An action gets the whole selection as its first argument, however it was given.
       const { select = [], selector } = command.opts<{ select?: string[]; selector?: string }>();
@@ -68,22 +74,25 @@ export function withSelection(command: Command): Command {
     })
     .option(
       `--exclude ${excluded}`,
-      "leaves these out; may be repeated",
+      "Leaves these out, and may be repeated.",
       (one, others: string[] = []) => [...others, one],
     );
 }
 
 export function withRequest(command: Command): Command {
   return withAllowDeletes(withSelection(command))
-    .option("--only", "leaves stale ancestors as they are")
-    .option("--force", "builds the selection even where it is fresh")
-    .option("-f, --full-refresh", "replaces the selection with a build from nothing; loaded history goes")
-    .option("--from <date>", "the first day to build, as YYYY-MM-DD")
-    .option("--to <date>", "the last day to build");
+    .option("--only", "Leaves stale ancestors as they are.")
+    .option("--force", "Builds and writes the selection, not its ancestors, even where it is fresh or unchanged.")
+    .option(
+      "-f, --full-refresh",
+      "Acts as --force, but loaded and accumulated rows go too. The old table stays until the new one is whole.",
+    )
+    .option("--from <date>", "Builds from this day, as YYYY-MM-DD in each asset's own zone.")
+    .option("--to <date>", "Builds through this day.");
 }
 
 export function withAllowDeletes(command: Command): Command {
-  return command.option("--allow-deletes", "lets a sync delete more of its table than maxDeletes");
+  return command.option("--allow-deletes", "Lets the selected syncs delete more than maxDeletes.");
 }
 
 export function requestFrom(select: string[], flags: RequestFlags): Request {

@@ -2,17 +2,21 @@ import type { Json } from "../engine/base/digest.ts";
 import type { ColumnType } from "../engine/table/columns.ts";
 
 export interface ModelTest {
-  /** Rows that stand in for ancestors of the model, by name. A column that a row leaves out is NULL. */
+  /** Gives rows for the model's ancestors, by name. A column that a row leaves out is NULL. */
   given: Record<string, readonly object[]>;
-  /** All of the model's rows, in any order. Only the columns that they name are compared. */
-  expect: readonly object[];
   /**
-   * Column types of ancestors, for when the project does not declare them and the given values would suggest the wrong
-   * ones.
+   * Lists all of the model's rows, in any order. Only columns that some row names are compared, as NULL in rows
+   * that leave them out.
    */
+  expect: readonly object[];
+  /** Types ancestors' columns, as in `{ orders: { amount: "decimal(12,2)" } }`. */
   columns?: Record<string, Record<string, ColumnType>>;
+  /** Overrides the project's vars. */
   vars?: Record<string, Json>;
-  /** The project's folder. By default, the project that the test file is in. */
+  /**
+   * Defaults to the nearest folder above the test file with a `headrace.config.ts`, `dbt_project.yml` or
+   * `deno.json`.
+   */
   project?: string | URL;
 }
 

@@ -18,6 +18,7 @@ const SLOW = /(functions|proofs|verify)\.test\.ts$/;
 const QUICK = [
   ...globSync("tests/engine/*.test.ts", { cwd: CHECKOUT }).filter((file) => !SLOW.test(file)),
   "tests/conventions",
+  "tests/docs/reference.test.ts",
   "tests/promises/incremental.test.ts",
   "tests/promises/any_sql.test.ts",
 ];

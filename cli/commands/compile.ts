@@ -8,7 +8,9 @@ import { projectReaching, type SelectionFlags, warnOfOverlooked, withCommon, wit
 import { printJson, printVerbatim } from "../terminal.ts";
 
 export function define(command: Command): void {
-  withSelection(command).description("Prints the SQL that models render to. It writes nothing.");
+  withSelection(command).description(
+    "Prints the SQL that models render to, over their whole parents. It writes nothing.",
+  );
   withCommon(command, ["tile_global_kpis", "tile_daily_summary --target prod"]).action(run);
 }
 

@@ -6,9 +6,12 @@ import { count, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description("Installs the dbt packages of packages.yml, at the versions of package-lock.yml.")
-    .option("--upgrade", "takes the newest versions that are allowed, and locks those")
-    .option("--project <dir>", "the project's folder (default: the one you are in)")
-    .option("--json", "prints the result as JSON")
+    .option("--upgrade", "Takes the newest versions that are allowed, and locks them.")
+    .option(
+      "--project <dir>",
+      "Names the project's folder. The default is the nearest project around the working directory.",
+    )
+    .option("--json", "Prints the result as JSON.")
     .addHelpText("after", "\nExamples:\n  headrace deps\n  headrace deps --upgrade")
     .action(run);
 }

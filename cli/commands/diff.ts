@@ -17,12 +17,12 @@ interface Flags extends SelectionFlags {
 export function define(command: Command): void {
   withSelection(command).description("Builds edited models aside, and shows what would change in each affected table.")
     .addOption(
-      new Option("--format <name>", "markdown suits a pull request").choices(["text", "markdown"]).default("text")
+      new Option("--format <name>", "Markdown suits a pull request.").choices(["text", "markdown"]).default("text")
         .conflicts("json"),
     )
-    .option("--exit-code", "exits 1 if any table would change")
-    .option("--from <date>", "the first day to build and compare, as YYYY-MM-DD")
-    .option("--to <date>", "the last such day");
+    .option("--exit-code", "Exits 1 unless every table stays the same.")
+    .option("--from <date>", "Builds and compares from this day, as YYYY-MM-DD.")
+    .option("--to <date>", "Builds and compares through this day.");
   withCommon(command, ["", "tile_daily_summary --var active_tiles_only=true", "--env review --format markdown"]).action(
     run,
   );

@@ -9,7 +9,7 @@ import { note, paint, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description("Lists the target's environments, which --env makes, and drops those that have expired.")
-    .option("--drop <name>", "drops this environment with all of its tables");
+    .option("--drop <name>", "Drops this environment with its tables.");
   withCommon(command, ["", "--drop dev"]).action(run);
 }
 

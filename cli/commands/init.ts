@@ -22,12 +22,12 @@ const OPTIONAL = [".gitignore", "deno.lock", "README.md", ".env.example"];
 
 export function define(command: Command): void {
   command.description("Writes a new project, ready to materialize. It never overwrites a file.")
-    .argument("<dir>", "the project's folder, which is made if need be")
+    .argument("<dir>", "Names the folder, which is made if need be.")
     .addOption(
-      new Option("--template <name>", "starts from this part of the bundled project").choices(Object.keys(TEMPLATES)),
+      new Option("--template <name>", "Starts from this part of the bundled project.").choices(Object.keys(TEMPLATES)),
     )
-    .option("--github", "also writes a workflow that comments on pull requests with their diff")
-    .option("--json", "prints the result as JSON")
+    .option("--github", "Also writes a workflow that posts the diff on pull requests.")
+    .option("--json", "Prints the result as JSON.")
     .addHelpText("after", "\nExamples:\n  headrace init shop\n  headrace init home-page --template tiles")
     .action(run);
 }

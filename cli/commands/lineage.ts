@@ -13,9 +13,12 @@ interface Flags extends CommonFlags {
 
 export function define(command: Command): void {
   command.description("Shows where an asset or a column comes from, or what a change to it would reach.")
-    .argument("[asset[.column]]", "without it, the whole graph")
-    .option("--downstream", "shows what reads it, checks included")
-    .addOption(new Option("--format <format>").choices(["text", "json", "mermaid", "dot"]).default("text"));
+    .argument("[asset[.column]]", "Defaults to the whole graph.")
+    .option("--downstream", "Shows what reads it, checks included.")
+    .addOption(
+      new Option("--format <format>", "Mermaid and dot give a diagram.").choices(["text", "json", "mermaid", "dot"])
+        .default("text"),
+    );
   withCommon(command, [
     "tile_global_kpis",
     "tile_global_kpis.overall_ctr",

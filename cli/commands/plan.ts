@@ -10,7 +10,8 @@ import { bytesText, count, note, paint, print, printJson } from "../terminal.ts"
 
 export function define(command: Command): void {
   withRequest(command).description(
-    "Says what materialize would run, and why, and finds the models that would break. It writes nothing.",
+    "Says what materialize would run and why, finds the models and checks that would break, and lists the tables of " +
+      "deleted assets. It writes nothing.",
   );
   withCommon(command, ["", "+tile_global_kpis --var active_tiles_only=true"]).action(run);
 }

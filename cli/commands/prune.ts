@@ -8,7 +8,7 @@ import { count, print, printJson } from "../terminal.ts";
 
 export function define(command: Command): void {
   command.description("Drops the tables of assets that the project no longer declares. restore undoes it for 7 days.")
-    .argument("[assets...]", "which of them to drop (default: all)");
+    .argument("[assets...]", "Defaults to all of them.");
   withCommon(command, ["", "old_summary"]).action(run);
 }
 

@@ -11,8 +11,8 @@ const MOST_TABLE_ROWS = 1000;
 
 export function define(command: Command): void {
   command.description("Runs a read-only query, in which assets go by their names.")
-    .argument("<sql>", "one SELECT statement")
-    .addOption(new Option("--csv", "prints the result as CSV").conflicts("json"));
+    .argument("<sql>", "Is one statement that reads.")
+    .addOption(new Option("--csv", "Prints the result as CSV.").conflicts("json"));
   withCommon(command, ['"select * from tile_global_kpis order by date"', '"select * from visits" --csv > visits.csv'])
     .action(run);
 }

@@ -12,7 +12,7 @@ export function define(command: Command): void {
   command.description(
     "Brings back a table that prune, --full-refresh or a takeover set aside. With no name, lists them.",
   )
-    .argument("[asset]", "the asset whose newest kept table to restore, or the name of a kept table");
+    .argument("[asset]", "Names a kept table, or an asset for its newest.");
   withCommon(command, ["", "orders"]).action((name: string | undefined, flags: CommonFlags) =>
     name === undefined ? list(flags) : run(name, flags)
   );

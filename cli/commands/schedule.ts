@@ -40,9 +40,9 @@ const GRACE_MS = 9000;
 
 export function define(command: Command): void {
   withSelection(command).description("Keeps the selection fresh unattended, and sends alerts; everything by default.")
-    .option("--once", "makes one pass and exits, for cron, CI or a job")
-    .addOption(new Option("--port <n>", "serves /healthz and /metrics").argParser(portNumber).conflicts("once"))
-    .option("--host <address>", "the address that --port listens on", "127.0.0.1");
+    .option("--once", "Makes one pass and exits, for cron, CI or a job.")
+    .addOption(new Option("--port <n>", "Serves /healthz and /metrics.").argParser(portNumber).conflicts("once"))
+    .option("--host <address>", "Listens on this address.", "127.0.0.1");
   withCommon(command, ["", "--once", "--port 9464"]).action((select: string[], flags: Flags) => {
     if (flags.once) return once(select, flags);
     return Deno.env.get(WORKER_VARIABLE) ? asWorker(select, flags) : supervise(flags);

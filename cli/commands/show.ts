@@ -19,7 +19,7 @@ import { count, note, print, printJson, terminalWidth } from "../terminal.ts";
 
 export function define(command: Command): void {
   withSelection(command).description("Prints the first rows that a model's SQL gives now. It publishes nothing.")
-    .option("--limit <n>", "how many rows", positiveInteger, 10);
+    .option("--limit <n>", "Prints this many rows.", positiveInteger, 10);
   withCommon(command, ["tile_global_kpis", "tile_daily_summary --limit 50"]).action(run);
 }
 

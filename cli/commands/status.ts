@@ -24,10 +24,12 @@ const FRESHNESS_TEXT = {
 };
 
 export function define(command: Command): void {
-  withSelection(command).description("Shows what is fresh and what is stale, with the cause, the checks and the age.")
+  withSelection(command).description(
+    "Shows what is fresh and what is stale, with the root cause, rows, age, checks and freshness.",
+  )
     .option(
       "--check",
-      "exits 1 if an asset is past its freshness policy's errorAfter or deadline, is stuck, or has lost a variable",
+      "Exits 1 if an asset is past its errorAfter or deadline, is stuck, or has lost a variable.",
     );
   withCommon(command, ["", "+tile_global_kpis", "--check"]).action(run);
 }

@@ -19,17 +19,17 @@ interface Flags extends CommonFlags {
 
 export function define(command: Command): void {
   command.description("Serves the web page: reports, the graph, column lineage, runs and schedules.")
-    .option("--port <n>", "the port; 0 picks a free one", portNumber, 4700)
-    .option("--host <address>", `the address; any but loopback needs ${TOKEN_VARIABLE}`, "127.0.0.1")
-    .option("--read-only", "lets nobody start or cancel a run")
+    .option("--port <n>", "Listens on this port; 0 picks a free one.", portNumber, 4700)
+    .option("--host <address>", `Listens on this address. Any but loopback needs ${TOKEN_VARIABLE}.`, "127.0.0.1")
+    .option("--read-only", "Lets nobody start or cancel a run.")
     .addOption(
-      new Option("--export <dir>", "writes a static catalogue, with no data rows").conflicts(["port", "host"]),
+      new Option("--export <dir>", "Writes a static catalogue, with no data rows.").conflicts(["port", "host"]),
     )
     .addOption(
-      new Option("--export-reports <dir>", "writes the featured reports as static pages, with their figures")
+      new Option("--export-reports <dir>", "Writes the featured reports as static pages, with their figures.")
         .conflicts(["port", "host", "export"]),
     )
-    .option("--from <date>", "the first day that exported reports hold (default: two years before their last)");
+    .option("--from <date>", "Starts exported reports on this day, by default two years before their last.");
   withCommon(command, ["", "--port 8080", "--read-only", "--export catalogue", "--export-reports site"]).action(run);
 }
 

@@ -11,8 +11,8 @@ export function define(command: Command): void {
   command.description(
     "Removes the rows of one file or delivery, keeps that version of it out, and updates what is downstream.",
   )
-    .argument("<asset>", "a files() or adobeFeed() asset")
-    .argument("<file>", "the file or delivery, as runs shows it");
+    .argument("<asset>", "Names a files() or adobeFeed() asset.")
+    .argument("<file>", "Names the file or delivery, as runs shows it.");
   withCommon(command, ["orders landing/orders/2025-12-03.csv"]).action(run);
 }
 

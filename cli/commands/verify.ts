@@ -11,8 +11,11 @@ type Flags = SelectionFlags & { repair?: boolean; allowDeletes?: boolean };
 
 export function define(command: Command): void {
   withSelection(command)
-    .description("Compares computed assets with a build from nothing, and selected synced tables with their sources.")
-    .option("--repair", "loads the rows in which synced tables differ; computed assets are then left out");
+    .description(
+      "Compares computed assets with a build from nothing, and selected synced tables with their sources. " +
+        "It exits 1 if rows differ.",
+    )
+    .option("--repair", "Loads the rows in which synced tables differ, and leaves computed assets out.");
   withCommon(withAllowDeletes(command), ["", "tile_global_kpis", "products --repair"]).action(run);
 }
 

@@ -17,6 +17,7 @@ const SCOPE = "https://www.googleapis.com/auth/devstorage";
 
 /** The options of a connector that can also read one file from the web. */
 export const webOptions = {
+  /** Adds HTTP headers for an `https://` path. Values may be `env()`. */
   headers: z.record(z.string().regex(/^[\w-]+$/, "expected a header's name"), stringOrEnv).optional(),
 };
 

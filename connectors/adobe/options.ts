@@ -28,18 +28,31 @@ const columnNames = z.array(z.string().min(1));
 export const feedSchema = z.strictObject({
   ...commonOptions,
   ...storageOptions,
+  /** Names the folder, on disk or under `gs://` or `s3://`. Folders inside it are not searched. */
   dir: stringOrEnv,
+  /** Gives the report suite's id, as in the files' names. */
   feedName: z.string().regex(/^[^/\\]+$/, "expected the report suite's id, with which the files' names start"),
+  /** Loads only this day's deliveries. */
   date: day.optional(),
+  /** Loads only these days' deliveries. */
   dates: z.array(day).min(1).optional(),
+  /** Loads deliveries from this day. */
   from: day.optional(),
+  /** Loads deliveries through this day. */
   to: day.optional(),
+  /** Says what shows that a delivery is complete. */
   marker: z.enum(["manifest", "fin", "none"]).default("manifest"),
+  /** With `false`, the manifest's sizes, digests and counts are ignored. Rows are checked either way. */
   validate: z.boolean().default(true),
+  /** Keeps only these; the others never reach the engine. One that a delivery lacks is NULL, with a warning. */
   columns: columnNames.min(1).optional(),
+  /** Adds these even if the feed lacks them, so that models can name them. */
   ensureColumns: columnNames.default([]),
+  /** Overrides columns' types with `"string"`, `"int64"` or `"datetime"`. */
   types: z.record(z.string(), z.enum(["string", "int64", "datetime"])).default({}),
+  /** Makes assets of these lookups, named as their files without `.tsv`. */
   lookups: z.array(assetNameSchema).default(LOOKUPS),
+  /** Refuses an archive that unpacks to more. */
   maxUnpackedBytes: z.int().min(1).default(16 * 2 ** 30),
 }).refine(
   ({ date, dates, from, to }) => [date, dates, from ?? to].filter(Boolean).length <= 1,

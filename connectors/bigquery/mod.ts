@@ -6,7 +6,11 @@ import { syncedRelations } from "../kit/sync/relations.ts";
 import type { SyncSource } from "../kit/sync/source.ts";
 import { type BigQuerySourceOptions, tableOptions } from "./options.ts";
 
-const schema = z.strictObject({ ...tableOptions, tables: entriesSchema(tableOptions) });
+export const schema = z.strictObject({
+  ...tableOptions,
+  /** Declares several assets, as in `postgresTable()`. */
+  tables: entriesSchema(tableOptions),
+});
 
 export type BigQueryTableOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
   name: Name;

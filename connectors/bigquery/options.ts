@@ -7,7 +7,9 @@ import { relationOptions } from "../kit/sync/relations.ts";
 export const tableOptions = {
   ...syncedTableOptions,
   ...serviceOptions,
+  /** Runs the queries and pays for them, by default the table's. Set it for a public or shared table. */
   project: stringOrEnv.optional(),
+  /** Is `project.dataset.table`, or `dataset.table` in `project` or else the target's project. */
   table: z.string().regex(/^([^`]+\.)?\w+\.[^.`]+$/, 'expected "dataset.table" or "project.dataset.table"').optional(),
   ...relationOptions,
 };

@@ -11,9 +11,11 @@ import { SOURCE_COLUMN } from "../kit/column_names.ts";
 
 const NOT_SYNCED = "expected a postgresTable(), mongoCollection() or bigqueryTable()";
 
-const schema = z.strictObject({
+export const schema = z.strictObject({
   ...commonOptions,
+  /** Lists the synced tables that feed it. */
   sources: z.array(z.custom<AssetDefinition>(isAssetDefinition, NOT_SYNCED)).min(1),
+  /** Gives types, which are needed where sources disagree. */
   columns: columnsSchema.optional(),
   reconcile: syncOptions.reconcile,
   maxDeletes: syncOptions.maxDeletes,

@@ -34,11 +34,35 @@ const { key, maxDeletes, commitEvery, invalid, columns, transform, map } = syncO
 
 export const connectorSchema = z.strictObject({
   ...commonOptions,
-  ...{ key, maxDeletes, commitEvery, invalid, columns, transform, map },
+  ...{
+    /** Names the fields that identify a row. */
+    key,
+    maxDeletes,
+    /** Sets how many rows to gather for a commit, by default 100,000. A merge holds them in memory. */
+    commitEvery,
+    /**
+     * By default a row with no key, or with a value that no column can hold, goes to `<name>_rejects`. With `"null"`
+     * the value becomes NULL, and a warning counts it.
+     */
+    invalid,
+    columns,
+    transform,
+    map,
+  },
+  /** Defaults to `"merge"` with a key, and else to `"replace"`. */
   mode: z.enum(["merge", "replace", "append"]).optional(),
+  /** With `"mark"`, the rows in `deleted` get a `_deleted_at` and are not removed. */
   deletes: z.enum(["remove", "mark"]).optional(),
+  /** Names `env()` values for `read`. The asset is unconfigured while one is unset. */
   secrets: z.record(z.string().min(1), stringOrEnv).optional(),
-  rateLimit: z.strictObject({ requests: z.number().positive(), per: durationSchema }).optional(),
+  /** Spaces the calls of `fetch` evenly. */
+  rateLimit: z.strictObject({
+    /** Allows this many requests. */
+    requests: z.number().positive(),
+    /** Sets the period in which they are allowed. */
+    per: durationSchema,
+  }).optional(),
+  /** Yields the pages. */
   read: z.custom<Read>((read) => typeof read === "function", "expected a generator function"),
 }).transform(({ mode, ...options }) => ({ ...options, mode: mode ?? (options.key ? "merge" : "replace") }));
 

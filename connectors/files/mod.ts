@@ -8,9 +8,9 @@ type DerivedSpecs = Record<string, { type: ColumnType; sql: string; description?
 
 export type FilesOptions<Name, Columns, Derived> = Omit<z.input<typeof filesSchema>, "name" | "columns" | "derived"> & {
   name: Name;
-  /** Without them, names and types are inferred from every row. */
+  /** Gives names and types, and leaves the file's other fields out. Without it, they are inferred from every row. */
   columns?: Columns;
-  /** Columns to compute from the others while loading, each by a DuckDB expression. */
+  /** Adds columns, by name, that are computed while loading. */
   derived?: Derived;
 };
 

@@ -21,29 +21,64 @@ const character = z.string().regex(/^[^\r\n]$/, "expected one character");
 
 /** The options that decide what rows a file gives. */
 const readingOptions = {
+  /** Is detected from the extension, or else the content. */
   format: z.enum(["csv", "tsv", "jsonl", "json", "parquet", "xlsx", "delta"]).optional(),
   columns: columnsSchema.refine((columns) => Object.keys(columns).length > 0, "name at least one column").optional(),
+  /**
+   * Lists declared columns that a CSV or Parquet file may lack; any other missing one fails the load. In JSON a
+   * missing key is NULL.
+   */
   optionalColumns: namesSchema.optional(),
   derived: z.record(
     z.string().min(1),
-    z.strictObject({ type: columnTypeSchema, sql: z.string().min(1), description: z.string().optional() }),
+    z.strictObject({
+      /** Gives the type. */
+      type: columnTypeSchema,
+      /** Gives a DuckDB expression over the row and `_file`. */
+      sql: z.string().min(1),
+      /** Becomes the column's comment. */
+      description: z.string().optional(),
+    }),
   ).optional(),
+  /** Validates each row. */
   rowSchema: rowSchema.optional(),
+  /** Overrides detection with a label such as `"shift_jis"`. A byte-order mark still wins. */
   encoding: z.string().refine(isEncoding, 'expected an encoding such as "windows-1251" or "shift_jis"').optional(),
+  /** Overrides the detected character. */
   delimiter: character.optional(),
+  /** Defaults to `"`, which is doubled inside a cell. */
   quote: z.union([character, z.literal(false)]).optional(),
+  /** With `"\\"`, reads `\"`, `\\`, and an escaped delimiter or line end. Before any other character it stays. */
   escape: character.optional(),
+  /** With `false`, `columns` gives the order. */
   header: z.boolean().optional(),
+  /** Overrides the detected number of lines above the header. */
   skipRows: z.int().min(0).optional(),
+  /** With `false`, spaces around unquoted CSV cells stay. */
   trim: z.boolean().optional(),
+  /** Lists texts that mean NULL, such as `"n/a"`. */
   nullValues: z.array(z.string()).optional(),
+  /** Overrides the detected mark. */
   decimalMark: z.enum([".", ","]).optional(),
+  /** Overrides the detected order. */
   dateOrder: z.enum(["dmy", "mdy", "ymd"]).optional(),
+  /** Sets the earliest year that two digits can mean. The default is 1969, with a warning. */
   twoDigitYearsFrom: z.int().min(1000).max(9900).optional(),
+  /** Sets the zone of timestamps that name none, UTC by default. */
   timeZone: timeZoneSchema.optional(),
+  /**
+   * By default, rows of totals are detected and left out. `"keep"` loads them, and `"reject"` also rejects those in
+   * doubt and all that are labelled so.
+   */
   totalsRows: z.enum(["detect", "reject", "keep"]).optional(),
+  /**
+   * Overrides the detected array of records in a JSON object, as in `"data.items"`. With `""` the object is the
+   * record.
+   */
   recordsPath: z.string().transform((path) => path.replace(/^\$(\.|$)|\[\*?\]$/g, "")).optional(),
+  /** Names a workbook's sheet, by default the first. */
   sheet: z.string().min(1).optional(),
+  /** Gives a pattern for the files to read in a zip archive, by default its data files. */
   members: z.string().min(1).optional(),
 };
 
@@ -54,16 +89,35 @@ export const filesSchema = z.strictObject({
   ...storageOptions,
   ...webOptions,
   ...readingOptions,
+  /** Names the warehouse schema, or stands for `rowSchema`. */
   schema: z.union([z.string().min(1), rowSchema]).optional(),
+  /**
+   * Names a file or a pattern (`*`, `**`, `?`, `[ab]`, `{a,b}`), on disk or under `gs://` or `s3://`, or one
+   * `https://` address. Wildcards skip hidden files, and the extension matches in any case.
+   */
   path: z.string().min(1),
+  /** Says how rows are stored. By default each file replaces its own. */
   write: z.discriminatedUnion(
     "mode",
-    [z.strictObject({ mode: z.literal("replace") }), merge],
+    [
+      z.strictObject({
+        /** Keeps only the files that match now. An emptied folder leaves the table as it is. */
+        mode: z.literal("replace"),
+      }),
+      merge,
+    ],
     'expected the mode "replace" or "merge"; without write, each file replaces its own rows',
   ).optional(),
+  /** With `"delete"`, the rows of a file that is gone are removed. */
   onMissingFile: z.enum(["keep", "delete"]).optional(),
+  /** With `"skip"`, a file that has the content of another is left out. */
   onDuplicateFile: z.enum(["load", "skip"]).optional(),
+  /**
+   * Limits what one file unpacks to, by default 1,000 times its size, between 256 MiB and 16 GiB. Gzip has no limit
+   * unless this is set.
+   */
   maxUnpackedBytes: z.int().min(1).optional(),
+  /** Allows each file this share of bad lines, or from 1 up this number. The default is 0.05. */
   maxRejects: z.number().min(0).refine((most) => most < 1 || Number.isInteger(most), {
     error: "expected a share below 1, or a whole number of lines",
   }).optional(),

@@ -4,8 +4,10 @@ import { UsageError } from "../../engine/base/errors.ts";
 import { SHARD_DATE, sourceAsset, sourceSchema } from "../../engine/project/define/source.ts";
 import { type AssetDefinition, defineAssets } from "../../engine/project/definition.ts";
 
-const schema = sourceSchema.omit({ table: true, schema: true, columns: true, partitionBy: true }).extend({
+export const schema = sourceSchema.omit({ table: true, schema: true, columns: true, partitionBy: true }).extend({
+  /** Is `dataset` or `project.dataset`, in the target's location. */
   dataset: stringOrEnv,
+  /** Reads a day's `events_intraday_` table until its daily table has rows, and never both. */
   intraday: z.boolean().default(true),
 });
 

@@ -10,7 +10,7 @@ import { type BundleName, BUNDLES, type ReportName, REPORTS } from "./reports.ts
 
 export type Ga4ReportOptions<Name extends string = string> = Omit<z.input<typeof optionsSchema>, "name" | "report"> & {
   name: Name;
-  /** A bundle makes one asset for each of its reports, named `<name>_<report>`. */
+  /** Names a built-in report or a bundle, or defines a custom report. */
   report: ReportName | BundleName | CustomReport;
 };
 

@@ -9,7 +9,11 @@ import { serverOf } from "../kit/datasets.ts";
 import { withoutPassword } from "../kit/passwords.ts";
 import { collectionOptions, type MongoOptions } from "./options.ts";
 
-const schema = z.strictObject({ ...collectionOptions, collections: entriesSchema(collectionOptions) });
+export const schema = z.strictObject({
+  ...collectionOptions,
+  /** Declares several assets, as `tables` does in `postgresTable()`. */
+  collections: entriesSchema(collectionOptions),
+});
 
 export type MongoCollectionOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
   name: Name;

@@ -8,7 +8,14 @@ import { serverOf } from "../kit/datasets.ts";
 import { withoutPassword } from "../kit/passwords.ts";
 import { type PostgresOptions, tableOptions } from "./options.ts";
 
-const schema = z.strictObject({ ...tableOptions, tables: entriesSchema(tableOptions) });
+export const schema = z.strictObject({
+  ...tableOptions,
+  /**
+   * Declares an asset for each entry, which is a table's name or options that override the call's. It is named
+   * `<name>_<table>` unless the entry has a `name`.
+   */
+  tables: entriesSchema(tableOptions),
+});
 
 export type PostgresTableOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
   name: Name;

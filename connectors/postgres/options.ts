@@ -6,10 +6,14 @@ import { relationOptions } from "../kit/sync/relations.ts";
 
 export const tableOptions = {
   ...syncedTableOptions,
+  /** Is `postgres://user:password@host:5432/database`. Percent-encode `@ : / ? # %` in the password. */
   url: stringOrEnv,
+  /** Is `orders`, `sales.orders` or `"My Shop"."Orders"`. It is tried as written, and then as SQL would read it. */
   table: z.string().min(1).optional(),
   ...relationOptions,
+  /** Accepts that row-level security hides rows from the user. */
   visibleRowsOnly: z.boolean().optional(),
+  /** Loads `timestamp` columns as instants in this zone. `CET` and `EET` have summer time. */
   timeZone: timeZoneSchema.optional(),
 };
 

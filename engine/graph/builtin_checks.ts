@@ -6,13 +6,14 @@ import { isTimed } from "../table/partitions.ts";
 import type { CheckContext, CheckDefinition, CheckRule, QueryRule, Severity } from "./check.ts";
 
 export interface CheckOptions {
-  /** `error`, the default, keeps bad rows from being published. `warn` only reports them. */
+  /** With `"warn"`, bad rows are reported and still published. */
   severity?: Severity;
+  /** Replaces the generated name. */
   name?: string;
 }
 
 export interface RowCheckOptions extends CheckOptions {
-  /** A SQL condition: only the rows for which it holds are checked. */
+  /** Checks only the rows that meet this SQL condition. */
   where?: string;
 }
 
@@ -22,7 +23,7 @@ export const checkOptions = {
   severity: z.enum(["error", "warn"]).default("error"),
   name: z.string().min(1).optional(),
 };
-const rowOptions = { ...checkOptions, where: z.string().min(1).optional() };
+export const rowOptions = { ...checkOptions, where: z.string().min(1).optional() };
 const columnName = z.string().min(1);
 
 type RuleBody<R> = R extends CheckRule ? Omit<R, "severity" | "identity" | "refs" | "columns"> & Partial<R> : never;
@@ -135,10 +136,12 @@ export function acceptedValues(
   }));
 }
 
-const relationshipsSchema = z.strictObject({
+export const relationshipsSchema = z.strictObject({
   ...rowOptions,
   column: columnName,
+  /** Names the asset that must have each value. */
   to: z.union([z.string(), z.object({ name: z.string() }).transform((asset) => asset.name)]),
+  /** Names its column, by default the same. */
   field: columnName.optional(),
 });
 
@@ -173,10 +176,13 @@ export function rowsSatisfy(condition: string, options?: RowCheckOptions): Check
   }));
 }
 
-const rowCountSchema = z.strictObject({
+export const rowCountSchema = z.strictObject({
   ...checkOptions,
+  /** Sets the fewest rows. */
   min: z.int().min(0).optional(),
+  /** Sets the most rows. */
   max: z.int().min(0).optional(),
+  /** Counts the table, or each written partition. */
   per: z.enum(["table", "partition"]).default("table"),
 }).refine(({ min, max }) => min !== undefined || max !== undefined, "give min, max or both");
 
@@ -198,10 +204,13 @@ export function rowCount(
 }
 
 export const guardsSchema = z.enum(["last", "all"]).optional();
-const customSchema = z.strictObject({
+export const customSchema = z.strictObject({
   ...checkOptions,
+  /** Names the check. */
   name: z.string().min(1),
+  /** Selects the bad rows. */
   sql: z.string().min(1),
+  /** With `"all"`, the tables that it compares are published together. */
   guards: guardsSchema,
 });
 const PLACEHOLDER = /\{\{\s*(?:this|ref\(\s*['"](\w+)['"]\s*\))\s*\}\}/g;

@@ -6,13 +6,22 @@ const FILE_NAME = /\.(csv|parquet)$/i;
 
 export const exportSchema = z.strictObject({
   ...storageOptions,
+  /**
+   * Names a folder, on disk or under `gs://` or `s3://`. A name that ends in `.csv` or `.parquet` is one file for
+   * the whole table.
+   */
   path: z.string().min(1).refine(
     (path) => !/^\w{2,}:\/\//.test(path) || /^(gs|s3):\/\/[\w.-]+(\/|$)/.test(path),
     "expected a path on disk, gs://bucket/folder or s3://bucket/folder",
   ),
+  /** Defaults to the path's extension, or else Parquet. */
   format: z.enum(["parquet", "csv", "delta"]).optional(),
+  /**
+   * In CSV, puts `'` before text that starts with `=`, `+`, `-`, `@`, a tab or a return, so that a spreadsheet does
+   * not run it. Turn it off for files that programs read.
+   */
   escapeFormulas: z.boolean().default(true),
-  /** For Delta: how long a replaced file stays, for readers of earlier versions. */
+  /** In Delta, keeps a replaced file this long for readers of earlier versions. The default is 7 days. */
   retention: durationSchema.optional(),
 }).refine(({ path, format }) => !format || format === (extensionOf(path) ?? format), {
   error: "the path's extension is that of another format",

@@ -14,33 +14,60 @@ export const namesSchema = z.union([z.string().min(1), z.array(z.string().min(1)
   .transform((names) => typeof names === "string" ? [names] : names);
 
 const partitionBySchema = z.strictObject({
+  /** Names the date, datetime or timestamp column. */
   field: z.string().min(1),
+  /** Sets the span of a partition. */
   granularity: z.enum(["hour", "day", "month"]).default("day"),
+  /** Sets the zone in which partitions begin. */
   timeZone: timeZoneSchema.default("UTC"),
 });
 
 /** The options that every kind of asset takes. */
 export const commonOptions = {
+  /** Names the asset, uniquely and in snake_case. */
   name: assetNameSchema,
+  /** Becomes the table's comment. */
   description: z.string().optional(),
+  /** Gives each column's comment. In `columns`, `{ type, description }` does the same. */
   columnDescriptions: z.record(z.string(), z.string()).optional(),
+  /** Says, by column, how values are shown and added. */
   columnMeta: columnsMetaSchema.optional(),
+  /** Gives the asset a report. */
   reportView: reportSchema.optional(),
+  /** Lets `tag:` select the asset. */
   tags: namesSchema.optional(),
+  /** Is passed on in alerts. */
   owner: z.string().optional(),
+  /** Puts the table in this schema. */
   schema: z.string().min(1).optional(),
+  /** Names the table. `ref` and `query` still use `name`. */
   alias: z.string().min(1).optional(),
+  /** Cuts the table into partitions of time. */
   partitionBy: partitionBySchema.optional(),
+  /** Stores the rows by these columns. */
   clusterBy: namesSchema.optional(),
+  /** Ignores changes in these columns, such as a processing time. */
   volatile: namesSchema.optional(),
+  /** Must pass before a write is published. */
   checks: z.array(z.custom<CheckDefinition>(isCheck, 'expected a check, such as notNull("id")')).optional(),
+  /**
+   * Tries again this often after a transient error, or any that a function throws. The default is 2 for loaded
+   * assets, and else 0.
+   */
   retries: z.int().min(0).max(20).optional(),
+  /** Sets the first wait, `1s` by default. It doubles, up to 5 minutes. */
   retryDelay: durationSchema.optional(),
+  /** Limits each try. Batches that had committed are kept. */
   timeout: durationSchema.optional(),
+  /** Says how a table that keeps rows takes changed columns. The default is `"keep"`. */
   onSchemaChange: z.enum(["keep", "fail", "follow"]).optional(),
+  /** Runs the asset only when `every` or `cron` makes it due. */
   refresh: refreshSchema.optional(),
+  /** Says when the data counts as too old. */
   freshness: freshnessSchema.optional(),
+  /** Has the scheduler alert when a load rejects any rows, or more than this many. */
   alertOnRejects: z.union([z.boolean(), z.int().min(0)]).optional(),
+  /** Keeps a copy of the published rows in files. */
   export: exportSchema.optional(),
 };
 
@@ -48,30 +75,57 @@ const keySchema = namesSchema.refine((names) => names.length > 0, "name at least
 
 /** The ways in which rows can be written other than by replacing them. */
 export const accumulatingWrites = [
-  z.strictObject({ mode: z.literal("append") }),
-  z.strictObject({ mode: z.literal("merge"), key: keySchema, orderBy: namesSchema.optional() }),
   z.strictObject({
-    mode: z.literal("history"),
+    /** Adds the rows. */
+    mode: z.literal("append"),
+  }),
+  z.strictObject({
+    /** Replaces rows by key. */
+    mode: z.literal("merge"),
+    /** Identifies a row. NULL matches NULL. */
     key: keySchema,
+    /** Keeps the greatest of the rows that share a key. */
+    orderBy: namesSchema.optional(),
+  }),
+  z.strictObject({
+    /**
+     * Keeps a slowly changing dimension of type 2: a row that changed or went gets its `valid_to`, and a new one its
+     * `valid_from`.
+     */
+    mode: z.literal("history"),
+    /** Identifies a row. A key has at most one open row. */
+    key: keySchema,
+    /** Counts only changes in these columns. */
     track: namesSchema.optional(),
+    /** Names a column that tells and dates a change. */
     updatedAt: z.string().optional(),
+    /** With `false`, a row that went stays open. */
     closeMissing: z.boolean().optional(),
+    /** Renames `valid_from`. */
     validFrom: z.string().optional(),
+    /** Renames `valid_to`. */
     validTo: z.string().optional(),
   }),
 ] as const;
 
 export const writeSchema = z.discriminatedUnion("mode", [
-  z.strictObject({ mode: z.literal("replace") }),
+  z.strictObject({
+    /** Replaces stale partitions, and is the default. */
+    mode: z.literal("replace"),
+  }),
   ...accumulatingWrites,
 ], 'expected the mode "replace", "append", "merge" or "history"');
 
 /** The common options, and those that only computed assets take. */
 export const computedOptions = {
   ...commonOptions,
+  /** Says what a run does when the code or an input has changed. */
   write: writeSchema.optional(),
+  /** With `"forward"`, an edit leaves built partitions as they are. */
   onCodeChange: z.enum(["rebuild", "forward"]).optional(),
+  /** With `"required"`, it is an error to read a partitioned parent whole, unless its `ref` says `all`. */
   incremental: z.enum(["auto", "required"]).optional(),
+  /** Sets how many partitions commit together. */
   batchSize: z.int().min(1).optional(),
 };
 
@@ -90,8 +144,12 @@ export function splitOptions<T extends CommonOptions>(options: T): [CommonOption
 
 /** How a parent is read. */
 export const refOptions = {
+  /** Reads this many earlier partitions of the parent. */
   lookback: z.int().min(0).max(10_000).default(0),
+  /** Reads this many later partitions of the parent. */
   lookahead: z.int().min(0).max(10_000).default(0),
+  /** Reads the parent whole. */
   all: z.boolean().default(false),
+  /** Vouches for the window. In SQL, `lookback` and `lookahead` have no effect without it. */
   assume: z.boolean().optional(),
 };

@@ -13,20 +13,35 @@ const cronSchema = z.string().superRefine((pattern, context) => {
 });
 
 export const refreshSchema = z.union([
-  z.strictObject({ every: durationSchema }),
-  z.strictObject({ cron: cronSchema, timeZone: timeZoneSchema.default("UTC") }),
+  z.strictObject({
+    /** Sets the time between runs. */
+    every: durationSchema,
+  }),
+  z.strictObject({
+    /** Takes five fields, as in `"30 6 * * *"`. */
+    cron: cronSchema,
+    /** Sets the zone of `cron`. */
+    timeZone: timeZoneSchema.default("UTC"),
+  }),
 ]);
 
 export const freshnessSchema = z.strictObject({
+  /** Makes the asset late past this age. */
   warnAfter: durationSchema.optional(),
+  /** Makes it overdue past this age. */
   errorAfter: durationSchema.optional(),
-  /** The column that holds the data's own time. By default the newest partition tells it. */
+  /** Names the timestamp, datetime or date column that holds the data's own time. */
   field: z.string().min(1).optional(),
-  /** `load` counts from the last successful load or poll, for a table that may rightly stay the same. */
+  /**
+   * With `"load"`, age counts from the last successful poll, load or build. That suits a table that may rightly
+   * stay the same.
+   */
   basis: z.enum(["data", "load"]).default("data"),
-  /** The time of day by which the data of `daysBack` days ago must be there. */
+  /** Makes it overdue if a day's data is not there by this time, such as `"07:00"`. */
   deadline: z.string().regex(/^([01]\d|2[0-3]):[0-5]\d$/, 'expected a time of day, such as "07:00"').optional(),
+  /** Says which day the deadline asks for; 0 is the same day. */
   daysBack: z.int().min(0).max(366).default(1),
+  /** Sets the zone of the deadline and of a date or datetime `field`. It defaults to the partitions', or UTC. */
   timeZone: timeZoneSchema.optional(),
 })
   .refine((one) => one.warnAfter ?? one.errorAfter ?? one.deadline, "give warnAfter, errorAfter or deadline")
@@ -65,20 +80,35 @@ const urlSchema = z.custom<string | EnvRef>(
 );
 
 const destinationSchema = z.union([
-  z.strictObject({ webhook: urlSchema, format: z.enum(["json", "slack"]).optional() }),
+  z.strictObject({
+    /** Receives each alert. */
+    webhook: urlSchema,
+    /** Defaults to `"json"`, except for Slack's own host. */
+    format: z.enum(["json", "slack"]).optional(),
+  }),
   z.custom<AlertFunction>((value) => typeof value === "function", "expected { webhook } or a function"),
 ]);
 
 /** The keys of `headrace.config.ts` that concern unattended runs. */
 export const settingsOptions = {
+  /** Configures the scheduler. */
   schedule: z.strictObject({
+    /** Sets the time between passes. */
     interval: durationSchema.refine((ms) => ms <= 86_400_000, "expected at most 1d").prefault("30s"),
+    /** Removes older runs from the journal. */
     keepRuns: durationSchema.prefault("30d"),
+    /** Sets the least time after which an asset is stuck. The default is two intervals, between `20s` and `5m`. */
     stuckAfter: durationSchema.optional(),
+    /** Gets a GET after each pass that could use the warehouse, even if assets failed. */
     heartbeat: urlSchema.optional(),
-    budget: z.strictObject({ bytesPerRun: z.int().min(1).optional(), bytesPerDay: z.int().min(1).optional() }).default(
-      {},
-    ),
+    /** Limits what BigQuery bills. */
+    budget: z.strictObject({
+      /** Limits one pass. */
+      bytesPerRun: z.int().min(1).optional(),
+      /** Limits the passes of one UTC day. */
+      bytesPerDay: z.int().min(1).optional(),
+    }).default({}),
   }).prefault({}),
+  /** Lists webhooks, and functions that take an `Alert`. */
   alerts: z.array(destinationSchema).default([]),
 };

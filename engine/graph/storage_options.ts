@@ -7,23 +7,33 @@ export type GoogleKey = string | EnvRef | Record<string, unknown>;
 
 /** The options of whatever talks to Google. With neither, application default credentials are used. */
 export const credentialOptions = {
+  /**
+   * `env()` may also stand for one field, and the text may be quoted or escaped. Without this or `accessToken`,
+   * application default credentials are used.
+   */
   credentials: z.custom<GoogleKey>(
     (value) => isPlainObject(value) || stringOrEnv.safeParse(value).success,
     "expected a service account's key: an object, its JSON text, the path of its file, or env()",
   ).optional(),
+  /** Is used as an OAuth token. It is not renewed, so it suits runs shorter than its hour. */
   accessToken: stringOrEnv.optional(),
 };
 
 /** How to reach Amazon S3 or a store that speaks its protocol. What is left out comes from the AWS SDK's defaults. */
 const s3Schema = z.strictObject({
+  /** Points to a compatible store, such as MinIO or R2. */
   endpoint: stringOrEnv.optional(),
+  /** Defaults to `AWS_REGION`, or else `us-east-1`. Amazon redirects to the bucket's own. */
   region: stringOrEnv.optional(),
+  /** Without it, the `AWS_*` variables, `~/.aws` and then the machine's role are tried. */
   accessKeyId: stringOrEnv.optional(),
+  /** Goes with `accessKeyId`. */
   secretAccessKey: stringOrEnv.optional(),
+  /** Goes with temporary keys. */
   sessionToken: stringOrEnv.optional(),
-  /** Sends requests unsigned, for a public bucket. */
+  /** Sends no credentials, for a public bucket. */
   anonymous: z.boolean().optional(),
-  /** Names the bucket in the path and not in the host. It is the default when there is an `endpoint`. */
+  /** Names the bucket in the path and not in the host. It is the default with an `endpoint`. */
   forcePathStyle: z.boolean().optional(),
 }).refine(
   ({ accessKeyId, secretAccessKey }) => !accessKeyId === !secretAccessKey,
@@ -38,7 +48,10 @@ export type S3Options = z.output<typeof s3Schema>;
 /** The options of whatever reads or writes gs:// and s3:// addresses: connectors, and any asset's export. */
 export const storageOptions = {
   ...credentialOptions,
+  /** Replaces Cloud Storage's address. */
   apiEndpoint: stringOrEnv.optional(),
+  /** Names the project that pays for a bucket with Requester Pays. */
   userProject: stringOrEnv.optional(),
+  /** Says how to reach S3. */
   s3: s3Schema.optional(),
 };

@@ -5,19 +5,19 @@ import { type CheckOptions, checkOptions, defineCheck } from "./builtin_checks.t
 import type { CheckDefinition } from "./check.ts";
 
 export interface VolumeOptions extends CheckOptions {
-  /** The smallest share of the usual rows: 0.5 by default. */
+  /** Sets the smallest share of the usual rows. */
   min?: number;
-  /** The greatest multiple of the usual rows. There is none by default. */
+  /** Sets the greatest multiple of them. */
   max?: number;
-  /** How many earlier partitions tell what is usual: 7 by default. */
+  /** Sets how many earlier partitions tell what is usual. */
   recent?: number;
-  /** Partitions that are known to be unusual, such as `2025-12-25`. */
+  /** Lists days, months or hours that are known to be unusual, such as `"2025-12-25"`. */
   except?: string[];
 }
 
 const FEWEST_TO_COMPARE = 3;
 
-const schema = z.strictObject({
+export const schema = z.strictObject({
   ...checkOptions,
   min: z.number().min(0).max(1).default(0.5),
   max: z.number().min(1).optional(),

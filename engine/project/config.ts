@@ -17,14 +17,18 @@ const targetSchema = z.custom<TargetDefinition>(
   "expected duckdb(...), bigquery(...) or spark(...)",
 );
 
-const configSchema = z.strictObject({
+export const configSchema = z.strictObject({
+  /** Tells the project from others in the same warehouse. */
   name: z.string().max(100).regex(/^[\p{L}\p{N}_][\p{L}\p{N}_. -]*$/u, "use letters, digits, _ and -").optional(),
-  /** How long a table is kept after something that would have dropped rows which cannot be rebuilt. */
+  /** Sets how long a table that was set aside can be restored. */
   keepDropped: durationSchema.prefault("7d"),
-  /** How long an environment lasts after its last write. */
+  /** Sets how long an environment lasts after its last write. */
   keepEnvironments: durationSchema.prefault("14d"),
+  /** Names the warehouses. The first is the default. */
   targets: z.record(z.string(), targetSchema).default({}),
+  /** Gives the vars' defaults. */
   vars: z.record(z.string(), z.json() as z.ZodType<Json, Json>).default({}),
+  /** Sends OpenLineage events. */
   openLineage: openLineageSchema.optional(),
   ...settingsOptions,
 });

@@ -18,15 +18,20 @@ import type { SqlRenderer } from "./sql_renderer.ts";
 import { parseOptions } from "../base/validate.ts";
 
 const { name: _fromFileName, ...configOptions } = computedOptions;
-const modelConfig = z.strictObject({
+export const modelConfig = z.strictObject({
   ...configOptions,
+  /** Builds a table or a view. */
   materialized: z.enum(["table", "view"]).default("table"),
+  /** Declares the columns, for a model that reads itself, and their descriptions. */
   columns: columnsSchema.optional(),
 });
 const DEFAULT_CONFIG: z.output<typeof modelConfig> = { materialized: "table" };
-const checkConfig = z.strictObject({
+export const checkConfig = z.strictObject({
+  /** With `"warn"`, bad rows are only reported. */
   severity: z.enum(["error", "warn"]).default("error"),
+  /** Says what the check is for. */
   description: z.string().optional(),
+  /** With `"all"`, the tables that it compares are published together. */
   guards: guardsSchema,
 });
 

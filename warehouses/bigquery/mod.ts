@@ -7,7 +7,13 @@ import { bigqueryDialect } from "./dialect.ts";
 import { datasetName, projectName, serviceOptions } from "../../clients/bigquery/options.ts";
 import { tableRelation } from "./sources/relation.ts";
 
-const schema = z.strictObject({ project: stringOrEnv, dataset: stringOrEnv, ...serviceOptions });
+export const schema = z.strictObject({
+  /** Holds the dataset, runs the jobs and pays for them. */
+  project: stringOrEnv,
+  /** Is created if need be. An asset's `schema` names another, in the same location. */
+  dataset: stringOrEnv,
+  ...serviceOptions,
+});
 const defaultsSchema = z.object({ project: projectName, dataset: datasetName, stagingDataset: datasetName.optional() });
 
 export type BigQueryOptions = z.input<typeof schema>;

@@ -12,13 +12,26 @@ import { duckdbDialect } from "./dialect.ts";
 import { openWarehouse } from "./open.ts";
 import { DEFAULT_SCHEMA, relation } from "./quoting.ts";
 
-const schema = z.strictObject({
+export const schema = z.strictObject({
+  /** Names the database file. */
   path: stringOrEnv.default(".headrace/warehouse.duckdb"),
+  /**
+   * Past this size, the engine spills to `<path>.tmp`. The default is 40% of the machine's or the container's
+   * memory.
+   */
   memoryLimit: z.string().regex(/^\d+(\.\d+)? ?[KMGT]i?B$/i, 'expected a size such as "4GB"').optional(),
+  /** Defaults to one for each core of the machine or container, up to one for each 250 MB of `memoryLimit`. */
   threads: z.int().min(1).optional(),
-  /** How long a command waits while a program other than Headrace has the file open. */
+  /** Sets how long to wait while another program has the file open. */
   waitForOthers: durationSchema.prefault("30s"),
-  publish: z.strictObject({ path: stringOrEnv, select: namesSchema.default([]) }).optional(),
+  /** Keeps a copy for readers. */
+  publish: z.strictObject({
+    /** Names its file. */
+    path: stringOrEnv,
+    /** Selects its assets, by default all. */
+    select: namesSchema.default([]),
+  }).optional(),
+  /** Names the folder of environments, by default `<path>.environments`. */
   environments: stringOrEnv.optional(),
 });
 

@@ -7,15 +7,21 @@ import type { Target, TargetDefinition } from "../../engine/warehouse/target.ts"
 import { sparkDialect } from "./dialect.ts";
 import { DEFAULT_CATALOG, PLAIN_NAME, relationOf } from "./names.ts";
 
-const schema = z.strictObject({
+export const schema = z.strictObject({
+  /**
+   * Is `sc://host:port`, and then any of `/;use_ssl=true;token=...;user_id=...`. Other parameters are sent as
+   * headers.
+   */
   url: stringOrEnv,
+  /** Is created if need be. An asset's `schema` names another, and a source's may be `catalog.schema`. */
   schema: stringOrEnv,
+  /** Defaults to `spark_catalog`. */
   catalog: stringOrEnv.optional(),
-  /** In place of one in the url. */
+  /** Replaces the one in `url`. Unless the host is this machine, a token turns TLS on. */
   token: stringOrEnv.optional(),
-  /** A PEM file with the authority that signed the server's certificate. */
+  /** Names a PEM file to trust in place of the system's authorities. It turns TLS on. */
   caFile: stringOrEnv.optional(),
-  /** The storage that the cluster reads by itself, under the same paths. `s3a` reads `s3://` paths. */
+  /** Lists the storage that the cluster reads by itself, under the same paths. `"s3a"` reads `s3://` paths. */
   readsFrom: z.array(z.enum(["gs", "s3", "s3a", "file"])).optional(),
 });
 const namesSchema = z.object({

@@ -11,15 +11,31 @@ const patternSchema = z.union([z.string().min(1), z.instanceof(RegExp)]);
 
 /** The steps that can be applied to one column. They run in the order listed here. */
 const columnTransformSchema = z.strictObject({
+  /** Gives the column a DuckDB expression, whatever the target. It sees the source's columns as they came. */
   compute: z.string().min(1).optional(),
+  /** Removes white space from both ends. */
   trim: z.boolean().optional(),
+  /** Changes the case. */
   case: z.enum(["lower", "upper"]).optional(),
+  /** Keeps a pattern's first group, or its whole match. A value that does not match fails. */
   extract: patternSchema.optional(),
+  /** Takes `[pattern, replacement]`, with `$1` for a group. A string pattern replaces every match. */
   replace: z.tuple([patternSchema, z.string()]).optional(),
+  /** Changes the type if the value stays the same: `"1.5"` is no `int64`. To round, use `compute`. */
   cast: columnTypeSchema.optional(),
+  /** Takes the place of NULL. */
   default: z.union([z.string(), z.number(), z.boolean()]).optional(),
-  hash: z.union([z.boolean(), z.strictObject({ salt: stringOrEnv })]).optional(),
+  /** Gives the SHA-256 of the salt and the text, in hexadecimal. */
+  hash: z.union([
+    z.boolean(),
+    z.strictObject({
+      /** Keeps a guessable value from being found again. */
+      salt: stringOrEnv,
+    }),
+  ]).optional(),
+  /** Renames the column. */
   rename: z.string().min(1).optional(),
+  /** Leaves it out. */
   drop: z.boolean().optional(),
 });
 
@@ -30,19 +46,39 @@ export type RowMap = (row: Row) => object | null | Promise<object | null>;
 
 /** The options that every synced table takes, besides those of every asset. */
 export const syncOptions = {
+  /** Names a column that rises whenever a row is added or changed. Index it in the source. */
   cursor: z.string().min(1).optional(),
+  /** Identifies a row. The default is the source's own key. */
   key: namesSchema.refine((names) => names.length > 0, "name at least one column").optional(),
+  /** Says whether rows that share the key are versions of one row, of which the latest is kept. */
   versions: z.boolean().optional(),
+  /** Defaults to `"merge"` with a cursor or with `deletes` of `"keep"` or `"mark"`, and else to `"replace"`. */
   mode: z.enum(["merge", "replace", "append", "if-empty"]).optional(),
+  /**
+   * By default a merge keeps rows that the source no longer has. `"remove"` deletes them, and `"mark"` sets their
+   * `_deleted_at`.
+   */
   deletes: z.enum(["keep", "remove", "mark"]).optional(),
+  /** Limits the share of the table that one sync may delete. The default is 0.5. */
   maxDeletes: z.number().min(0).max(1, "expected a share of the table, from 0 to 1").optional(),
+  /** Says how often to compare the table with its source and repair it, in the form of `refresh`. */
   reconcile: refreshSchema.optional(),
+  /** Leaves out rows whose cursor was more than this many days old at the first load. */
   initialDays: z.number().positive().max(100_000).optional(),
+  /** Starts each read of a time cursor this much earlier. */
   lookback: durationSchema.optional(),
+  /** Sets the rows in the first pages of a long load, by default 250,000. */
   commitEvery: z.int().min(1).optional(),
+  /**
+   * By default a value that its column cannot hold, such as the year 10000 or bytes that are not UTF-8, is an
+   * error that names the row. With `"null"` it becomes NULL, and a warning counts it.
+   */
   invalid: z.enum(["error", "null"]).optional(),
+  /** Overrides the detected types. A column that the source lacks is NULL. */
   columns: columnsSchema.optional(),
+  /** Gives steps by column. They run in the order listed here. */
   transform: z.record(z.string().min(1), columnTransformSchema).optional(),
+  /** Gets each row as `query --json` would print it, and returns the row to load or `null`. */
   map: z.custom<RowMap>((map) => typeof map === "function", "expected a function").optional(),
 };
 

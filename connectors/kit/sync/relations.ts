@@ -9,8 +9,11 @@ import type { SyncSource } from "./source.ts";
 
 /** The options that all SQL sources share. Each adds its own `table` option. */
 export const relationOptions = {
+  /** Reads one SELECT in place of `table`. */
   query: z.string().min(1).optional(),
+  /** Loads only these columns. */
   select: z.array(z.string().min(1)).min(1).optional(),
+  /** Loads only the rows that meet this condition, in the source's SQL. */
   where: z.string().min(1).optional(),
 };
 

@@ -12,21 +12,29 @@ import { type DependencyInput, depsSchema } from "./deps.ts";
 export interface FunctionAssetOptions<Name, Columns> extends Omit<ComputedInput, "name"> {
   name: Name;
   deps?: readonly DependencyInput[];
+  /** Gives each column's type. */
   columns: Columns;
-  /** The vars that `run` reads. A change to one makes the asset stale. */
+  /** Lists the vars that `run` reads. */
   vars?: string[];
-  /** The environment variables that `run` reads, which may be in `.env`. "TZ" stands for the host's time zone. */
+  /** Lists the environment variables that `run` reads. While one is unset or empty, runs pass over the asset. */
   env?: string[];
-  /** The files that `run` reads, relative to the project. A change to one of them, or of `env`, makes it stale. */
+  /**
+   * Lists the files that `run` reads. Each is hashed whenever the project loads, so load a large one with
+   * `files()`.
+   */
   files?: string[];
-  /** Whether a partition's rows need only the same partition of each parent, or all of their rows. */
+  /**
+   * With `"partition"`, a partition needs only its window of each parent; adding that rebuilds nothing. With
+   * `"all"`, every parent is read whole.
+   */
   reads?: "partition" | "all";
-  /** If given, the code version is made from this, and not from the source files and npm packages. */
+  /** Takes the place of the source files and packages in the code version. */
   version?: string | number;
+  /** Returns or yields the rows, as objects. */
   run(context: RunContext): Rows<object> | Promise<Rows<object>>;
 }
 
-const schema = z.strictObject({
+export const schema = z.strictObject({
   ...computedOptions,
   deps: depsSchema,
   columns: columnsSchema.refine((columns) => Object.keys(columns).length > 0, "declare at least one column"),

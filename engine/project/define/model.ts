@@ -36,13 +36,15 @@ type Tables<Deps extends readonly DependencyInput[]> = {
 
 export interface ModelOptions<Name, Deps extends readonly DependencyInput[], Row> extends Omit<ComputedInput, "name"> {
   name: Name;
+  /** Lists the parents. Each is an asset, its name, or `{ asset }` with the options of `ref()`. */
   deps: Deps;
+  /** Builds a table or a view. */
   materialized?: "table" | "view";
-  /** Builds one SELECT, in which parents go by their names. */
+  /** Builds one SELECT, in which parents go by their names and are typed. Its second argument is `{ vars }`. */
   query(db: Kysely<Tables<Deps>>, context: { vars: Readonly<Record<string, Json>> }): Compilable<Row>;
 }
 
-const schema = z.strictObject({
+export const schema = z.strictObject({
   ...computedOptions,
   deps: depsSchema,
   materialized: z.enum(["table", "view"]).default("table"),

@@ -8,8 +8,10 @@ import { type ColumnSpec, columnsSchema, toColumns } from "../../table/columns.t
 
 export const sourceSchema = z.strictObject({
   ...commonOptions,
+  /** Names the table, as `table` or `schema.table`. */
   table: z.string().regex(/^[^.]+(\.[^.]+){0,2}$/, 'expected "table" or "schema.table"'),
   columns: columnsSchema.optional(),
+  /** Says that the table's owner deletes partitions older than this. What was built from them is kept. */
   retention: durationSchema.optional(),
 }).omit({ alias: true, clusterBy: true, onSchemaChange: true });
 
@@ -23,7 +25,7 @@ export const SHARD_DATE = "shard_date";
 
 export type SourceOptions<Name, Columns> = Omit<z.input<typeof schema>, "name" | "columns"> & {
   name: Name;
-  /** Used only for TypeScript types and descriptions. The real columns are read from the table. */
+  /** Serves only TypeScript types and descriptions. The real columns are read from the table. */
   columns?: Columns;
 };
 
