@@ -20,7 +20,7 @@ with ranked as (
     row_number() over (
       partition by e.date, e.user_pseudo_id, e.session_id
       -- The other columns break a tie, so that every build picks the same event.
-      order by e.source is null, e.event_ts, {{ origin | join(', ') }}
+      order by e.source is null, e.event_ts, {{ origin | join(' nulls last, ') }} nulls last
     ) as place
   from {{ ref('ga4_export_events') }} as e
   where e.user_pseudo_id is not null and e.session_id is not null
