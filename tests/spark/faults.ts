@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { hashedColumns } from "../../engine/state/entry.ts";
 import { LedgerConflict } from "../../engine/warehouse/target.ts";
 import { checksumPartitions } from "../../engine/write/checksums.ts";
@@ -206,21 +207,27 @@ slowTest("a slow runner's drop does not take a table that was made since", async
 
 test("Ctrl-C stops the statement on the cluster", async ({ options, project, sql, stack, tables }) => {
   const proxy = stack.use(await startProxy(options.url));
-  // It takes both of the server's cores.
-  const endless = "select sum(id % 2) as n from range(0, 1000000000000000, 1, 2)";
+  const onServer = (method, more = "") => `reflect('java.lang.System', '${method}', '${options.schema}'${more})`;
+  // It takes both of the server's cores, and leaves a sign at its first row.
+  const endless = "select sum(id % 2) as n from range(0, 1000000000000000, 1, 2) " +
+    `where id > 0 or ${onServer("setProperty", ", 'running'")} = ''`;
   const p = project({ "sql/endless.sql": endless }, {}, { url: proxy.url });
-  const [started, ended] = [Promise.withResolvers(), Promise.withResolvers()];
+  const ended = Promise.withResolvers();
   proxy.intercept = (text, send) => {
     if (!text.endsWith(endless)) return send();
     const sent = send();
     ended.resolve(sent);
-    // The server takes calls in order, so it knows of the first once it has answered a second.
-    started.resolve(sql("select 1"));
     return sent;
   };
   const child = p.spawn(["materialize"]);
   const output = child.output();
-  await Promise.race([started.promise, output]);
+  let hasExited = false;
+  output.then(() => hasExited = true);
+  // Spark can miss a cancellation that comes before the first task starts. A query over VALUES needs no free core.
+  while (!hasExited && (await sql(`select ${onServer("getProperty")} from values (1)`))[0][0] !== "running") {
+    await sleep(100);
+  }
+  assert.ok(!hasExited, hasExited ? new TextDecoder().decode((await output).stderr) : "");
   child.kill("SIGINT");
   assert.equal((await output).code, 130);
   assert.match((await ended.promise).details, /OPERATION_CANCELED|INVALID_CURSOR.DISCONNECTED/);
