@@ -15,6 +15,11 @@ export const PINNED_SETTINGS: Readonly<Record<string, string>> = {
   "spark.sql.mapKeyDedupPolicy": "EXCEPTION",
   "spark.sql.function.concatBinaryAsString": "false",
   "spark.sql.function.eltOutputAsString": "false",
+  "spark.sql.chunkBase64String.enabled": "true",
+  "spark.sql.icu.caseMappings.enabled": "true",
+  "spark.sql.stableDerivedColumnAlias.enabled": "false",
+  "spark.sql.lateralColumnAlias.enableImplicitResolution": "true",
+  "spark.sql.readSideCharPadding": "true",
   "spark.sql.jsonGenerator.ignoreNullFields": "true",
   "spark.sql.variant.allowDuplicateKeys": "false",
   "spark.sql.parser.escapedStringLiterals": "false",
@@ -30,11 +35,14 @@ export const PINNED_SETTINGS: Readonly<Record<string, string>> = {
   "spark.sql.files.ignoreMissingFiles": "false",
   "spark.sql.sources.partitionOverwriteMode": "STATIC",
   "spark.sql.parquet.binaryAsString": "false",
+  "spark.sql.parquet.int96TimestampConversion": "false",
   "spark.sql.parquet.inferTimestampNTZ.enabled": "true",
   "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
   "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
   "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",
   "spark.databricks.delta.schema.autoMerge.enabled": "false",
+  // Delta would read a table, the ledger too, as it was before another cluster's latest writes.
+  "spark.databricks.delta.stalenessLimit": "0",
   // A write that changes nothing must still record its transaction id.
   "spark.databricks.delta.skipRecordingEmptyCommits": "false",
   // A patch may insert rows outside the range that it deletes.

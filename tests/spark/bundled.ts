@@ -11,7 +11,7 @@ import { slowTest, test } from "./service.ts";
 const READS_BACK = /^select \* from `[^ ]+`$/;
 
 /** As docs/warehouses/spark.md has them. */
-const COUNTS = { first: { all: 140, writes: 21 }, idle: { all: 4, writes: 0 }, late: { all: 76, writes: 10 } };
+const COUNTS = { first: { all: 152, writes: 21 }, idle: { all: 4, writes: 0 }, late: { all: 76, writes: 10 } };
 
 const ALIASES = {
   tile_daily_summary: "TARGET_HOME_TILE_DAILY_SUMMARY",
@@ -118,7 +118,7 @@ slowTest("the models over GA4's export give DuckDB's rows", async ({ project }) 
   const files = Object.fromEntries(
     [...paths, "macros/ga4.sql"].map((path) => [path, Deno.readTextFileSync(join(CHECKOUT, path))]),
   );
-  // Sessions of three events, seven hours apart, so that some pass midnight.
+  // Sessions of three events, seven hours apart, so that some pass midnight. The first two events tie, but for a NULL.
   files["sql/ga4_export.sql"] = `{{ config(partition_by={'field': 'shard_date'}) }}
     {% set on_spark = target.type == 'spark' %}
     {% macro record(members) -%}
@@ -131,7 +131,7 @@ slowTest("the models over GA4's export give DuckDB's rows", async ({ project }) 
     {%- endmacro %}
     {% set nothing = 'cast(null as string)' %}
     select cast(date '2025-12-01' + cast(floor(n * 7 / 24) as int) as date) as shard_date,
-      1764547200000000 + n * 25200000000 as event_timestamp,
+      1764547200000000 + (case when n = 1 then 0 else n end) * 25200000000 as event_timestamp,
       case when n % 3 = 2 then 'purchase' else 'page_view' end as event_name,
       'u' || cast(cast(floor(n / 6) as int) as string) as user_pseudo_id, 'id' as user_id, 'WEB' as platform,
       {{ record({'category': "'desktop'"}) }} as device, {{ record({'country': "'Chile'"}) }} as geo,
@@ -140,7 +140,8 @@ slowTest("the models over GA4's export give DuckDB's rows", async ({ project }) 
       {{ record({'manual_source': "'letter'", 'manual_medium': "'email'", 'manual_campaign_name': nothing}) }}
         as collected_traffic_source,
       {{ record({'cross_channel_campaign': record({'source': "case when n < 6 then 'google' end", 'medium': nothing,
-        'campaign_name': nothing, 'default_channel_group': nothing})}) }} as session_traffic_source_last_click,
+        'campaign_name': nothing, 'default_channel_group': "case when n = 1 then 'Paid' end"})}) }}
+        as session_traffic_source_last_click,
       {{ record({'transaction_id': nothing, 'purchase_revenue': 'cast(n * 1.25 as double)'}) }} as ecommerce
     from range(12) as numbers(n)`;
   using local = new TestProject(files);

@@ -18,6 +18,7 @@ const UNHELPFUL_SETTINGS = {
   "spark.sql.ansi.enabled": "false",
   "spark.sql.caseSensitive": "true",
   "spark.sql.sources.partitionOverwriteMode": "dynamic",
+  "spark.sql.chunkBase64String.enabled": "false",
   "spark.sql.legacy.sizeOfNull": "true",
   "spark.sql.legacy.exponentLiteralAsDecimal.enabled": "true",
 };

@@ -19,6 +19,8 @@ test("the cluster's time zone and settings do not reach a session", async ({ ope
     "double",
     1,
   ]]);
+  // MIME breaks a line after 76 characters, which is Spark's default.
+  assert.deepEqual(await valuesOf(warehouse, "select instr(base64(binary(repeat('a', 60))), '\\r')"), [[77]]);
   await assert.rejects(warehouse.query("select 9223372036854775807 + 1"), /ARITHMETIC_OVERFLOW/);
   await session.query("reset spark.sql.session.timeZone");
   assert.deepEqual((await session.query("select current_timezone() as zone")).rows, [{ zone: "Asia/Tokyo" }]);
@@ -103,6 +105,14 @@ test("a value or a name that Delta cannot hold is refused by name, before the co
       ledger: [ledgerRow("t", 1)],
     });
   await assert.rejects(publish("t", "select interval 1 day as gap"), /"gap" is an interval/);
+  await assert.rejects(
+    publish("t", "select array(collate('a', 'UTF8_LCASE')) as names"),
+    /"names" has the type array<string collate UTF8_LCASE>/,
+  );
+  await assert.rejects(
+    publish("t", `select st_geomfromwkb(x'0101000000${"0".repeat(32)}') as spot`),
+    /"spot" has the type geometry/,
+  );
   await assert.rejects(publish("t-1", "select 1 as n"), /no table or schema to be named "t-1"/);
   const number = "1234567890123456789012345678901234567890";
   await assert.rejects(

@@ -7,6 +7,7 @@ import {
   type Insertion,
   type QueryContext,
   SCRATCH_PREFIX,
+  type Staged,
   type TableChange,
   type TableComments,
   type TableName,
@@ -25,6 +26,7 @@ import {
   physicalLayout,
   plainRange,
   propertiesFor,
+  requireKnownTypes,
   requireStorable,
 } from "./layout.ts";
 import type { Step } from "./ledger.ts";
@@ -127,6 +129,7 @@ export class CommitSteps {
       await this.#addWrite(target, rows, (marker) => `insert overwrite ${target} ${sorted(marker, layout)}`);
       return await this.#comment(table, comments);
     }
+    await this.#requireKnownTypes(insert.from, columns);
     const partitions = partitionedBy.length > 0 ? ` partitioned by (${partitionedBy.map(quote).join(", ")})` : "";
     const properties = [...propertiesFor(columns), ...statisticsFor(layout)];
     const create = `create or replace table ${target} using delta${partitions}${
@@ -147,6 +150,7 @@ export class CommitSteps {
     const { columns } = layout;
     const old = columns.filter(({ name }) => !findColumn(addColumns, name));
     const target = this.#cluster.relation(table);
+    await this.#requireKnownTypes(insert.from, addColumns);
     await this.#prepareColumns(table, old, addColumns);
     const evolving = addColumns.length > 0 ? " with schema evolution" : "";
     const incoming = filtered(insert.from.relation, insert.where ?? "true");
@@ -175,6 +179,14 @@ export class CommitSteps {
         "when matched then delete when not matched and s._headrace_gone is null " +
         `then insert (${names.join(", ")}) values (${names.map((name) => `s.${name}`).join(", ")})`,
     );
+  }
+
+  /** Delta would refuse a new column's type only in the step, and no edit of the model could then finish the commit. */
+  async #requireKnownTypes({ relation, columns }: Staged, added: readonly Column[]): Promise<void> {
+    if (added.length === 0) return;
+    const rows = await this.#cluster.rows(`describe query select * from ${relation} as t`, this.call);
+    const described = new Map(rows.map(({ col_name, data_type }) => [String(col_name), String(data_type)]));
+    requireKnownTypes(columns.filter(({ name }) => findColumn(added, name)), described);
   }
 
   /** Makes sure that a patch will fit the table. */

@@ -37,6 +37,21 @@ export function requireStorable(columns: readonly Column[]): void {
   });
 }
 
+/** Results arrive without some of a type, such as a string's collation. `described` has the whole, by column name. */
+export function requireKnownTypes(columns: readonly Column[], described: ReadonlyMap<string, string>): void {
+  for (const column of columns) {
+    const type = described.get(column.name)!;
+    if (typeKey(type) === typeKey(sparkDialect.typeName(column))) continue;
+    throw new HeadraceError(`the column "${column.name}" has the type ${type}, which Headrace cannot store in Delta`, {
+      fix: "cast it to a plain type, such as string. For a geometry, use st_asbinary()",
+    });
+  }
+}
+
+function typeKey(type: string): string {
+  return type.replaceAll("`", "").toLowerCase();
+}
+
 /** Whether a name, of a column or inside one, has a character that Delta takes only with column mapping. */
 function needsMapping(columns: readonly Column[]): boolean {
   const names = columns.flatMap(({ name, native }) => [name, ...native?.match(QUOTED_NAME) ?? []]);
@@ -70,7 +85,7 @@ export function descriptionOf({ columns, partitionedBy }: Shape, comments?: Tabl
 
 export function hasLayout(present: Pick<Description, "columns" | "partitionedBy">, layout: Shape): boolean {
   const text = ({ columns, partitionedBy }: typeof present): string =>
-    JSON.stringify([partitionedBy, columns.map(({ name, type }) => [name, type.replaceAll("`", "").toLowerCase()])]);
+    JSON.stringify([partitionedBy, columns.map(({ name, type }) => [name, typeKey(type)])]);
   return text(present) === text(descriptionOf(layout));
 }
 
