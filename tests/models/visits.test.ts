@@ -67,3 +67,19 @@ Deno.test("a purchase after midnight belongs to the day on which its visit began
       revenue: 12.5,
     }],
   }));
+
+Deno.test("a day's sales are added up for each currency", () =>
+  testModel("visit_daily_sales", {
+    given: {
+      events: [
+        { visit_start_timestamp: START, event_type: "purchase", currency: "USD", amount: 10 },
+        { visit_start_timestamp: START, event_type: "purchase", currency: "USD", amount: 2.5 },
+        { visit_start_timestamp: START, event_type: "purchase", currency: "EUR", amount: 7 },
+        { visit_start_timestamp: START, event_type: "page_view" },
+      ],
+    },
+    expect: [
+      { date: "2025-12-01", currency: "USD", orders: 2, revenue: 12.5 },
+      { date: "2025-12-01", currency: "EUR", orders: 1, revenue: 7 },
+    ],
+  }));
