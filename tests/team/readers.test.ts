@@ -5,7 +5,7 @@ import { text } from "node:stream/consumers";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { asset } from "headrace";
-import { preview } from "../../ui/rows.ts";
+import { preview, withRows } from "../../ui/rows.ts";
 import { materialize } from "../../engine/run/materialize.ts";
 import { queryReadOnly } from "../../engine/run/query_read_only.ts";
 import { openSession } from "../../engine/run/session.ts";
@@ -24,7 +24,7 @@ Deno.test("a run answers queries on its tables, to those who have its token, and
   assert.deepEqual((await p.cli("query", "from a", "--json")).json, [{ n: 1 }]);
   assert.match((await p.cli("query", "from range(1000000000)")).stderr, /^the first 1,000 rows/);
   const project = await p.load();
-  assert.deepEqual((await preview(project, "a")).rows, [{ n: 1 }]);
+  assert.deepEqual((await withRows(project, (session) => preview(session, project.assets.get("a")))).rows, [{ n: 1 }]);
 
   await using reader = await openSession(project, { mode: "read", queriesOnly: true, wait: false });
   const ask = (sql) => Array.fromAsync(queryReadOnly(reader, sql));
