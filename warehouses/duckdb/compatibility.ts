@@ -3,7 +3,7 @@ import type { Column } from "../../engine/table/columns.ts";
 import { HeadraceError } from "../../engine/base/errors.ts";
 import { quote, stringLiteral } from "./quoting.ts";
 
-/** The format of a new file. With its small blocks, drivers from DuckDB 1.1 on read it. */
+/** The format of a new file, which DuckDB reads from 1.1 on. An existing file keeps the format that it has. */
 export const STORAGE_VERSION = "v0.10.2";
 
 /** Restores the meanings that DuckDB 2 changed. */
